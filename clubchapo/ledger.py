@@ -10,7 +10,7 @@ from clubchapo.checks import moment, number, require, text, whole
 from clubchapo.engine import Finding, Verdict
 from clubchapo.events import Cause, ChangePoint, Event, Kind, RegimeEvent, Standing
 from clubchapo.results import Segment
-from clubchapo.settings import Settings
+from clubchapo.settings import Resolved
 from clubchapo.window import Window
 
 Explain = Callable[[int, int, int, tuple[int, ...]], tuple[Cause, ...]]
@@ -40,7 +40,7 @@ class Ledger:
         "window",
     )
 
-    def __init__(self, settings: Settings, window: Window, next_id: int) -> None:
+    def __init__(self, settings: Resolved, window: Window, next_id: int) -> None:
         self.settings, self.window, self.next_id = settings, window, next_id
         self.open: list[ChangePoint] = []
         self.finals: list[ChangePoint] = []

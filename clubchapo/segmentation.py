@@ -10,7 +10,7 @@ from clubchapo.engine import Finding
 from clubchapo.observations import read_series
 from clubchapo.remarks import silent_channels, too_short
 from clubchapo.results import Segment, Segmentation, Signal
-from clubchapo.settings import DEFAULT_SENSITIVITY, Settings, default_min_segment
+from clubchapo.settings import DEFAULT_SENSITIVITY, Resolved, Settings, default_min_segment
 
 
 def segment(
@@ -44,7 +44,7 @@ def segment(
     signal, encoder = read_series(x, times)
     count = len(signal.values)
     min_segment = default_min_segment(count) if min_segment is None else min_segment
-    settings = Settings(regimes, min_segment, method=method, sensitivity=sensitivity)
+    settings = Settings(regimes, min_segment, method=method, sensitivity=sensitivity).resolved()
     report = progress or (lambda _: None)
     notes = encoder.notes() + silent_channels(signal, settings.min_segment)
     findings: list[Finding] = []
@@ -60,7 +60,7 @@ def segment(
 
 
 def _find(
-    signal: Signal, settings: Settings, progress: Callable[[float], object]
+    signal: Signal, settings: Resolved, progress: Callable[[float], object]
 ) -> tuple[list[Finding], list[tuple[int, str]]]:
     if settings.method == "paper" and settings.regimes is not None:
         from clubchapo.paper.estimator import segment_paper
@@ -72,7 +72,7 @@ def _find(
     return segment_calibrated(signal, settings, progress)
 
 
-def _segments(signal: Signal, findings: list[Finding], settings: Settings) -> list[Segment]:
+def _segments(signal: Signal, findings: list[Finding], settings: Resolved) -> list[Segment]:
     bounds = [0, *(int(finding.index) for finding in findings), len(signal.values)]
     segments = [Segment(0, bounds[1], 0, settings.label(0))]
     for position, finding in enumerate(findings):

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
+from datetime import timedelta
+from numbers import Integral, Real
+from typing import Any, TypeVar
 
 from clubchapo.errors import SettingsError
 
 METHODS = ("calibrated", "paper")
+DIRECTIONS = ("both", "up", "down")
 DEFAULT_MIN_SEGMENT = 200
 DEFAULT_SENSITIVITY = 3
 DEFAULT_MAX_CATEGORIES = 256
@@ -15,70 +21,142 @@ SMALLEST_SEGMENT = 6  # the list estimator's grid step, a third of it, must stil
 LARGEST_WINDOW = 10**9
 MOST_REGIMES = 64
 SEGMENTS_PER_WINDOW = 24
+LARGEST_SEGMENT = LARGEST_WINDOW // SEGMENTS_PER_WINDOW
+MOST_BY_TIME = 10**7  # so that a burst of close times cannot turn `7d` into all the memory there is
 RERUNS_PER_SEGMENT = 4
+EVERY_CHANNEL = "*"
+UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+DURATION = re.compile(r"(\d{1,12}(?:\.\d{1,9})?) ?([smhd])")
+
+Length = int | str  # observations, or a duration such as "15m"
+Rule = TypeVar("Rule")
 
 
 @dataclass(frozen=True, init=False)
 class Settings:
     """How a series is examined. `window` and `every` are filled in when left out.
 
+    `min_segment`, `window`, `min_excursion` and `accept_after` count observations, or are durations such as
+    `"90s"`, `"15m"`, `"2h"` or `"7d"`. `min_change` and `direction` take one value, or one for each channel
+    by name, with `"*"` for the rest. The last six settings are about labels, so they apply with `regimes=2`.
+
     Attributes:
         regimes: The most regimes to tell apart, or None to find out. `paper` uses exactly this many.
-        min_segment: The shortest stretch, in observations, that counts as a regime.
-        window: How many recent observations are kept, and so how long an answer can be revised.
+        min_segment: The shortest stretch that counts as a regime.
+        window: How much of the recent past is kept, and so how long an answer can be revised.
         every: The number of observations between reruns.
         method: `calibrated`, or `paper` for the algorithm as published.
         sensitivity: From 1, the fewest false alarms, to 5, the faintest changes found.
         max_categories: A text channel with more distinct values than this pools the further ones.
+        min_excursion: How long a plain departure must last to be called. By default, a few observations.
+        accept_after: A steady abnormal regime becomes normal after this long. By default, never.
+        min_change: Smaller moves are not abnormal. It is in the channel's units, or a share such as `"5%"`.
+        direction: `up` or `down` if only moves that way are abnormal.
+        counters: Channels that are running totals, and so are watched by their rate.
+        gauges: Channels that are not, though they may only rise.
 
     >>> Settings(min_segment=100).window
     2400
+    >>> Settings(min_segment="2h").resolved(step=60).window
+    2880
     """
 
     regimes: int | None
-    min_segment: int
-    window: int
-    every: int
+    min_segment: Length
+    window: Length
+    every: int | None
     method: str
     sensitivity: int
     max_categories: int
+    min_excursion: Length | None
+    accept_after: Length | None
+    min_change: tuple[tuple[str, float | str], ...]
+    direction: tuple[tuple[str, str], ...]
+    counters: tuple[str, ...]
+    gauges: tuple[str, ...]
 
     def __init__(
         self,
         regimes: int | None = 2,
-        min_segment: int = DEFAULT_MIN_SEGMENT,
-        window: int | None = None,
+        min_segment: Length | timedelta = DEFAULT_MIN_SEGMENT,
+        window: Length | timedelta | None = None,
         every: int | None = None,
         method: str = "calibrated",
         sensitivity: int = DEFAULT_SENSITIVITY,
         max_categories: int = DEFAULT_MAX_CATEGORIES,
+        *,
+        min_excursion: Length | timedelta | None = None,
+        accept_after: Length | timedelta | None = None,
+        min_change: Any = None,
+        direction: Any = None,
+        counters: str | Iterable[str] = (),
+        gauges: str | Iterable[str] = (),
     ) -> None:
         if method not in METHODS:
             raise SettingsError(f"method must be 'calibrated' or 'paper', not {method!r}")
         if regimes is None and method == "paper":
             raise SettingsError(f"method 'paper' needs regimes, a whole number from 1 to {MOST_REGIMES}")
-        min_segment = whole(
-            "min_segment", min_segment, SMALLEST_SEGMENT, LARGEST_WINDOW // SEGMENTS_PER_WINDOW
-        )
-        window = SEGMENTS_PER_WINDOW * min_segment if window is None else window
-        window = whole("window", window, 2 * min_segment, LARGEST_WINDOW, " (at least twice min_segment)")
-        every = max(1, min_segment // RERUNS_PER_SEGMENT) if every is None else every
+        min_segment = _length("min_segment", min_segment, SMALLEST_SEGMENT, LARGEST_SEGMENT)
+        window = _window(window, min_segment)
+        if every is None and isinstance(min_segment, int):
+            every = max(1, min_segment // RERUNS_PER_SEGMENT)
+        longest = window if isinstance(window, int) else LARGEST_WINDOW
+        min_excursion = min_segment if min_excursion == "min_segment" else min_excursion
         for name, value in {
             "regimes": None if regimes is None else whole("regimes", regimes, 1, MOST_REGIMES),
             "min_segment": min_segment,
             "window": window,
-            "every": whole("every", every, 1, window, " (at most the window)"),
+            "every": None if every is None else whole("every", every, 1, longest, " (at most the window)"),
             "method": method,
             "sensitivity": whole("sensitivity", sensitivity, 1, 5),
             "max_categories": whole("max_categories", max_categories, 2, 100_000),
+            "min_excursion": None if min_excursion is None else _length("min_excursion", min_excursion),
+            "accept_after": None if accept_after is None else _length("accept_after", accept_after),
+            "min_change": _by_channel("min_change", min_change, _amount),
+            "direction": _by_channel("direction", direction, _direction),
+            "counters": _names("counters", counters),
+            "gauges": _names("gauges", gauges),
         }.items():
             object.__setattr__(self, name, value)
+        if both := set(self.counters) & set(self.gauges):
+            raise SettingsError(f"{min(both)!r} cannot be in both counters and gauges")
+
+    @property
+    def timed(self) -> bool:
+        """Whether `min_segment` or `window` is a duration, and so depends on the usual step between times."""
+        return isinstance(self.min_segment, str) or isinstance(self.window, str)
+
+    def resolved(self, step: float | None = None) -> Resolved:
+        """These settings with `min_segment` and `window` in observations that come every `step` seconds.
+
+        With no step, a duration gives way to the default.
+        """
+        fields: dict[str, Any] = dict(vars(self))
+        if isinstance(self.min_segment, str):
+            count = round(seconds(self.min_segment) / step) if step else DEFAULT_MIN_SEGMENT
+            fields["min_segment"] = min(max(count, SMALLEST_SEGMENT), MOST_BY_TIME // 2)
+        if isinstance(self.window, str):
+            count = (
+                round(seconds(self.window) / step) if step else SEGMENTS_PER_WINDOW * fields["min_segment"]
+            )
+            fields["window"] = min(count, MOST_BY_TIME)
+        fields["window"] = max(fields["window"], 2 * fields["min_segment"])
+        fields["every"] = self.every and min(self.every, fields["window"])
+        return Resolved(**fields)
 
     def label(self, regime: int, normal: int = 0) -> str:
         """The name of a regime, given the number of the normal one."""
         if self.regimes == 2:
             return "normal" if regime == normal else "abnormal"
         return f"regime-{regime}"
+
+
+class Resolved(Settings):
+    """Settings whose `min_segment`, `window` and `every` all count observations."""
+
+    min_segment: int
+    window: int
+    every: int
 
 
 def whole(name: str, value: object, low: int, high: int, why: str = "") -> int:
@@ -88,6 +166,76 @@ def whole(name: str, value: object, low: int, high: int, why: str = "") -> int:
     return int(value)
 
 
+def seconds(duration: str) -> float:
+    """The length of a duration that `Settings` has accepted."""
+    return float(duration[:-1]) * UNIT_SECONDS[duration[-1]]
+
+
+def for_channel(rules: tuple[tuple[str, Rule], ...], channel: str, default: Rule) -> Rule:
+    """What a setting that is given by channel says of one."""
+    given = dict(rules)
+    return given.get(channel, given.get(EVERY_CHANNEL, default))
+
+
 def default_min_segment(count: int) -> int:
     """A twenty-fifth of a series, within bounds: fewer observations show little, more hide short faults."""
     return min(max(count // 25, min(48, max(count // 5, 10))), 1000)
+
+
+def _length(name: str, value: object, low: int = 1, high: int = LARGEST_WINDOW, why: str = "") -> Length:
+    if isinstance(value, timedelta):
+        value = _in_seconds(value.total_seconds())
+    if isinstance(value, str) and (found := DURATION.fullmatch(value.strip())) and float(found[1]) > 0:
+        return found[1] + found[2]
+    return whole(name, value, low, high, f"{why}, or a duration such as 90s, 15m, 2h or 7d")
+
+
+def _in_seconds(count: float) -> str:
+    return f"{count:.6f}".rstrip("0").rstrip(".") + "s"
+
+
+def _window(given: object, min_segment: Length) -> Length:
+    why = " (at least twice min_segment)"
+    if isinstance(min_segment, int):
+        given = SEGMENTS_PER_WINDOW * min_segment if given is None else given
+        return _length("window", given, 2 * min_segment, why=why)
+    least = 2 * seconds(min_segment)
+    given = _in_seconds(SEGMENTS_PER_WINDOW * seconds(min_segment)) if given is None else given
+    window = _length("window", given, 2 * SMALLEST_SEGMENT, why=why)
+    if isinstance(window, str) and seconds(window) < least:
+        raise SettingsError(f"window must be at least twice min_segment, {min_segment}, not {window}")
+    return window
+
+
+def _by_channel(name: str, given: Any, read: Callable[[Any], Rule]) -> tuple[tuple[str, Rule], ...]:
+    if given is None:
+        return ()
+    try:
+        rules = dict(given) if isinstance(given, Mapping | list | tuple) else {EVERY_CHANNEL: given}
+    except (TypeError, ValueError):
+        raise SettingsError(f"{name} must be one value, or one for each channel by name") from None
+    return tuple(sorted((str(channel), read(rule)) for channel, rule in rules.items()))
+
+
+def _amount(given: object) -> float | str:
+    share = isinstance(given, str) and given.strip().endswith("%")
+    try:
+        known = isinstance(given, Real | str) and not isinstance(given, bool)
+        size = float(str(given).strip().removesuffix("%")) if known else math.nan
+    except ValueError:
+        size = math.nan
+    if not 0 <= size < math.inf:
+        raise SettingsError(f"min_change must be a number from 0 up, or a share such as 5%, not {given!r}")
+    return f"{size:g}%" if share else size
+
+
+def _direction(given: object) -> str:
+    if given not in DIRECTIONS:
+        raise SettingsError(f"direction must be 'up', 'down' or 'both', not {given!r}")
+    return str(given)
+
+
+def _names(name: str, given: object) -> tuple[str, ...]:
+    if not isinstance(given, Iterable):
+        raise SettingsError(f"{name} must be the names of channels, not {given!r}")
+    return (given,) if isinstance(given, str) else tuple(sorted(set(map(str, given))))

@@ -19,7 +19,13 @@ from clubchapo.ledger import Ledger
 from clubchapo.observations import Encoder
 from clubchapo.remarks import silent_channels, too_short
 from clubchapo.results import Segment, Signal, Status
-from clubchapo.settings import DEFAULT_MAX_CATEGORIES, DEFAULT_MIN_SEGMENT, DEFAULT_SENSITIVITY, Settings
+from clubchapo.settings import (
+    DEFAULT_MAX_CATEGORIES,
+    DEFAULT_MIN_SEGMENT,
+    DEFAULT_SENSITIVITY,
+    Resolved,
+    Settings,
+)
 from clubchapo.window import Floats, Window
 
 
@@ -61,7 +67,7 @@ class Tracker:
         return tracker
 
     def _begin(self, first_id: int) -> None:
-        settings = self.settings
+        self.resolved = settings = self.settings.resolved()
         self._window = Window(settings.window, settings.every + _lookback(settings))
         self._encoder = Encoder(settings.max_categories)
         self._ledger = Ledger(settings, self._window, first_id)
@@ -87,7 +93,7 @@ class Tracker:
         rows, births = self._encoder.encode(columns)
         if seconds is not None:
             self._count_disorder(seconds)
-        window, every = self._window, self.settings.every
+        window, every = self._window, self.resolved.every
         events: list[Event] = []
         start = 0
         while start < count:
@@ -147,7 +153,7 @@ class Tracker:
     @property
     def due(self) -> int:
         """Observations until the next scheduled rerun."""
-        return self.settings.every - self._window.stop % self.settings.every
+        return self.resolved.every - self._window.stop % self.resolved.every
 
     @property
     def reruns(self) -> int:
@@ -260,17 +266,17 @@ class Tracker:
 
     def _notes(self) -> list[str]:
         window, channels = self._window, self._encoder.channels
-        start = max(window.start, window.stop - self.settings.min_segment)
+        start = max(window.start, window.stop - self.resolved.min_segment)
         recent = self._encoder.signal(start, window.values(start, window.stop), None)
         return [
-            *too_short(self.count, self.settings.min_segment),
+            *too_short(self.count, self.resolved.min_segment),
             *self._encoder.notes(),
-            *silent_channels(recent, self.settings.min_segment),
+            *silent_channels(recent, self.resolved.min_segment),
             *(f"{channels[column].name!r} {words}" for column, words in self._engine.notes()),
         ]
 
 
-def _engine(settings: Settings, window: Window) -> Engine:
+def _engine(settings: Resolved, window: Window) -> Engine:
     if settings.method == "paper":
         from clubchapo.paper.engine import PaperEngine
 
@@ -280,7 +286,7 @@ def _engine(settings: Settings, window: Window) -> Engine:
     return CalibratedEngine(settings, window)
 
 
-def _lookback(settings: Settings) -> int:
+def _lookback(settings: Resolved) -> int:
     """The observations before the window that a method may read: `calibrated` needs its whole reach."""
     if settings.method == "paper":
         return settings.min_segment

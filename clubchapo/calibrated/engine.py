@@ -20,7 +20,7 @@ from clubchapo.calibrated.scale import BLOCKS_PER_SEGMENT, REACH, SIDE, Scale
 from clubchapo.calibrated.screen import Screen
 from clubchapo.calibrated.wander import judge_kinds, wander_notes
 from clubchapo.engine import Finding, Verdict
-from clubchapo.settings import Settings
+from clubchapo.settings import Resolved
 from clubchapo.window import Floats, Window
 
 WARM_UP = 2 * BLOCKS_PER_SEGMENT
@@ -41,7 +41,7 @@ class CalibratedEngine:
             raised later, when the day that excused it has left the window.
     """
 
-    def __init__(self, settings: Settings, window: Window) -> None:
+    def __init__(self, settings: Resolved, window: Window) -> None:
         self.window, self.bars = window, Bars.at(settings.sensitivity)
         self.reach = Reach(Scale.of(settings.min_segment), window)
         self.regimes = Regimes(settings.regimes, self.bars, self.reach)

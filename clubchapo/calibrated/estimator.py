@@ -19,7 +19,7 @@ from clubchapo.calibrated.tables import Kinds, Tables
 from clubchapo.calibrated.wander import judge_kinds, wander_notes
 from clubchapo.engine import Finding
 from clubchapo.results import Signal
-from clubchapo.settings import Settings
+from clubchapo.settings import Resolved
 from clubchapo.window import Floats
 
 SPAN = 128  # blocks examined at once; the work grows with the cube of it
@@ -28,7 +28,7 @@ ROUTINE_DAYS = 2  # a change that also happens on this many nearby days is part 
 
 
 def segment_calibrated(
-    signal: Signal, settings: Settings, progress: Callable[[float], object]
+    signal: Signal, settings: Resolved, progress: Callable[[float], object]
 ) -> tuple[list[Finding], list[tuple[int, str]]]:
     """The changes, and remarks about channels."""
     values, scale, bars = signal.values, Scale.of(settings.min_segment), Bars.at(settings.sensitivity)

@@ -74,7 +74,7 @@ def candidates(x: Any, min_segment: int | None = None) -> list[int]:
     """
     signal = as_signal(x)
     chosen = default_min_segment(len(signal.values)) if min_segment is None else min_segment
-    min_segment = Settings(min_segment=chosen).min_segment
+    min_segment = Settings(min_segment=chosen).resolved().min_segment
     scale = Scale.of(signal.values, [name in signal.categories for name in signal.channels])
     codes = scale.encode(signal.values)
     estimator = ListEstimator(lambda start, stop: codes[start:stop], min_segment)

@@ -19,7 +19,7 @@ from clubchapo.paper.clustering import cluster
 from clubchapo.paper.listing import Candidate, ListEstimator
 from clubchapo.paper.numbering import Stretch, earlier_regimes, number_clusters
 from clubchapo.paper.tables import CubeTable, SegmentTables
-from clubchapo.settings import Settings
+from clubchapo.settings import Resolved
 from clubchapo.window import Floats, Window
 
 
@@ -57,7 +57,7 @@ class Counts:
 class PaperEngine:
     """See `clubchapo.engine.Engine`."""
 
-    def __init__(self, settings: Settings, window: Window) -> None:
+    def __init__(self, settings: Resolved, window: Window) -> None:
         self.settings, self.window, self.score = settings, window, 0.0
         self.counts = Counts(Scale(()), window, settings.min_segment)
         self._verdict = Verdict(0, ())

@@ -122,7 +122,7 @@ class _Restore:
             self._orphans.discard(name)
             self._expired_at[name] = len(partition.output.events)
         elif isinstance(entry, Begin):
-            partition.begin(name, Settings(**entry.settings), entry.first_id, now)  # type: ignore[arg-type]
+            partition.begin(name, Settings(**entry.settings), entry.first_id, now)
         elif series is None:
             self._orphans.add(name)
         elif isinstance(entry, Rerun):

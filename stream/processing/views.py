@@ -116,7 +116,7 @@ def _service_notes(series: Series) -> Iterable[str]:
 
 def _first_time(series: Series, present: Status) -> float | None:
     """The time of observation 0, while the window still holds it."""
-    if not 0 < present.count <= series.tracker.settings.window:
+    if not 0 < present.count <= series.tracker.resolved.window:
         return None
     times = series.tracker.recent().times
     return None if times is None or np.isnan(times[0]) else float(times[0])

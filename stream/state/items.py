@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -20,7 +20,7 @@ class Begin(Struct, tag="begin"):
     """A series is new, or was reset."""
 
     series: str
-    settings: dict[str, int | str | None]
+    settings: dict[str, Any]
     first_id: Count
 
 
