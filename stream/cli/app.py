@@ -15,7 +15,7 @@ import typer
 
 from clubchapo import InputError, SettingsError, StateError
 from stream.cli.terminal import prepare_streams, say
-from stream.config.catalog import COMMANDS
+from stream.config.catalog.commands import COMMANDS
 from stream.config.kinds import SWITCH
 from stream.config.option import Group, Option
 from stream.config.values import Values, misspelt_variables

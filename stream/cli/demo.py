@@ -17,7 +17,7 @@ from rich.console import Console
 from clubchapo import Settings
 from stream.cli.terminal import console, load_kernels, plain_table, say, until_stopped, write_lines
 from stream.cli.words import event_line
-from stream.config.catalog import DEMO
+from stream.config.catalog.trying import DEMO
 from stream.config.values import Values
 from stream.decode.readings import Readings
 from stream.demo.feed import endless_feed

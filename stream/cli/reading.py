@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from stream.cli.terminal import progress, say
-from stream.config.catalog import FILE
+from stream.config.catalog.inputs import FILE
 from stream.config.values import Values
 from stream.files.batches import Batch
 from stream.files.options import FileOptions

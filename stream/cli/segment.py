@@ -17,7 +17,7 @@ from clubchapo import InputError, Segmentation, Settings, SettingsError, format_
 from stream.cli.reading import open_reader, with_progress
 from stream.cli.terminal import console, load_kernels, plain_table, progress, say, write_lines
 from stream.cli.words import causes_in_words, label_text, short_time
-from stream.config.catalog import WHOLE_SERIES
+from stream.config.catalog.detection import WHOLE_SERIES
 from stream.config.values import Values
 from stream.files.batches import Batch, join
 from stream.files.blocks import listed

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 from stream.cli.reading import open_reader, with_progress
 from stream.cli.terminal import say, until_stopped
-from stream.config.catalog import CONNECTION
+from stream.config.catalog.kafka import CONNECTION
 from stream.config.values import Values
 from stream.decode.options import Layout
 from stream.errors import require_whole

@@ -14,7 +14,8 @@ from clubchapo import InputError
 from stream.cli.reading import open_reader, with_progress
 from stream.cli.terminal import console, load_kernels, say, until_stopped, write_lines
 from stream.cli.words import event_line
-from stream.config.catalog import LIMITS, UPKEEP
+from stream.config.catalog.inputs import LIMITS
+from stream.config.catalog.service import UPKEEP
 from stream.config.values import Values
 from stream.decode.options import Limits
 from stream.decode.readings import Refusal
@@ -65,7 +66,7 @@ class _Watcher:
             status, prefix = series.tracker.status(), f"{series.name}: " if len(everything) > 1 else ""
             for note in status.notes:
                 say(prefix + note)
-        if any(series.tracker.count < 2 * series.tracker.settings.min_segment for series in everything):
+        if any(series.tracker.count < 2 * series.tracker.resolved.min_segment for series in everything):
             say("a smaller --min-segment needs fewer observations")
         if self._refused:
             raise InputError(f"{self._refused:,} row(s) were refused")

@@ -52,6 +52,19 @@ def _names(raw: object) -> tuple[str, ...]:
     return tuple(name.strip() for name in names if name.strip())
 
 
+def _length(raw: object) -> int | str:
+    """`Settings` checks a duration."""
+    return raw if isinstance(raw, str) and re.fullmatch(r"[\d.]+ ?[smhd]", raw) else _whole(raw)
+
+
+def _by_channel(raw: object) -> object:
+    """One value, a TOML table, or pairs such as flow=0.5,temp=5%, where a bare value is for the rest."""
+    if not isinstance(raw, str):
+        return raw
+    pairs = (item.rpartition("=") for item in _names(raw))
+    return {channel.strip() or "*": value.strip() for channel, _, value in pairs}
+
+
 def _path(raw: object) -> Path:
     if not raw or "\0" in _text(raw):
         raise ValueError
@@ -61,6 +74,8 @@ def _path(raw: object) -> Path:
 TEXT = Kind("TEXT", "text", _text)
 WHOLE = Kind("N", "a whole number", _whole)
 SECONDS = Kind("SECONDS", "a number of seconds, or a time such as 5m, 2h or 7d", _seconds)
+LENGTH = Kind("N|TIME", "a whole number, or a time such as 90s, 15m, 2h or 7d", _length)
+BY_CHANNEL = Kind("VALUE", "a value, or pairs such as flow=5,temp=2", _by_channel)
 SWITCH = Kind("", "true or false", lambda raw: TRUTHS[str(raw).lower()])
 NAMES = Kind("A,B", "names with commas between, or a TOML list of them", _names)
 ADDRESSES = Kind("HOST:PORT", "HOST:PORT, or several", lambda raw: ",".join(_names(raw)))

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from clubchapo import SettingsError
-from stream.config.catalog import COMMANDS, DETECTION
+from stream.config.catalog.commands import COMMANDS
+from stream.config.catalog.detection import DETECTION
 from stream.config.kinds import PATH
 from stream.config.option import Group, Option
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from clubchapo import Settings, SettingsError
-from stream.config.catalog import COMMANDS, DETECTION
+from stream.config.catalog.commands import COMMANDS
+from stream.config.catalog.detection import DETECTION
 from stream.config.option import PREFIX, Group, Option
 from stream.config.toml import OVERRIDES, Config, read_config, read_value
 

@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 import pytest
 
-from stream.config.catalog import COMMANDS
+from stream.config.catalog.commands import COMMANDS
 from tests.support.waiting import PATIENCE
 
 BROKERS = "--brokers", "127.0.0.1:1"  # each use is refused before any connection is made

@@ -5,10 +5,12 @@ from pathlib import Path
 import pytest
 
 from clubchapo import Settings, SettingsError
-from stream.config import catalog
+from stream.config.catalog.commands import COMMANDS
+from stream.config.catalog.detection import DETECTION
+from stream.config.catalog.http import HTTP
 from stream.config.values import Values, misspelt_variables
 
-GROUPS = [group for groups in catalog.COMMANDS.values() for group in groups]
+GROUPS = [group for groups in COMMANDS.values() for group in groups]
 
 
 @pytest.fixture
@@ -24,7 +26,7 @@ def test_a_flag_beats_a_variable_beats_a_commands_table_beats_the_top_of_the_fil
     toml = "min_segment = 10\nevery = 1\nwindow = 500\nsensitivity = 1\n"
     toml += "[serve]\nmin-segment = 20\nevery = 2\nwindow = 600"
     environment = {"CLUBCHAPO_MIN_SEGMENT": "30", "CLUBCHAPO_EVERY": "3", "CLUBCHAPO_WINDOW": ""}
-    given = values(toml, environment=environment, min_segment="40").of(catalog.DETECTION)
+    given = values(toml, environment=environment, min_segment="40").of(DETECTION)
     assert given == {"min_segment": 40, "every": 3, "window": 600, "sensitivity": 1}
 
 
@@ -36,7 +38,7 @@ def test_another_commands_keys_are_left_to_it(values):
 def test_a_variable_can_name_the_file(tmp_path):
     (tmp_path / "site.toml").write_text("\ufeffregimes = 'auto'")
     given = Values("watch", {}, {"CLUBCHAPO_CONFIG": str(tmp_path / "site.toml")})
-    assert given.of(catalog.DETECTION) == {"regimes": None}
+    assert given.of(DETECTION) == {"regimes": None}
 
 
 def test_the_first_matching_pattern_overrides_the_general_settings(values):
@@ -88,10 +90,10 @@ def test_kinds_of_value(values, name, text, value):
 
 def test_a_secret_comes_from_a_variable_or_a_file_beside_the_configuration(values, tmp_path):
     (tmp_path / "token.txt").write_text("from-file\r\n")
-    assert values("token_file = 'token.txt'").of(catalog.HTTP) == {"token": "from-file"}
-    assert values(environment={"CLUBCHAPO_TOKEN": "set"}).of(catalog.HTTP) == {"token": "set"}
+    assert values("token_file = 'token.txt'").of(HTTP) == {"token": "from-file"}
+    assert values(environment={"CLUBCHAPO_TOKEN": "set"}).of(HTTP) == {"token": "set"}
     with pytest.raises(SettingsError, match=r"--token-file .*No such file"):
-        values("token_file = 'gone.txt'").of(catalog.HTTP)
+        values("token_file = 'gone.txt'").of(HTTP)
 
 
 def test_a_secret_in_the_configuration_is_refused_and_not_repeated(values):

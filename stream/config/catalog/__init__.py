@@ -1,0 +1,1 @@
+"""All the options, a module for each concern."""

@@ -1,0 +1,47 @@
+"""Options: how series are examined."""
+
+from __future__ import annotations
+
+from clubchapo import Settings
+from stream.config.kinds import BY_CHANNEL, LENGTH, NAMES, REGIMES, TEXT, WHOLE
+from stream.config.option import Group, Option
+
+METHOD = Option("method", TEXT, "calibrated, or paper for the algorithm as published.", "NAME")
+SENSITIVITY = Option("sensitivity", WHOLE, "From 1, the fewest false alarms, to 5, the faintest changes.")
+COUNTERS = Option(
+    "counters", NAMES, "Running totals, to watch by their rate.", default="those that only rise"
+)
+GAUGES = Option("gauges", NAMES, "Channels that are not counters, though they may only rise; * for all.")
+SHORTEST = "The shortest stretch that counts as a regime, in observations or time."
+MOST_REGIMES = "The most regimes to tell apart. With 2 they are labelled normal and abnormal."
+DETECTION = Group(
+    "Detection",
+    Settings,
+    (
+        Option("min_segment", LENGTH, SHORTEST),
+        Option("regimes", REGIMES, MOST_REGIMES),
+        SENSITIVITY,
+        METHOD,
+        Option("window", LENGTH, "How much is kept, and open to revision.", default="24 segments"),
+        Option("every", WHOLE, "Observations between reruns.", default="a quarter of a segment"),
+        Option("max_categories", WHOLE, "Categories told apart in one channel; further ones are pooled."),
+        Option("min_excursion", LENGTH, "How long a plain departure must last to be called.", default="3"),
+        Option("accept_after", LENGTH, "A steady abnormal regime becomes normal after this long."),
+        Option(
+            "min_change", BY_CHANNEL, "Smaller moves are not abnormal: 0.5, 5% or flow=0.5,temp=5%.", "SIZE"
+        ),
+        Option("direction", BY_CHANNEL, "The moves that are abnormal: up, down, both, or flow=down.", "WAY"),
+        COUNTERS,
+        GAUGES,
+    ),
+)
+WHOLE_SERIES = Group(
+    "Detection",
+    Settings,
+    (
+        Option("min_segment", WHOLE, SHORTEST, default="from the length"),
+        Option("regimes", REGIMES, MOST_REGIMES, default="auto"),
+        SENSITIVITY,
+        METHOD,
+    ),
+)

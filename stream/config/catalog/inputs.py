@@ -1,0 +1,75 @@
+"""Options: files and messages, and the commands that read them."""
+
+from __future__ import annotations
+
+from stream.config.catalog.kafka import PARTITIONS
+from stream.config.kinds import NAMES, PATH, SWITCH, TEXT, WHOLE
+from stream.config.option import Group, Option
+from stream.decode.options import Layout, Limits
+from stream.files.options import FileOptions
+
+COLUMNS = Option("columns", NAMES, "The channels to use.", default="all that hold values")
+FILE = Group(
+    "Reading the file",
+    FileOptions,
+    (
+        COLUMNS,
+        Option("exclude", NAMES, "Columns to leave out, such as labels."),
+        Option("series", TEXT, "Names the file's series, or picks one from a file of several.", "NAME"),
+        Option("series_field", TEXT, "The column that names each row's series.", "NAME"),
+        Option("time_field", TEXT, "The column of times.", "NAME"),
+        Option(
+            "time_format",
+            TEXT,
+            "day-first, month-first, year-first; s, ms, us, ns since 1970; excel; or a strptime pattern.",
+            "FORMAT",
+        ),
+        Option("timezone", TEXT, "The zone of times that name none.", "ZONE", default="UTC"),
+        Option("order", TEXT, "keep or reverse the rows; auto reverses them if the newest is first.", "HOW"),
+        Option("encoding", TEXT, "Such as cp1251 or shift-jis.", "NAME"),
+        Option("delimiter", TEXT, "What separates columns: a character, tab or space.", "CHAR"),
+        Option("decimal", TEXT, "The decimal mark: a point or a comma.", "CHAR"),
+        Option("header_line", WHOLE, "The line that holds the column names, or 0 for none."),
+        Option("strict", SWITCH, "Stop at a bad row, instead of reporting it and going on."),
+    ),
+)
+FOLLOW = Group("Options", None, (Option("follow", SWITCH, "Keep reading as the file grows, until stopped."),))
+JSON = Option("json", SWITCH, "Print JSON, also in a terminal.")
+EVENT_OUTPUT = Group("Options", None, (JSON,))
+SEGMENT_OUTPUT = Group(
+    "Options",
+    None,
+    (
+        Option("json", SWITCH, "Print change_points and segments as JSON."),
+        Option("plot", PATH, "Draw the result into a PNG, SVG or PDF file.", "OUT.png"),
+    ),
+)
+LAYOUT = Group(
+    "Messages",
+    Layout,
+    (
+        Option("series_field", TEXT, "Names the series of a message that has no key.", "PATH"),
+        Option("time_field", TEXT, "Holds the observation's time.", "PATH"),
+        COLUMNS,
+    ),
+)
+LIMITS = Group(
+    "Limits",
+    Limits,
+    (
+        Option("max_series", WHOLE, "Series tracked at a time."),
+        Option("max_channels", WHOLE, "Channels of one series."),
+        Option("max_name_length", WHOLE, "Characters in the name of a series or channel."),
+        Option("max_message_bytes", WHOLE, "The size of a message."),
+        Option("max_nesting", WHOLE, "Levels of JSON in a message."),
+    ),
+)
+SEND_TOPIC = Group(
+    "Options",
+    None,
+    (
+        Option("topic", TEXT, "Where observations go.", "TOPIC"),
+        PARTITIONS,
+        Option("batch", WHOLE, "Observations in a message. More is much faster.", default="1"),
+    ),
+)
