@@ -36,8 +36,8 @@ class Values:
         for name, option in self._options.items():
             if name in self._flagged:
                 self._given[name] = read_value(option, flags[name], option.flag)
-            elif option.secret and environment.get(option.secret):
-                self._given[name] = environment[option.secret]
+            elif option.secret and (secret := environment.get(option.secret, "").strip()):
+                self._given[name] = secret
             elif environment.get(option.variable):
                 self._given[name] = read_value(option, environment[option.variable], option.variable)
             elif name in config.values:
@@ -97,7 +97,7 @@ def _reveal(option: Option, value: object) -> object:
     if not (option.secret and isinstance(value, Path)):
         return value
     try:
-        return value.read_text(encoding="utf-8-sig").rstrip("\r\n")
+        return value.read_text(encoding="utf-8-sig").strip()
     except OSError as error:
         raise SettingsError(f"{option.flag} {value}: {error.strerror}") from None
     except UnicodeError:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from itertools import chain
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 from msgspec import UNSET
 
 from stream.decode.names import KEY_ERRORS, series_name
-from stream.decode.options import CONTROL_FIELD, Layout, Limits
+from stream.decode.options import CONTROL_FIELD, UNTIL_FIELD, Layout, Limits
 from stream.decode.readings import (
     LARGEST_EXACT,
     SOLE_CHANNEL,
@@ -121,8 +121,8 @@ class Decoder:
             row = self._row(item)
             given, time = row.pop(self._series_field, None), row.pop(self._time_field, UNSET)
             series = name or series_name(given)
-            if CONTROL_FIELD in row and (command := self._command(row)):
-                parts.append(Control(series, command))
+            if CONTROL_FIELD in row and (control := self._control(series, row)):
+                parts.append(control)
                 runs.pop(series, None)
                 continue
             if (run := runs.get(series)) is None:
@@ -153,16 +153,20 @@ class Decoder:
             raise Refusal("no_channels", f"an observation has {wanted}")
         return row
 
-    def _command(self, row: Row) -> Command | None:
+    def _control(self, series: str, row: Row) -> Control | None:
         """The row's control, or None if its `control` field is just data."""
         command = row[CONTROL_FIELD]
         if type(command) is not str or any(column in row for column in self._columns or ()):
             return None
         if command not in get_args(Command):
-            raise Refusal("bad_control", f"control must be 'mark_normal' or 'reset', not {excerpt(command)}")
-        if self._columns is None and len(row) > 1:
+            known = ", ".join(get_args(Command))
+            raise Refusal("bad_control", f"control must be one of {known}, not {excerpt(command)}")
+        timed = command == "silence"
+        if timed and UNTIL_FIELD not in row:
+            raise Refusal("bad_control", "a silence needs 'until': the time when it ends, or null to lift it")
+        if self._columns is None and len(row) > 1 + timed:
             raise Refusal("bad_control", "a control cannot hold channels too; send them apart")
-        return command  # type: ignore[return-value]
+        return Control(series, cast(Command, command), time_or(row[UNTIL_FIELD], None) if timed else None)
 
     def _readings(self, series: str, rows: list[Row], times: list[object], sent: float | None) -> Readings:
         if len(rows) == 1:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from clubchapo import SettingsError
 from stream.errors import require_whole
 
-CONTROL_FIELD = "control"
+CONTROL_FIELD, UNTIL_FIELD = "control", "until"
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ Reason = Literal[
 ]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 
-Command = Literal["mark_normal", "reset"]
+Command = Literal["accept", "silence", "mark_normal", "reset"]
 Cell = float | int | bool | str | None
 # One observation: series, time, and the number in the channel `value` or else a cell for each channel.
 # Most messages are one, and a tuple is cheap.
@@ -59,9 +59,12 @@ class Readings(Struct, tag="readings"):
         return len(next(iter(self.columns.values()), ()))
 
 
-class Control(Struct, tag="control"):
+class Control(Struct, tag="control", omit_defaults=True):
+    """An operator's command. `until` is when a silence ends, in epoch seconds; None lifts it."""
+
     series: str
     command: Command
+    until: float | None = None
 
 
 Part = Readings | Control

@@ -89,9 +89,9 @@ def test_kinds_of_value(values, name, text, value):
 
 
 def test_a_secret_comes_from_a_variable_or_a_file_beside_the_configuration(values, tmp_path):
-    (tmp_path / "token.txt").write_text("from-file\r\n")
+    (tmp_path / "token.txt").write_text(" from-file \r\n")
     assert values("token_file = 'token.txt'").of(HTTP) == {"token": "from-file"}
-    assert values(environment={"CLUBCHAPO_TOKEN": "set"}).of(HTTP) == {"token": "set"}
+    assert values(environment={"CLUBCHAPO_TOKEN": "\tset\n"}).of(HTTP) == {"token": "set"}
     with pytest.raises(SettingsError, match=r"--token-file .*No such file"):
         values("token_file = 'gone.txt'").of(HTTP)
 

@@ -3,6 +3,7 @@ import json
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec import msgpack
 
 from clubchapo import SettingsError
 from stream.decode.decoder import Decoder, as_parts
@@ -33,6 +34,10 @@ def decode(raw, key=None, timestamp=None, limits=None, **layout):
             Readings("default", {"value": [21.5, 21.7]}, [T, T + 1]),
         ),
         ('{"series":"p","control":"mark_normal"}', Control("p", "mark_normal")),
+        ('{"series":"p","control":"accept"}', Control("p", "accept")),
+        ('{"series":"p","control":"silence","until":"2026-03-09T10:14:33Z"}', Control("p", "silence", T)),
+        ('{"series":"p","control":"silence","until":1773051273000}', Control("p", "silence", T)),
+        ('{"series":"p","control":"silence","until":null}', Control("p", "silence")),
         ('{"series":4711,"value":1}', Readings("4711", {"value": [1.0]}, [None])),
         ('{"a":{"b":1,"c":{"d":true}}}', Readings("default", {"a.b": [1], "a.c.d": [True]}, [None])),
         ('[{"a":1},{"b":2}]', Readings("default", {"a": [1, None], "b": [None, 2]}, [None, None])),
@@ -80,6 +85,11 @@ def test_with_columns_a_control_field_beside_them_is_data():
     assert decode('{"control":"reset","by":"me"}', columns=("x",)) == [Control("default", "reset")]
 
 
+def test_a_control_stored_without_until_is_still_read():
+    stored = msgpack.encode({"type": "control", "series": "p", "command": "mark_normal"})
+    assert msgpack.decode(stored, type=Control) == Control("p", "mark_normal")
+
+
 def test_each_series_keeps_its_order_around_a_control():
     rows = [("a", 1), ("b", 2), ("a", 3), ("a", "reset"), ("a", 4)]
     raw = json.dumps([{"series": s, "control" if v == "reset" else "value": v} for s, v in rows])
@@ -106,6 +116,9 @@ def test_each_series_keeps_its_order_around_a_control():
         (b'{"time":"0001-01-01T00:00:00+14:00","value":1}', "bad_time", "years 1 to 9999"),
         (b'{"time":1' + b"0" * 400 + b',"value":1}', "bad_time", "1000"),
         (b'{"control":"explode"}', "bad_control", "'explode'"),
+        (b'{"control":"silence"}', "bad_control", "'until'"),
+        (b'{"control":"silence","until":"soon"}', "bad_time", "'soon'"),
+        (b'{"control":"silence","until":1,"value":1}', "bad_control", "apart"),
         (b'{"control":"reset","value":1}', "bad_control", "apart"),
         (b'{"series":"p","time":1}', "no_channels", "no channel"),
         (b'{"a":' * 17 + b"1" + b"}" * 17, "too_deep", "--max-nesting"),
