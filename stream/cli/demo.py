@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shlex
 import sys
 import time
 from collections.abc import Iterator
@@ -14,12 +15,13 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from rich.console import Console
 
-from clubchapo import Settings
+from clubchapo import Settings, SettingsError
 from stream.cli.terminal import console, load_kernels, plain_table, say, until_stopped, write_lines
 from stream.cli.words import event_line
 from stream.config.catalog.trying import DEMO
 from stream.config.values import Values
 from stream.decode.readings import Readings
+from stream.demo.example import is_example, pump_csv
 from stream.demo.feed import endless_feed
 from stream.demo.simulation import FLEET, ROUND
 from stream.demo.verdict import Event, Outcome, judge
@@ -36,13 +38,26 @@ LATEST_END_SECONDS = 45  # after a slow first compile it hurries, to end within 
 
 
 def run(values: Values) -> None:
-    if values.get("feed"):
+    if example := values.get("example"):
+        _write_example(example)
+    elif values.get("feed"):
         with until_stopped():
             for lines in endless_feed():
                 write_lines(lines)
     else:
         with until_stopped(endless=False):
             _show(HttpOptions(**values.of(DEMO)), any_port=values.get("listen") is None)
+
+
+def _write_example(path: Path) -> None:
+    """A file of that name may be the user's own readings, so only an earlier example is replaced."""
+    try:
+        if path.is_file() and path.stat().st_size and not is_example(path):
+            raise SettingsError(f"--example {path}: that file holds something else; choose another name")
+        path.write_bytes(pump_csv(time.time()).encode())
+    except OSError as error:
+        raise SettingsError(f"--example {path}: {error.strerror}") from None
+    say(f"wrote {path}; next: clubchapo backtest {shlex.quote(str(path))} --labels incident")
 
 
 def _show(http: HttpOptions, any_port: bool) -> None:
