@@ -67,7 +67,7 @@ def _find(
 
         categorical = [name in signal.categories for name in signal.channels]
         return segment_paper(signal.values, categorical, settings.regimes, settings.min_segment, progress), []
-    from clubchapo.calibrated.estimator import segment_calibrated
+    from clubchapo.calibrated.whole import segment_calibrated
 
     return segment_calibrated(signal, settings, progress)
 

@@ -281,13 +281,13 @@ def _engine(settings: Resolved, window: Window) -> Engine:
         from clubchapo.paper.engine import PaperEngine
 
         return PaperEngine(settings, window)
-    from clubchapo.calibrated.engine import CalibratedEngine
+    from clubchapo.calibrated.streaming.engine import CalibratedEngine
 
     return CalibratedEngine(settings, window)
 
 
 def _lookback(settings: Resolved) -> int:
-    """The observations before the window that a method may read: `calibrated` needs its whole reach."""
+    """The observations before the window that a method may read: `calibrated` needs its whole lookback."""
     if settings.method == "paper":
         return settings.min_segment
-    return max(settings.min_segment, Scale.of(settings.min_segment).reach - settings.window)
+    return max(settings.min_segment, Scale.of(settings.min_segment).lookback - settings.window)

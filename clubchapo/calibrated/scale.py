@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 BLOCKS_PER_SEGMENT = 4  # finer blocks were no more accurate, and cost more
 SIDE = BLOCKS_PER_SEGMENT - 1  # the fewest whole blocks on each side of the one that holds a change
-REACH = 64  # the blocks that a stream's tests see at once; their cost grows with the cube of it
+LOOKBACK = 64  # the blocks that a stream's tests see at once; their cost grows with the cube of it
 SHORTEST_SPAN, LONGEST_SPAN = 3, 96  # of a word
 LONGEST_LAG = 64
-LONGEST_WAKE = 2  # blocks: a word's longest spans are too few to keep a score up for longer
+LONGEST_WASHOUT = 2  # blocks: a word's longest spans are too few to keep a score up for longer
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,14 @@ class Scale:
         return cls(min_segment, max(2, min_segment // BLOCKS_PER_SEGMENT), history, min(LONGEST_LAG, history))
 
     @property
-    def echo(self) -> int:
+    def history_blocks(self) -> int:
         """The blocks after an observation whose words still read it."""
         return -(-self.history // self.block)
 
     @property
-    def wake(self) -> int:
+    def washout(self) -> int:
         """The blocks after a change in which words still show enough of what came before to mislead."""
-        return min(self.echo, LONGEST_WAKE)
+        return min(self.history_blocks, LONGEST_WASHOUT)
 
     @property
     def lead(self) -> int:
@@ -42,6 +42,6 @@ class Scale:
         return self.history + 1
 
     @property
-    def reach(self) -> int:
+    def lookback(self) -> int:
         """The latest observations that a stream's tables are counted from, an unfinished block included."""
-        return (REACH + 1) * self.block + self.lead
+        return (LOOKBACK + 1) * self.block + self.lead

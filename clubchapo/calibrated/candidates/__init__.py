@@ -1,0 +1,1 @@
+"""Step 3: lists the splits that are worth testing."""

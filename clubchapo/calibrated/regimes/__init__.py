@@ -1,0 +1,1 @@
+"""Step 4: clusters segments into regimes."""

@@ -1,0 +1,186 @@
+"""Weighs the evidence for a change within a stretch of blocks, over its channels and families of tables."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clubchapo.calibrated.scale import SIDE, Scale
+from clubchapo.calibrated.splits.levels import DOUBT, DOUBT_WHEN_WANDERING, level_test, wanders
+from clubchapo.calibrated.splits.plateaus import plateau_test
+from clubchapo.calibrated.splits.shapes import best_split, centred, shape_test, straddler
+from clubchapo.calibrated.splits.usable import is_burst, usable_blocks, weigh_sides
+from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, WANDERING
+from clubchapo.calibrated.tables.ranks import MOMENTS, rank_summaries
+from clubchapo.calibrated.tables.ring import Slots, Tables
+from clubchapo.calibrated.tables.summaries import LAG_ONE, LEVEL, PRESENT
+from clubchapo.jit import kernel, zeros
+from clubchapo.window import Floats
+
+Test = tuple[int, int]  # a channel and a family
+
+SUMMARIES, WORDS, LAGS = FAMILIES = (0, 1, 2)
+
+WHITE = 0.3  # observations count as uncorrelated below this mean lag-one autocorrelation
+NEGLIGIBLE = 3.0  # a z-score below this decides nothing, so no more work is spent on it
+WANDERING_SUMMARIES = (
+    0.88  # the weight of summaries: real wander has heavier tails than the test's random walk
+)
+WANDERING_SHAPES = 0.75  # the weight of words and lags: where the level wanders, the shape tends to as well
+
+
+class Evidence(NamedTuple):
+    """A z-score for a change inside `block`, which counts from the start of the stretch."""
+
+    score: float
+    block: int
+    channel: int
+    family: int
+
+    @property
+    def test(self) -> Test:
+        return self.channel, self.family
+
+    def clear_of(self, before: int, after: int, scale: Scale) -> bool:
+        """Whether it lies far enough inside those blocks. Words show a change for a while after it."""
+        margin = SIDE + (0 if self.family == SUMMARIES else scale.washout)
+        return before + margin < self.block < after - margin
+
+
+class Stretch:
+    """Blocks in order of time, with the observations that they were counted from."""
+
+    def __init__(self, tables: Tables, slots: Slots, values: Floats) -> None:
+        self.tables, self.slots, self.values = tables, slots, values
+
+    def __len__(self) -> int:
+        return len(self.slots)
+
+    def part(self, start: int, stop: int) -> Stretch:
+        size = self.tables.scale.block
+        return Stretch(self.tables, self.slots[start:stop], self.values[start * size : stop * size])
+
+    def tests(self) -> list[Test]:
+        """Every (channel, family) that the stretch can be examined by."""
+        return [
+            (channel, family)
+            for channel, kind in enumerate(self.tables.kinds.tolist())
+            for family in FAMILIES
+            if kind != CATEGORICAL or family != LAGS
+        ]
+
+    def weigh(
+        self,
+        first: int,
+        last: int,
+        tests: Iterable[Test] | None = None,
+        apart: float = 0.0,
+        jumped: Collection[int] = (),
+    ) -> list[Evidence]:
+        """Each test's best evidence for a change inside one of blocks `first` to `last`.
+
+        Scores are discounted for the number of channels that had the same chance. If the two sides lie
+        `apart` blocks from each other, a channel may have wandered meanwhile, but a steady one that is
+        known to have `jumped` must be back in its old range.
+        """
+        chances = 2 * math.log(len(self.tables.kinds))
+        found = []
+        for channel, family in self.tests() if tests is None else tests:
+            if family == SUMMARIES:
+                score, block = self._weigh_summaries(
+                    channel, first, last, apart, not apart or channel in jumped
+                )
+            else:
+                score, block = self._weigh_shapes(channel, family, first, last)
+            found.append(Evidence(math.sqrt(max(score * abs(score) - chances, 0.0)), block, channel, family))
+        return found
+
+    def summaries(self, channel: int) -> tuple[Floats, Floats, bool]:
+        """[summary, block], its noise, and whether the observations look uncorrelated. The level is first."""
+        tables = self.tables
+        kind = tables.kinds[channel]
+        summaries, noise, white = gather(tables.summaries[channel], tables.noise[channel], self.slots)
+        if kind == CATEGORICAL:
+            return summaries, noise, white
+        ranks, rank_noise = rank_summaries(self.values, channel, tables.scale.block, kind == STEADY)
+        return np.concatenate((summaries, ranks)), np.concatenate((noise, rank_noise)), white
+
+    def products(self, channel: int, family: int) -> tuple[Floats, Slots]:
+        """The centred inner products of the blocks whose words can be used, and which blocks those are."""
+        blocks = self._usable(channel)
+        return centred(self._gram(channel, family), self.slots[blocks]), blocks
+
+    def _usable(self, channel: int) -> Slots:
+        return usable_blocks(self.tables.summaries[channel], self.slots, self.tables.scale.history_blocks)
+
+    def _gram(self, channel: int, family: int) -> NDArray[np.int32]:
+        gram: NDArray[np.int32] = (
+            self.tables.word_products if family == WORDS else self.tables.lag_products
+        )[channel]
+        return gram
+
+    def _weigh_summaries(
+        self, channel: int, first: int, last: int, apart: float, banded: bool
+    ) -> tuple[float, int]:
+        summaries, noise, white = self.summaries(channel)
+        kind = self.tables.kinds[channel]
+        doubt = DOUBT_WHEN_WANDERING if kind == WANDERING else DOUBT
+        found = [
+            level_test(*pair, first, last, white, apart, doubt) for pair in zip(summaries, noise, strict=True)
+        ]
+        found = [
+            (0.0 if s > NEGLIGIBLE and is_burst(g, b) else s, b)
+            for (s, b), g in zip(found, summaries, strict=True)
+        ]
+        score, block = max(found)
+        if kind != STEADY:
+            return score * (WANDERING_SUMMARIES if kind == WANDERING else 1.0), block
+        if score > NEGLIGIBLE and (wanders(summaries[0, :block]) or wanders(summaries[0, block + 1 :])):
+            del found[1 - MOMENTS :]  # a moving level drags the higher moments about in fits and starts
+        if banded:
+            found.append(plateau_test(summaries[0], noise[0], first, last))
+        return max(found)
+
+    def _weigh_shapes(self, channel: int, family: int, first: int, last: int) -> tuple[float, int]:
+        if first == last:
+            return self._shape_score(channel, family, first), first
+        products, kept = self.products(channel, family)
+        blocks: list[int] = kept.tolist()
+        low, high = max(bisect_left(blocks, first), SIDE), min(bisect_right(blocks, last), len(blocks) - SIDE)
+        if low > high:
+            return 0.0, first
+        split = best_split(products, low, high)
+        likelier = straddler(products, 0, split, len(blocks))
+        gap, other = (min(max(blocks[k], first), last) for k in (likelier, 2 * split - 1 - likelier))
+        found = self._shape_score(channel, family, gap), gap
+        if found[0] > NEGLIGIBLE and other != gap:
+            return max(found, (self._shape_score(channel, family, other), other))
+        return found
+
+    def _shape_score(self, channel: int, family: int, gap: int) -> float:
+        kept, split, weight = weigh_sides(
+            self.tables.summaries[channel], self.slots, self._usable(channel), gap
+        )
+        if self.tables.kinds[channel] == WANDERING:
+            weight *= WANDERING_SHAPES
+        return weight * shape_test(centred(self._gram(channel, family), kept), split) if weight else 0.0
+
+
+@kernel
+def gather(summaries: Floats, noise: Floats, slots: Slots) -> tuple[Floats, Floats, bool]:
+    """[summary from LEVEL on, block]; its noise; and whether the mean LAG_ONE is under WHITE."""
+    shape = (summaries.shape[1] - LEVEL, len(slots))
+    series, floors = zeros(shape), zeros(shape)
+    lag_one = count = 0.0
+    for block in range(len(slots)):
+        for summary in range(len(series)):
+            series[summary, block] = summaries[slots[block], LEVEL + summary]
+            floors[summary, block] = noise[slots[block], LEVEL + summary]
+        if summaries[slots[block], PRESENT] > 0:
+            lag_one, count = lag_one + summaries[slots[block], LAG_ONE], count + 1
+    return series, floors, lag_one < WHITE * count

@@ -1,0 +1,1 @@
+"""Step 1: counts each block of observations into tables."""
