@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple, get_args
 
 from msgspec import Struct
 
+from stream.errors import ServiceError
+
 DEFAULT_SERIES = "default"
 SOLE_CHANNEL = "value"
 LARGEST_EXACT = 2**53  # whole numbers below this are floats as they stand
@@ -76,6 +78,10 @@ class Refusal(ValueError):  # noqa: N818
     def __init__(self, reason: Reason, detail: str) -> None:
         super().__init__(detail)
         self.reason = reason
+
+
+class RegistryUnavailableError(ServiceError):
+    """A message's schema cannot be had at present. Nothing was changed: offer the message again later."""
 
 
 def as_readings(sample: Sample) -> Readings:
