@@ -16,9 +16,9 @@ from http import HTTPStatus
 import httpx
 import msgspec
 
+from stream.alerts.memory import Alert
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
-from stream.alerts.policy import Alert
 from stream.alerts.signing import call_headers, signing_key
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,9 @@ from dataclasses import dataclass, field
 import msgspec
 
 from stream.alerts.courier import Courier, Delivery
-from stream.alerts.policy import EMPTY, Alert, Event, Memory, UnreadableEventError, decide, read_event
+from stream.alerts.events import Event, Notice, UnreadableEventError, read_event
+from stream.alerts.memory import EMPTY, Alert, Memory
+from stream.alerts.policy import decide
 from stream.alerts.records import pack_memory, unpack_memory
 
 log = logging.getLogger(__name__)
@@ -46,12 +48,12 @@ class _Step:
 
     position: int
     memory: tuple[str, Memory] | None = None
-    call: tuple[int, Alert, Delivery] | None = None
+    calls: list[tuple[int, Alert, Delivery]] = field(default_factory=list)
     unreadable: DeadLetter | None = None
 
     @property
     def done(self) -> bool:
-        return self.call is None or self.call[2].done()
+        return all(delivery.done() for _, _, delivery in self.calls)
 
 
 class Relay:
@@ -62,7 +64,7 @@ class Relay:
         self._memories = {series: unpack_memory(series, data) for series, data in stored}
         self._steps: deque[_Step] = deque()
         self._latest: dict[str, Delivery] = {}
-        self._told_of_labels = False
+        self._warned = False
 
     @property
     def full(self) -> bool:
@@ -102,31 +104,31 @@ class Relay:
             progress.position = step.position
             if step.memory:
                 progress.memories[step.memory[0]] = pack_memory(step.memory[1])
-            if letter := self._close_call(*step.call) if step.call else step.unreadable:
-                progress.dead_letters.append(letter)
+            letters = [step.unreadable, *(self._close_call(*call) for call in step.calls)]
+            progress.dead_letters += filter(None, letters)
         return progress
 
     def abandon(self) -> None:
         """Stops the deliveries under way. Whoever reads the log next makes them again."""
         for step in reversed(self._steps):
-            if step.call:
-                step.call[2].cancel()
+            for _, _, delivery in reversed(step.calls):
+                delivery.cancel()
         self._steps.clear()
 
-    def _apply(self, event: Event, step: _Step) -> None:
+    def _apply(self, event: Event | Notice, step: _Step) -> None:
         series = event.series
-        if event.label not in ("normal", "abnormal") and not self._told_of_labels:
-            self._told_of_labels = True
+        if isinstance(event, Event) and event.label not in ("normal", "abnormal") and not self._warned:
+            self._warned = True
             log.warning("%r is labelled %r. Only series with regimes=2 raise alerts", series, event.label)
         before = self._memories.pop(series, EMPTY)
-        memory, alert = decide(before, event)
+        memory, alerts = decide(before, event)
         if memory != EMPTY:
             self._memories[series] = memory
         if memory != before:
             step.memory = series, memory
-        if alert:
+        for alert in alerts:
             self._latest[series] = self._courier.send(alert, after=self._latest.get(series))
-            step.call = step.position, alert, self._latest[series]
+            step.calls.append((step.position, alert, self._latest[series]))
 
     def _close_call(self, position: int, alert: Alert, delivery: Delivery) -> DeadLetter | None:
         if self._latest.get(alert.series) is delivery:

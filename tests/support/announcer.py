@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 
-from clubchapo import Cause, ChangePoint, RegimeEvent
+from clubchapo import Cause, ChangePoint, RegimeEvent, format_time
 
 START = 1_773_051_273
 CAUSE = Cause("flow", "level", 32.1, 30.6)
@@ -29,6 +29,31 @@ class Announcer:
     def recover(self):
         return self.fail(self.normal)
 
+    def worsen(self):
+        """Another fault while the series is abnormal, which has no regime event."""
+        return self._add(1 - self.normal, "confirmed")
+
+    def accept(self):
+        change, regime = self.recover()
+        return [change, json.dumps(json.loads(regime) | {"reason": "accept"}).encode()]
+
+    def silence(self):
+        return self._notify("silence", until=format_time(START + self.now + 3600))
+
+    def lift(self, **more):
+        return self._notify("silence", until=None, **more)
+
+    def stop(self):
+        return self._notify("stale", stale=True, last_seen=format_time(START + self.now))
+
+    def resume(self, **more):
+        self.now += 1
+        return self._notify("stale", stale=False, last_seen=format_time(START + self.now), **more)
+
+    def move(self, number):
+        self.now += 50
+        return self._revise(number, index=self.changes[number].index + 20)
+
     def incident(self):
         return self.warm_up() + self.fail() + self.recover()
 
@@ -37,7 +62,7 @@ class Announcer:
         self.now += 50
         before = self._present()[0]
         messages = [message for number in ids for message in self._revise(number, status="retracted")]
-        messages += [] if instead is None else self._add(instead, "confirmed")
+        messages += [] if instead is None else self._add(instead, "confirmed", later=0)
         return messages + (self._announce() if self._present()[0] != before else [])
 
     def relabel(self, number, regime):
@@ -68,8 +93,8 @@ class Announcer:
         last = (self._standing() or [None])[-1]
         return (last.regime, last.id, last.index, last.time) if last else (0, None, 0, START)
 
-    def _add(self, regime, status):
-        self.now += 1000
+    def _add(self, regime, status, later=1000):
+        self.now += later
         index, number, self.next_id = self.now - 200, self.next_id, self.next_id + 1
         place = (index, START + index, self.now, START + self.now)
         regimes = (self._present()[0], regime, self._label(regime))
@@ -92,6 +117,10 @@ class Announcer:
 
     def _label(self, regime):
         return "normal" if regime == self.normal else "abnormal"
+
+    def _notify(self, kind, **fields):
+        when = {"detected_index": self.now, "detected_time": format_time(START + self.now)}
+        return [json.dumps({"schema": 1, "type": kind, "series": self.series, **fields, **when}).encode()]
 
     def _publish(self, event):
         return [json.dumps(event.to_dict(self.series)).encode()]

@@ -7,7 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clubchapo import Tracker
-from stream.alerts.policy import EMPTY, UnreadableEventError, decide, read_event
+from stream.alerts.events import UnreadableEventError, read_event
+from stream.alerts.memory import EMPTY
+from stream.alerts.policy import MOST_OPEN, decide
 from stream.alerts.records import pack_memory, unpack_memory
 from tests.support.announcer import Announcer
 
@@ -22,10 +24,20 @@ class Listener:
         before = len(self.alerts)
         for message in messages:
             memory = unpack_memory("pump", self.stored) if self.stored else EMPTY
-            memory, alert = decide(memory, read_event(message))
+            memory, alerts = decide(memory, read_event(message))
             self.stored = pack_memory(memory)
-            self.alerts += [alert] if alert else []
+            self.alerts += alerts
         return [" ".join(filter(None, (alert.status, alert.reason))) for alert in self.alerts[before:]]
+
+    @property
+    def open(self):
+        """The incidents that a receiver holds open. None is opened twice, or closed before it is opened."""
+        held, known = {}, set()
+        for alert in self.alerts:
+            assert alert.opens != (alert.incident in known)
+            known.add(alert.incident)
+            held[alert.incident] = alert.status
+        return [status for status in held.values() if status in ("abnormal", "stale")]
 
 
 @pytest.fixture
@@ -139,21 +151,133 @@ def test_a_repeated_event_calls_once(pump, listener):
     assert listener.hear(fault + fault) == ["abnormal"]
 
 
-@settings(max_examples=150, derandomize=True, deadline=None)
-@given(st.lists(st.sampled_from(["flip", "retract", "finalise", "mark_normal", "reset"]), max_size=20))
-def test_the_last_call_always_tells_the_present_state(story):
-    pump, listener, abnormal = Announcer(), Listener(), False
+def test_a_new_incident_during_an_open_one_calls_once_and_recovery_closes_both(pump, listener):
+    assert listener.hear(pump.fail() + pump.suspect()) == ["abnormal"]
+    assert listener.hear(pump.worsen()) == ["abnormal"]
+    assert listener.hear(pump.move(3) + pump.move(1) + pump.finalise()) == []
+    assert listener.hear(pump.recover()) == ["recovered change"] * 2
+    first, second, *closings = listener.alerts
+    assert (second.change_id, second.during, second.cause) == ("pump:3", first.id, first.cause)
+    assert [alert.incident for alert in closings] == [second.id, first.id]
+
+
+def test_a_new_incident_that_is_placed_anew_is_not_called_again_but_a_later_one_is(pump, listener):
+    listener.hear(pump.fail() + pump.worsen())
+    assert listener.hear(pump.retract(2, instead=1)) == []
+    assert listener.hear(pump.retract(3)) == []
+    assert listener.hear(pump.worsen()) == ["abnormal"]
+    listener.hear(pump.recover())
+    assert listener.open == []
+
+
+def test_a_change_found_behind_a_known_one_is_no_news(pump, listener):
+    listener.hear(pump.fail() + pump.worsen())
+    behind = json.loads(*pump.worsen()) | {"index": pump.changes[2].index - 300}
+    assert listener.hear([json.dumps(behind).encode()]) == []
+
+
+def test_a_webhook_set_up_during_an_incident_hears_of_the_next_but_not_of_revisions(pump):
+    pump.fail() + pump.worsen()
+    assert Listener().hear(pump.move(2)) == []
+    assert Listener().hear(pump.worsen() + pump.recover()) == ["abnormal", "recovered change"]
+
+
+def test_a_series_that_never_recovers_has_a_bounded_number_of_open_incidents(pump, listener):
+    listener.hear(pump.fail() + [message for _ in range(MOST_OPEN - 1) for message in pump.worsen()])
+    assert listener.hear(pump.worsen()) == ["recovered superseded", "abnormal"]
+    assert listener.hear(pump.move(1) + pump.move(2)) == []
+    assert len(listener.open) == MOST_OPEN
+    listener.hear(pump.recover())
+    assert listener.open == []
+
+
+def test_an_accepted_incident_says_so_and_is_never_retracted(pump, listener):
+    assert listener.hear(pump.fail() + pump.accept()) == ["abnormal", "recovered accept"]
+    assert listener.hear(pump.retract(1, 2)) == []
+
+
+def test_what_begins_and_ends_in_a_silence_calls_nobody(pump, listener):
+    story = pump.silence() + pump.fail() + pump.worsen() + pump.recover() + pump.retract(1, 2, 3)
+    assert listener.hear(story + pump.stop() + pump.resume() + pump.lift()) == []
+    assert listener.stored is None
+
+
+def test_a_series_still_abnormal_after_a_silence_is_called_once_for_its_latest_change(pump, listener):
+    assert (
+        listener.hear(pump.silence() + pump.fail() + pump.worsen() + pump.finalise() + pump.silence()) == []
+    )
+    pump.now += 500
+    assert listener.hear(pump.lift() + pump.lift()) == ["abnormal silence_ended"]
+    (alert,) = listener.alerts
+    assert (alert.change_id, alert.detected_index, alert.during) == ("pump:2", pump.now, None)
+    assert alert.cause[0]["channel"] == "flow"
+    assert listener.hear(pump.recover()) == ["recovered change"]
+
+
+def test_an_incident_called_before_a_silence_recovers_during_it(pump, listener):
+    listener.hear(pump.fail())
+    assert listener.hear(pump.silence() + pump.worsen() + pump.recover() + pump.lift()) == [
+        "recovered change"
+    ]
+    assert listener.open == []
+
+
+def test_an_incident_that_outlasts_its_silence_is_called_again(pump, listener):
+    listener.hear(pump.fail())
+    assert listener.hear(pump.silence() + pump.lift()) == ["abnormal silence_ended"]
+    assert listener.hear(pump.recover()) == ["recovered change"] * 2
+
+
+def test_a_silence_that_ends_with_a_reset_or_after_one_calls_nobody(pump, listener):
+    assert listener.hear(pump.silence() + pump.fail() + pump.lift(reason="reset") + pump.reset()) == []
+    assert listener.hear(pump.silence() + pump.fail() + pump.finalise()) == []
+    pump.now = 3
+    assert listener.hear(pump.lift()) == []
+    assert listener.stored is None
+
+
+@pytest.mark.parametrize(("why", "reason"), [({}, "resumed"), ({"reason": "expired"}, "reset")])
+def test_a_series_that_stops_is_an_incident_of_its_own(pump, listener, why, reason):
+    assert listener.hear(pump.fail() + pump.stop() + pump.stop()) == ["abnormal", "stale"]
+    assert listener.hear(pump.resume(**why)) == [f"recovered {reason}"]
+    assert listener.alerts[-1].still_abnormal
+    assert listener.open == ["abnormal"]
+
+
+def test_a_series_still_stale_after_a_silence_is_called_then(pump, listener):
+    assert listener.hear(pump.silence() + pump.stop()) == []
+    assert listener.hear(pump.lift()) == ["stale"]
+    assert listener.hear(pump.resume()) == ["recovered resumed"]
+    assert listener.stored is None
+
+
+MOVES = ["flip", "worsen", "retract", "finalise", "mark_normal", "reset", "silence", "lift", "stop", "resume"]
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.lists(st.sampled_from(MOVES), max_size=30))
+def test_the_open_incidents_always_tell_the_present_state(story):
+    pump, listener = Announcer(), Listener()
+    abnormal = silenced = stale = False
     for move in story:
         if move == "flip":
             messages = pump.fail(pump.normal if abnormal else 1 - pump.normal)
         elif move == "retract":
             messages = pump.retract(*[c.id for c in pump.changes.values() if c.status == "confirmed"][-1:])
         else:
-            messages = getattr(pump, move)()
-        listener.hear(messages)
+            messages = getattr(pump, move)() if abnormal or move != "worsen" else []
+        calls = listener.hear(messages)
         for event in map(json.loads, messages):
             abnormal = event["label"] == "abnormal" if event["type"] == "regime" else abnormal
-        assert abnormal == (bool(listener.alerts) and listener.alerts[-1].status == "abnormal")
+            silenced, stale = bool(event.get("until", silenced)), event.get("stale", stale)
+        trouble = {name for name, holds in [("abnormal", abnormal), ("stale", stale)] if holds}
+        if silenced:
+            assert set(listener.open) <= trouble
+            assert all(call.startswith(("recovered", "retracted")) for call in calls)
+        else:
+            assert set(listener.open) == trouble
+            statuses = [alert.status for alert in listener.alerts if alert.last_seen is None]
+            assert abnormal == (statuses[-1:] == ["abnormal"])
     assert len({alert.id for alert in listener.alerts}) == len(listener.alerts)
 
 

@@ -1,0 +1,78 @@
+"""The service's published events, as far as alerts use them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import msgspec
+
+SCHEMA = 1
+
+
+class UnreadableEventError(ValueError):
+    """A message that is not one of the service's events."""
+
+
+class Event(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A `change_point` or `regime` event. Stored, and hashed into ids: keep the fields' order."""
+
+    type: str
+    series: str
+    regime: int
+    label: str
+    index: int
+    detected_index: int
+    time: str | None = None
+    detected_time: str | None = None
+    id: str | None = None
+    change_id: str | None = None
+    status: str | None = None
+    score: float | None = None
+    cause: tuple[dict[str, Any], ...] = ()
+    reason: str | None = None
+    revision: int | None = None
+    from_regime: int | None = None
+
+
+class Notice(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A `silence` or `stale` event. Hashed into ids: keep the fields' order."""
+
+    type: str
+    series: str
+    detected_index: int
+    detected_time: str | None = None
+    until: str | None = None
+    stale: bool = False
+    last_seen: str | None = None
+    reason: str | None = None
+
+    @property
+    def forgotten(self) -> bool:
+        """Whether the silence or the staleness ended only because the series is gone."""
+        return self.reason in ("reset", "expired")
+
+
+class _Heading(msgspec.Struct):
+    schema: int
+    type: str
+
+
+TYPES: dict[str, type[Event | Notice]] = {
+    "change_point": Event,
+    "regime": Event,
+    "silence": Notice,
+    "stale": Notice,
+}
+
+
+def read_event(message: bytes) -> Event | Notice | None:
+    """The event in a message, or None for a type of event that alerts have no use for."""
+    try:
+        heading = msgspec.json.decode(message, type=_Heading)
+        known = TYPES.get(heading.type) if heading.schema == SCHEMA else None
+        event = msgspec.json.decode(message, type=known) if known else None
+    except (ValueError, msgspec.DecodeError, RecursionError) as error:
+        raise UnreadableEventError(f"not a clubchapo event: {error}") from error
+    if heading.schema != SCHEMA:
+        raise UnreadableEventError(f"the event has schema {heading.schema}, and this release reads {SCHEMA}")
+    return event

@@ -1,0 +1,58 @@
+"""The causes of a change as a person reads them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from clubchapo import Cause
+from stream.monitoring.logs import printable
+
+FEWEST_DIGITS, MOST_DIGITS = 3, 15
+PERIODS = (("a second", 1), ("a minute", 60), ("an hour", 3600), ("a day", 86_400))
+
+
+def causes_in_words(causes: Iterable[Cause], timed: bool = True) -> list[str]:
+    """`timed` says whether the observations have times, which gives a rate its unit.
+
+    >>> causes_in_words([Cause("flow", "level", 32.1, 30.6), Cause("arrivals", "rate", 0.001, 0.01)])
+    ['flow: level fell from 32.1 to 30.6', 'arrivals: rate rose from 3.6 to 36 an hour']
+    """
+    return [printable(_cause_in_words(cause, timed)) for cause in causes]
+
+
+def _cause_in_words(cause: Cause, timed: bool) -> str:
+    kind: str = cause.kind
+    before, after = cause.before, cause.after
+    if kind == "missing" and after == 0:
+        return f"{cause.channel}: readings stopped"
+    if kind in ("mix", "missing"):
+        what = f"share of {cause.category}" if kind == "mix" else "share of readings present"
+        span = f"{before:.0%} to {after:.0%}"
+    elif kind in ("correlation", "dependence"):
+        what = f"correlation with {cause.other}" if cause.other else f"autocorrelation at lag {cause.lag}"
+        span = f"{before:z.2f} to {after:z.2f}"
+    elif kind == "rate":
+        unit, seconds = _period(before, after) if timed else ("an observation", 1)
+        what, span = kind, f"{' to '.join(_told_apart(before * seconds, after * seconds))} {unit}"
+    else:
+        what, span = kind, " to ".join(_told_apart(before, after))
+    return f"{cause.channel}: {what} {'rose' if after > before else 'fell'} from {span}"
+
+
+def _period(*rates: float) -> tuple[str, int]:
+    """The shortest period in which the slower of the rates, unless it is nil, comes to one."""
+    slower = min((abs(rate) for rate in rates if rate), default=1.0)
+    return next((period for period in PERIODS if slower * period[1] >= 1), PERIODS[-1])
+
+
+def _told_apart(before: float, after: float) -> tuple[str, str]:
+    """Both numbers, with enough digits to show their difference.
+
+    >>> _told_apart(1e9, 1e9 + 5), _told_apart(32.1234, 30.6)
+    (('1,000,000,000', '1,000,000,005'), ('32.1', '30.6'))
+    """
+    for digits in range(FEWEST_DIGITS, MOST_DIGITS + 1):
+        rounded = [float(f"{number:.{digits}g}") for number in (before, after)]
+        if abs((rounded[1] - rounded[0]) - (after - before)) <= abs(after - before) / 10:
+            break
+    return f"{rounded[0]:z,.{MOST_DIGITS}g}", f"{rounded[1]:z,.{MOST_DIGITS}g}"
