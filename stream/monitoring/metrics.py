@@ -18,15 +18,17 @@ from prometheus_client import (
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from clubchapo import ChangePoint
+from clubchapo import ChangePoint, RegimeEvent
 from stream.decode.readings import REASONS
 from stream.monitoring.reports import Reports
+from stream.processing.notices import Silence, Stale
 from stream.processing.output import Output
 from stream.processing.processor import Processor
 from stream.processing.series import Series
 from stream.processing.views import most_urgent, status
 
 PREFIX = "clubchapo_"
+TYPES = {ChangePoint: "change_point", RegimeEvent: "regime", Silence: "silence", Stale: "stale"}
 STATUSES = ("provisional", "confirmed", "final", "retracted")
 RERUN_BUCKETS = (1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 0.01, 0.025, 0.1, 1)
 COMMIT_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
@@ -74,8 +76,9 @@ class Metrics:
         Info(f"{PREFIX}build", "The running release.", registry=registry).info({"version": _version()})
         for reason in REASONS:
             self._rejects.labels(reason)
-        for labels in [("regime", "confirmed"), *(("change_point", standing) for standing in STATUSES)]:
-            self._events.labels(*labels)
+        for kind, name in TYPES.items():
+            for standing in STATUSES if kind is ChangePoint else ["confirmed"]:
+                self._events.labels(name, standing)
 
     def committed(self, output: Output, seconds: float) -> None:
         """Counts and logs what a commit stored."""
@@ -88,10 +91,8 @@ class Metrics:
         for duration in output.rerun_seconds:
             self._rerun.observe(duration)
         for _, event, _ in output.events:
-            labels = (
-                ("change_point", event.status) if isinstance(event, ChangePoint) else ("regime", "confirmed")
-            )
-            self._events.labels(*labels).inc()
+            standing = event.status if isinstance(event, ChangePoint) else "confirmed"
+            self._events.labels(TYPES[type(event)], standing).inc()
         for change in output.confirmations:
             self._delay.observe(change.detected_index - change.index)
             if change.time is not None and change.detected_time is not None:

@@ -7,7 +7,8 @@ import math
 import time
 from collections import Counter
 
-from clubchapo import ChangePoint
+from clubchapo import ChangePoint, Event, RegimeEvent, format_time
+from stream.processing.notices import Notice, Silence, Stale
 from stream.processing.output import Output, Published, Reject
 
 log = logging.getLogger(__name__)
@@ -44,10 +45,19 @@ class Reports:
 
 
 def _report_event(published: Published) -> None:
-    """A change of regime is news. Warm-ups and revisions are many, and show only under `debug`."""
+    """Warm-ups and revisions are many, and show only under `debug`. Any other event is news."""
     series, event, _ = published
-    level = logging.DEBUG if isinstance(event, ChangePoint) or event.change_id is None else logging.INFO
+    routine = isinstance(event, ChangePoint) or (isinstance(event, RegimeEvent) and event.change_id is None)
+    level = logging.DEBUG if routine else logging.INFO
     if log.isEnabledFor(level):
-        what = f"change {event.id} is {event.status}," if isinstance(event, ChangePoint) else "is now"
         extra = {"series": series, "event": published.to_dict()}
-        log.log(level, "series %r %s %s from index %d", series, what, event.label, event.index, extra=extra)
+        log.log(level, "series %r %s", series, _in_words(event), extra=extra)
+
+
+def _in_words(event: Event | Notice) -> str:
+    if isinstance(event, Silence):
+        return "is not silenced" if event.until is None else f"is silenced until {format_time(event.until)}"
+    if isinstance(event, Stale):
+        return "is stale" if event.stale else "is no longer stale"
+    what = f"change {event.id} is {event.status}," if isinstance(event, ChangePoint) else "is now"
+    return f"{what} {event.label} from index {event.index}"
