@@ -1,48 +1,33 @@
-"""Causes and events as a person reads them."""
+"""Events, counts and times as a person reads them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from rich.text import Text
 
 from clubchapo import Cause
+from stream.causes import causes_in_words as causes_in_words
 from stream.monitoring.logs import printable
 
 LABEL_STYLES = {"normal": "green", "abnormal": "bold red"}
 STATUS_STYLES = {"provisional": "yellow", "confirmed": "bold", "retracted": "magenta"}
-FEWEST_DIGITS, MOST_DIGITS = 3, 15
+UNITS = (("s", 1), ("min", 60), ("h", 3600), ("days", 86_400))
 
 
-def causes_in_words(causes: Iterable[Cause]) -> list[str]:
-    return [printable(_cause_in_words(cause)) for cause in causes]
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _cause_in_words(cause: Cause) -> str:
-    verb = "rose" if cause.after > cause.before else "fell"
-    if cause.kind == "mix":
-        return (
-            f"{cause.channel}: share of {cause.category} {verb} from {cause.before:.0%} to {cause.after:.0%}"
-        )
-    if cause.kind in ("level", "spread"):
-        before, after = _told_apart(cause.before, cause.after)
-        return f"{cause.channel}: {cause.kind} {verb} from {before} to {after}"
-    what = f"correlation with {cause.other}" if cause.other else f"autocorrelation at lag {cause.lag}"
-    return f"{cause.channel}: {what} {verb} from {cause.before:z.2f} to {cause.after:z.2f}"
+def duration_in_words(seconds: float) -> str:
+    """In the largest unit of which it has two.
 
-
-def _told_apart(before: float, after: float) -> tuple[str, str]:
-    """Both numbers, with enough digits to show their difference.
-
-    >>> _told_apart(1e9, 1e9 + 5), _told_apart(32.1234, 30.6)
-    (('1,000,000,000', '1,000,000,005'), ('32.1', '30.6'))
+    >>> [duration_in_words(seconds) for seconds in (0.025, 90, 600, 9000, 1_209_300)]
+    ['0.025 s', '90 s', '10 min', '2.5 h', '14 days']
     """
-    for digits in range(FEWEST_DIGITS, MOST_DIGITS + 1):
-        rounded = [float(f"{number:.{digits}g}") for number in (before, after)]
-        if abs((rounded[1] - rounded[0]) - (after - before)) <= abs(after - before) / 10:
-            break
-    return f"{rounded[0]:z,.{MOST_DIGITS}g}", f"{rounded[1]:z,.{MOST_DIGITS}g}"
+    unit, size = next((unit for unit in reversed(UNITS) if seconds >= 2 * unit[1]), UNITS[0])
+    return f"{seconds / size:,.0f} {unit}" if seconds >= 10 * size else f"{seconds / size:.2g} {unit}"
 
 
 def label_text(label: str) -> Text:
@@ -55,10 +40,18 @@ def short_time(time: str) -> str:
 
 def event_line(event: Mapping[str, Any], dated: bool = True, width: int = 0) -> Text:
     """One of the contract's events. `width` is the room for the series' name."""
-    when = short_time(event["time"]) + "  " if dated and "time" in event else ""
+    time = event.get("time") or event.get("detected_time")
+    when = short_time(time) + "  " if dated and time else ""
     line = Text.assemble((when, "dim"), (printable(event["series"]).ljust(width), "bold"), "  ")
     if event["type"] == "regime":
-        return line + Text.assemble("is ", label_text(event["label"]), f" since {event['index']:,}")
+        why = " (accepted)" * (event.get("reason") == "accept")
+        return line + Text.assemble("is ", label_text(event["label"]), f" since {event['index']:,}{why}")
+    if event["type"] == "silence":
+        until = event.get("until")
+        return line + (f"is silenced until {short_time(until)}" if until else "is no longer silenced")
+    if event["type"] == "stale":
+        quiet = Text(f"has sent nothing since {short_time(event['last_seen'])}", "yellow")
+        return line + (quiet if event["stale"] else "is sending again")
     status = event["status"]
     line.append(f"change {event['id'].rpartition(':')[2]} ")
     line.append(status, STATUS_STYLES.get(status))
@@ -67,7 +60,7 @@ def event_line(event: Mapping[str, Any], dated: bool = True, width: int = 0) -> 
         line += Text.assemble(" to ", label_text(event["label"]))
     if status == "confirmed":
         indent = "\n" + " " * (len(when) + 4)
-        for words in causes_in_words(Cause(**cause) for cause in event["cause"]):
+        for words in causes_in_words((Cause(**cause) for cause in event["cause"]), timed=time is not None):
             line.append(indent + words)
         line.append(f"{indent}seen {event['detected_index'] - event['index']:,} observations later", "dim")
     if status == "final":

@@ -1,7 +1,8 @@
 import pytest
 
 from clubchapo import Cause
-from stream.cli.words import causes_in_words
+from stream.causes import causes_in_words
+from stream.cli.words import event_line
 
 
 @pytest.mark.parametrize(
@@ -16,7 +17,31 @@ from stream.cli.words import causes_in_words
         ),
         (Cause("a", "correlation", 0.8, -0.8, other="b"), "a: correlation with b fell from 0.80 to -0.80"),
         (Cause("type", "mix", 0.05, 0.45, category="wi\nre"), r"type: share of wi\nre rose from 5% to 45%"),
+        (Cause("arrivals", "rate", 2 / 86_400, 0.02), "arrivals: rate rose from 2 to 1,730 a day"),
+        (Cause("flow", "missing", 1.0, 0.0), "flow: readings stopped"),
+        (Cause("flow", "missing", 1.0, 0.4), "flow: share of readings present fell from 100% to 40%"),
     ],
 )
 def test_causes_in_words(cause, words):
     assert causes_in_words([cause]) == [words]
+
+
+@pytest.mark.parametrize(
+    ("event", "words"),
+    [
+        ({"type": "silence", "until": "2026-03-09T12:00:00Z"}, "is silenced until 2026-03-09 12:00:00"),
+        ({"type": "silence", "until": None}, "is no longer silenced"),
+        (
+            {"type": "stale", "stale": True, "last_seen": "2026-03-09T09:00:00Z"},
+            "has sent nothing since 2026-03-09 09:00:00",
+        ),
+        ({"type": "stale", "stale": False, "last_seen": "2026-03-09T09:00:00Z"}, "is sending again"),
+        (
+            {"type": "regime", "label": "normal", "index": 7, "reason": "accept"},
+            "is normal since 7 (accepted)",
+        ),
+    ],
+)
+def test_events_in_words(event, words):
+    line = event_line({"series": "pump", "detected_time": "2026-03-09T10:00:00Z", **event})
+    assert line.plain == f"2026-03-09 10:00:00  pump  {words}"
