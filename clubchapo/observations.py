@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
@@ -13,50 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo import checks
+from clubchapo.channel import DOUBTFUL, NO_READING, Cell, Channel, is_fraction, read_number
 from clubchapo.columns import Columns, as_seconds, index_times, split_columns
 from clubchapo.errors import InputError
 from clubchapo.results import Signal
-from clubchapo.settings import DEFAULT_MAX_CATEGORIES
+from clubchapo.settings import DEFAULT_MAX_CATEGORIES, EVERY_CHANNEL
 from clubchapo.window import Floats
 
-# Categories past the limit are hashed into this many pools. With a single pool, a feed with many
-# categories would seem to change at the moment the limit was reached.
-POOLS = 16
-POOLED = "(other)"
-# A text channel holds identifiers if its first values hardly ever repeat.
-IDENTIFIER_TRIAL = 48
-IDENTIFIER_DISTINCT = 45
+MOST_KINDS = 4  # how often one name may get a column, so that mixed words and numbers cannot add them forever
 
-
-@dataclass
-class Channel:
-    """A channel that has had a value. `codes` is None for numbers."""
-
-    name: str
-    codes: dict[str, int] | None
-    present: int = 0
-    identifiers: bool = False
-
-    def categories(self, limit: int) -> tuple[str, ...]:
-        names = tuple(self.codes or ())
-        return names + (POOLED,) * POOLS if len(names) >= limit else names
-
-    def encode(self, texts: list[str | None], limit: int) -> Floats:
-        codes = self.codes if self.codes is not None else {}
-        column = [math.nan] * len(texts)
-        for row, text in enumerate(texts):
-            if text is None:
-                continue
-            self.present += 1
-            if self.identifiers:
-                continue
-            code = codes.get(text)
-            if code is None and len(codes) < limit:
-                code = codes[text] = len(codes)
-            column[row] = limit + zlib.crc32(text.encode(errors="replace")) % POOLS if code is None else code
-            if self.present == IDENTIFIER_TRIAL:
-                self.identifiers = len(codes) >= IDENTIFIER_DISTINCT
-        return np.array(column, dtype=np.float64)
+Cells = Floats | list[Cell]
 
 
 @dataclass
@@ -66,50 +32,74 @@ class Encoder:
     Attributes:
         names: Every name seen, in order, also of channels that have had no value yet.
         channels: Those that have had one, in order of their first value. Their position is their column.
+            One that proves to be of the other kind is left out, and a new one takes its name.
+        numbers: The names that the user says hold numbers.
+        categories: Those that the user says hold categories.
     """
 
     max_categories: int = DEFAULT_MAX_CATEGORIES
     names: list[str] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
+    numbers: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
 
     def encode(self, columns: Columns) -> tuple[Floats, list[int]]:
         """The rows, and the row at which each new channel has its first value. Changes nothing on error."""
         known = {channel.name: channel for channel in self.channels}
-        read = {name: _read(name, column, known.get(name)) for name, column in columns.items()}
-        births = self._admit(read, known) if not read.keys() <= known.keys() else []
-        rows = np.full((len(next(iter(read.values()), ())), len(self.channels)), np.nan)
+        read = {name: self._read(name, column, known.get(name)) for name, column in columns.items()}
+        if not read.keys() <= known.keys():
+            self.names = list(dict.fromkeys([*self.names, *read]))
+        runs: dict[Channel, tuple[int, Floats]] = {}
+        born: list[Channel] = []
+        for name, (channel, start, cells) in read.items():
+            if channel is not None:
+                born += self._run(channel, start, cells, runs)[name in known :]
+        born.sort(key=lambda channel: runs[channel][0])
+        self.channels += born
+        rows = np.full((len(next(iter(columns.values()), ())), len(self.channels)), np.nan)
         for position, channel in enumerate(self.channels):
-            column = read.get(channel.name)
-            if isinstance(column, list):
-                rows[:, position] = channel.encode(column, self.max_categories)
-            elif column is not None:
-                finite = np.isfinite(column)
-                present = int(np.count_nonzero(finite))
-                channel.present += present
-                rows[:, position] = column if present == len(column) else np.where(finite, column, np.nan)
-        return rows, births
+            if run := runs.get(channel):
+                rows[run[0] : run[0] + len(run[1]), position] = run[1]
+        return rows, [runs[channel][0] for channel in born]
+
+    def shown(self) -> list[int]:
+        """The columns that are not left out, in the order of their names."""
+        kept = {c.name: position for position, c in enumerate(self.channels) if not c.identifiers}
+        return [kept[name] for name in self.names if name in kept]
 
     def signal(self, start: int, rows: Floats, times: Floats | None) -> Signal:
-        """`rows` with their names, less the channels that hold identifiers."""
-        kept = [position for position, channel in enumerate(self.channels) if not channel.identifiers]
+        """The `shown` columns of `rows` with their names. Numbers first taken for categories are put back."""
+        kept = self.shown()
         channels = [self.channels[position] for position in kept]
         categories = {c.name: c.categories(self.max_categories) for c in channels if c.codes is not None}
-        values = rows if len(kept) == rows.shape[1] else np.ascontiguousarray(rows[:, kept])
+        values = rows if kept == list(range(rows.shape[1])) else np.ascontiguousarray(rows[:, kept])
+        numeric = {c.name: column for column, c in enumerate(channels) if c.codes is None}
+        for position, old in enumerate(self.channels):
+            if old.identifiers and old.codes is not None and old.name in numeric:
+                column = values[:, numeric[old.name]]
+                np.copyto(column, old.as_numbers(rows[:, position]), where=np.isnan(column))
         return Signal(start, tuple(channel.name for channel in channels), values, times, categories)
 
     def missing(self, count: int) -> dict[str, int]:
-        present = {channel.name: channel.present for channel in self.channels}
-        return {name: count - present.get(name, 0) for name in self.names}
+        missing = dict.fromkeys(self.names, count)
+        for channel in self.channels:
+            missing[channel.name] -= channel.present
+        return missing
 
     def notes(self) -> list[str]:
-        valued = {channel.name for channel in self.channels}
-        notes = [f"{name!r} has had no value" for name in self.names if name not in valued]
-        for channel in self.channels:
+        latest = {channel.name: channel for channel in self.channels}
+        notes = [f"{name!r} has had no value" for name in self.names if name not in latest]
+        for name, channel in latest.items():
             if channel.identifiers:
-                notes.append(f"{channel.name!r} is left out: its values hardly repeat, like identifiers")
+                notes.append(f"{name!r} is left out: its values hardly repeat, like identifiers")
+            elif channel.unread:
+                notes.append(
+                    f"{name!r} holds numbers: {channel.unread:,} other value(s) are taken as missing;"
+                    " if it holds categories, name it in the setting `categories`"
+                )
             elif len(channel.codes or ()) >= self.max_categories:
                 notes.append(
-                    f"{channel.name!r} has reached {self.max_categories} categories: further ones are pooled"
+                    f"{name!r} has reached {self.max_categories} categories: further ones are pooled"
                 )
         return notes
 
@@ -118,15 +108,17 @@ class Encoder:
         return {"names": self.names, "valued": valued}
 
     def restore(self, state: dict[str, Any]) -> None:
+        """A channel that was stored without `quoted` keeps its kind for good."""
         self.names = [checks.text(name) for name in state["names"]]
         for fields in state["valued"]:
             texts = fields["codes"]
             codes = None if texts is None else {checks.text(text): code for code, text in enumerate(texts)}
             name, present = checks.text(fields["name"]), checks.whole(fields["present"])
-            self.channels.append(Channel(name, codes, present, bool(fields["identifiers"])))
-        checks.require(
-            len({c.name for c in self.channels} & {*self.names}) == len(self.channels), "the names"
-        )
+            flags = bool(fields["identifiers"]), bool(fields.get("quoted"))
+            self.channels.append(Channel(name, codes, present, *flags, checks.whole(fields.get("unread", 0))))
+        latest = {channel.name: channel for channel in self.channels}
+        distinct = all(c.identifiers or latest[c.name] is c for c in self.channels)
+        checks.require(distinct and latest.keys() <= {*self.names}, "the names")
 
     def check(self, rows: Floats) -> None:
         """Raises ValueError unless `encode` could have made these rows."""
@@ -136,19 +128,69 @@ class Encoder:
                 known = len(channel.categories(self.max_categories))
                 checks.require(not ((column < 0) | (column >= known)).any(), "the categories' codes")
 
-    def _admit(self, read: dict[str, Floats | list[str | None]], known: dict[str, Channel]) -> list[int]:
-        self.names += [name for name in read if name not in self.names]
-        firsts = {name: _first_value(column) for name, column in read.items() if name not in known}
-        born = sorted(
-            ((row, name) for name, row in firsts.items() if row is not None), key=lambda pair: pair[0]
-        )
-        self.channels += [Channel(name, {} if isinstance(read[name], list) else None) for _, name in born]
-        return [row for row, _ in born]
+    def _run(
+        self, channel: Channel, start: int, cells: Cells, runs: dict[Channel, tuple[int, Floats]]
+    ) -> list[Channel]:
+        """Encodes the cells from row `start` on, and returns the channels that held them in turn."""
+        holders, name = [channel], channel.name
+        while True:
+            revisable = channel.quoted and isinstance(cells, list) and self._declared(name) is None
+            if revisable:
+                earlier = (c for c in self.channels if c.name == name and c is not holders[0])
+                revisable = len(holders) + sum(1 for _ in earlier) < MOST_KINDS
+            values = channel.encode(cells, self.max_categories, revisable)
+            runs[channel] = start, values
+            if len(values) == len(cells):
+                return holders
+            start, cells = start + len(values), cells[len(values) :]
+            channel.identifiers = True
+            channel = Channel(name, {} if channel.codes is None else None, quoted=True)
+            holders.append(channel)
+
+    def _declared(self, name: str) -> bool | None:
+        """Whether the user says that the channel holds numbers, or None if nothing is said."""
+        for key in (name, EVERY_CHANNEL):
+            if key in self.numbers or key in self.categories:
+                return key in self.numbers
+        return None
+
+    def _read(
+        self, name: str, column: NDArray[Any], channel: Channel | None
+    ) -> tuple[Channel | None, int, Cells]:
+        """The channel, new if none was given; the row at which it starts; and its cells from there."""
+        if column.dtype != object and channel is not None and channel.codes is None:
+            return channel, 0, column
+        if column.dtype != object and channel is None and self._declared(name) is not False:
+            finite = np.isfinite(column)
+            start = int(finite.argmax()) if finite.any() else None
+            return (None, 0, []) if start is None else (self._new(name, 0.0), start, column[start:])
+        cells, start = [cell if type(cell) is str else _cell(name, cell) for cell in column.tolist()], 0
+        if channel is None:
+            blank = () if self._declared(name) is False else NO_READING
+            valued = (
+                row for row, cell in enumerate(cells) if cell is not None and str(cell).lower() not in blank
+            )
+            if (start := next(valued, None)) is None:
+                return None, 0, []
+            channel, cells = self._new(name, cells[start]), cells[start:]
+        if channel.codes is None and not channel.quoted:
+            return channel, start, np.array([_number(name, cell) for cell in cells], dtype=np.float64)
+        return channel, start, cells
+
+    def _new(self, name: str, first: Cell) -> Channel:
+        numeric = self._declared(name)
+        if numeric is not None:
+            return Channel(name, None if numeric else {}, quoted=numeric)
+        if isinstance(first, str):
+            return Channel(name, None if is_fraction(first) else {}, quoted=True)
+        return Channel(name, None)
 
 
-def read_series(x: Any, times: Any = None) -> tuple[Signal, Encoder]:
+def read_series(
+    x: Any, times: Any = None, numbers: str | Iterable[str] = (), categories: str | Iterable[str] = ()
+) -> tuple[Signal, Encoder]:
     """A whole series as floats, with the encoder that knows what was missing or left out."""
-    encoder = Encoder()
+    encoder = Encoder(numbers=_names(numbers), categories=_names(categories))
     rows, _ = encoder.encode(split_columns(x))
     if not len(rows):
         raise InputError("the series is empty")
@@ -159,29 +201,15 @@ def as_signal(x: Any) -> Signal:
     return read_series(x)[0]
 
 
-def _first_value(column: Floats | list[str | None]) -> int | None:
-    if isinstance(column, list):
-        return next((row for row, text in enumerate(column) if text is not None), None)
-    finite = np.isfinite(column)
-    return int(finite.argmax()) if finite.any() else None
+def _names(given: str | Iterable[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
 
 
-def _read(name: str, column: NDArray[Any], channel: Channel | None) -> Floats | list[str | None]:
-    """A numeric channel's floats or a text channel's strings. The first present value fixes which it is."""
-    if column.dtype != object and (channel is None or channel.codes is None):
-        return column
-    cells = [cell if type(cell) is str else _cell(name, cell) for cell in column.tolist()]
-    first = next((cell for cell in cells if cell is not None), None)
-    if isinstance(first, str) if channel is None else channel.codes is not None:
-        return [_category(cell) for cell in cells]
-    return np.array([_number(name, cell) for cell in cells], dtype=np.float64)
-
-
-def _cell(name: str, cell: Any) -> str | bool | float | None:
+def _cell(name: str, cell: Any) -> Cell:
     if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
         return None
     if isinstance(cell, bool | np.bool_):
-        return _Flag(str(bool(cell)).lower())
+        return str(bool(cell)).lower()
     if isinstance(cell, Real | Decimal):
         try:
             return float(cell) if math.isfinite(cell) else None
@@ -194,19 +222,8 @@ def _cell(name: str, cell: Any) -> str | bool | float | None:
     )
 
 
-class _Flag(str):
-    """True or false: a category, or 1 and 0 in a numeric channel, as NumPy reads them among numbers."""
-
-
-def _category(cell: str | float | None) -> str | None:
-    if isinstance(cell, float):
-        return str(int(cell)) if cell.is_integer() else repr(cell)
-    return cell if cell is None else f"{cell}"
-
-
-def _number(name: str, cell: str | float | None) -> float:
-    if isinstance(cell, _Flag):
-        return float(cell == "true")
-    if isinstance(cell, str):
-        raise InputError(f"channel {name!r} holds numbers, but got the text {cell[:40]!r}")
-    return math.nan if cell is None else cell
+def _number(name: str, cell: Cell) -> float:
+    number = read_number(cell)
+    if number is None or str(cell).strip().lower() in DOUBTFUL:
+        raise InputError(f"channel {name!r} holds numbers, but got the text {str(cell)[:40]!r}")
+    return number

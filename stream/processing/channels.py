@@ -4,20 +4,33 @@ from __future__ import annotations
 
 import math
 import zlib
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import Literal
 
 from stream.decode.options import Limits
 from stream.decode.readings import Cell, Readings, Refusal, excerpt
 from stream.decode.syntax import check_name, too_many_channels
 
-# Each channel in the order first seen. Its first present value fixes its kind.
-Kinds = dict[str, Literal["number", "text", "unknown"]]
+Kind = Literal["number", "text", "unknown"]
+# Each channel in the order first seen. Its first present value fixes its kind. Text goes to the
+# tracker as it is, and the tracker tells numbers in quotes from categories.
+Kinds = dict[str, Kind]
 
 LONGEST_CATEGORY = 200  # a tracker keeps each category's text, so a longer one is cut and given a checksum
+NO_READING = frozenset({"unavailable", "unknown", "nan"})  # missing among numbers, as in a tracker
 
 
-def conform(readings: Readings, kinds: Kinds, limits: Limits | None) -> Kinds:
+def conform(
+    readings: Readings,
+    kinds: Kinds,
+    limits: Limits | None,
+    categories: Callable[[], Collection[str]] = tuple,
+) -> Kinds:
     """Leaves only floats in numeric columns, and only text in the others, besides None.
+
+    Args:
+        categories: Gives the channels that the user says hold categories, whatever their first value.
 
     Returns:
         The series' channels once it has the readings. `kinds` itself is never changed.
@@ -35,14 +48,22 @@ def conform(readings: Readings, kinds: Kinds, limits: Limits | None) -> Kinds:
                 raise too_many_channels(limits)
         cells = [_present(channel, cell) for cell in column]
         if kind is None or kind == "unknown":
-            first = next((cell for cell in cells if cell is not None), None)
-            kind = "unknown" if first is None else "number" if type(first) is float else "text"
+            kind = _first_kind(cells, declared=not {channel, "*"}.isdisjoint(categories()))
             kinds = {**kinds, channel: kind}
         if kind == "text":
             readings.columns[channel] = [None if cell is None else _category(cell) for cell in cells]
         else:
             readings.columns[channel] = [None if cell is None else _number(channel, cell) for cell in cells]
     return kinds
+
+
+def _first_kind(cells: list[float | bool | str | None], declared: bool) -> Kind:
+    """The kind that the first reading shows. The cells before it are made missing."""
+    for row, cell in enumerate(cells):
+        if cell is not None and (declared or str(cell).lower() not in NO_READING):
+            return "number" if type(cell) is float and not declared else "text"
+        cells[row] = None
+    return "unknown"
 
 
 def _all_floats(column: list[Cell]) -> bool:
@@ -64,10 +85,15 @@ def _present(channel: str, cell: object) -> float | bool | str | None:
     )
 
 
-def _number(channel: str, cell: float | bool | str) -> float:
-    if isinstance(cell, str):
-        raise Refusal("bad_value", f"{excerpt(channel)} holds numbers, but got the text {excerpt(cell)}")
-    return float(cell)
+def _number(channel: str, cell: float | bool | str) -> float | None:
+    if not isinstance(cell, str):
+        return float(cell)
+    if cell.lower() in NO_READING:
+        return None
+    if "_" not in cell:
+        with suppress(ValueError):
+            return number if math.isfinite(number := float(cell)) else None
+    raise Refusal("bad_value", f"{excerpt(channel)} holds numbers, but got the text {excerpt(cell)}")
 
 
 def _category(cell: float | bool | str) -> str:
