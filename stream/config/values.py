@@ -29,7 +29,7 @@ class Values:
         path = flags.get("config") or environment.get(CONFIG_VARIABLE)
         config = read_config(Path(str(path)), command) if path else Config()
         self._command = command
-        self._overrides = config.overrides
+        self.overrides = config.overrides
         self._options = {option.name: option for group in COMMANDS[command] for option in group.options}
         self._flagged = {name for name, raw in flags.items() if raw is not None}
         self._given: dict[str, Any] = {}
@@ -57,7 +57,7 @@ class Values:
     def of(self, group: Group, series: str | None = None) -> dict[str, Any]:
         """The keyword arguments for the group's target; with `series`, after that series' overrides."""
         pattern = None if series is None else self._pattern(series)
-        given = self._given | ({} if pattern is None else self._overrides[pattern])
+        given = self._given | ({} if pattern is None else self.overrides[pattern])
         return {
             option.argument: _reveal(option, given[option.name])
             for option in group.options
@@ -68,7 +68,7 @@ class Values:
         """The settings of each series by name, and the methods among them. All are checked now."""
         general = self.of(DETECTION)
         settings: dict[str | None, Settings] = {None: Settings(**general)}
-        for pattern, override in self._overrides.items():
+        for pattern, override in self.overrides.items():
             try:
                 settings[pattern] = Settings(**general | override)
             except SettingsError as error:
@@ -76,7 +76,7 @@ class Values:
         return lambda series: settings[self._pattern(series)], {each.method for each in settings.values()}
 
     def _pattern(self, series: str) -> str | None:
-        return next((pattern for pattern in self._overrides if fnmatchcase(series, pattern)), None)
+        return next((pattern for pattern in self.overrides if fnmatchcase(series, pattern)), None)
 
 
 def misspelt_variables(environment: Mapping[str, str]) -> dict[str, str]:

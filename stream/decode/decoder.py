@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-from itertools import chain
-from typing import Any, cast, get_args
+from copy import copy
+from typing import Any
 
 from msgspec import UNSET
 
+from stream.decode import line_protocol, telegraf
+from stream.decode.controls import as_control, read_controls
+from stream.decode.metrics import metric_parts
 from stream.decode.names import KEY_ERRORS, series_name
-from stream.decode.options import CONTROL_FIELD, UNTIL_FIELD, Layout, Limits
+from stream.decode.options import CONTROL_FIELD, Layout, Limits
 from stream.decode.readings import (
     LARGEST_EXACT,
     SOLE_CHANNEL,
     Batch,
-    Command,
-    Control,
     Part,
-    Readings,
     Refusal,
     Sample,
     as_readings,
-    excerpt,
 )
-from stream.decode.syntax import check_gaps, flatten, parse, parse_strictly, too_many_channels
-from stream.decode.times import UNIT_BOUNDARY, read_times, sent_time, time_or
+from stream.decode.runs import Row, Runs
+from stream.decode.syntax import flatten, parse, parse_strictly
+from stream.decode.times import UNIT_BOUNDARY, pop_times, sent_time, time_or
 from stream.decode.uniform import PlainReader, read_table
 
-Row = dict[str, Any]
 OPEN_BRACKET = ord("[")
 NUMBERS = (int, float)
 # As whole numbers, which the usual time compares with most quickly.
@@ -34,7 +33,7 @@ SECONDS_END, MILLISECONDS_END = int(UNIT_BOUNDARY), int(1e3 * UNIT_BOUNDARY)
 
 
 class Decoder:
-    """Reads the contract's messages under one layout. It keeps nothing from one message to the next."""
+    """Reads the contract's messages under one layout. No message affects how another is read."""
 
     def __init__(self, layout: Layout, limits: Limits) -> None:
         self._layout, self._limits = layout, limits
@@ -42,13 +41,21 @@ class Decoder:
         self._columns = layout.columns
         self._branches = None if layout.columns is None else _branches(layout)
         self._series_field, self._time_field = layout.series_field, layout.time_field
-        self._plain = PlainReader(layout) if PlainReader.suits(layout) else None
+        self._guesses_time = layout.time_field == Layout.time_field
+        self._json = layout.format == "json"
+        self._plain = PlainReader(layout) if self._json and PlainReader.suits(layout) else None
+        self._avro = None
+        if layout.format == "avro":
+            from stream.decode.avro import AvroReader
+
+            self._avro = AvroReader(layout, limits)
 
     def decode(self, value: bytes | None, key: bytes | None, timestamp: int | None) -> Sample | list[Part]:
         """One sample, or the message's parts in order for each series.
 
         Raises:
             Refusal: The message cannot be read.
+            RegistryUnavailableError: It cannot be read yet.
         """
         if not value:
             raise Refusal("empty", "the message is empty")
@@ -56,6 +63,8 @@ class Decoder:
             raise too_large(self._limits)
         name = key.decode("utf-8", KEY_ERRORS) if key else None
         sent = sent_time(timestamp)
+        if not self._json:
+            return self._other_format(value, key, name, sent)
         if value[0] == OPEN_BRACKET:
             return self._array(value, name, sent)
         try:
@@ -83,6 +92,21 @@ class Decoder:
                 raise Refusal(refusal.reason, f"line {number}: {refusal}") from None
         return parts
 
+    def _other_format(
+        self, value: bytes, key: bytes | None, name: str | None, sent: float | None
+    ) -> Sample | list[Part]:
+        """Controls are JSON whatever the format of the observations."""
+        if controls := read_controls(value, name, self._limits):
+            return controls
+        if self._avro is not None:
+            item, name = self._avro.value(value), self._avro.key(key) or name
+            return self._sample(copy(item), name, sent) or self._parts(item, name, sent)
+        if self._layout.format == "influx":
+            metrics = line_protocol.read_message(value)
+        else:
+            metrics = telegraf.read_metrics(parse(value, self._limits))
+        return metric_parts(metrics, self._columns, self._limits, sent)
+
     def _sample(self, item: Any, name: str | None, sent: float | None) -> Sample | None:
         """A single flat observation, read with as few calls as can be; None for anything else."""
         if item is None or type(item) is list:
@@ -91,6 +115,8 @@ class Decoder:
         if CONTROL_FIELD in row:
             return None
         given, time = row.pop(self._series_field, None), row.pop(self._time_field, UNSET)
+        if time is UNSET and self._guesses_time:
+            time = pop_times(row, self._columns or ())
         if self._columns is not None or not row:
             row = self._channels(row)
         content: Any = row.get(SOLE_CHANNEL) if len(row) == 1 else None
@@ -115,23 +141,18 @@ class Decoder:
         return [readings]
 
     def _parts(self, parsed: Any, name: str | None, sent: float | None) -> list[Part]:
-        parts: list[Control | tuple[str, list[Row], list[object]]] = []
-        runs: dict[str, tuple[str, list[Row], list[object]]] = {}
+        runs = Runs()
         for item in parsed if type(parsed) is list else (parsed,):
             row = self._row(item)
             given, time = row.pop(self._series_field, None), row.pop(self._time_field, UNSET)
+            if time is UNSET and self._guesses_time:
+                time = pop_times(row, self._columns or ())
             series = name or series_name(given)
-            if CONTROL_FIELD in row and (control := self._control(series, row)):
-                parts.append(control)
-                runs.pop(series, None)
-                continue
-            if (run := runs.get(series)) is None:
-                run = runs[series] = (series, [], [])
-                parts.append(run)
-            run[1].append(self._channels(row))
-            run[2].append(time)
-        check_gaps(sum(_gaps(part[1]) for part in parts if isinstance(part, tuple)))
-        return [part if isinstance(part, Control) else self._readings(*part, sent) for part in parts]
+            if CONTROL_FIELD in row and (control := as_control(series, row, self._columns)):
+                runs.add_control(control)
+            else:
+                runs.add(series, time, self._channels(row))
+        return runs.parts(self._limits, sent)
 
     def _row(self, item: Any) -> Row:
         if type(item) is dict:
@@ -153,30 +174,6 @@ class Decoder:
             raise Refusal("no_channels", f"an observation has {wanted}")
         return row
 
-    def _control(self, series: str, row: Row) -> Control | None:
-        """The row's control, or None if its `control` field is just data."""
-        command = row[CONTROL_FIELD]
-        if type(command) is not str or any(column in row for column in self._columns or ()):
-            return None
-        if command not in get_args(Command):
-            known = ", ".join(get_args(Command))
-            raise Refusal("bad_control", f"control must be one of {known}, not {excerpt(command)}")
-        timed = command == "silence"
-        if timed and UNTIL_FIELD not in row:
-            raise Refusal("bad_control", "a silence needs 'until': the time when it ends, or null to lift it")
-        if self._columns is None and len(row) > 1 + timed:
-            raise Refusal("bad_control", "a control cannot hold channels too; send them apart")
-        return Control(series, cast(Command, command), time_or(row[UNTIL_FIELD], None) if timed else None)
-
-    def _readings(self, series: str, rows: list[Row], times: list[object], sent: float | None) -> Readings:
-        if len(rows) == 1:
-            return as_readings((series, time_or(times[0], sent), rows[0]))
-        channels = dict.fromkeys(chain.from_iterable(rows))
-        if len(channels) > self._limits.max_channels:
-            raise too_many_channels(self._limits)
-        columns = {channel: [row.get(channel) for row in rows] for channel in channels}
-        return Readings(series, columns, read_times(times, sent))
-
 
 def as_parts(decoded: Sample | list[Part]) -> list[Part]:
     if isinstance(decoded, tuple):
@@ -197,10 +194,6 @@ def _starts_with_a_value(body: bytes, limits: Limits) -> bool:
     except Refusal:
         return False
     return True
-
-
-def _gaps(rows: list[Row]) -> int:
-    return len(rows) * len(set().union(*rows)) - sum(map(len, rows))
 
 
 def _branches(layout: Layout) -> set[str]:

@@ -2,37 +2,66 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from clubchapo import SettingsError
 from stream.errors import require_whole
+from stream.remote import check_url
 
 CONTROL_FIELD, UNTIL_FIELD = "control", "until"
+FORMATS = ("json", "telegraf", "influx", "avro")
+METRIC_FORMATS = ("telegraf", "influx")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The fields of an observation. A dotted path reaches into nested JSON.
+    """The format of a message, and the fields of an observation. A dotted path reaches into nested JSON.
 
     Attributes:
         series_field: Names the series of a message that has no key.
         time_field: Holds the observation's time.
         columns: The channels to watch, or None for every other field.
+        format: One of `FORMATS`.
+        schema_registry: The URL of the registry that holds the schemas of Avro messages.
+        schema_registry_auth: Its user name and password, with a colon between.
+        schema_registry_ca: The certificates to trust for it, in place of the usual ones.
     """
 
     series_field: str = "series"
     time_field: str = "time"
     columns: tuple[str, ...] | None = None
+    format: str = "json"
+    schema_registry: str | None = field(default=None, repr=False)
+    schema_registry_auth: str | None = field(default=None, repr=False)
+    schema_registry_ca: Path | None = None
 
     def __post_init__(self) -> None:
+        self._check_format()
         if self.columns is not None and not self.columns:
             raise SettingsError("columns must name at least one field")
         fields = [self.series_field, self.time_field, *(self.columns or ())]
         if not all(fields):
             raise SettingsError("series_field, time_field and columns cannot be empty names")
-        for field in fields:
-            if fields.count(field) > 1:
-                raise SettingsError(f"{field!r} is named twice among series_field, time_field and columns")
+        for name in fields:
+            if fields.count(name) > 1:
+                raise SettingsError(f"{name!r} is named twice among series_field, time_field and columns")
+
+    def _check_format(self) -> None:
+        if self.format not in FORMATS:
+            raise SettingsError(f"format must be one of {', '.join(FORMATS)}, not {self.format!r}")
+        renamed = (self.series_field, self.time_field) != (Layout.series_field, Layout.time_field)
+        if self.format in METRIC_FORMATS and renamed:
+            raise SettingsError(
+                f"--format {self.format} takes no --series-field or --time-field:"
+                " a metric has its own time, and its measurement and tags name the series"
+            )
+        if (self.format == "avro") != (self.schema_registry is not None):
+            raise SettingsError("--format avro and --schema-registry go together")
+        if self.schema_registry is not None:
+            check_url("--schema-registry", self.schema_registry, "http://registry:8081")
+        if self.schema_registry_auth is not None and ":" not in self.schema_registry_auth:
+            raise SettingsError("the schema registry's credentials must be USER:PASSWORD")
 
 
 @dataclass(frozen=True)
@@ -51,7 +80,7 @@ class Limits:
     max_nesting: int = 16
     max_channels: int = 256
     max_name_length: int = 512
-    max_series: int = 100_000
+    max_series: int = 10_000_000
 
     def __post_init__(self) -> None:
         require_whole("max_message_bytes", self.max_message_bytes, 1, 2**30)

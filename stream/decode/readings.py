@@ -17,6 +17,10 @@ EXCERPT_LENGTH = 60
 Reason = Literal[
     "empty",
     "not_json",
+    "not_line_protocol",
+    "not_avro",
+    "bad_avro",
+    "unknown_schema",
     "bad_shape",
     "bad_series",
     "bad_time",

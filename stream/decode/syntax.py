@@ -16,6 +16,14 @@ from stream.decode.readings import Refusal, excerpt
 # Python's json module writes these for missing values. Strings are matched so as to be passed over.
 NOT_FINITE = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|-?Infinity|NaN', re.DOTALL)
 MOST_GAPS = 4_000_000  # some tens of megabytes
+LOOK_BYTES = 1024
+LOOKS = (
+    (re.compile(rb"\0\0(?!\0\0\0)"), "a schema registry's frame, for --format avro"),
+    (re.compile(rb"Obj\x01"), "an Avro container file"),
+    (re.compile(rb"\xc3\x01"), "Avro's single-object encoding"),
+    (re.compile(rb"\x1f\x8b"), "gzip"),
+    (re.compile(rb"\w\S*+(?:(?<=\\) \S*+)* [^\s=]+=[-\d\"tfTF]"), "line protocol, for --format influx"),
+)
 parse_strictly = msgspec.json.Decoder().decode
 LENIENT = msgspec.json.Decoder(
     float_hook=lambda text: number if math.isfinite(number := float(text)) else None
@@ -37,7 +45,15 @@ def parse(raw: bytes, limits: Limits) -> Any:
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         if not raw.strip():
             raise Refusal("empty", "the message is empty") from None
-        raise Refusal("not_json", f"the message is not JSON in UTF-8: {error}") from None
+        raise Refusal("not_json", f"the message is not JSON in UTF-8: {error}{other_format(raw)}") from None
+
+
+def other_format(raw: bytes) -> str:
+    """The end of a refusal, for a message that looks like one of another format."""
+    for look, words in LOOKS:
+        if look.match(raw[:LOOK_BYTES]):
+            return f"; it looks like {words}"
+    return ""
 
 
 def flatten(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Any
 
 from msgspec import UNSET
@@ -13,8 +15,20 @@ EARLIEST, LATEST = -62_135_596_800.0, 253_402_300_799.0  # the years 1 and 9999,
 LATEST_MILLISECOND = int(1e3 * LATEST)
 # This many seconds is the year 5138 and this many milliseconds is 1973, so the size tells the unit.
 UNIT_BOUNDARY = 1e11
-UNITS_PER_SECOND = (1.0, 1e3, 1e6, 1e9)
+UNITS_PER_SECOND = (1, 10**3, 10**6, 10**9)  # whole, so that nanoseconds are rounded only once
 COMPACT_DATE_LENGTH = len("20260309")
+RECENT = 946_684_800, 4_102_444_800  # the years 2000 to 2099
+# Fields that stand in for `time`, the likeliest first, in lower case and with no marks between the words.
+# Under the first few any time will do. Under the others, a number must be a recent time.
+SURE_NAMES = ("time", "timestamp", "ts")
+LIKELY_NAMES = (
+    *("eventtime", "eventtimestamp", "eventts", "datetime", "timestampms", "timestampns", "timestamputc"),
+    *("timems", "timeutc", "tsms", "tsns", "epoch", "epochms", "unixtime", "unixtimestamp", "measuredat"),
+    *("observedat", "recordedat", "occurredat", "lastupdated", "lastchanged", "updatedat", "createdat"),
+    *("date", "dt", "t"),
+)
+TIME_RANKS = {name: rank for rank, name in enumerate(SURE_NAMES + LIKELY_NAMES)}
+LONGEST_TIME_PATH = 100
 
 
 def read_time(value: object) -> float:
@@ -47,6 +61,37 @@ def sent_time(timestamp: int | None) -> float | None:
 def time_or(value: object, sent: float | None) -> float | None:
     """An observation's time: `sent` if it has no time field, and none if that field is null."""
     return sent if value is UNSET else None if value is None else read_time(value)
+
+
+def time_rank(path: str) -> int | None:
+    """How likely a field is to hold the time, from 0 down, or None if its name does not suggest it."""
+    return _rank(path) if len(path) <= LONGEST_TIME_PATH else None
+
+
+@lru_cache(maxsize=4096)
+def _rank(path: str) -> int | None:
+    return TIME_RANKS.get("".join(filter(str.isalnum, path.rpartition(".")[2].lower())))
+
+
+def pop_times(row: dict[str, Any], channels: Container[str]) -> object:
+    """Removes the fields that stand in for `time`, unless among `channels`, and returns the likeliest.
+
+    >>> row = {"@timestamp": "2026-03-09T10:14:33Z", "t": 21.5}
+    >>> pop_times(row, ()), row
+    ('2026-03-09T10:14:33Z', {'t': 21.5})
+    """
+    ranks = [(rank, path) for path in row if (rank := time_rank(path)) is not None and path not in channels]
+    times = [row.pop(path) for rank, path in sorted(ranks) if _is_time(row[path], rank < len(SURE_NAMES))]
+    return times[0] if times else UNSET
+
+
+def _is_time(value: object, sure: bool) -> bool:
+    if value is None:
+        return sure
+    try:
+        return RECENT[0] <= read_time(value) < RECENT[1] or sure or (type(value) is str and value[4:5] == "-")
+    except Refusal:
+        return False
 
 
 def read_times(values: list[object], sent: float | None) -> list[float | None]:

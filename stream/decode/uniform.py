@@ -12,7 +12,7 @@ import msgspec
 from stream.decode.names import series_name
 from stream.decode.options import CONTROL_FIELD, Layout
 from stream.decode.readings import DEFAULT_SERIES, SOLE_CHANNEL, Batch, Readings, Sample
-from stream.decode.times import LATEST_MILLISECOND, read_times, rescaled, sent_time, time_or
+from stream.decode.times import LATEST_MILLISECOND, read_times, rescaled, sent_time, time_or, time_rank
 
 
 class PlainReader:
@@ -86,6 +86,8 @@ def _sent(timestamps: tuple[Any, ...]) -> list[float | None]:
 def read_table(rows: list[Any], layout: Layout, name: str | None, sent: float | None) -> Readings | None:
     """Flat objects of one series, all with the same fields, a column at a time."""
     if set(map(type, rows)) != {dict} or len(set(map(len, rows))) > 1 or CONTROL_FIELD in rows[0]:
+        return None
+    if layout.time_field not in rows[0] and any(time_rank(field) is not None for field in rows[0]):
         return None
     try:
         columns = {field: [row[field] for row in rows] for field in rows[0]}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from stream.config.catalog.kafka import PARTITIONS
 from stream.config.kinds import NAMES, PATH, SWITCH, TEXT, WHOLE
-from stream.config.option import Group, Option
+from stream.config.option import Group, Option, secret
 from stream.decode.options import Layout, Limits
 from stream.files.options import FileOptions
 
@@ -48,6 +48,10 @@ LAYOUT = Group(
     "Messages",
     Layout,
     (
+        Option("format", TEXT, "json, telegraf, influx (line protocol) or avro.", "NAME"),
+        Option("schema_registry", TEXT, "Where the schemas of Avro messages are.", "URL"),
+        secret("schema_registry_auth", "the registry's USER:PASSWORD"),
+        Option("schema_registry_ca", PATH, "The certificates to trust for the registry."),
         Option("series_field", TEXT, "Names the series of a message that has no key.", "PATH"),
         Option("time_field", TEXT, "Holds the observation's time.", "PATH"),
         COLUMNS,

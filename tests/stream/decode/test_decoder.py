@@ -70,6 +70,31 @@ def test_the_key_wins_and_the_timestamp_is_a_fallback(channel):
     assert decode(json.dumps(rows[1]), b"", -1) == [Readings("field", {channel: [1]}, [None])]
 
 
+@pytest.mark.parametrize(
+    "field", ["timestamp", "ts", "@timestamp", "Time", "_time", "eventTime", "created_at", "meta.ts", "t"]
+)
+@pytest.mark.parametrize("time", [T, int(T) * 1000, "2026-03-09T10:14:33Z"])
+def test_with_no_time_field_one_named_like_it_is_the_time(field, time):
+    row = {field: time, "flow": 1}
+    assert decode(json.dumps(row), None, 9000) == [Readings("default", {"flow": [1]}, [T])]
+    assert decode(json.dumps([row] * 2)) == [Readings("default", {"flow": [1, 1]}, [T, T])]
+
+
+@pytest.mark.parametrize(
+    ("row", "layout"),
+    [
+        ({"t": 21.5}, {}),
+        ({"date": "Monday"}, {}),
+        ({"ts": T}, {"columns": ("ts",)}),
+        ({"ts": T}, {"time_field": "at"}),
+    ],
+)
+def test_a_field_that_is_no_time_or_is_asked_for_stays_a_channel(row, layout):
+    assert decode(json.dumps(row), **layout) == [
+        Readings("default", {k: [v] for k, v in row.items()}, [None])
+    ]
+
+
 def test_a_binary_key_is_spelled_out():
     assert decode("1", b"\xff7")[0].series == "\\xff7"
 
@@ -155,7 +180,7 @@ def test_bad_options_are_named(make):
 
 numbers = st.floats() | st.integers()
 cells = numbers | st.sampled_from([None, True, "", "p", "2026-03-09", T, T * 1000, {"y": 1}, [1]])
-fields = {"series": cells, "time": cells, "x": cells, "control": st.just("reset")}
+fields = {"series": cells, "time": cells, "ts": cells, "x": cells, "control": st.just("reset")}
 rows = cells | st.fixed_dictionaries({"value": numbers}, optional=fields)
 alike = st.lists(
     st.fixed_dictionaries({"value": numbers, "time": numbers, "series": st.just("p")}), max_size=3

@@ -1,0 +1,182 @@
+"""Avro in Confluent's framing: a zero byte, the schema's id in four bytes, and then the data."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, time
+from decimal import Decimal
+from typing import Any
+
+from clubchapo import SettingsError
+from stream.decode.options import Layout, Limits
+from stream.decode.readings import Refusal, excerpt
+from stream.decode.registry import Registry
+from stream.decode.syntax import other_format
+from stream.decode.times import SURE_NAMES, TIME_RANKS, time_rank
+
+try:
+    import fastavro
+except ImportError:
+    raise SettingsError("--format avro needs an extra: pip install 'clubchapo[avro]'") from None
+
+HEADER_BYTES = 5
+MOST_FIELDS = 100_000  # named types that use one another can multiply without bound
+PLAIN = {str, int, bool, type(None)}
+
+Path = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A schema, and the fields of its records that are no channels.
+
+    Attributes:
+        dropped: Times, dates and bytes that the user has not named.
+        time: The one of them that stands in for the time field.
+    """
+
+    parsed: Any
+    dropped: tuple[Path, ...]
+    time: Path | None
+
+
+class AvroReader:
+    """Reads frames as the values that JSON would have given."""
+
+    def __init__(self, layout: Layout, limits: Limits) -> None:
+        self._layout, self._limits = layout, limits
+        self._registry = Registry(layout, self._build)
+
+    def value(self, frame: bytes) -> Any:
+        schema, item = self._read(frame)
+        for record in item if type(item) is list else [item]:
+            dropped = {path: _pop(record, path) for path in schema.dropped}
+            if schema.time and type(record) is dict:
+                record[Layout.time_field] = dropped[schema.time]
+        return _plain(item)
+
+    def key(self, frame: bytes | None) -> str | None:
+        """The name in a key that is Avro too, or None for any other key."""
+        with suppress(Refusal):
+            # No id is as high as 2**24, and none is 0, as it seems to be in a small number's eight bytes.
+            if frame and frame.startswith(b"\0\0") and any(frame[2:5]):
+                item = _plain(self._read(frame)[1])
+                if type(item) is dict and len(item) > 1:
+                    return ",".join(f"{name}={value}" for name, value in item.items())
+                item = next(iter(item.values()), None) if type(item) is dict else item
+                return None if item is None else str(item)
+        return None
+
+    def _read(self, frame: bytes) -> tuple[Schema, Any]:
+        if frame[0]:
+            look = "; it looks like JSON" if frame.lstrip()[:1] in (b"{", b"[") else other_format(frame)
+            raise Refusal(
+                "not_avro", f"the first byte is {frame[0]:#04x}, not an Avro frame's magic byte 0{look}"
+            )
+        identity = int.from_bytes(frame[1:HEADER_BYTES], signed=True)
+        if len(frame) < HEADER_BYTES or identity < 0:
+            raise Refusal("not_avro", "the Avro frame is cut short or damaged: it has no schema's id")
+        schema, data = self._registry.get(identity), io.BytesIO(frame)
+        data.seek(HEADER_BYTES)
+        try:
+            item = fastavro.schemaless_reader(data, schema.parsed, None)
+        except Exception as error:  # fastavro lets through whatever the damage leads to
+            why = "it is cut short" if isinstance(error, EOFError) else excerpt(error)
+            raise Refusal("bad_avro", f"the Avro data does not fit schema {identity}: {why}") from None
+        if left := len(frame) - data.tell():
+            raise Refusal(
+                "bad_avro", f"the Avro data does not fit schema {identity}: {left:,} byte(s) are left over"
+            )
+        return schema, item
+
+    def _build(self, texts: list[str]) -> Schema:
+        named: dict[str, Any] = {}
+        try:
+            for text in texts:
+                parsed = fastavro.parse_schema(json.loads(text), named)
+        except Exception as error:
+            raise Refusal("bad_avro", f"the registry's schema is not valid Avro: {excerpt(error)}") from None
+        layout, leaves = self._layout, _Walk(named, self._limits).leaves(parsed)
+        wanted = {layout.series_field, layout.time_field, *(layout.columns or ())}
+        free = {path: leaf for path, leaf in leaves if path and ".".join(path) not in wanted}
+        dropped = tuple(path for path, leaf in free.items() if _is_moment(leaf) or _is_opaque(leaf))
+        timed = layout.time_field != Layout.time_field or (Layout.time_field,) in dict(leaves)
+        times = [path for path, leaf in free.items() if _is_moment(leaf) or _rank(path) < len(SURE_NAMES)]
+        best = None if timed else min(times, key=_rank, default=None)
+        return Schema(parsed, dropped, best if best in dropped else None)
+
+
+class _Walk:
+    """Visits a schema's plain types. It refuses those with which a few bytes could exhaust the reader."""
+
+    def __init__(self, named: dict[str, Any], limits: Limits) -> None:
+        self._named, self._limits, self._visits = named, limits, 0
+
+    def leaves(self, schema: Any) -> list[tuple[Path, dict[str, Any]]]:
+        """Each type but null, with the fields that lead to it."""
+        return list(self._visit(schema, (), 0))
+
+    def _visit(self, schema: Any, path: Path, depth: int) -> Iterator[tuple[Path, dict[str, Any]]]:
+        self._visits += 1
+        if depth > self._limits.max_nesting or self._visits > MOST_FIELDS:
+            raise Refusal(
+                "too_deep",
+                f"the Avro schema is recursive, or deeper than --max-nesting, {self._limits.max_nesting}",
+            )
+        if isinstance(schema, list):
+            for branch in schema:
+                yield from self._visit(branch, path, depth)
+            return
+        schema = self._named.get(schema, {"type": schema}) if isinstance(schema, str) else schema
+        if schema["type"] in ("record", "error"):
+            for field in schema["fields"]:
+                yield from self._visit(field["type"], (*path, field["name"]), depth + 1)
+        elif schema["type"] in ("array", "map"):
+            inner = list(self._visit(schema.get("items", schema.get("values")), path, depth + 1))
+            if not inner:
+                raise Refusal("bad_avro", "the Avro schema has an array or map of nothing")
+            yield from inner
+        elif schema["type"] != "null" and schema.get("size") != 0:
+            yield path, schema
+
+
+def _rank(path: Path) -> int:
+    rank = time_rank(path[-1])
+    return len(TIME_RANKS) if rank is None else rank
+
+
+def _is_moment(leaf: dict[str, Any]) -> bool:
+    """A timestamp by Avro's word or by Kafka Connect's."""
+    return "timestamp" in f"{leaf.get('logicalType')}{leaf.get('connect.name')}".lower()
+
+
+def _is_opaque(leaf: dict[str, Any]) -> bool:
+    logical = str(leaf.get("logicalType"))
+    return logical.startswith(("date", "time-")) or (
+        leaf["type"] in ("bytes", "fixed") and logical != "decimal"
+    )
+
+
+def _pop(record: Any, path: Path) -> Any:
+    for name in path[:-1]:
+        record = record.get(name) if type(record) is dict else None
+    return record.pop(path[-1], None) if type(record) is dict else None
+
+
+def _plain(value: Any) -> Any:
+    if type(value) in PLAIN:
+        return value
+    if isinstance(value, dict):
+        return {name: _plain(part) for name, part in value.items()}
+    if isinstance(value, list):
+        return [_plain(part) for part in value]
+    if isinstance(value, float | Decimal):
+        return number if math.isfinite(number := float(value)) else None
+    if isinstance(value, date | time):
+        return value.isoformat()
+    return value.hex() if isinstance(value, bytes) else str(value)

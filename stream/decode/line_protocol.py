@@ -1,0 +1,98 @@
+"""InfluxDB's line protocol: `measurement,tag=value field=1.5,count=8i 1773051273000000000`."""
+
+from __future__ import annotations
+
+import math
+import re
+from functools import lru_cache
+
+from msgspec import UNSET
+
+from stream.decode.metrics import Metric, series_key
+from stream.decode.readings import Cell, Refusal, excerpt
+from stream.decode.syntax import other_format
+
+# A backslash escapes a comma, an equals sign or a space. Before anything else it stands for itself.
+NAME = r"(?:\\[,= ]|[^,= \n])++"
+VALUE = r"(?:\\[,= ]|[^, \n])++"  # InfluxDB lets an equals sign pass in a measurement or a tag's value
+KEY = re.compile(rf"({VALUE})((?:,{NAME}={VALUE})*+) ++")
+TAG = re.compile(rf",({NAME})=({VALUE})")
+FIELD = re.compile(rf'({NAME})=("(?:[^"\\]++|\\.)*+"|[^",\s]++)(,?)', re.DOTALL)
+END = re.compile(r"(?: ++(-?[0-9]{1,19}))?[ \t\r]*+(?:\n|\Z)")
+BETWEEN = re.compile(r"(?:\s++|#[^\n]*+)*+")
+NUMBER = re.compile(r"[-+]?+(?:[0-9]++([iu])|(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+)")
+ESCAPED_IN_NAME, ESCAPED_IN_TEXT = re.compile(r"\\([,= ])"), re.compile(r'\\(["\\])')
+WORDS: dict[str, Cell] = {
+    **dict.fromkeys(("t", "T", "true", "True", "TRUE"), True),
+    **dict.fromkeys(("f", "F", "false", "False", "FALSE"), False),
+    **dict.fromkeys(("NaN", "nan", "Inf", "+Inf", "-Inf", "inf", "-inf")),  # not allowed, but written
+}
+LONGEST_CACHED = 1000
+
+
+def read_message(raw: bytes) -> list[Metric]:
+    try:
+        text = raw.decode("utf-8-sig")
+    except UnicodeError:
+        raise Refusal("not_line_protocol", f"the message is not UTF-8 text{other_format(raw)}") from None
+    metrics, position = [], 0
+    while (position := _skip(text, position)) < len(text):
+        try:
+            metric, position = read_line(text, position)
+        except ValueError as error:
+            number, line = text.count("\n", 0, position) + 1, text[position:].partition("\n")[0]
+            why = "it looks like JSON" if line[0] in "{[" else error
+            raise Refusal("not_line_protocol", f"line {number}, {excerpt(line)}: {why}") from None
+        metrics.append(metric)
+    if not metrics:
+        raise Refusal("empty", "the message is empty")
+    return metrics
+
+
+def read_line(text: str, start: int = 0) -> tuple[Metric, int]:
+    r"""The metric that begins at `start`, and where it ends. Raises ValueError, saying what is wrong.
+
+    >>> read_line(r'disk,path=C:\ D used=1.5,mode="a \"b\"" 1773051273')[0]
+    ('disk,path=C: D', 1773051273, {'used': 1.5, 'mode': 'a "b"'})
+    """
+    key = KEY.match(text, start)
+    if key is None:
+        raise ValueError("a line starts with a measurement, any tags as ,key=value and then a space")
+    fields: dict[str, Cell] = {}
+    position, more = key.end(), ","
+    while more:
+        if (field := FIELD.match(text, position)) is None:
+            raise ValueError(
+                "the fields must be key=value, with commas between and any text in double quotes"
+            )
+        name, written, more = field.groups()
+        fields[_unescaped(name)], position = _value(written), field.end()
+    if (end := END.match(text, position)) is None:
+        raise ValueError("after the fields there may only be a space and the time, as a whole number")
+    name_series = _series if key.end() - start <= LONGEST_CACHED else _series.__wrapped__
+    return (name_series(key[1], key[2]), int(end[1]) if end[1] else UNSET, fields), end.end()
+
+
+def _skip(text: str, position: int) -> int:
+    return BETWEEN.match(text, position).end()  # type: ignore[union-attr]
+
+
+@lru_cache(maxsize=4096)
+def _series(measurement: str, tags: str) -> str:
+    pairs = ((_unescaped(key), _unescaped(value)) for key, value in TAG.findall(tags))
+    return series_key(_unescaped(measurement), pairs)
+
+
+def _unescaped(name: str) -> str:
+    return ESCAPED_IN_NAME.sub(r"\1", name) if "\\" in name else name
+
+
+def _value(written: str) -> Cell:
+    if number := NUMBER.fullmatch(written):
+        value = float(written[:-1] if number[1] else written)
+        return value if math.isfinite(value) else None
+    if written[0] == '"':
+        return ESCAPED_IN_TEXT.sub(r"\1", written[1:-1])
+    if written in WORDS:
+        return WORDS[written]
+    raise ValueError(f"{excerpt(written)} is not a number, true, false or text in double quotes")

@@ -1,0 +1,40 @@
+"""Metrics as Telegraf and InfluxDB have them: a measurement, tags, fields and a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from stream.decode.options import Limits
+from stream.decode.readings import Part, Refusal, Sample
+from stream.decode.runs import Row, Runs
+from stream.decode.times import time_or
+
+Metric = tuple[str, object, Row]  # the series, the time as written or UNSET, and the fields
+ESCAPES = str.maketrans({",": "\\,", "=": "\\="})
+
+
+def series_key(measurement: str, tags: Iterable[tuple[str, str]]) -> str:
+    """One name for a measurement and its tags, in whatever order they come. An empty tag is no tag.
+
+    >>> series_key("cpu", [("room", "east wing"), ("host", "a"), ("rack", "")])
+    'cpu,host=a,room=east wing'
+    """
+    pairs = (f"{key.translate(ESCAPES)}={value.translate(ESCAPES)}" for key, value in sorted(tags) if value)
+    return ",".join(filter(None, [measurement, *pairs]))
+
+
+def metric_parts(
+    metrics: list[Metric], columns: tuple[str, ...] | None, limits: Limits, sent: float | None
+) -> Sample | list[Part]:
+    """A batch mixes measurements, so a metric with none of `columns` is passed over if another has one."""
+    if metrics and columns is not None:
+        chosen = ((s, t, {name: row[name] for name in columns if name in row}) for s, t, row in metrics)
+        if not (metrics := [metric for metric in chosen if metric[2]]):
+            raise Refusal("no_channels", f"no metric has any of the fields {', '.join(columns)}")
+    if len(metrics) == 1:
+        series, time, row = metrics[0]
+        return series, time_or(time, sent), row
+    runs = Runs()
+    for metric in metrics:
+        runs.add(*metric)
+    return runs.parts(limits, sent)

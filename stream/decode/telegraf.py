@@ -1,0 +1,42 @@
+"""Telegraf's JSON: one metric, a batch under `metrics`, or an array of metrics."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from msgspec import UNSET
+
+from stream.decode.metrics import Metric, series_key
+from stream.decode.readings import Refusal, excerpt
+
+
+def is_telegraf(parsed: Any) -> bool:
+    first = next(iter(_items(parsed)), None)
+    return type(first) is dict and type(first.get("fields")) is dict and {"name", "tags"} <= first.keys()
+
+
+def read_metrics(parsed: Any) -> list[Metric]:
+    return [_metric(item) for item in _items(parsed)]
+
+
+def _items(parsed: Any) -> list[Any]:
+    if type(parsed) is dict and "fields" not in parsed and type(parsed.get("metrics")) is list:
+        parsed = parsed["metrics"]
+    return parsed if type(parsed) is list else [parsed]
+
+
+def _metric(item: Any) -> Metric:
+    if type(item) is not dict or type(fields := item.get("fields")) is not dict:
+        raise Refusal(
+            "bad_shape",
+            "a Telegraf metric is an object of name, tags, fields and timestamp; this has no fields",
+        )
+    name, tags = item.get("name"), item.get("tags") or {}
+    if type(name) is not str or not name:
+        raise Refusal("bad_series", f"a Telegraf metric's name must be text, not {excerpt(name)}")
+    if type(tags) is not dict or not set(map(type, tags.values())).isdisjoint((dict, list)):
+        raise Refusal("bad_series", f"the tags of {excerpt(name)} must be an object of plain values")
+    if not fields:
+        raise Refusal("no_channels", f"the metric {excerpt(name)} has no field")
+    pairs = ((key, "" if value is None else str(value)) for key, value in tags.items())
+    return series_key(name, pairs), item.get("timestamp", UNSET), fields

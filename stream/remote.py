@@ -1,0 +1,75 @@
+"""What the clients of other HTTP servers share: checking an address, and naming it without its secrets."""
+
+from __future__ import annotations
+
+import ssl
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from clubchapo import SettingsError
+
+if TYPE_CHECKING:
+    import httpx
+
+CONNECT_SECONDS = 10.0
+LONGEST_DETAIL = 300
+
+
+def check_url(flag: str, url: str, example: str) -> None:
+    """The message does not repeat the URL, which may hold a password."""
+    try:
+        parts = urlsplit(url)
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        sound = False
+    if not sound or not url.isprintable() or " " in url:
+        raise SettingsError(f"{flag} must be a URL such as {example}")
+
+
+def origin(url: str) -> str:
+    """The part of a URL that is safe to show."""
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+
+
+def below(url: str, path: str) -> str:
+    """The URL of `path` on a server, whether or not the user's URL already ends in it."""
+    parts = urlsplit(url)
+    return parts._replace(path=parts.path.rstrip("/").removesuffix(path) + path, fragment="").geturl()
+
+
+def client(seconds: float, token: str | None = None, ca: Path | None = None) -> httpx.Client:
+    """A client that waits `seconds` for a reply."""
+    import httpx
+
+    if token and not (token.isascii() and token.isprintable()):
+        raise SettingsError("the token must be printable ASCII")
+    try:
+        trusted = True if ca is None else ssl.create_default_context(cafile=ca)
+    except OSError as error:
+        raise SettingsError(f"{ca}: it cannot be read as certificates ({error})") from None
+    return httpx.Client(
+        headers={"Authorization": f"Bearer {token}"} if token else None,
+        timeout=httpx.Timeout(seconds, connect=CONNECT_SECONDS),
+        verify=trusted,
+    )
+
+
+def json_object(response: httpx.Response) -> dict[str, object]:
+    """The reply's JSON object, or an empty one if it is anything else, as a proxy's error page is."""
+    try:
+        content = response.json()
+    except (ValueError, RecursionError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def answered(response: httpx.Response, detail: object = None) -> str:
+    """A reply's status in words, with the server's own explanation."""
+    words = f"answered {response.status_code} {response.reason_phrase}".rstrip()
+    return f"{words}: {str(detail)[:LONGEST_DETAIL]}" if detail else words
+
+
+def unanswered(error: Exception) -> str:
+    return f"does not answer ({str(error) or type(error).__name__})"
