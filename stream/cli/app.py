@@ -26,13 +26,14 @@ from stream.monitoring.logs import JsonFormatter
 DONE, FAILED, BAD_USAGE, INTERRUPTED = 0, 1, 2, 130
 SUMMARIES = {
     "demo": "Run the service on simulated sensors and card payments, and show what it finds.",
+    "backtest": "Replay a file as the service would, and list the calls that it would have made.",
     "segment": "Cut a whole file where its behaviour changes, and label the regimes.",
     "watch": "Read a file or a pipe as a stream, and print its events.",
     "serve": "Run the service: on Kafka with --brokers, otherwise with HTTP in and SQLite for state.",
     "send": "Feed a file or a pipe to a Kafka topic.",
     "alert": "Read the service's output topic, and call a webhook when a series turns abnormal.",
 }
-READ_A_FILE = ("segment", "watch", "send")
+READ_A_FILE = ("backtest", "segment", "watch", "send")
 FILE_HELP = "CSV, TSV, JSON Lines, JSON, Parquet or one number a line, gzipped or not; - for standard input."
 EPILOG = "Each option can also be a variable, such as CLUBCHAPO_MIN_SEGMENT, or a key in the --config file."
 

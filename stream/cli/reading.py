@@ -14,7 +14,7 @@ from stream.files.source import Source
 
 
 def open_reader(values: Values, path: str) -> Reader:
-    options = FileOptions(**values.of(FILE))
+    options = FileOptions(**values.of(FILE), labels=values.get("labels"))
     return Reader(Source(path, bool(values.get("follow"))), options, say)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ class Batch:
         places: Each row's line or record number.
         series: One name for all rows, or each row's.
         values: By channel: floats with NaN for what is missing, or categories with None.
+        labels: The text in the column of labels, if one was named.
     """
 
     places: NDArray[np.int64]
@@ -29,6 +30,7 @@ class Batch:
     times: Seconds | None
     values: dict[str, Column]
     control: str | None = None
+    labels: Column | None = None
 
     def __len__(self) -> int:
         return len(self.places)
@@ -40,6 +42,7 @@ class Batch:
             None if self.times is None else self.times[rows],
             {name: column[rows] for name, column in self.values.items()},
             self.control,
+            None if self.labels is None else self.labels[rows],
         )
 
     def names(self) -> list[str]:
@@ -60,7 +63,7 @@ class Batch:
         for name, rows in self.rows_by_series().items():
             part = self[rows]
             filled = {channel: cells for channel, cells in part.values.items() if present(cells).any()}
-            yield name, Batch(part.places, name, part.times, filled or part.values, self.control)
+            yield name, replace(part, series=name, values=filled or part.values)
 
 
 def present(column: Column) -> NDArray[np.bool_]:
@@ -73,6 +76,7 @@ def join(batches: Sequence[Batch]) -> Batch:
     kinds = {name: column.dtype for batch in batches for name, column in batch.values.items()}
     values = {name: _joined(batches, [b.values.get(name) for b in batches], kinds[name]) for name in kinds}
     times = [batch.times for batch in batches]
+    labels = [batch.labels for batch in batches if batch.labels is not None]
     series: str | Column = batches[0].series
     if not all(isinstance(batch.series, str) and batch.series == series for batch in batches):
         series = np.concatenate([np.array(batch.names(), dtype=object) for batch in batches])
@@ -81,6 +85,7 @@ def join(batches: Sequence[Batch]) -> Batch:
         series,
         None if all(part is None for part in times) else _joined(batches, times, np.dtype(float)),
         values,
+        labels=np.concatenate(labels) if labels else None,
     )
 
 

@@ -17,7 +17,7 @@ ELAPSED_NAME = re.compile(r"t|elapsed( \w+)?|sec(ond)?s|year")
 COUNTER_NAME = re.compile(r"|column 1|unnamed 0|index( level 0)?|idx|row|no|nr|seq(uence)?|offset")
 IDENTIFIER_NAME = re.compile(r"(.* )?(id|uuid|guid)")
 SOURCE_NAME = re.compile(r"(sensor|device|host|machine|account|station|metric|tag|symbol)( id| name)?")
-LABEL_NAME = re.compile(r"(is )?(anomaly|change ?point|fraud|label|ground truth)")
+LABEL_NAME = re.compile(r"(is )?(anomaly|incident|change ?point|fraud|label|ground truth)")
 FEW_ROWS = 20  # from fewer rows than this, no pattern is believed
 RECENT_EPOCH = 5e8, 4.2e9  # 1985 to 2103: under a vague name, only such numbers are taken for times
 EXCEL_DAYS = 25_569, 60_000  # a spreadsheet's numbers for 1970 to 2064
@@ -100,7 +100,10 @@ def advice(channels: list[str], has_series: bool) -> list[str]:
         f"if {quoted(name)} tells separate series apart, name it with --series-field" for name in sources
     ]
     if labels := [name for name in channels if LABEL_NAME.fullmatch(words(name))]:
-        hints.append(f"labels give the answer away: consider leaving out {listed(labels)} with --exclude")
+        hints.append(
+            f"labels give the answer away: consider leaving out {listed(labels)} with --exclude,"
+            " or with backtest's --labels"
+        )
     return hints
 
 

@@ -31,6 +31,7 @@ class FileOptions:
         header_line: The line that holds the column names, or 0 for none.
         order: `auto` turns round a file whose newest row is first; `keep` and `reverse` do not look.
         strict: Whether a bad row ends the reading.
+        labels: The column that marks real incidents. It is read as text, and is never a channel.
     """
 
     columns: tuple[str, ...] | None = None
@@ -46,6 +47,7 @@ class FileOptions:
     header_line: int | None = None
     order: str = "auto"
     strict: bool = False
+    labels: str | None = None
 
     def __post_init__(self) -> None:
         if self.columns is not None and not self.columns:

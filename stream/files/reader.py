@@ -98,6 +98,9 @@ class Reader:
         values = self._values(block, roles, keep)
         times = self._times(block, roles, keep)
         batch = Batch(np.array(block.places, dtype=np.int64), series, times, values)
+        if self._options.labels is not None:
+            cells = block.columns.get(roles.labels or "", [None] * len(keep))
+            batch = replace(batch, labels=np.array(as_texts(cells), dtype=object))
         controls = block.columns.get(CONTROL_FIELD, ()) if keyed else ()
         start = 0
         for row in (row for row, control in enumerate(controls) if type(control) is str and keep[row]):

@@ -42,6 +42,7 @@ class Roles:
     ) -> None:
         self._options, self._table, self._report, self._again = options, table, report, again
         self.series: str | None = None
+        self.labels: str | None = None
         self.time: tuple[str, ...] = ()
         self.times: Times | None = None
         self.channels: dict[str, Channel] = {}
@@ -61,9 +62,10 @@ class Roles:
         if not (samples or first):
             return
         self._settled.update(samples)
+        labels = self._choose_labels(samples)
         left_out = {name: "--exclude" for name in samples if _named(name, self._options.exclude)}
         samples = {name: texts for name, texts in samples.items() if name not in left_out}
-        parts = self._choose_time(samples) + self._choose_series(samples)
+        parts = self._choose_time(samples) + self._choose_series(samples) + labels
         used = self._choose_channels(samples, left_out)
         for what, kind in (("categories", Categories), ("numbers", Numbers)):
             if names := [channel.name for channel in used if isinstance(channel.cells, kind)]:
@@ -95,6 +97,7 @@ class Roles:
         asked = {
             "--columns": options.columns or (),
             "--exclude": options.exclude,
+            "--labels": filter(None, [options.labels]),
             "--time-field": filter(None, [options.time_field]),
             "--series-field": filter(None, [options.series_field]),
         }
@@ -113,6 +116,14 @@ class Roles:
         options = self._options
         taken = [*(options.columns or ()), *filter(None, [options.series_field, options.time_field])]
         return {name: texts for name, texts in samples.items() if not _named(name, taken)}
+
+    def _choose_labels(self, samples: dict[str, list[str]]) -> list[str]:
+        asked = self._options.labels
+        if self.labels or asked is None or not (found := _best_matches(asked, samples)):
+            return []
+        self.labels = found[0]
+        del samples[self.labels]
+        return [f"labels {quoted(self.labels)}"]
 
     def _choose_time(self, samples: dict[str, list[str]]) -> list[str]:
         options = self._options

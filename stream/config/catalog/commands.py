@@ -16,10 +16,11 @@ from stream.config.catalog.inputs import (
 )
 from stream.config.catalog.kafka import CONNECTION, TOPICS
 from stream.config.catalog.service import DATABASE, UPKEEP
-from stream.config.catalog.trying import DEMO, FEED
+from stream.config.catalog.trying import BACKTEST, DEMO, FEED
 
 COMMANDS = {
     "demo": (DEMO, FEED),
+    "backtest": (BACKTEST, DETECTION, FILE, LIMITS.without("max_series", "max_message_bytes", "max_nesting")),
     "segment": (SEGMENT_OUTPUT, WHOLE_SERIES, FILE),
     "watch": (
         FOLLOW,
