@@ -9,15 +9,30 @@ from contextlib import contextmanager
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
-from kafka.net.compat import KafkaNetClient
 
 from clubchapo import SettingsError
-from stream.kafka.errors import BrokerError, UnavailableError
-from stream.kafka.options import Connection
+from stream.kafka.credentials import sasl_config
+from stream.kafka.errors import BrokerError, ReplacedError, UnavailableError
+from stream.kafka.network import Network, ProducerNetwork
+from stream.kafka.options import MSK_IAM, OAUTH, Connection
 
 CONNECT_SECONDS = 4  # room for TLS and SASL on a slow link; callers that can wait try again
 REQUEST_SECONDS = 15
 RECONNECT_SECONDS = 1  # the longest pause between attempts, so that a broker that is back is soon found
+CLIENT_ID = "clubchapo"
+LASTING = (
+    errors.AuthorizationError,
+    errors.IncompatibleBrokerVersion,
+    errors.InconsistentGroupProtocolError,
+    errors.InvalidRecordError,
+    errors.InvalidSessionTimeoutError,
+    errors.InvalidTimestampError,
+    errors.MessageSizeTooLargeError,
+    errors.PolicyViolationError,
+    errors.RecordListTooLargeError,
+    errors.SaslAuthenticationFailedError,
+    errors.UnsupportedForMessageFormatError,
+)
 
 log = logging.getLogger(__name__)
 
@@ -25,14 +40,10 @@ log = logging.getLogger(__name__)
 class _ClientLog(logging.Handler):
     """Takes kafka-python's log, which repeats each retry as an error and holds passwords at DEBUG.
 
-    Its warnings go on at DEBUG. The log is also the only place where it says why it could not connect.
+    Its warnings go on at DEBUG.
     """
 
-    failure: Exception | None = None
-
     def emit(self, record: logging.LogRecord) -> None:
-        if str(record.msg).startswith("Bootstrap connection") and isinstance(record.args, tuple):
-            self.failure = next((arg for arg in record.args if isinstance(arg, Exception)), None)
         log.debug("kafka-python: %s", record.getMessage())
 
     def attach(self) -> None:
@@ -40,7 +51,6 @@ class _ClientLog(logging.Handler):
         source.setLevel(logging.WARNING)
         source.propagate = False
         source.addHandler(self)
-        self.failure = None
 
 
 _client_log = _ClientLog()
@@ -95,39 +105,36 @@ def explained(doing: str) -> Iterator[None]:
     """Turn kafka-python's errors into `BrokerError`, or `UnavailableError` where a retry may work."""
     try:
         yield
+    except errors.CommitFailedError as error:
+        raise ReplacedError(f"could not {doing}: {error}") from error
     except errors.KafkaError as error:
-        lasting = (
-            errors.AuthorizationError,
-            errors.IncompatibleBrokerVersion,
-            errors.InconsistentGroupProtocolError,
-            errors.InvalidSessionTimeoutError,
-            errors.MessageSizeTooLargeError,
-            errors.RecordListTooLargeError,
-            errors.SaslAuthenticationFailedError,
-        )
-        kind = BrokerError if isinstance(error, lasting) else UnavailableError
+        kind = BrokerError if isinstance(error, LASTING) else UnavailableError
         raise kind(f"could not {doing}: {error}") from error
 
 
 def _connect(build: Callable[..., Any], connection: Connection, config: dict[str, Any]) -> Any:
-    opened: list[KafkaNetClient] = []  # a constructor that fails leaves its network thread running
+    opened: list[Network] = []  # a constructor that fails leaves its network thread running
 
-    def network(**settings: Any) -> KafkaNetClient:
-        opened.append(KafkaNetClient(**settings))
+    def network(**settings: Any) -> Network:
+        opened.append((ProducerNetwork if build is KafkaProducer else Network)(**settings))
         return opened[-1]
 
     _client_log.attach()
     try:
         return build(**(_common(connection) | config), kafka_client=network)
-    except errors.KafkaError as error:
+    except Exception as error:
         for client in opened:
             client.close()
-        raise _refusal(connection, _client_log.failure or error) from error
+        if isinstance(error, errors.KafkaError | OSError):
+            raise _refusal(connection, error) from error
+        raise
 
 
 def _refusal(connection: Connection, cause: Exception) -> BrokerError:
     place = f"Kafka at {connection.brokers}"
     if isinstance(cause, errors.SaslAuthenticationFailedError):
+        if connection.mechanism in (OAUTH, MSK_IAM):
+            return BrokerError(f"{place} refused the {connection.mechanism} credentials: {cause}")
         return BrokerError(f"{place} refused the password of SASL user {connection.sasl_username!r}")
     if isinstance(cause, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
         return BrokerError(f"{place} does not offer SASL {connection.sasl_mechanism} on that port")
@@ -142,7 +149,7 @@ def _common(connection: Connection) -> dict[str, Any]:
     config: dict[str, Any] = {
         "bootstrap_servers": connection.addresses,
         "bootstrap_timeout_ms": CONNECT_SECONDS * 1000,
-        "client_id": "clubchapo",
+        "client_id": CLIENT_ID,
         "reconnect_backoff_max_ms": RECONNECT_SECONDS * 1000,
         "request_timeout_ms": REQUEST_SECONDS * 1000,
         "security_protocol": "SSL" if connection.encrypted else "PLAINTEXT",
@@ -150,9 +157,7 @@ def _common(connection: Connection) -> dict[str, Any]:
     }
     if connection.sasl_mechanism:
         config["security_protocol"] = f"SASL_{config['security_protocol']}"
-        config["sasl_mechanism"] = connection.sasl_mechanism.upper()
-        config["sasl_plain_username"] = connection.sasl_username
-        config["sasl_plain_password"] = connection.sasl_password
+        config |= sasl_config(connection)
     return config
 
 

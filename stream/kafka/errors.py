@@ -9,3 +9,11 @@ class BrokerError(ServiceError):
 
 class UnavailableError(BrokerError):
     """The brokers did not answer, or the group moved on. Trying again may work."""
+
+
+class ReplacedError(UnavailableError):
+    """The group has moved on without this member, so what it has not committed must be read again."""
+
+
+class CredentialsError(BrokerError):
+    """Whoever issues this client's credentials will not."""

@@ -18,7 +18,7 @@ from stream.kafka.topics import Topic, ensure_topic, find_topic, grow_topic, top
 # tombstones and transaction markers that are still kept (a day's by default).
 COMPACTED = {
     "cleanup.policy": "compact",
-    "segment.bytes": str(32 * 2**20),
+    "segment.bytes": str(64 * 2**20),  # hosted brokers take no less than 50 MiB
     "delete.retention.ms": str(3600 * 1000),
 }
 
@@ -60,7 +60,7 @@ def prepare(admin: KafkaAdminClient, options: KafkaOptions) -> Layout:
                 raise
             problems.append(str(error))
     if problems:
-        raise BrokerError("\n".join(problems))
+        raise BrokerError("; ".join(problems))
     layout = Layout(source, topics[options.state])
     if options.start == "latest":
         skip_backlog(admin, options.group, layout)

@@ -41,6 +41,7 @@ class Membership:
         before_rebalance: Callable[[], None] = lambda: None,
         owned: Iterable[int] = (),
         skipped: Callable[[int], None] = lambda count: None,
+        client_id: str = clients.CLIENT_ID,
     ) -> None:
         self._topic = topic
         self._doing = f"read topic {topic} in group {group}"
@@ -51,6 +52,7 @@ class Membership:
             clients.consumer(
                 connection,
                 group_id=group,
+                client_id=client_id,
                 auto_offset_reset="none",
                 partition_assignment_strategy=[assignor],
                 session_timeout_ms=int(session_timeout * 1000),
@@ -65,7 +67,8 @@ class Membership:
         self._listener = _Listener(self._consumer, before_rebalance)
         self._consumer.subscribe([topic], listener=self._listener)
         with suppress(errors.KafkaError):  # otherwise the first join often assigns nothing, and is repeated
-            self._consumer.bootstrap(clients.CONNECT_SECONDS * 1000, refresh=True)
+            manager = self._consumer._manager
+            manager.run(manager.wait_for, manager.cluster.request_update(), clients.CONNECT_SECONDS * 1000)
 
     @property
     def joining(self) -> bool:

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from clubchapo import SettingsError
 
-SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+OAUTH, MSK_IAM = "OAUTHBEARER", "AWS_MSK_IAM"
+PASSWORD_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+SASL_MECHANISMS = (*PASSWORD_MECHANISMS, OAUTH, MSK_IAM)
+EXTENSION = re.compile(r"(?!auth=)[A-Za-z]+=[ -~]+")  # RFC 7628
 STARTS = ("earliest", "latest")
 TOPIC_NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
 ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(?P<port>\d{1,5}))?", re.ASCII)
@@ -19,6 +24,7 @@ class Connection:
     """The brokers' addresses, as `HOST:PORT[,HOST:PORT...]`, and what they ask of a client.
 
     A `tls_ca` or `tls_cert` implies `tls`; with no `tls_ca` the system's authorities are trusted.
+    With an `oauth_token_url`, the SASL user and password are the OAuth client's id and secret.
     """
 
     brokers: str
@@ -30,6 +36,10 @@ class Connection:
     sasl_mechanism: str | None = None
     sasl_username: str | None = None
     sasl_password: str | None = field(default=None, repr=False)
+    oauth_token_url: str | None = None
+    oauth_token_path: Path | None = None
+    oauth_scope: str | None = None
+    oauth_extensions: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for address in self.addresses:
@@ -39,14 +49,17 @@ class Connection:
                 raise SettingsError("--brokers must be HOST:PORT, or several with commas between")
         if self.tls_key and not self.tls_cert:
             raise SettingsError("--tls-key needs --tls-cert")
+        self._check_oauth()
         if self.sasl_mechanism is None:
             if self.sasl_username:
                 raise SettingsError(f"--sasl-username needs --sasl-mechanism: {', '.join(SASL_MECHANISMS)}")
-        elif self.sasl_mechanism.upper() not in SASL_MECHANISMS:
+        elif self.mechanism not in SASL_MECHANISMS:
             raise SettingsError(
                 f"--sasl-mechanism must be one of {', '.join(SASL_MECHANISMS)}, not {self.sasl_mechanism!r}"
             )
-        elif not (self.sasl_username and self.sasl_password):
+        elif (self.mechanism in PASSWORD_MECHANISMS or self.oauth_token_url) and not (
+            self.sasl_username and self.sasl_password
+        ):
             raise SettingsError(
                 "--sasl-mechanism needs --sasl-username, and a password from "
                 "CLUBCHAPO_SASL_PASSWORD or --sasl-password-file"
@@ -58,7 +71,22 @@ class Connection:
 
     @property
     def encrypted(self) -> bool:
-        return bool(self.tls or self.tls_ca or self.tls_cert)
+        return bool(self.tls or self.tls_ca or self.tls_cert or self.mechanism == MSK_IAM)
+
+    @property
+    def mechanism(self) -> str | None:
+        return self.sasl_mechanism and self.sasl_mechanism.upper()
+
+    def _check_oauth(self) -> None:
+        if self.mechanism != OAUTH:
+            if self.oauth_token_url or self.oauth_token_path or self.oauth_scope or self.oauth_extensions:
+                raise SettingsError(f"the --oauth options need --sasl-mechanism {OAUTH}")
+        elif bool(self.oauth_token_url) == bool(self.oauth_token_path):
+            raise SettingsError(f"{OAUTH} needs either --oauth-token-url or --oauth-token-file")
+        elif self.oauth_token_url and not _is_web_address(self.oauth_token_url):
+            raise SettingsError("--oauth-token-url must be an http:// or https:// address")
+        elif not all(map(EXTENSION.fullmatch, self.oauth_extensions)):
+            raise SettingsError("--oauth-extensions must be pairs such as logicalCluster=lkc-1,pool=a")
 
 
 @dataclass(frozen=True)
@@ -111,6 +139,13 @@ class KafkaOptions:
     @property
     def dead_letters(self) -> str:
         return self.dead_letter_topic or f"{self.output_topic}-dead-letters"
+
+
+def _is_web_address(text: str) -> bool:
+    with suppress(ValueError):
+        url = urlsplit(text)
+        return url.scheme in ("http", "https") and bool(url.hostname) and url.port != 0 and text.isprintable()
+    return False
 
 
 def check_group(group: str, start: str, session_timeout: float) -> None:

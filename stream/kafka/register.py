@@ -13,23 +13,22 @@ from collections.abc import Iterable, Mapping
 from stream.kafka import clients
 from stream.kafka.options import Connection
 from stream.kafka.reader import Reader
+from stream.kafka.writing import LINGER_MS, USUAL_LIMIT, Outgoing, write
 
 CLAIM = b'{"schema":1}'
-BATCH_BYTES = 256 * 1024
-LINGER_MS = 1000  # flush() ends it
 NAMES_LOGGED = 5  # at a time; adding partitions can move thousands of series at once
 
 log = logging.getLogger(__name__)
 
 
 class Register:
-    def __init__(self, connection: Connection, topic: str) -> None:
-        self._topic = topic
+    def __init__(self, connection: Connection, topic: str, limit: int = USUAL_LIMIT) -> None:
+        self._topic, self._limits = topic, {topic: limit}
         self._claims: dict[str, tuple[int, ...]] = {}  # the partitions that claim a name, first first
         self._position = 0
         self._reader = Reader(connection, topic)
         try:
-            self._producer = clients.producer(connection, batch_size=BATCH_BYTES, linger_ms=LINGER_MS)
+            self._producer = clients.producer(connection, linger_ms=LINGER_MS)
         except Exception:
             self._reader.close()
             raise
@@ -78,10 +77,8 @@ class Register:
         records = [(f"{partition}/{name}".encode(), value) for partition, name, value in changes]
         if not records:
             return
-        with clients.explained(f"write to topic {self._topic}"):
-            receipts = [self._producer.send(self._topic, value, key, partition=0) for key, value in records]
-            self._producer.flush(clients.REQUEST_SECONDS)
-            offsets = [receipt.get(clients.REQUEST_SECONDS).offset for receipt in receipts]
+        messages = [Outgoing(self._topic, value, key, partition=0) for key, value in records]
+        offsets = write(self._producer, messages, self._limits, clients.REQUEST_SECONDS)
         if offsets == list(range(self._position, self._position + len(records))):  # nobody else has written
             for key, value in records:
                 self._apply(key, claimed=value is not None)

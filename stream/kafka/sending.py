@@ -10,7 +10,7 @@ from typing import Any
 from stream.kafka import clients
 from stream.kafka.errors import BrokerError
 from stream.kafka.options import Connection, check_partitions, check_topic_name
-from stream.kafka.topics import ensure_topic
+from stream.kafka.topics import ensure_topic, size_limits
 
 UNACKNOWLEDGED = 5000  # kafka-python's own queue has no bound
 BATCH_BYTES = 256 * 1024
@@ -29,8 +29,9 @@ def send(
     check_partitions(partitions)
     with closing(clients.admin(connection)) as admin:
         ensure_topic(admin, topic, partitions)
+        batch_bytes = min(size_limits(admin, [topic])[topic], BATCH_BYTES)
     producer = clients.producer(
-        connection, batch_size=BATCH_BYTES, linger_ms=LINGER_MS, delivery_timeout_ms=DELIVERY_SECONDS * 1000
+        connection, batch_size=batch_bytes, linger_ms=LINGER_MS, delivery_timeout_ms=DELIVERY_SECONDS * 1000
     )
     receipts = _Receipts()
     try:

@@ -18,7 +18,7 @@ from stream.http.server import HttpServer
 from stream.kafka.errors import UnavailableError
 from stream.kafka.options import KafkaOptions
 from stream.kafka.partitions import Holdings
-from stream.kafka.session import Session
+from stream.kafka.session import Context, Session
 from stream.kafka.transactions import new_transactional_id
 from stream.monitoring.metrics import Metrics
 from stream.processing.options import ProcessingOptions
@@ -72,9 +72,8 @@ class KafkaService:
         processor = Processor(settings_for, processing, durable=True, resolve=self._resolve)
         self.options = options
         self.holdings = Holdings(processor)
-        self.transactional_id = new_transactional_id(options.group)
         self.metrics = Metrics(processor, http.max_labelled_series)
-        self.lost = Counter(
+        lost = Counter(
             "clubchapo_input_lost",
             "Input messages that the brokers deleted before they were read.",
             registry=self.metrics.registry,
@@ -82,6 +81,11 @@ class KafkaService:
         self.events = RecentEvents()
         self.server = HttpServer(
             http, processor, self.metrics, self.events, unready=self.unready, unhealthy=self._unhealthy
+        )
+        self._context = Context(
+            *(options, self.holdings, new_transactional_id(options.group), self.metrics, self.events, lost),
+            pulse=self.pulse,
+            report=self._report,
         )
         self._stop = stop
         self._session: Session | None = None
@@ -106,6 +110,11 @@ class KafkaService:
         session = self._session
         return session.unready() if session else self._outage
 
+    def running(self) -> frozenset[int]:
+        """The input partitions that this instance is reading now."""
+        session = self._session
+        return session.running() if session else frozenset()
+
     def pulse(self) -> None:
         """Show that the loop is alive in the middle of long work, and end that work if told to stop."""
         self._pulsed_at = time.monotonic()
@@ -114,7 +123,7 @@ class KafkaService:
 
     def _connect_and_work(self) -> None:
         self._pulsed_at = time.monotonic()
-        with closing(Session(self)) as session:
+        with closing(Session(self._context)) as session:
             self._session, self._outage = session, "reconnecting to Kafka"
             try:
                 while not self._stop.is_set():
@@ -126,7 +135,7 @@ class KafkaService:
 
     def _resolve(self, partition: int, names: list[str]) -> dict[str, str]:
         assert self._session is not None
-        return self._session.register.resolve(partition, names)
+        return self._session.resolve(partition, names)
 
     def _report(self, outage: str) -> None:
         if outage != self._outage or time.monotonic() - self._warned_at > REPEAT_SECONDS:

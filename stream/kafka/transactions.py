@@ -1,106 +1,111 @@
-"""Writing messages and a group's offsets, all or nothing, in bounded time."""
+"""Writing messages and a group's offsets, all or nothing."""
 
 from __future__ import annotations
 
-import threading
+import time
 import uuid
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Future
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn
 
 from kafka import OffsetAndMetadata, TopicPartition
 
 from stream.kafka import clients
-from stream.kafka.errors import UnavailableError
+from stream.kafka.errors import ReplacedError, UnavailableError
 from stream.kafka.options import Connection
+from stream.kafka.writing import LINGER_MS, Outgoing, write
 
-BATCH_BYTES = 512 * 1024  # under the brokers' default limit of 1 MiB
+__all__ = ["Outgoing", "Transactions", "new_transactional_id"]
+
 RETRY_MS = 5  # a transaction often has to wait a moment for the one before it to be marked
-LINGER_MS = 1000  # flush() ends it; until then the sender does not compete with send() for the interpreter
 SLOWEST_BYTES_PER_SECOND = 4 * 2**20  # a large transaction is given time for a link this slow,
 SLOWEST_MESSAGES_PER_SECOND = 2000  # and for a processor this busy
 LONGEST_SECONDS = 900  # the brokers' default transaction.max.timeout.ms
-
-
-class Outgoing(NamedTuple):
-    """With no `partition`, the key decides."""
-
-    topic: str
-    value: bytes | None
-    key: bytes | None
-    headers: list[tuple[str, bytes]] | None = None
-    partition: int | None = None
 
 
 def new_transactional_id(group: str) -> str:
     return f"{group}-{uuid.uuid4().hex}"
 
 
+def give_up(error: UnavailableError) -> NoReturn:
+    raise error
+
+
 class Transactions:
     """A transactional producer. After any error, close it and make another.
 
     Making one with the same `transactional_id` settles whatever its predecessor left open. Brokers abort a
-    transaction that is still open after `timeout` seconds.
+    transaction that is still open after `timeout` seconds. `limits` are the topics' `size_limits`.
     """
 
-    def __init__(self, connection: Connection, transactional_id: str, timeout: float) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        transactional_id: str,
+        timeout: float,
+        limits: Mapping[str, int] | None = None,
+    ) -> None:
         self._connection = connection
         self._id = transactional_id
-        self._usual_timeout = timeout
-        self._open(timeout)
+        self._usual_timeout = self._timeout = timeout
+        self._limits = limits or {}
+        self._producer: Any = self._open()
 
     def commit(
         self,
         messages: Sequence[Outgoing],
         offsets: Mapping[TopicPartition, OffsetAndMetadata],
         generation: Any,
+        delayed: Callable[[UnavailableError], None] = give_up,
     ) -> list[int]:
         """Commit, unless the group has moved past `generation`, and return each message's offset.
 
-        After an `UnavailableError` the transaction may or may not have been committed.
+        `delayed` hears of each setback that waiting may mend. If it returns, the transaction goes on, or is
+        aborted and written again. After an `UnavailableError` it may or may not have been committed.
         """
         self._allow_for(messages)
-        outcome: Future[list[int]] = Future()
-
-        def work() -> None:
+        while True:
             try:
-                outcome.set_result(self._commit(messages, offsets, generation))
-            except Exception as error:
-                outcome.set_exception(error)
-
-        # kafka-python's transaction calls have no time limit, so they run where they can be abandoned.
-        threading.Thread(target=work, name="commit", daemon=True).start()
+                written = self._prepare(messages, offsets, generation)
+                break
+            except ReplacedError:
+                raise
+            except UnavailableError as error:
+                self.close()
+                delayed(error)
         with clients.explained("commit a transaction"):
-            try:
-                return outcome.result(self._timeout)
-            except TimeoutError:
-                raise UnavailableError(f"a transaction took more than {self._timeout:g} s") from None
+            ending = self._producer._transaction_manager.begin_commit()
+            while not self._ended(ending, self._timeout):
+                delayed(self._too_slow())
+        return written
 
     def close(self) -> None:
-        clients.discard(self._producer)
+        if self._producer is not None:
+            clients.discard(self._producer)
+            self._producer = None
 
-    def _open(self, timeout: float) -> None:
-        self._timeout = timeout
-        self._producer = clients.producer(
+    def _open(self) -> Any:
+        producer = clients.producer(
             self._connection,
             transactional_id=self._id,
-            transaction_timeout_ms=int(timeout * 1000),
-            batch_size=BATCH_BYTES,
+            transaction_timeout_ms=int(self._timeout * 1000),
             linger_ms=LINGER_MS,
             retry_backoff_ms=RETRY_MS,
         )
         try:
+            producer._metadata.set_topics(self._limits)  # so that no commit has to wait for a look-up
             with clients.explained(f"begin transactions as {self._id}"):
-                self._producer.init_transactions()
+                producer.init_transactions()
         except UnavailableError as error:
-            self.close()
+            clients.discard(producer)
             raise UnavailableError(
                 f"{error}; if this lasts, check that the cluster has as many brokers as its "
                 "transaction.state.log.replication.factor"
             ) from error
         except Exception:
-            self.close()
+            clients.discard(producer)
             raise
+        producer.config["max_block_ms"] = self._timeout * 1000
+        return producer
 
     def _allow_for(self, messages: Sequence[Outgoing]) -> None:
         """Lengthen the time limit for a transaction that could never meet it, and restore it afterwards."""
@@ -108,21 +113,27 @@ class Transactions:
         needed = size / SLOWEST_BYTES_PER_SECOND + len(messages) / SLOWEST_MESSAGES_PER_SECOND
         if needed > self._timeout or self._timeout > self._usual_timeout > 2 * needed:
             self.close()
-            self._open(min(max(2 * needed, self._usual_timeout), LONGEST_SECONDS))
+            self._timeout = min(max(2 * needed, self._usual_timeout), LONGEST_SECONDS)
 
-    def _commit(
+    def _prepare(
         self, messages: Sequence[Outgoing], offsets: Mapping[TopicPartition, Any], generation: Any
     ) -> list[int]:
-        producer = self._producer
-        producer.begin_transaction()
-        receipts = [producer.send(*message) for message in messages]
-        producer.flush(self._timeout)
-        # Every write is checked here, because commit_transaction can return quietly after a failed one.
-        # The offsets come last, so that all of a transaction that can still commit is already in the log.
-        for message, receipt in zip(messages, receipts, strict=True):
-            if not receipt.succeeded():
-                with clients.explained(f"write to topic {message.topic}"):
-                    receipt.get(self._timeout)
-        producer.send_offsets_to_transaction(offsets, generation)
-        producer.commit_transaction()
-        return [receipt.value.offset for receipt in receipts]
+        """All but the commit itself, so a failure here is known to have committed nothing."""
+        producer = self._producer = self._producer or self._open()
+        deadline = time.monotonic() + self._timeout
+        with clients.explained("commit a transaction"):
+            producer.begin_transaction()
+            written = write(producer, messages, self._limits, self._timeout)
+            # The offsets come last, so that all of a transaction that can still commit is already in the log.
+            noting = producer._transaction_manager.send_offsets_to_transaction(offsets, generation)
+            if not self._ended(noting, deadline - time.monotonic()):
+                raise self._too_slow()
+        return written
+
+    def _ended(self, request: Any, seconds: float) -> bool:
+        """The producer's own calls wait with no time limit."""
+        self._producer._sender.wakeup()
+        return bool(request.wait(max(seconds, 0) * 1000))
+
+    def _too_slow(self) -> UnavailableError:
+        return UnavailableError(f"a transaction took more than {self._timeout:g} s")

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import httpx
@@ -21,23 +22,29 @@ _fill_kernel_cache = cache(clubchapo.compile_kernels)
 
 
 class Instance:
-    def __init__(self, options, *flags, environment=None):
-        _fill_kernel_cache()
+    """A `forked` one starts at once, but shares its memory's pages with others."""
+
+    def __init__(self, options, *flags, environment=None, forked=False):
         (port,) = free_ports(1)
         self._http = httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=PATIENCE)
         self._log = tempfile.NamedTemporaryFile("a")  # noqa: SIM115
-        command = [sys.executable, "-m", "stream", "serve", f"--listen=127.0.0.1:{port}"]
+        command = ["serve", f"--listen=127.0.0.1:{port}"]
         command.append(f"--brokers={options.connection.brokers}")
         for name in ("input_topic", "output_topic", "group", "commit_interval", "session_timeout"):
             command.append(f"--{name.replace('_', '-')}={getattr(options, name)}")
         inherited = {name: text for name, text in os.environ.items() if not name.startswith("CLUBCHAPO_")}
-        self.process = subprocess.Popen(
-            [*command, *map(str, flags)],
-            stdin=subprocess.DEVNULL,
-            stdout=self._log,
-            stderr=self._log,
-            env=inherited | (environment or {}),
-        )
+        command, environment = [*command, *map(str, flags)], inherited | (environment or {})
+        if forked:
+            self.process = import_module("tests.support.forked").Forked(command, self._log.name, environment)
+        else:
+            _fill_kernel_cache()
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "stream", *command],
+                stdin=subprocess.DEVNULL,
+                stdout=self._log,
+                stderr=self._log,
+                env=environment,
+            )
 
     def __enter__(self):
         return self

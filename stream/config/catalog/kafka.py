@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from stream.config.kinds import ADDRESSES, PATH, SECONDS, SWITCH, TEXT, WHOLE
+from stream.config.kinds import ADDRESSES, NAMES, PATH, SECONDS, SWITCH, TEXT, WHOLE
 from stream.config.option import Group, Option, secret
 from stream.kafka.options import Connection, KafkaOptions
 
@@ -19,9 +19,17 @@ CONNECTION = Group(
         Option("tls_cert", PATH, "This client's certificate."),
         Option("tls_key", PATH, "This client's private key."),
         secret("tls_key_password", "the key's password"),
-        Option("sasl_mechanism", TEXT, "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.", "NAME"),
-        Option("sasl_username", TEXT, "Who to sign in as.", "NAME"),
-        secret("sasl_password", "the SASL password"),
+        Option(
+            "sasl_mechanism", TEXT, "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or AWS_MSK_IAM.", "NAME"
+        ),
+        Option("sasl_username", TEXT, "Who to sign in as; with OAuth, the client id.", "NAME"),
+        secret("sasl_password", "the SASL password, or the OAuth client's secret"),
+        Option("oauth_token_url", TEXT, "Where OAUTHBEARER gets its tokens.", "URL"),
+        Option(
+            "oauth_token_file", PATH, "Holds a token that something else renews.", field="oauth_token_path"
+        ),
+        Option("oauth_scope", TEXT, "The scope to ask for."),
+        Option("oauth_extensions", NAMES, "SASL extensions to send with the token.", "KEY=VALUE,..."),
     ),
 )
 TOPICS = Group(

@@ -7,7 +7,7 @@ from kafka.admin import ACLResourcePatternType as Pattern
 
 from stream.kafka import clients
 from stream.kafka.errors import BrokerError, UnavailableError
-from stream.kafka.options import SASL_MECHANISMS, Connection
+from stream.kafka.options import PASSWORD_MECHANISMS, Connection
 from stream.kafka.topics import find_topic
 from tests.support.broker.security import GUEST, KEY_PASSWORD, PASSWORD, USER
 from tests.support.instance import Instance
@@ -54,7 +54,7 @@ def wait_for_grants(pipeline, connection):
     wait_until(visible, "the permissions")
 
 
-@pytest.mark.parametrize("mechanism", SASL_MECHANISMS)
+@pytest.mark.parametrize("mechanism", PASSWORD_MECHANISMS)
 def test_sasl_over_tls_works_and_no_log_level_shows_the_password(pipeline, sensors, sasl, mechanism, caplog):
     caplog.set_level(logging.DEBUG)
     connection = replace(sasl, sasl_mechanism=mechanism)
@@ -111,10 +111,10 @@ def test_the_documented_permissions_suffice_and_missing_topics_are_all_named(pip
     wait_for_grants(pipeline, guest)
     with pytest.raises(BrokerError) as caught:
         pipeline.process(connection=guest)
-    lines = str(caught.value).splitlines()
+    lines = str(caught.value).split("; ")
     names = [options.output_topic, options.dead_letters, options.state, options.register]
     assert [line.split()[1] for line in lines] == names
-    assert "create it with 2 partition(s), cleanup.policy=compact" in lines[2]
+    assert lines[2].endswith("create it with 2 partition(s) and cleanup.policy=compact")
 
     pipeline.process()  # as an administrator would make them
     pipeline.process(sensors.messages(400), connection=guest)

@@ -3,10 +3,11 @@
 import os
 from contextlib import contextmanager
 
+from tests.support.broker.cluster import Cluster
 from tests.support.broker.container import container_kafka, docker_answers
 from tests.support.broker.local import Broker, LocalKafka, NoBrokerError
 
-__all__ = ["Broker", "LocalKafka", "NoBrokerError", "any_broker", "new_broker"]
+__all__ = ["Broker", "Cluster", "LocalKafka", "NoBrokerError", "any_broker", "new_broker"]
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import subprocess
 USER, GUEST = "service", "guest"  # the first may do anything, the second only what a test grants
 PASSWORD = "correct-horse-7f3a"
 KEY_PASSWORD = "battery-staple-91c2"
+SCOPE = "kafka"
 SCRAM = ("SCRAM-SHA-256", "SCRAM-SHA-512")
 
 
@@ -35,8 +36,14 @@ def secure_settings(folder):
         "ssl.truststore.type": "PEM",
         "ssl.truststore.location": folder / "ca.pem",
         "listener.name.ssl.ssl.client.auth": "required",
-        "sasl.enabled.mechanisms": ",".join(("PLAIN", *SCRAM)),
+        "sasl.enabled.mechanisms": ",".join(("PLAIN", *SCRAM, "OAUTHBEARER")),
         "listener.name.sasl_ssl.plain.sasl.jaas.config": login.format("plain.Plain", users),
+        # With no validator of its own the broker takes unsigned tokens, but checks their scope and times.
+        "listener.name.sasl_ssl.oauthbearer.sasl.jaas.config": login.format(
+            "oauthbearer.OAuthBearer",
+            f'unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="{SCOPE}"',
+        ),
+        "listener.name.sasl_ssl.oauthbearer.connections.max.reauth.ms": 3_600_000,  # or when its token ends
         **{
             f"listener.name.sasl_ssl.{name.lower()}.sasl.jaas.config": login.format("scram.Scram", "")
             for name in SCRAM
