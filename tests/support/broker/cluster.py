@@ -37,7 +37,9 @@ class Cluster(Broker):
 
     def __enter__(self):
         with ExitStack() as stack:
-            with ThreadPoolExecutor(len(self.nodes)) as pool:  # none is ready until they have held an election
+            with ThreadPoolExecutor(
+                len(self.nodes)
+            ) as pool:  # none is ready until they have held an election
                 list(pool.map(stack.enter_context, self.nodes))
             self._cleanup = stack.pop_all()
         return self

@@ -124,7 +124,9 @@ class LocalKafka(Broker):
             if not shutil.which("openssl"):
                 raise NoBrokerError("The test broker needs openssl to make its certificates.")
             security.make_certificates(self.folder)
-            settings |= security.secure_settings(self.folder) | {"create.topic.policy.class.name": "TopicPolicy"}
+            settings |= security.secure_settings(self.folder) | {
+                "create.topic.policy.class.name": "TopicPolicy"
+            }
         file = self.folder / "server.properties"
         file.write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
         users = security.scram_arguments() if self.secure else []

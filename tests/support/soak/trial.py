@@ -33,7 +33,9 @@ class Trial(ExitStack):
         self._feeding = pool.submit(self._feed, random.Random(seed))
 
     def spawn(self):
-        instance = self.enter_context(Instance(self.pipeline.options, f"--min-segment={MIN_SEGMENT}", forked=True))
+        instance = self.enter_context(
+            Instance(self.pipeline.options, f"--min-segment={MIN_SEGMENT}", forked=True)
+        )
         self.instances.append(instance)
         return instance
 
