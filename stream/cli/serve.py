@@ -13,7 +13,7 @@ from stream.config.catalog.alerts import LOGS, WEBHOOK
 from stream.config.catalog.http import HTTP
 from stream.config.catalog.inputs import LAYOUT, LIMITS
 from stream.config.catalog.kafka import CONNECTION, TOPICS
-from stream.config.catalog.service import DATABASE, UPKEEP
+from stream.config.catalog.service import DATABASE, SERVING, UPKEEP
 from stream.config.values import Values
 from stream.decode.options import Layout, Limits
 from stream.embedded.options import EmbeddedOptions
@@ -29,7 +29,7 @@ def run(values: Values) -> None:
     configure_logs(**values.of(LOGS))
     settings_for, methods = values.settings()
     layout, limits = Layout(**values.of(LAYOUT)), Limits(**values.of(LIMITS))
-    processing = ProcessingOptions(layout, limits, **values.of(UPKEEP))
+    processing = ProcessingOptions(layout, limits, **values.of(UPKEEP), **values.of(SERVING))
     http = HttpOptions(**values.of(HTTP))
     serve = _on_kafka(values) if values.get("brokers") is not None else _embedded(values)
     with until_stopped():

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import sqlite3
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
 
 from clubchapo import StateError
 from stream.embedded.options import EmbeddedOptions
 from stream.errors import ServiceError
-
-if TYPE_CHECKING:
-    from stream.processing.output import Output
+from stream.processing.output import Effect, Output, Receipt
 
 APPLICATION_ID = int.from_bytes(b"CLUB")
-VERSION = 1
-BUSY_SECONDS = 30.0  # the webhook's connection writes too, briefly
+VERSION = 2
+BUSY_SECONDS = 30.0  # for a lock that another program holds
 KEPT_ANSWERS = 100_000
 SCHEMA = f"""
 BEGIN;
@@ -26,19 +26,22 @@ CREATE TABLE state (key BLOB PRIMARY KEY NOT NULL, value BLOB NOT NULL);
 CREATE TABLE events (cursor INTEGER PRIMARY KEY AUTOINCREMENT, series TEXT NOT NULL, body TEXT NOT NULL);
 CREATE INDEX events_by_series ON events (series, cursor);
 CREATE TABLE answers (
-    number INTEGER PRIMARY KEY, key TEXT UNIQUE NOT NULL, digest BLOB NOT NULL, accepted INTEGER NOT NULL
+    number INTEGER PRIMARY KEY, key TEXT UNIQUE NOT NULL, digest BLOB NOT NULL, accepted INTEGER NOT NULL,
+    controls BLOB
 );
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
 
+Result = TypeVar("Result")
+
 
 class Answer(NamedTuple):
     """What a request with an idempotency key was told."""
 
     digest: bytes
-    accepted: int
+    receipt: Receipt
 
 
 class StoredEvents:
@@ -69,10 +72,11 @@ class StoredEvents:
 
 
 class Database:
-    """One thread at a time may use it, apart from `events`."""
+    """Everything is written through one connection: before SQLite 3.51.3, two can corrupt the file."""
 
     def __init__(self, options: EmbeddedOptions) -> None:
         self.path, self._keep_events = Path(options.state).resolve(), options.keep_events
+        self._lock = threading.Lock()
         with self._explained("open"), ExitStack() as stack:
             if self.path.is_dir():
                 raise ServiceError(f"{self.path} is a folder; --state must name a file")
@@ -83,21 +87,38 @@ class Database:
             self.events = StoredEvents(stack.enter_context(_connect(self.path, BUSY_SECONDS)))
             self.close = stack.pop_all().close
 
-    def records(self) -> dict[bytes, bytes]:
-        with self._explained("read"):
-            return dict(self._connection.execute("SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM state"))
+    def read_records(self, records: MutableMapping[bytes, bytes]) -> None:
+        with self._lock, self._explained("read"):
+            records.update(
+                self._connection.execute("SELECT CAST(key AS BLOB), CAST(value AS BLOB) FROM state")
+            )
+
+    def upgrade(self) -> None:
+        """Brings a file from an earlier release to the present format, which that release then refuses."""
+        with self._transaction() as connection:
+            if self._value("PRAGMA user_version") == 1:
+                connection.execute("ALTER TABLE answers ADD COLUMN controls BLOB")
+                connection.execute(f"PRAGMA user_version = {VERSION}")
+
+    def store(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
+        """Runs `work` in a transaction of its own, from any thread. Other writes wait for it."""
+        with self._transaction() as connection:
+            return work(connection)
 
     def answer(self, key: str) -> Answer | None:
-        with self._explained("read"):
+        with self._lock, self._explained("read"):
             row = self._connection.execute(
-                "SELECT digest, accepted FROM answers WHERE key = ?", [key]
+                "SELECT digest, accepted, controls FROM answers WHERE key = ?", [key]
             ).fetchone()
-        return None if row is None else Answer(*row)
+        if row is None:
+            return None
+        digest, accepted, controls = row
+        effects = msgspec.msgpack.decode(controls, type=tuple[Effect, ...]) if controls else ()
+        return Answer(digest, Receipt(accepted, effects))
 
     def commit(self, output: Output, answers: Mapping[str, Answer]) -> None:
         """Stores all or nothing, and returns once it is on the disk."""
-        with self._explained("write"), self._connection as connection:
-            connection.execute("BEGIN IMMEDIATE")
+        with self._transaction() as connection:
             gone = [(key,) for _, key, value in output.records if value is None]
             connection.executemany("DELETE FROM state WHERE key = ?", gone)
             written = [(key, value) for _, key, value in output.records if value is not None]
@@ -107,12 +128,23 @@ class Database:
                 connection.executemany("INSERT INTO events (series, body) VALUES (?, ?)", events)
                 self._prune_events()
             if answers:
-                rows = [(key, *answer) for key, answer in answers.items()]
-                connection.executemany("INSERT INTO answers (key, digest, accepted) VALUES (?, ?, ?)", rows)
+                connection.executemany(
+                    "INSERT INTO answers (key, digest, accepted, controls) VALUES (?, ?, ?, ?)",
+                    [
+                        (key, digest, accepted, msgspec.msgpack.encode(effects) if effects else None)
+                        for key, (digest, (accepted, effects)) in answers.items()
+                    ],
+                )
                 connection.execute(
                     "DELETE FROM answers WHERE number <= (SELECT max(number) FROM answers) - ?",
                     [KEPT_ANSWERS],
                 )
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock, self._explained("write"), self._connection as connection:
+            connection.execute("BEGIN IMMEDIATE")
+            yield connection
 
     def _prune_events(self) -> None:
         """Old events go, except those that a webhook has yet to see."""
@@ -141,9 +173,10 @@ class Database:
             self._connection.executescript(SCHEMA)
         elif application != APPLICATION_ID:
             raise StateError(f"{self.path} is another program's database; choose another --state")
-        elif version != VERSION:
+        elif not 1 <= version <= VERSION:
             raise StateError(
-                f"{self.path} is in format {version}, from a newer release; this one reads format {VERSION}"
+                f"{self.path} is in format {version}, from a newer release; "
+                f"this one reads formats up to {VERSION}"
             )
         self._connection.execute("PRAGMA journal_mode = WAL")
         self._connection.execute("PRAGMA synchronous = FULL")

@@ -18,6 +18,7 @@ from stream.http.options import HttpOptions
 from stream.http.server import HttpServer
 from stream.monitoring.metrics import Metrics
 from stream.processing.options import ProcessingOptions
+from stream.processing.output import Receipt
 from stream.processing.processor import Processor
 from stream.signals import stop_on_signals
 
@@ -36,6 +37,9 @@ class EmbeddedService:
     Args:
         companion: Runs beside the service, from before the first observation until after the last commit.
         stop: Set by the service if it fails, in which case leaving it raises the failure.
+
+    Attributes:
+        store: `Database.store`, which is how a companion writes to the file.
     """
 
     def __init__(
@@ -51,7 +55,7 @@ class EmbeddedService:
             raise SettingsError(f"listening on {http.listen}, which is not loopback, needs CLUBCHAPO_TOKEN")
         self._embedded, self._http, self._companion = embedded, http, companion
         self.stop = stop or threading.Event()
-        self.processor = Processor(settings_for, processing, durable=True)
+        self.processor = Processor(settings_for, processing, durable=True, retained=False)
         self.metrics = Metrics(self.processor, http.max_labelled_series)
 
     def __enter__(self) -> Self:
@@ -59,19 +63,22 @@ class EmbeddedService:
             database = Database(self._embedded)
             stack.callback(database.close)
             self.path, self.events = database.path, database.events
+            self.store = database.store
+            self.processor.memory.folder = self.processor.options.spill_dir or self.path.parent
             self._writer = writer = Writer(self.processor, database, self.metrics, self.stop)
             server = HttpServer(
                 self._http, self.processor, self.metrics, self.events, writer.unready, inbox=writer
             )
             self.url = stack.enter_context(server).url
             writer.restore(self._restoring)
+            database.upgrade()
             self.metrics.set_restore_progress(1)
             if self._companion is not None:
                 stack.enter_context(self._companion(self))
             writer.start()
             stack.callback(writer.close)
             self._stack = stack.pop_all()
-        log.info("ready, with %d series in %s", len(self.processor.all_series()), self.path)
+        log.info("ready, with %d series in %s", self.processor.count(0), self.path)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -81,7 +88,20 @@ class EmbeddedService:
 
     def submit(self, parts: Sequence[Part]) -> Future[int]:
         """Resolves to the number of observations once they are durable, or raises their Refusal."""
-        return self._writer.submit(parts)
+        counted: Future[int] = Future()
+
+        def count(done: Future[Receipt]) -> None:
+            if not counted.set_running_or_notify_cancel():
+                return
+            if (error := done.exception()) is None:
+                counted.set_result(done.result().accepted)
+            else:
+                counted.set_exception(error)
+
+        work = self._writer.submit(parts)
+        work.add_done_callback(count)
+        counted.add_done_callback(lambda _: work.cancel())
+        return counted
 
     def _restoring(self, fraction: float) -> None:
         self.metrics.set_restore_progress(fraction)

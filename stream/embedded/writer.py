@@ -7,18 +7,19 @@ import logging
 import queue
 import threading
 import time
+import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import partial
 
 from clubchapo import StateError
 from stream.decode.decoder import too_large
-from stream.decode.readings import Part, Refusal
+from stream.decode.readings import Part, Refusal, RegistryUnavailableError
 from stream.embedded.database import Answer, Database
 from stream.errors import ServiceError
 from stream.http.ingest import KeyReusedError
 from stream.monitoring.metrics import Metrics
-from stream.processing.output import Reject
+from stream.processing.output import Receipt, Reject
 from stream.processing.processor import Processor
 
 log = logging.getLogger(__name__)
@@ -26,8 +27,9 @@ log = logging.getLogger(__name__)
 TICK_SECONDS = 0.05
 RETRY_SECONDS = 1.0
 GROUP_SECONDS = 0.05  # the longest that a request waits for others to join its commit, when busy
+DECODED_SIZE = 16  # the bytes of Python objects that a byte of a request can become
 
-Job = tuple[Callable[[], int], Future[int]]
+Job = tuple[Callable[[], Receipt], Future[Receipt]]
 
 
 class Writer:
@@ -40,17 +42,21 @@ class Writer:
         self.max_bytes = processor.options.limits.max_message_bytes
         self.failure: Exception | None = None
         self._closed: str | None = "restoring state"
+        self._restoring = False
         self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._door = threading.Lock()
         self._answers: dict[str, Answer] = {}
         self._thread = threading.Thread(target=self._run, name="writer", daemon=True)
 
     def unready(self) -> str | None:
-        return self._closed
+        return self._closed or ("restoring state" if self._restoring else None)
 
     def restore(self, progress: Callable[[float], object] | None = None) -> None:
+        self._processor.drop(0)
+        records = self._processor.new_records()
+        self._database.read_records(records)
         try:
-            self._processor.load(0, self._database.records(), progress)
+            self._processor.load(0, records, progress)
         except StateError as error:
             raise StateError(f"{self._database.path}: {error}") from None
 
@@ -63,28 +69,34 @@ class Writer:
         self._shut("shutting down")
         self._thread.join()
 
-    def submit(self, parts: Sequence[Part]) -> Future[int]:
-        return self._enqueue(partial(self._processor.accept, parts))
+    def submit(self, parts: Sequence[Part]) -> Future[Receipt]:
+        return self._enqueue(partial(self._processor.apply, parts))
 
-    def post(self, body: bytes | None, series: str | None, idempotency_key: str | None) -> Future[int]:
+    def post(self, body: bytes | None, series: str | None, idempotency_key: str | None) -> Future[Receipt]:
         return self._enqueue(partial(self._post, body, (series or "").encode(), idempotency_key))
 
-    def _post(self, body: bytes | None, series: bytes, key: str | None) -> int:
+    def _post(self, body: bytes | None, series: bytes, key: str | None) -> Receipt:
         processor = self._processor
         if body is None:
             raise too_large(processor.options.limits)
         if key is None:
-            return processor.accept(processor.decoder.decode_body(body, series))
+            with processor.lock:
+                if not processor.memory.make_room(DECODED_SIZE * len(body)):
+                    detail = (
+                        f"there is no room to read {len(body):,} bytes at once: {processor.memory.shortage()}"
+                    )
+                    raise Refusal("too_large", detail)
+            return processor.apply(processor.decoder.decode_body(body, series))
         digest = hashlib.sha256(b"%d:%b%b" % (len(series), series, body)).digest()
         answer = self._answers.get(key) or self._database.answer(key)
         if answer is None:
             answer = self._answers[key] = Answer(digest, self._post(body, series, None))
         if answer.digest != digest:
             raise KeyReusedError("this Idempotency-Key was already used for other observations")
-        return answer.accepted
+        return answer.receipt
 
-    def _enqueue(self, work: Callable[[], int]) -> Future[int]:
-        future: Future[int] = Future()
+    def _enqueue(self, work: Callable[[], Receipt]) -> Future[Receipt]:
+        future: Future[Receipt] = Future()
         with self._door:
             if self._closed:
                 future.set_exception(ServiceError(f"the service is {self._closed}"))
@@ -111,17 +123,20 @@ class Writer:
 
     def _round(self) -> bool:
         """One commit. Nobody is answered before it, and if it fails nobody's work is kept."""
-        outcomes: dict[Future[int], int | Exception] = {}
+        outcomes: dict[Future[Receipt], Receipt | Exception] = {}
         try:
             more = self._work(outcomes)
+            self._processor.examine()
             self._processor.tick()
             self._commit([outcome for outcome in outcomes.values() if isinstance(outcome, Refusal)])
         except Exception as error:
+            why = self._processor.memory.shortage() if isinstance(error, MemoryError) else str(error)
             for future in outcomes:
-                future.set_exception(ServiceError(f"nothing was stored: {error}"))
-            if not isinstance(error, ServiceError):
+                future.set_exception(ServiceError(f"nothing was stored: {why}"))
+            if not isinstance(error, ServiceError | MemoryError):
                 raise
-            self._recover(error)
+            traceback.clear_frames(error.__traceback__)  # they hold the memory that a restore needs
+            self._recover(why)
             return not self._closed or not self._jobs.empty()
         for future, outcome in outcomes.items():
             if isinstance(outcome, Exception):
@@ -130,18 +145,18 @@ class Writer:
                 future.set_result(outcome)
         return more
 
-    def _work(self, outcomes: dict[Future[int], int | Exception]) -> bool:
+    def _work(self, outcomes: dict[Future[Receipt], Receipt | Exception]) -> bool:
         """Runs the waiting jobs. Returns False once the last there will ever be has run."""
         try:
-            job = self._jobs.get(timeout=TICK_SECONDS)
+            job = self._jobs.get(timeout=0 if self._processor.busy else TICK_SECONDS)
             deadline = time.monotonic() + GROUP_SECONDS
             while job is not None:
                 work, future = job
                 if future.set_running_or_notify_cancel():
-                    outcomes[future] = 0
+                    outcomes[future] = Receipt(0)
                     try:
                         outcomes[future] = work()
-                    except (Refusal, KeyReusedError) as error:
+                    except (Refusal, KeyReusedError, RegistryUnavailableError) as error:
                         outcomes[future] = error
                 if time.monotonic() > deadline:
                     return True
@@ -151,17 +166,18 @@ class Writer:
         return False
 
     def _commit(self, refusals: list[Refusal]) -> None:
-        output, answers, self._answers = self._processor.take(), self._answers, {}
+        output, answers, self._answers = self._processor.take(patient=True), self._answers, {}
         output.rejects += [Reject(0, 0, refusal.reason, str(refusal)) for refusal in refusals]
         if output or answers:
             started = time.perf_counter()
             self._database.commit(output, answers)
             self._metrics.committed(output, time.perf_counter() - started)
 
-    def _recover(self, error: ServiceError) -> None:
+    def _recover(self, why: str) -> None:
         """Memory is ahead of the file, as after a full disk. The file is the truth."""
-        log.error("%s; going back to the stored state", error)
+        log.error("%s; going back to the stored state", why)
         self._metrics.commit_failures.inc()
-        self._answers = {}
+        self._answers, self._restoring = {}, True
         self.restore()
+        self._restoring = False
         self._stop.wait(RETRY_SECONDS)

@@ -12,6 +12,7 @@ from starlette.responses import Response
 from stream.decode.readings import Reason, Refusal
 from stream.errors import ServiceError
 from stream.http.replies import HttpError, reply
+from stream.processing.output import Receipt
 
 LONGEST_IDEMPOTENCY_KEY = 256
 STATUS: dict[Reason, int] = {
@@ -29,8 +30,8 @@ class KeyReusedError(ValueError):
 class Inbox(Protocol):
     max_bytes: int
 
-    def post(self, body: bytes | None, series: str | None, idempotency_key: str | None) -> Future[int]:
-        """Resolves to the number of observations once they are durable. A body of None was too large."""
+    def post(self, body: bytes | None, series: str | None, idempotency_key: str | None) -> Future[Receipt]:
+        """Resolves once what it took is durable. A body of None was too large."""
 
 
 async def post_observations(inbox: Inbox | None, request: Request) -> Response:
@@ -44,14 +45,14 @@ async def post_observations(inbox: Inbox | None, request: Request) -> Response:
         raise HttpError(400, "bad_parameter", f"Idempotency-Key is over {LONGEST_IDEMPOTENCY_KEY} characters")
     body = await _body(request, inbox.max_bytes)
     try:
-        accepted = await asyncio.wrap_future(inbox.post(body, request.query_params.get("series"), key))
+        receipt = await asyncio.wrap_future(inbox.post(body, request.query_params.get("series"), key))
     except Refusal as refusal:
         raise HttpError(STATUS.get(refusal.reason, 400), refusal.reason, str(refusal)) from None
     except KeyReusedError as error:
         raise HttpError(422, "idempotency_key_reused", str(error)) from None
     except ServiceError as error:
         raise HttpError(503, "unavailable", str(error), {"Retry-After": "1"}) from None
-    return reply({"accepted": accepted})
+    return reply({"accepted": receipt.accepted})
 
 
 async def _body(request: Request, max_bytes: int) -> bytes | None:

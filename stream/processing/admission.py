@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,37 +12,35 @@ from stream.decode.options import Limits
 from stream.decode.readings import Cell, Control, Part, Readings, Refusal, excerpt
 from stream.decode.syntax import check_gaps, check_name
 from stream.decode.times import EARLIEST, LATEST
+from stream.processing import controls
 from stream.processing.channels import Kinds, conform
+from stream.processing.memory import Memory
+from stream.processing.output import Effect
 from stream.processing.partition import Partition
-
-log = logging.getLogger(__name__)
 
 
 class Admission:
     """`tracked` gives the number of series in all of the instance's partitions."""
 
     def __init__(
-        self, settings_for: Callable[[str], Settings], limits: Limits, tracked: Callable[[], int]
+        self,
+        settings_for: Callable[[str], Settings],
+        limits: Limits,
+        memory: Memory,
+        tracked: Callable[[], int],
     ) -> None:
-        self._settings_for, self._limits, self._tracked = settings_for, limits, tracked
+        self._settings_for, self._limits, self._memory, self._tracked = settings_for, limits, memory, tracked
 
-    def admit(self, partition: Partition, parts: Sequence[Part], now: float) -> None:
+    def admit(self, partition: Partition, parts: Sequence[Part], now: float) -> list[Effect]:
+        effects = []
         for part, kinds in zip(parts, self._check(partition, parts), strict=True):
             name = part.series
-            series = partition.series.get(name)
             if isinstance(part, Readings):
-                if series is None:
-                    series = partition.begin(name, self._settings_for(name), partition.journal.first_id, now)
-                partition.add(series, part, kinds, now)
-            elif series is not None:
-                if part.command == "reset":
-                    partition.reset(series, self._settings_for(name), now)
-                else:
-                    partition.mark_normal(series, now)
-                idle = " has no effect during warm-up" * (
-                    part.command != "reset" and series.state == "warming"
-                )
-                log.info("series %r: %s%s", name, part.command, idle, extra={"series": name})
+                series = partition.series.get(name) or partition.begin(name, self._settings_for(name), now)
+                controls.deliver(partition, series, part, kinds, now)
+            else:
+                effects.append(controls.obey(partition, part, self._settings_for(name), now))
+        return effects
 
     def _check(self, partition: Partition, parts: Sequence[Part]) -> list[Kinds]:
         """The channels that each part's series has after it."""
@@ -54,11 +51,11 @@ class Admission:
             name = part.series
             series = partition.series.get(name)
             kinds = latest.get(name)
+            if series is None and kinds is None and _undoes(part):
+                after.append({})
+                continue
             if isinstance(part, Control) and part.command == "reset":
                 kinds = {}
-                if series is None and name not in latest:
-                    after.append(kinds)
-                    continue
             elif kinds is None and series is not None:
                 if series.fault:
                     raise Refusal(
@@ -80,14 +77,24 @@ class Admission:
 
     def _check_new(self, part: Part, new: int) -> None:
         check_name("series", part.series, self._limits)
-        if isinstance(part, Control):
-            raise Refusal("unknown_series", f"there is no series {excerpt(part.series)} to mark as normal")
+        if isinstance(part, Control) and part.command != "silence":
+            raise Refusal("unknown_series", f"there is no series {excerpt(part.series)} for {part.command}")
         if self._tracked() + new > self._limits.max_series:
             raise Refusal(
                 "too_many_series",
                 f"series {excerpt(part.series)} would be one more than --max-series, "
                 f"{self._limits.max_series:,}; --expire-after forgets idle ones",
             )
+        if self._memory.full:
+            detail = f"there is no room for the new series {excerpt(part.series)}: {self._memory.shortage()}"
+            raise Refusal("too_many_series", detail)
+
+
+def _undoes(part: Part) -> bool:
+    """Whether a part is a control that needs no series, since with none there is nothing to do."""
+    return isinstance(part, Control) and (
+        part.command == "reset" or (part.command == "silence" and part.until is None)
+    )
 
 
 def vetted(parts: Sequence[Part]) -> list[Part]:
@@ -95,6 +102,8 @@ def vetted(parts: Sequence[Part]) -> list[Part]:
     for part in parts:
         if not part.series or part.series.encode(errors="replace").decode() != part.series:
             raise Refusal("bad_series", f"{excerpt(part.series)} cannot be the name of a series")
+        if isinstance(part, Control) and part.until is not None and not EARLIEST <= part.until <= LATEST:
+            raise Refusal("bad_time", "a silence's end is outside the years 1 to 9999")
     return [part if isinstance(part, Control) else _copy(part) for part in parts if _has_content(part)]
 
 

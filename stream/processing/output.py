@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import msgspec
 
 from clubchapo import ChangePoint, Event
-from stream.decode.readings import Reason
+from stream.decode.readings import Control, Reason
+from stream.processing.notices import Notice
+from stream.state.items import State
 from stream.state.records import Record
 
 
@@ -16,7 +18,7 @@ class Published(NamedTuple):
     """An event of a series."""
 
     series: str
-    event: Event
+    event: Event | Notice
     partition: int = 0
 
     def to_dict(self) -> dict[str, Any]:
@@ -35,6 +37,23 @@ class Reject(NamedTuple):
     detail: str
 
 
+class Effect(NamedTuple):
+    """What a control did. `before` and `after` are the series' states, or None while there was no series."""
+
+    control: Control
+    before: State | None
+    after: State | None
+    silenced_until: float | None
+    changed: bool
+
+
+class Receipt(NamedTuple):
+    """What a message came to: its number of observations, and the effect of each of its controls."""
+
+    accepted: int
+    controls: tuple[Effect, ...] = ()
+
+
 @dataclass
 class Output:
     """The results of some work. A durable transport stores all of it or none.
@@ -44,6 +63,8 @@ class Output:
         expired: How many idle series were forgotten.
         confirmations: The change points among `events` that were confirmed for the first time.
         rerun_seconds: For each call to a tracker that reran it, the time that one rerun took.
+        woken: How many sleeping series were woken.
+        copies, late: How many observations the trackers found to be exact copies, and late.
     """
 
     events: list[Published] = field(default_factory=list)
@@ -53,6 +74,9 @@ class Output:
     expired: int = 0
     confirmations: list[ChangePoint] = field(default_factory=list)
     rerun_seconds: list[float] = field(default_factory=list)
+    woken: int = 0
+    copies: int = 0
+    late: int = 0
 
     def __bool__(self) -> bool:
         return bool(self.events or self.rejects or self.records or self.observations or self.expired)
@@ -65,3 +89,6 @@ class Output:
         self.expired += other.expired
         self.confirmations += other.confirmations
         self.rerun_seconds += other.rerun_seconds
+        self.woken += other.woken
+        self.copies += other.copies
+        self.late += other.late

@@ -1,141 +1,250 @@
-"""The series of one partition. Whatever changes one of them is also written in the journal."""
+"""The series of one partition. Whatever changes one is written in the journal, or followed by a snapshot."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import perf_counter
+from typing import Any
 
-import clubchapo
-from clubchapo import Event, Settings
-from stream.decode.readings import Control, Readings, Sample
+from clubchapo import Event, RegimeEvent, Settings, Tracker
+from stream.decode.readings import Readings, Sample
+from stream.processing import sleeping
+from stream.processing.backlog import Backlog
 from stream.processing.channels import Kinds
+from stream.processing.memory import Memory
+from stream.processing.notices import Notice
 from stream.processing.output import Output, Published
-from stream.processing.series import Series
-from stream.state.items import Begin, Entry, Forget, Rerun, Snapshot
+from stream.processing.roster import Roster
+from stream.processing.series import SOLE_NUMBER, Series, blank_tracker, cells_of
+from stream.processing.timeline import Timeline
+from stream.state.items import Begin, Forget, Rerun
 from stream.state.journal import Journal
+from stream.state.shelf import Shelf
 
 log = logging.getLogger(__name__)
 
+WORTH_A_CALL = 512  # waiting cells, past which a series that is awake gains little by waiting for more
+
 
 class Partition:
-    """Applies changes that have already been checked. `output` gathers their results."""
+    """Applies changes that have already been checked. `output` gathers their results.
 
-    def __init__(self, number: int, now: float) -> None:
-        self.number = number
-        self.loaded = now
+    Attributes:
+        shelf: The stored form of each sleeping series.
+        owed: Roughly the bytes of the snapshots that the next commit must hold.
+    """
+
+    def __init__(self, number: int, now: float, memory: Memory, timeline_room: int) -> None:
+        self.number, self.loaded, self._memory = number, now, memory
         self.series: dict[str, Series] = {}
+        self.shelf: Shelf[str] = memory.shelf()
+        self.roster, self.backlog = Roster(), Backlog()
+        self.timeline = Timeline(number, timeline_room)
         self.journal = Journal(number)
         self.output = Output()
+        self.owed = 0
 
-    def begin(self, name: str, settings: Settings, first_id: int, now: float) -> Series:
-        tracker = clubchapo.Tracker.from_settings(settings, first_id)
-        self.series[name] = series = Series(name, self.number, tracker, now)
-        self._note(series, Begin(name, vars(settings), first_id))
+    def begin(self, name: str, settings: Settings, now: float) -> Series:
+        self.series[name] = series = Series(name, self.number, now, now, {})
+        self.roster.add(series)
+        self._start(series, settings, self.journal.first_id)
         return series
 
     def add(self, series: Series, readings: Readings, kinds: Kinds, now: float) -> None:
+        if kinds is not series.kinds and kinds != series.kinds:
+            self.run(series, now)  # what waits or is stored is laid out for the old channels
+            series.set_kinds(kinds)
         if series.fault:  # it failed on an earlier part of the same message
             return
-        if kinds is not series.kinds:
-            series.set_kinds(kinds)
-        count = readings.count
-        series.add(readings, count)
-        series.seen = now
-        self._note(series, readings)
-        self.output.observations += count
-        if len(series.times) >= series.due:
-            self.run(series, now)
+        self.journal.entries.append(readings)
+        self.output.observations += readings.count
+        self._wait(series, series.cells(readings), now)
 
     def add_sample(self, sample: Sample, now: float) -> bool:
         """The quick way to `add`. Returns False, having done nothing, if the sample needs checking."""
         name, time, content = sample
         series = self.series.get(name)
-        if series is None:
+        if series is None or (kinds := series.plain) is None:
             return False
-        if type(content) is float and series.sole is not None:
-            series.sole.append(content)
-        elif not (type(content) is dict and series.add_row(content)):
+        if type(content) is float and kinds is SOLE_NUMBER:
+            cells: list[Any] | None = [time, content]
+        else:
+            cells = cells_of(time, content, kinds) if type(content) is dict else None
+        if cells is None:
             return False
-        series.times.append(time)
-        series.seen = now
         self.journal.entries.append(sample)
         self.output.observations += 1
-        if series.saved:
-            self.mark_unsaved(series)
-        if len(series.times) >= series.due:
-            self.run(series, now)
+        self._wait(series, cells, now)
         return True
 
-    def mark_normal(self, series: Series, now: float) -> None:
-        self._note(series, Control(series.name, "mark_normal"))
-        self.run(series, now, series.tracker.mark_normal)
+    def run(self, series: Series, now: float, then: Callable[[Tracker], list[Event]] | None = None) -> None:
+        """Wakes the series, examines what waits and calls `then`. A failure takes only this series down."""
+        if series.fault or (tracker := series.awake or self._wake(series)) is None:
+            return
+        self._memory.awake.move_to_end(series)
+        reruns, started = tracker.reruns, perf_counter()
+        try:
+            if (cells := self.backlog.leave(series)) and (events := series.examine(cells)):
+                self._publish(series, events)
+            if then is not None and (events := then(tracker)):
+                self._publish(series, events)
+            series.unexamined = bool(tracker.unexamined)
+        except Exception as error:
+            self._fail(series, error)
+        if reruns := tracker.reruns - reruns:
+            self.output.rerun_seconds.append((perf_counter() - started) / reruns)
+            series.examined = now
+        self._memory.keep()
 
     def rerun(self, series: Series, now: float) -> None:
-        self._note(series, Rerun(series.name))
-        self.run(series, now, series.tracker.rerun)
+        self.run(series, now)
+        if series.unexamined and not series.fault:
+            self.journal.entries.append(Rerun(series.name))
+            self.journal.unsaved.setdefault(series.name, self.journal.page)
+            self.run(series, now, Tracker.rerun)
 
     def reset(self, series: Series, settings: Settings, now: float) -> None:
-        self.run(series, now, series.tracker.reset)
+        self.run(series, now, Tracker.reset)
         self.journal.release(series.name)
         first_id = self.journal.next_id if series.fault else series.tracker.next_id
-        self.begin(series.name, settings, first_id, now)
-        self.journal.urgent[series.name] = None
+        with self.changing(series):
+            series.fault = series.outdated = None
+            series.state, series.confirmed, series.kinds = "warming", (), {}
+            series.seen = series.examined = now
+        self.timeline.forget(series.name)
+        self._start(series, settings, first_id)
+        self.save_soon(series)
 
     def expire(self, series: Series, now: float) -> None:
-        self.run(series, now, series.tracker.reset)
+        self.run(series, now, Tracker.reset)
+        if series.fault:
+            return
         self.journal.first_id = max(self.journal.first_id, series.tracker.next_id)
         self.journal.entries.append(Forget(series.name))
         self.journal.forget(series.name)
-        del self.series[series.name]
+        self.timeline.forget(series.name)
+        self.roster.remove(series)
+        del self.series[series.name], self._memory.awake[series]
         self.output.expired += 1
 
-    def run(self, series: Series, now: float, then: Callable[[], list[Event]] | None = None) -> None:
-        """Drains the series and calls `then`. A tracker that fails takes only its own series down."""
-        if series.fault:
-            return
-        reruns, started = series.tracker.reruns, perf_counter()
-        try:
-            if events := series.drain():
-                self._publish(series, events)
-            if then is not None and (events := then()):
-                self._publish(series, events)
-        except Exception as error:
-            self._fail(series, error)
-        if reruns := series.tracker.reruns - reruns:
-            self.output.rerun_seconds.append((perf_counter() - started) / reruns)
-            series.examined = now
-
-    def mark_unsaved(self, series: Series) -> None:
-        series.saved = False
-        self.journal.unsaved.setdefault(series.name, self.journal.page)
-
-    def snapshot(self, name: str, page: int) -> Snapshot:
-        series = self.series[name]
-        self.run(series, series.examined)
-        tracker = b""
-        try:
-            tracker = series.tracker.to_bytes()
-        except Exception as error:
-            self._fail(series, error)
-        series.saved = True
-        return Snapshot(page, series.seen, series.kinds, tracker, series.fault)
-
-    def _note(self, series: Series, entry: Entry) -> None:
-        self.journal.entries.append(entry)
-        if series.saved:
-            self.mark_unsaved(series)
-
     def _publish(self, series: Series, events: list[Event]) -> None:
+        regimes = sum(isinstance(event, RegimeEvent) for event in events)
+        if regimes:
+            with self.changing(series):
+                series.state = series.present_state(events)
+        if regimes < len(events):
+            self.timeline.update(series.name, series.tracker.changes(), series.seen)
+        self.emit(series, events)
+
+    def emit(self, series: Series, events: list[Event]) -> None:
         self.output.confirmations += series.follow(events)
         self.output.events += [Published(series.name, event, self.number) for event in events]
         self.journal.next_id = max(self.journal.next_id, series.tracker.next_id)
-        self.journal.urgent[series.name] = None
+        self.save_soon(series)
+
+    def announce(self, series: Series, notice: Notice) -> None:
+        """Publishes an event of the service's own, for a series that is awake."""
+        self.output.events.append(Published(series.name, notice, self.number))
+        self.save_soon(series)
+
+    def save_soon(self, series: Series) -> None:
+        if series.name not in self.journal.urgent:
+            self.journal.urgent[series.name] = None
+            tracker = series.tracker
+            self.owed += 8 * (len(series.kinds) + 1) * min(tracker.count, tracker.resolved.window)
+
+    @contextmanager
+    def changing(self, series: Series) -> Iterator[None]:
+        """Surrounds any change to a series' condition."""
+        self.roster.remove(series)
+        try:
+            yield
+        finally:
+            series.set_kinds(series.kinds)
+            self.roster.add(series)
+
+    def sleep(self, series: Series) -> None:
+        """Observations that wait go on waiting, so this causes no event."""
+        sealed = self._seal(series)
+        if not series.fault:
+            series.awake = None
+            self.shelf[series.name] = sleeping.stored(sealed)
+
+    def snapshot(self, name: str) -> bytes | None:
+        """A series' sealed snapshot as of the page being written, unless its records are to be left alone."""
+        series = self.series[name]
+        idle = series.awake is None and series.waiting is None
+        if idle and (sealed := sleeping.whole_snapshot(self.shelf[name])):
+            return sealed
+        self.run(series, series.examined)
+        return None if name in self.journal.held else self._seal(series)
+
+    def quarantine(self, series: Series, fault: str, error: Exception | None = None) -> None:
+        self.backlog.leave(series)
+        self.timeline.forget(series.name)
+        self.shelf.pop(series.name, None)
+        self._memory.awake.pop(series, None)
+        with self.changing(series):
+            series.fault, series.state, series.awake = fault, "quarantined", blank_tracker()
+        log.error(
+            "series %r is quarantined: %s", series.name, fault, exc_info=error, extra={"series": series.name}
+        )
+
+    def close(self) -> None:
+        for series in [series for series in self._memory.awake if series.partition == self.number]:
+            del self._memory.awake[series]
+
+    def _start(self, series: Series, settings: Settings, first_id: int) -> None:
+        series.awake = Tracker.from_settings(settings, first_id)
+        self.journal.entries.append(Begin(series.name, vars(settings), first_id))
+        self.journal.unsaved.setdefault(series.name, self.journal.page)
+        self._memory.awake[series] = self.sleep
+        self._memory.keep()
+
+    def _wait(self, series: Series, cells: list[Any], now: float) -> None:
+        if (waiting := series.waiting) is None:
+            waiting = self.backlog.join(series, self.journal.page)
+            self.journal.unsaved.setdefault(series.name, self.journal.page)
+            series.unexamined = True
+        waiting += cells
+        self.backlog.cells += len(cells)
+        series.seen = now
+        if len(waiting) >= WORTH_A_CALL:
+            self.run(series, now)
+
+    def _wake(self, series: Series) -> Tracker | None:
+        """Entries that a restore left with the snapshot are replayed. Any events they cause are news."""
+        name, journal = series.name, self.journal
+        form = self.shelf[name]
+        try:
+            stand_in, entries = sleeping.read(name, form)
+            confirmed = tuple(point.id for point in stand_in.tracker.changes() if point.status == "confirmed")
+            events = sleeping.replay(stand_in, entries) if entries else []
+        except (MemoryError, OSError):
+            raise
+        except Exception as error:
+            self.quarantine(series, f"its stored state cannot be read: {error}")
+            journal.hold(name, set(range(journal.unsaved.get(name, journal.page), journal.page + 1)))
+            return None
+        del self.shelf[name]
+        series.awake, series.confirmed = stand_in.tracker, confirmed
+        self._memory.awake[series] = self.sleep
+        self.output.woken += 1
+        if events:
+            self._publish(series, events)
+        return series.awake
+
+    def _seal(self, series: Series) -> bytes:
+        try:
+            return sleeping.snapshot(series, self.journal.page, self.timeline.packed(series.name))
+        except Exception as error:
+            self._fail(series, error)
+            return sleeping.snapshot(series, self.journal.page, b"")
 
     def _fail(self, series: Series, error: Exception) -> None:
         if isinstance(error, MemoryError | OSError):
             raise error  # the machine's trouble: a restart from the last commit loses nothing
-        if not series.fault:
-            series.quarantine(f"its tracker failed: {error!r}")
-            self.journal.urgent[series.name] = None
-            log.error("series %r is quarantined: %s", series.name, series.fault, exc_info=error)
+        self.quarantine(series, f"its tracker failed: {error!r}", error)
+        self.save_soon(series)

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
-import threading
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from functools import partial
 
-from clubchapo import Settings
+from clubchapo import Settings, Tracker
 from stream.decode.decoder import Decoder, as_parts
 from stream.decode.readings import Batch, Part, Refusal, Sample
+from stream.errors import ServiceError
+from stream.processing import roster, timeline
 from stream.processing.admission import Admission, vetted
+from stream.processing.memory import Memory
 from stream.processing.options import ProcessingOptions
-from stream.processing.output import Output, Reject
+from stream.processing.output import Output, Receipt, Reject
+from stream.processing.pacing import Pacing
 from stream.processing.partition import Partition
 from stream.processing.restore import restore
-from stream.processing.series import Series
+from stream.processing.roster import Census, Selection
+from stream.processing.series import Series, blank_tracker
+from stream.processing.timeline import Change
 from stream.processing.upkeep import Upkeep, reconcile_settings
+from stream.state.records import CHUNK_BYTES
 
 FEWEST_ALIKE = 8  # reading messages together has a fixed cost, which fewer do not repay
+TIMELINE_BYTES = 32 * 2**20  # for all partitions: about 100,000 change points
+TIMELINE_SHARE = RESTORE_SHARE = 1 / 16  # of the room in memory
 
 Decoded = Sample | list[Part] | Refusal
 Resolver = Callable[[int, list[str]], Mapping[str, str]]
@@ -33,6 +43,8 @@ class Processor:
         durable: Whether `take` gives state records. If so, a partition must be loaded before it is used.
         resolve: Given a partition and names that it does not track, the aliases for those of them that
             belong to another partition. It is called before a batch changes anything.
+        retained: Whether messages sent while the service is away wait for it. If not, a series is stale
+            only after a whole period of listening.
 
     >>> from stream.decode.readings import Message
     >>> processor = Processor(lambda name: Settings())
@@ -49,18 +61,26 @@ class Processor:
         durable: bool = False,
         resolve: Resolver | None = None,
         clock: Callable[[], float] = time.time,
+        retained: bool = True,
     ) -> None:
         self.options = options = options or ProcessingOptions()
         self.decoder = Decoder(options.layout, options.limits)
-        self.lock = threading.RLock()
+        self.memory = Memory(options, guarded=durable or options.max_memory is not None)
+        self.lock = self.memory.lock
         self.last_arrival = 0.0
         self._settings_for, self._durable, self._resolve, self._clock = settings_for, durable, resolve, clock
         self._partitions: dict[int, Partition] = {}
-        self._admission = Admission(settings_for, options.limits, self._count_series)
-        self._upkeep = Upkeep(options)
+        self._admission = Admission(settings_for, options.limits, self.memory, self._count_series)
+        self._upkeep = Upkeep(options, retained)
+        self._pacing = Pacing(self._partitions, self.memory.room)
 
     def process(self, messages: Batch, partition: int = 0) -> list[Reject]:
-        """Takes (value, key, timestamp) messages, each one whole or not at all, and returns the rejects."""
+        """Takes (value, key, timestamp) messages, each one whole or not at all, and returns the rejects.
+
+        Raises:
+            ServiceError: Memory is exhausted. The messages are as yet unread.
+        """
+        self._require_memory()
         decoded = self._decode(messages)
         aliases = self._aliases(decoded, partition)
         with self.lock:
@@ -71,54 +91,87 @@ class Processor:
             if len(rejects) < len(messages):
                 self.last_arrival = now
             self._note_aliases(target, aliases)
+            self._upkeep.hear(target, now)
+            self._pacing.relieve(now)
         return rejects
 
-    def accept(self, parts: Sequence[Part], partition: int = 0) -> int:
-        """Takes one message that is already decoded, and returns its number of observations.
-
-        Columns and times may be NumPy arrays.
+    def apply(self, parts: Sequence[Part], partition: int = 0) -> Receipt:
+        """Takes one message that is already decoded. Columns and times may be NumPy arrays.
 
         Raises:
             Refusal: None of it was taken.
         """
         parts = vetted(parts)
+        if self._exhausted():
+            raise Refusal("too_many_series", f"there is no room for more: {self.memory.shortage()}")
         with self.lock:
             target, now = self._partition(partition), self._clock()
             before = target.output.observations
-            self._admission.admit(target, parts, now)
+            effects = self._admission.admit(target, parts, now)
             self.last_arrival = now
-            return target.output.observations - before
+            self._pacing.relieve(now)
+            return Receipt(target.output.observations - before, tuple(effects))
+
+    def accept(self, parts: Sequence[Part], partition: int = 0) -> int:
+        """As `apply`, and returns the number of observations."""
+        return self.apply(parts, partition).accepted
 
     def tick(self, partitions: Iterable[int] | None = None) -> None:
-        """Does what is due by the clock. Leave out partitions that lag: their series only seem idle."""
+        """Spends a moment on waiting observations, and on what is due by the clock.
+
+        Args:
+            partitions: Those that are caught up; by default, all. The others' series only seem idle.
+        """
         with self.lock:
-            for number in self.partitions if partitions is None else partitions:
-                if number in self._partitions:
-                    self._upkeep.sweep(self._partitions[number], self._clock())
+            numbers = self._partitions.keys() if partitions is None else self._partitions.keys() & partitions
+            caught_up = [self._partitions[number] for number in numbers]
+            self._pacing.tick(caught_up, self._clock())
+            for partition in caught_up:
+                self._upkeep.sweep(partition, self._clock(), self._pacing.moment(len(caught_up)))
+            self.memory.keep()
+
+    def examine(self) -> None:
+        """Examines all that waits, or as much as one commit can hold the results of."""
+        with self.lock:
+            self._pacing.fill_commit(self._clock())
 
     def flush(self) -> None:
         """Ends the input: every series has a last run. It is not journaled, since a service never ends."""
         with self.lock:
             for partition in self._partitions.values():
                 for series in partition.series.values():
-                    partition.run(series, self._clock(), series.tracker.flush)
+                    partition.run(series, self._clock(), Tracker.flush)
 
-    def take(self) -> Output:
-        """The results since the last call. If storing them fails, drop and load the partitions again."""
+    def take(self, patient: bool = False, chunk_bytes: int = CHUNK_BYTES) -> Output:
+        """The results since the last call. If storing them fails, drop and load the partitions again.
+
+        Args:
+            patient: Leaves observations waiting. They are in the records, and their events come later.
+            chunk_bytes: The size of the largest record.
+        """
         output = Output()
         with self.lock:
+            if not patient:
+                self._pacing.finish(self._clock())
             for partition in self._partitions.values():
+                journal = partition.journal
+                journal.chunk_bytes = chunk_bytes
                 if self._durable:
-                    output.records += partition.journal.commit(self._clock(), partition.snapshot)
-                partition.journal.discard()
+                    examined = partial(partition.backlog.examined, journal.page)
+                    output.records += journal.commit(self._clock(), partition.snapshot, examined)
+                journal.discard()
                 output.extend(partition.output)
-                partition.output = Output()
+                partition.output, partition.owed = Output(), 0
         return output
+
+    def new_records(self) -> MutableMapping[bytes, bytes]:
+        """Somewhere to gather a partition's records for `load`, which keeps within the memory allowed."""
+        return self.memory.shelf(self._require_memory)
 
     def load(
         self,
         partition: int,
-        records: dict[bytes, bytes],
+        records: MutableMapping[bytes, bytes],
         progress: Callable[[float], object] | None = None,
         next_id: int = 1,
     ) -> None:
@@ -130,21 +183,32 @@ class Processor:
 
         Raises:
             StateError: The partition's journal is corrupt or newer. Nothing may be written to it.
+            ServiceError: Its series do not fit in memory.
         """
-        restored = restore(partition, records, self._clock(), progress or (lambda _: None))
+
+        def step(fraction: float) -> None:
+            self._require_memory()
+            if progress is not None:
+                progress(fraction)
+
+        self.drop(partition)
+        restored = self._new_partition(partition)
+        settings = restore(restored, records, int(RESTORE_SHARE * self.memory.room), step)
         if next_id > restored.journal.next_id:
             restored.journal.first_id = restored.journal.next_id = next_id
-        reconcile_settings(restored, self._settings_for, self.options.changed_settings)
-        restored.loaded = self._clock()
         with self.lock:
             self._partitions[partition] = restored
+            reconcile_settings(restored, settings, self._settings_for, self.options.changed_settings)
+            restored.loaded = self._clock()
             arrivals = (series.seen for series in restored.series.values() if not series.fault)
             self.last_arrival = max(self.last_arrival, max(arrivals, default=0.0))
 
     def drop(self, partition: int) -> None:
         """Forgets a partition, and any of its results not yet taken."""
         with self.lock:
-            self._partitions.pop(partition, None)
+            self._upkeep.forget(partition)
+            if (dropped := self._partitions.pop(partition, None)) is not None:
+                dropped.close()
 
     @property
     def partitions(self) -> list[int]:
@@ -155,8 +219,19 @@ class Processor:
         """Whether events are waiting for `take`."""
         return any(partition.output.events for partition in self._partitions.values())
 
+    @property
+    def busy(self) -> bool:
+        """Whether observations are waiting for `tick`."""
+        return any(partition.backlog.series for partition in self._partitions.values())
+
     def names(self, partition: int) -> list[str]:
         return list(self._partition(partition).series)
+
+    def count(self, partition: int) -> int:
+        return len(self._partition(partition).series)
+
+    def tracks(self, partition: int, name: str) -> bool:
+        return name in self._partition(partition).series
 
     def next_id(self, partition: int) -> int:
         """A number above every id that a change point has had in the partition."""
@@ -171,17 +246,78 @@ class Processor:
             return next((p.series[name] for p in self._partitions.values() if name in p.series), None)
 
     def settle(self, series: Series) -> None:
-        """Brings a series' tracker up to date for reading. No rerun is due, so this causes no event."""
+        """Wakes a series and examines what waits. Any events are taken like all others.
+
+        Its tracker may then be read until `lock` is released, or another series is settled.
+        """
         with self.lock:
             partition = self._partitions.get(series.partition)
             if partition is not None and partition.series.get(series.name) is series:
-                partition.run(series, series.examined)
+                partition.run(series, self._clock())
+            elif series.awake is None:  # it has gone since it was found
+                series.awake = blank_tracker()
+
+    def census(self) -> Census:
+        counts: Counter[str] = Counter()
+        with self.lock:
+            for partition in self._partitions.values():
+                counts.update(asleep=len(partition.shelf), waiting=partition.backlog.series)
+                for condition, names in partition.roster.groups.items():
+                    counts.update(dict.fromkeys(condition.words(), len(names)))
+        return Census(**counts)
+
+    def select(
+        self, search: str = "", offset: int = 0, limit: int = 100, only: str | None = None
+    ) -> Selection:
+        """A page of the series whose names hold `search`, in order of urgency and name. None is woken.
+
+        Args:
+            only: Keeps those that a field of `Census` counts, such as `blind` or `silenced`.
+        """
+        with self.lock:
+            rosters = [partition.roster for partition in self._partitions.values()]
+            matching, names = roster.select(rosters, search, offset, limit, only)
+            return Selection(matching, [series for name in names if (series := self.find(name))])
+
+    def changes(
+        self,
+        start: float | None = None,
+        end: float | None = None,
+        limit: int = 1000,
+        provisional: bool = False,
+    ) -> list[Change]:
+        """The standing change points of all series between two times, newest first."""
+        return timeline.changes(self._lines(), start, end, limit, provisional)
+
+    def incidents(self, limit: int = 100) -> list[Change]:
+        """The confirmed abnormal change points of all series, newest first."""
+        return timeline.incidents(self._lines(), limit)
+
+    def _lines(self) -> list[timeline.Line]:
+        with self.lock:
+            return [line for partition in self._partitions.values() for line in partition.timeline.lines()]
+
+    def _exhausted(self) -> bool:
+        with self.lock:
+            self.memory.keep()
+        return self.memory.exhausted
+
+    def _require_memory(self) -> None:
+        if self._exhausted():
+            raise ServiceError(self.memory.shortage())
+
+    def _new_partition(self, number: int) -> Partition:
+        with self.lock:
+            room = int(min(TIMELINE_BYTES, TIMELINE_SHARE * self.memory.room) / (len(self._partitions) + 1))
+            for partition in self._partitions.values():
+                partition.timeline.room = room
+        return Partition(number, self._clock(), self.memory, room)
 
     def _partition(self, number: int) -> Partition:
         if number not in self._partitions:
             if self._durable:
                 raise LookupError(f"partition {number} has not been loaded")
-            self._partitions[number] = Partition(number, self._clock())
+            self._partitions[number] = self._new_partition(number)
         return self._partitions[number]
 
     def _count_series(self) -> int:
@@ -226,8 +362,9 @@ class Processor:
     @staticmethod
     def _note_aliases(partition: Partition, aliases: Mapping[str, str]) -> None:
         for name, alias in aliases.items():
-            if alias in partition.series:
-                partition.series[alias].alias_of = name
+            if (series := partition.series.get(alias)) is not None and series.alias_of is None:
+                with partition.changing(series):
+                    series.alias_of = name
 
 
 def _renamed(parts: list[Part], aliases: Mapping[str, str]) -> list[Part]:

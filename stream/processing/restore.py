@@ -1,161 +1,241 @@
-"""Rebuilds a partition from its records: each series' snapshot, then the journal from there on."""
+"""Rebuilds a partition from its records, asleep: each series' snapshot, with the journal from there on."""
 
 from __future__ import annotations
 
 import logging
-from collections import defaultdict
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, MutableMapping
 from itertools import chain
 
-import clubchapo
+import msgspec
+
 from clubchapo import Settings, StateError
-from stream.decode.readings import Control, Readings, as_readings
-from stream.processing.channels import conform
-from stream.processing.output import Output
+from stream.decode.readings import Readings
+from stream.processing import sleeping, upgrade
 from stream.processing.partition import Partition
 from stream.processing.series import Series
 from stream.state.items import Begin, Entry, Forget, Page, Rerun, Snapshot, read_item, series_of
-from stream.state.records import Chunks, gather
+from stream.state.records import ONE_CHUNK, Kind, format_of, gather, join, record_key
 
 log = logging.getLogger(__name__)
 
+ENTRY_BYTES = 60  # that an entry takes in memory besides its own, until it is shelved
+
 
 def restore(
-    number: int, records: dict[bytes, bytes], now: float, progress: Callable[[float], object]
-) -> Partition:
-    """A series that cannot be read is quarantined, and its records stay as they are.
+    partition: Partition,
+    records: MutableMapping[bytes, bytes],
+    room: int,
+    progress: Callable[[float], object],
+) -> dict[str, Settings]:
+    """Fills an empty partition, empties `records`, and returns the stored settings of each series.
+
+    A series that cannot be read is quarantined, and its records stay as they are. About `room` bytes of
+    the journal are in memory at a time.
 
     Raises:
         StateError: The journal cannot be read, so no series is known to be whole.
     """
     try:
-        return _Restore(Partition(number, now), *gather(records)).run(progress)
+        return _Restore(partition, records, room).run(progress)
     except StateError as error:
-        raise StateError(f"the stored state of partition {number} cannot be used: {error}") from None
+        raise StateError(
+            f"the stored state of partition {partition.number} cannot be used: {error}"
+        ) from None
 
 
 class _Restore:
-    def __init__(self, partition: Partition, snapshots: dict[str, Chunks], pages: dict[int, Chunks]) -> None:
-        self._partition, self._journal = partition, partition.journal
-        self._snapshots, self._pages = snapshots, pages
+    def __init__(self, partition: Partition, records: MutableMapping[bytes, bytes], room: int) -> None:
+        self._partition, self._journal, self._records, self._room = (
+            partition,
+            partition.journal,
+            records,
+            room,
+        )
+        self._snapshots, self._pages = gather(records)
+        self._settings: dict[str, Settings] = {}
         self._covered: dict[str, int] = {}  # the last page that each snapshot includes
-        self._orphans: set[str] = set()  # in the journal with no beginning; fine if they expire further on
-        self._expired_at: dict[str, int] = {}  # how many events had been replayed by then
-        self._mentions: defaultdict[str, list[int]] = defaultdict(list)
-        self._journal.chunks["series"] = {name: tuple(chunks) for name, chunks in snapshots.items()}
-        self._journal.chunks["journal"] = {str(page): tuple(chunks) for page, chunks in pages.items()}
+        self._entries: defaultdict[str, list[bytes]] = defaultdict(list)  # not yet shelved
+        self._size = 0
+        self._first_pages: dict[str, int] = {}  # the first page that each series needs, in order
+        self._unexamined: dict[str, None] = {}
+        self._old: Counter[str] = Counter()  # series with anything in format 1, and how many such entries
+        self._faults: dict[str, str] = {}
 
-    def run(self, progress: Callable[[float], object]) -> Partition:
+    def run(self, progress: Callable[[float], object]) -> dict[str, Settings]:
         if not self._pages:
             if self._snapshots:
                 raise StateError("its journal is missing")
-            return self._partition
+            return {}
         newest, steps = max(self._pages), len(self._snapshots) + len(self._pages)
-        head = self._read_head(newest)
-        for name in list(self._snapshots):
-            self._load(name, newest)
-            progress(1 - (len(self._snapshots) + len(self._pages)) / steps)
-        held = set(head.held)
-        for number in sorted(self._pages):
-            self._replay(number, None if number >= head.oldest else held)
-            progress(1 - len(self._pages) / steps)
+        last = self._read_page(newest)
+        head = last[0]
+        self._follow(head, newest)
+        for done, (name, chunks) in enumerate(self._snapshots.items()):
+            self._load(name, chunks, newest)
+            progress(done / steps)
+        for done, number in enumerate(sorted(self._pages), len(self._snapshots)):
+            self._sort(number, *(last if number == newest else self._read_page(number)), head)
+            progress(done / steps)
+        self._shelve()
         self._journal.page = newest + 1
-        self._settle(held)
-        return self._partition
+        for name in [*self._old, *(name for name in head.held if name not in self._old)]:
+            self._try(name)
+            progress((steps - 1) / steps)
+        self._settle(head)
+        return self._settings
 
-    def _read_head(self, newest: int) -> Page:
-        head, journal = self._read_page(newest), self._journal
+    def _follow(self, head: Page, newest: int) -> None:
+        journal = self._journal
         journal.oldest, journal.first_id, journal.next_id = head.oldest, head.first_id, head.next_id
+        journal.examined = head.examined
         journal.spare = {page for page in self._pages if page < head.oldest}
         if len(self._pages) - len(journal.spare) != newest + 1 - head.oldest or head.oldest > newest:
             raise StateError(f"pages of its journal between {head.oldest} and {newest} are missing")
-        return head
 
-    def _read_page(self, number: int) -> Page:
+    def _take(self, kind: Kind, name: str, chunks: tuple[int, ...]) -> bytes:
+        if chunks != ONE_CHUNK:
+            self._journal.chunks[kind, name] = chunks
+        return join({chunk: self._records.pop(record_key(kind, chunk, name)) for chunk in chunks})
+
+    def _read_page(self, number: int) -> tuple[Page, int]:
         try:
-            return read_item(Page, str(number), self._pages[number])
+            sealed = self._take("journal", str(number), self._pages[number])
+            return read_item(Page, str(number), sealed), format_of(sealed)
         except StateError as error:
             raise StateError(f"page {number} of its journal cannot be read: {error}") from None
 
-    def _load(self, name: str, newest: int) -> None:
+    def _load(self, name: str, chunks: tuple[int, ...], newest: int) -> None:
+        series = self._enter(name, self._partition.loaded)
         try:
-            snapshot = read_item(Snapshot, name, self._snapshots.pop(name))
-            self._covered[name] = snapshot.page
-            if snapshot.fault is None:
-                tracker = clubchapo.Tracker.from_bytes(snapshot.tracker)
-                series = Series(name, self._partition.number, tracker, snapshot.seen)
-                series.resume(snapshot.kinds)
-                self._partition.series[name] = series
+            sealed = self._take("series", name, chunks)
+            item = read_item(Snapshot, name, sealed)
+            self._covered[name] = item.page
+            series.seen, series.state, series.unexamined = item.seen, item.state, item.unexamined
+            series.stale, series.silenced_until = item.stale, item.silenced_until
+            series.silence_lapses = item.silence_lapses
+            series.set_kinds(item.kinds)
+            if item.fault is not None:
+                self._faults[name] = item.fault
+            elif format_of(sealed) == 1:
+                self._old[name] = 0
             else:
-                self._quarantine(name, snapshot.fault)
-        except Exception as error:
-            self._quarantine(name, f"its stored state cannot be read: {error}")
+                self._settings[name] = sleeping.unpacked(item.settings)
+            if item.changes:
+                self._partition.timeline.restore(name, item.changes)
+        except (ValueError, TypeError, RecursionError, StateError) as error:
+            self._faults[name] = f"its stored state cannot be read: {error}"
+        else:
+            self._partition.shelf[name] = sleeping.stored(sealed)
         if self._covered.get(name, 0) > newest:
             raise StateError(f"pages of its journal after {newest} are missing")
 
-    def _replay(self, number: int, only: set[str] | None) -> None:
-        page, mentioned = self._read_page(number), set()
-        del self._pages[number]
-        self._journal.page = number
+    def _enter(self, name: str, seen: float) -> Series:
+        partition = self._partition
+        partition.series[name] = series = Series(name, partition.number, seen, partition.loaded, {})
+        return series
+
+    def _sort(self, number: int, page: Page, version: int, head: Page) -> None:
+        """Hands each entry of a page to its series."""
+        only = None if number >= head.oldest else set(head.held)
+        covered, everyone, encode = self._covered.get, self._partition.series, msgspec.msgpack.encode
         for entry in chain.from_iterable(page.batches):
             name = series_of(entry)
-            if self._covered.get(name, -1) < number and (only is None or name in only):
-                mentioned.add(name)
-                try:
-                    self._apply(name, entry, page.time)
-                except Exception as error:
-                    self._quarantine(name, f"its journal cannot be replayed: {error}")
-        for name in mentioned:
-            self._mentions[name].append(number)
-        self._journal.entries.clear()
-        self._partition.output.rerun_seconds.clear()
+            if covered(name, -1) >= number or (only is not None and name not in only):
+                continue
+            series = everyone.get(name)
+            if series is None or type(entry) is not tuple:
+                series = self._apply(name, entry, page.time)
+                if series is None:
+                    continue
+            if type(entry) is not Rerun:
+                series.seen = page.time
+            name, series.unexamined = series.name, True
+            self._entries[name].append(packed := encode(entry))
+            self._size += len(packed) + ENTRY_BYTES
+            self._first_pages.setdefault(name, number)
+            if version == 1:
+                self._old[name] += 1
+            elif number >= head.examined:
+                self._unexamined[name] = None
+        if self._size > self._room:
+            self._shelve()
 
-    def _apply(self, name: str, entry: Entry, now: float) -> None:
-        partition = self._partition
-        series = partition.series.get(name)
-        if series is not None and series.fault:
-            return
-        if isinstance(entry, Forget):
-            partition.series.pop(name, None)
-            self._journal.unsaved.pop(name, None)
-            self._journal.urgent.pop(name, None)
-            self._orphans.discard(name)
-            self._expired_at[name] = len(partition.output.events)
-        elif isinstance(entry, Begin):
-            partition.begin(name, Settings(**entry.settings), entry.first_id, now)
+    def _apply(self, name: str, entry: Entry, now: float) -> Series | None:
+        """What an entry changes besides the tracker. A series with no beginning may yet expire."""
+        series = self._partition.series.get(name)
+        if isinstance(entry, Begin | Forget) and not (name in self._faults and name in self._snapshots):
+            for table in (self._entries, self._first_pages, self._unexamined, self._old, self._settings):
+                table.pop(name, None)
+            self._faults.pop(name, None)
+            self._partition.shelf.pop(name, None)
+            self._partition.series.pop(name, None)
+            if isinstance(entry, Forget):
+                return None
+            series = self._enter(name, now)
+            self._partition.shelf[name] = sleeping.stored(b"")
+            try:
+                self._settings[name] = sleeping.unpacked(msgspec.msgpack.encode(entry.settings))
+            except (ValueError, TypeError) as error:
+                self._faults[name] = f"its stored settings cannot be used: {error}"
         elif series is None:
-            self._orphans.add(name)
-        elif isinstance(entry, Rerun):
-            partition.rerun(series, now)
-        elif isinstance(entry, Control):
-            partition.mark_normal(series, now)
-        elif isinstance(entry, Readings):
-            partition.add(series, entry, conform(entry, series.kinds, None), now)
-        elif not partition.add_sample(entry, now):
-            self._apply(name, as_readings(entry), now)
+            series = self._enter(name, now)
+            self._faults[name] = "its snapshot is missing"
+        elif (
+            isinstance(entry, Readings)
+            and (kinds := sleeping.widened(series.kinds, entry)) is not series.kinds
+        ):
+            series.set_kinds(kinds)
+        return series
 
-    def _quarantine(self, name: str, fault: str) -> None:
-        series = Series(name, self._partition.number, clubchapo.Tracker(), self._partition.loaded)
-        series.quarantine(fault)
-        self._partition.series[name] = series
+    def _shelve(self) -> None:
+        shelf = self._partition.shelf
+        while self._entries:
+            name, entries = self._entries.popitem()
+            if name not in self._faults:
+                shelf[name] = sleeping.continued(shelf[name], entries)
+        self._size = 0
 
-    def _settle(self, held: set[str]) -> None:
-        """Protects the records of what is quarantined, and keeps only the events that are news."""
+    def _try(self, name: str) -> None:
+        """Reads a series whole, as its snapshot is from an earlier release or could not be read before."""
+        partition = self._partition
+        if name in self._faults or (series := partition.series.get(name)) is None:
+            return
+        old = self._old[name]
+        try:
+            stand_in, entries = sleeping.read(name, partition.shelf[name])
+            tracker = stand_in.tracker
+            series.confirmed = tuple(point.id for point in tracker.changes() if point.status == "confirmed")
+            events = upgrade.catch_up(stand_in, entries[:old]) + sleeping.replay(stand_in, entries[old:])
+            series.awake = tracker
+            series.state = series.present_state([])
+            partition.timeline.update(name, tracker.changes(), series.seen)
+            sealed = sleeping.snapshot(series, self._journal.page, partition.timeline.packed(name))
+        except (MemoryError, OSError):
+            raise
+        except Exception as error:
+            self._faults[name] = f"its stored state cannot be read: {error}"
+            return
+        self._settings[name] = tracker.settings
+        self._first_pages.setdefault(name, self._journal.page)
+        self._unexamined.pop(name, None)
+        self._journal.next_id = max(self._journal.next_id, tracker.next_id)
+        if events:
+            partition.emit(series, events)
+        series.awake = None
+        partition.shelf[name] = sleeping.stored(sealed)
+
+    def _settle(self, head: Page) -> None:
+        """Protects the records of what is quarantined, and queues the series that may have news."""
         partition, journal = self._partition, self._journal
-        for name in self._orphans:
-            self._quarantine(name, "its snapshot is missing")
-        for name, series in partition.series.items():
-            if series.fault:
-                journal.held[name] = set(self._mentions[name])
-                journal.unsaved.pop(name, None)
-                journal.urgent.pop(name, None)
-                log.error("series %r is quarantined: %s", name, series.fault, extra={"series": name})
-            elif name in held:
-                journal.urgent[name] = None
-        # A snapshot or an expiry follows every published event. So the rest were never published.
-        news = [
-            event
-            for position, event in enumerate(partition.output.events)
-            if event.series in journal.urgent and position >= self._expired_at.get(event.series, 0)
-        ]
-        partition.output = Output(news)
+        for series in partition.series.values():
+            partition.roster.add(series)
+        for name, fault in self._faults.items():
+            partition.quarantine(partition.series[name], fault)
+            first = self._first_pages.pop(name, journal.page)
+            journal.hold(name, {page for page in self._pages if page >= first})
+            self._settings.pop(name, None)
+        journal.urgent.update(dict.fromkeys(name for name in head.held if name in self._settings))
+        journal.unsaved.update((name, max(page, head.oldest)) for name, page in self._first_pages.items())
+        for name in self._unexamined.keys() - self._faults.keys():
+            partition.backlog.join(partition.series[name], head.examined)

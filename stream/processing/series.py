@@ -1,144 +1,157 @@
-"""One series: its tracker, and the observations that wait for the next rerun."""
+"""One series: what is known of it asleep or awake, its tracker, and the observations that wait for it."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
-from clubchapo import ChangePoint, Event, RegimeEvent
+from clubchapo import ChangePoint, Event, RegimeEvent, Tracker
 from stream.decode.readings import LARGEST_EXACT, SOLE_CHANNEL, Cell, Readings
 from stream.processing.channels import LONGEST_CATEGORY, Kinds
+from stream.state.items import State
 
-if TYPE_CHECKING:
-    from clubchapo import Tracker
+__all__ = ["SOLE_NUMBER", "Series", "State", "blank_tracker", "cells_of", "shared"]
 
-State = Literal["abnormal", "quarantined", "watching", "warming"]
 SOLE_NUMBER: Kinds = {SOLE_CHANNEL: "number"}
+URGENCY: dict[State, int] = {"abnormal": 0, "blind": 3, "quarantined": 4, "watching": 5, "warming": 6}
+STALE_URGENCY, SILENCED_URGENCY = 1, 2
 
 
-class Series:
-    """A call to a tracker costs as much as dozens of observations, and none can cause an event before
-    a rerun is due. So they wait here, already checked.
+class Series(Struct, eq=False, gc=False):
+    """There may be millions, so it is small and the garbage collector does not follow it.
 
     Attributes:
-        due: How many waiting observations make a rerun due.
-        sole: The waiting values, if the series has just the one numeric channel `value`.
         seen: When the latest observation arrived, by the clock.
         examined: When the latest rerun was.
-        saved: Whether the stored snapshot holds everything.
+        kinds: Its channels. The dict is shared with other series.
+        plain: The same, or None while each new observation needs looking at first.
+        awake: Its tracker, unless it sleeps.
+        waiting: Observations that are checked but not examined: each one's time, then its cells.
+            A call to a tracker costs as much as dozens of observations, and waking one as hundreds.
+        unexamined: Whether observations may have come since the latest rerun.
         confirmed: The ids of its open change points that have been confirmed.
         fault: Why the series is quarantined, if it is.
         outdated: How its stored settings differ from the configured ones, if they do.
         alias_of: The name it was sent under, if another partition has that name.
+        silence_lapses: When a stale series' silence ends by the clock, as no observation will end it.
     """
 
-    __slots__ = (
-        "alias_of",
-        "columns",
-        "confirmed",
-        "due",
-        "examined",
-        "fault",
-        "kinds",
-        "name",
-        "outdated",
-        "partition",
-        "saved",
-        "seen",
-        "sole",
-        "state",
-        "times",
-        "tracker",
-    )
+    name: str
+    partition: int
+    seen: float
+    examined: float
+    kinds: Kinds
+    plain: Kinds | None = None
+    awake: Tracker | None = None
+    waiting: list[Any] | None = None
+    unexamined: bool = False
+    state: State = "warming"
+    confirmed: tuple[int, ...] = ()
+    fault: str | None = None
+    outdated: str | None = None
+    alias_of: str | None = None
+    stale: bool = False
+    silenced_until: float | None = None
+    silence_lapses: float | None = None
 
-    def __init__(self, name: str, partition: int, tracker: Tracker, now: float) -> None:
-        self.name, self.partition, self.tracker = name, partition, tracker
-        self.seen = self.examined = now
-        self.kinds: Kinds = {}
-        self.columns: dict[str, list[Cell]] = {}
-        self.times: list[float | None] = []
-        self.sole: list[Cell] | None = None
-        self.due = tracker.due
-        self.saved = True
-        self.state: State = "warming"
-        self.confirmed: tuple[int, ...] = ()
-        self.fault: str | None = None
-        self.outdated: str | None = None
-        self.alias_of: str | None = None
+    @property
+    def tracker(self) -> Tracker:
+        if self.awake is None:
+            raise LookupError(f"series {self.name!r} is asleep; settle it first")
+        return self.awake
+
+    @property
+    def asleep(self) -> bool:
+        return self.awake is None
+
+    @property
+    def urgency(self) -> int:
+        """Lower for series that a person should see sooner."""
+        if self.state != "abnormal" and not self.stale:
+            return URGENCY[self.state]
+        if self.silenced_until is not None:
+            return SILENCED_URGENCY
+        return min(URGENCY[self.state], STALE_URGENCY)
 
     def set_kinds(self, kinds: Kinds) -> None:
-        self.kinds = kinds
-        for channel in kinds:
-            if channel not in self.columns:
-                self.columns[channel] = [None] * len(self.times)
-        self.sole = self.columns[SOLE_CHANNEL] if kinds == SOLE_NUMBER else None
+        """Only while nothing waits, or with the same channels as before."""
+        self.kinds = shared(kinds)
+        self.plain = None if self.fault or self.stale or self.silenced_until is not None else self.kinds
 
-    def add(self, readings: Readings, count: int) -> None:
-        """Queues readings that conform to the series' kinds."""
-        given = readings.columns
-        for channel, column in self.columns.items():
-            column += given.get(channel) or [None] * count
-        self.times += readings.times or [None] * count
+    def cells(self, readings: Readings) -> list[Any]:
+        """Readings that conform to the series' kinds, laid out to wait."""
+        stride = len(self.kinds) + 1
+        cells: list[Any] = [None] * (stride * readings.count)
+        if readings.times:
+            cells[::stride] = readings.times
+        for position, channel in enumerate(self.kinds, 1):
+            if column := readings.columns.get(channel):
+                cells[position::stride] = column
+        return cells
 
-    def add_row(self, row: dict[str, Cell]) -> bool:
-        """Queues a row's cells if it has every channel and needs no conforming. The caller adds its time."""
-        kinds = self.kinds
-        if len(row) != len(kinds) or self.fault:
-            return False
-        for channel, cell in row.items():
-            if type(cell) is float or (type(cell) is int and -LARGEST_EXACT < cell < LARGEST_EXACT):
-                fits = kinds.get(channel) == "number"
-            else:
-                fits = type(cell) is str and len(cell) <= LONGEST_CATEGORY and kinds.get(channel) == "text"
-            if not fits:
-                return False
-        for channel, cell in row.items():
-            self.columns[channel].append(cell)
-        return True
-
-    def drain(self) -> list[Event]:
-        """Gives the waiting observations to the tracker."""
-        if not self.times:
-            return []
+    def examine(self, cells: list[Any]) -> list[Event]:
+        """Gives waiting observations to the tracker."""
+        stride = len(self.kinds) + 1
         columns: dict[str, Any] = {
-            channel: column if self.kinds[channel] == "text" else np.array(column, np.float64)
-            for channel, column in self.columns.items()
+            channel: cells[at::stride] if kind == "text" else np.array(cells[at::stride], np.float64)
+            for at, (channel, kind) in enumerate(self.kinds.items(), 1)
         }
-        timeless = self.times[0] is None and self.times.count(None) == len(self.times)
-        events = self.tracker.update(columns, None if timeless else np.array(self.times, np.float64))
-        self._clear()
-        self.due = self.tracker.due
-        return events
+        times = cells[::stride]
+        timeless = times[0] is None and times.count(None) == len(times)
+        return self.tracker.update(columns, None if timeless else np.array(times, np.float64))
 
-    def resume(self, kinds: Kinds) -> None:
-        """Catches up with a restored tracker."""
-        self.set_kinds(kinds)
-        self.state = _state(self.tracker.status().label)
-        self.confirmed = tuple(change.id for change in self.tracker.changes() if change.status == "confirmed")
+    def present_state(self, events: list[Event]) -> State:
+        """The state after the tracker's latest events. An open incident matters more than blindness."""
+        regime = next((event for event in reversed(events) if isinstance(event, RegimeEvent)), None)
+        label = regime.label if regime else self.tracker.status().label
+        if label == "abnormal":
+            return "abnormal"
+        return "warming" if label is None else "watching"
 
     def follow(self, events: list[Event]) -> list[ChangePoint]:
         """Keeps up with the tracker's events, and returns those that first confirm a change."""
         confirmations = []
         for event in events:
             if isinstance(event, RegimeEvent):
-                self.state = _state(event.label)
-            elif event.status != "confirmed":
+                continue
+            if event.status != "confirmed":
                 self.confirmed = tuple(number for number in self.confirmed if number != event.id)
             elif event.id not in self.confirmed:
                 self.confirmed += (event.id,)
                 confirmations.append(event)
         return confirmations
 
-    def quarantine(self, fault: str) -> None:
-        self._clear()
-        self.fault, self.state, self.sole = fault, "quarantined", None
 
-    def _clear(self) -> None:
-        self.times.clear()
-        for column in self.columns.values():
-            column.clear()
+@cache
+def blank_tracker() -> Tracker:
+    """Stands in for the tracker of a series that has none to show. It is only read."""
+    return Tracker()
 
 
-def _state(label: str | None) -> State:
-    return "warming" if label is None else "abnormal" if label == "abnormal" else "watching"
+def cells_of(time: float | None, row: dict[str, Cell], kinds: Kinds) -> list[Any] | None:
+    """One observation laid out to wait, if it has every channel and needs no conforming."""
+    if len(row) != len(kinds):
+        return None
+    cells: list[Any] = [time]
+    for channel, kind in kinds.items():
+        cell = row.get(channel)
+        if type(cell) is float or (type(cell) is int and -LARGEST_EXACT < cell < LARGEST_EXACT):
+            if kind != "number":
+                return None
+        elif type(cell) is not str or len(cell) > LONGEST_CATEGORY or kind != "text":
+            return None
+        cells.append(cell)
+    return cells
+
+
+def shared(kinds: Kinds) -> Kinds:
+    """The same dict for series with the same channels."""
+    return SOLE_NUMBER if kinds == SOLE_NUMBER else _shared(tuple(kinds.items()))
+
+
+@lru_cache(maxsize=1024)
+def _shared(items: tuple[tuple[str, Any], ...]) -> Kinds:
+    return dict(items)

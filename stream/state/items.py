@@ -9,11 +9,13 @@ from msgspec import Struct
 
 from clubchapo import StateError
 from stream.decode.readings import Control, Readings, Sample
-from stream.decode.times import LATEST
-from stream.state.records import Chunks, unseal
+from stream.decode.times import EARLIEST, LATEST
+from stream.state.records import unseal
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 Clock = Annotated[float, msgspec.Meta(ge=0, le=LATEST)]
+Time = Annotated[float, msgspec.Meta(ge=EARLIEST, le=LATEST)]
+State = Literal["abnormal", "blind", "quarantined", "watching", "warming"]
 
 
 class Begin(Struct, tag="begin"):
@@ -36,6 +38,7 @@ class Forget(Struct, tag="forget"):
     series: str
 
 
+# Only format 1 has controls in its journal. Now a control that does anything is followed by a snapshot.
 Entry = Sample | Readings | Control | Begin | Rerun | Forget
 
 
@@ -47,6 +50,7 @@ class Page(Struct):
         held: Quarantined series, for whose sake older pages are kept too.
         first_id: Where a new series' ids start: above those of every series that has expired.
         next_id: Above every id used in the partition.
+        examined: The observations in all pages before this one have been examined.
     """
 
     time: Clock
@@ -55,23 +59,35 @@ class Page(Struct):
     first_id: Count
     next_id: Count
     batches: list[list[Entry]]
+    examined: Count = 0
 
 
-class Snapshot(Struct):
-    """A series as it was after the page numbered `page`. `fault` is why its tracker failed, if it did."""
+class Snapshot(Struct, omit_defaults=True):
+    """A series as it was after the page numbered `page`. `fault` is why its tracker failed, if it did.
+
+    The fields after that came with format 2. They let a restore list a series without reading its tracker.
+    `settings` and `changes` are MessagePack.
+    """
 
     page: Count
     seen: Clock
     kinds: dict[str, Literal["number", "text", "unknown"]]
     tracker: bytes
     fault: str | None = None
+    state: State = "warming"
+    settings: bytes = b""
+    changes: bytes = b""
+    unexamined: bool = False
+    stale: bool = False
+    silenced_until: Time | None = None
+    silence_lapses: float | None = None
 
 
 Item = TypeVar("Item", Page, Snapshot)
 
 
-def read_item(kind: type[Item], name: str, chunks: Chunks) -> Item:
-    body = unseal(name, chunks)
+def read_item(kind: type[Item], name: str, sealed: bytes) -> Item:
+    body = unseal(name, sealed)
     try:
         return msgspec.msgpack.decode(body, type=kind)
     except (ValueError, RecursionError) as error:

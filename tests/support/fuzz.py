@@ -114,13 +114,14 @@ def fuzz_state(draw, cache={}):  # noqa: B006
         cache.update(rig.records)
     rig.records = dict(cache)
     key = draw.choice(list(cache))
-    body = cache[key][records.HEAD.size :]
+    name = key.split(b"/", 2)[2].decode()
+    body = records.unseal(name, cache[key])
     body = (
         spliced(body, draw)
         if draw.random() < 0.3
         else msgspec.msgpack.encode(mutated(msgspec.msgpack.decode(body), draw))
     )
-    rig.records[key] = records.seal(key.split(b"/", 2)[2].decode(), body)[0]
+    rig.records[key] = records.seal(name, body)
     try:
         rig.restart()
     except StateError:

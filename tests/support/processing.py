@@ -11,6 +11,7 @@ from stream.embedded.service import EmbeddedService
 from stream.http.options import HttpOptions
 from stream.processing.options import ProcessingOptions
 from stream.processing.processor import Processor
+from stream.state.records import CHUNK_BYTES
 
 SETTINGS = Settings(min_segment=60, window=720)
 START = 1_773_051_273
@@ -45,6 +46,8 @@ class Clock:
 class Rig:
     """A durable processor on a dict, which stands for a compacted topic."""
 
+    chunk_bytes = CHUNK_BYTES
+
     def __init__(self, settings=SETTINGS, **options):
         self.records, self.events, self.clock = {}, [], Clock()
         self.restart(settings, **options)
@@ -53,21 +56,26 @@ class Rig:
         self.processor = Processor(lambda _: settings, ProcessingOptions(**options), True, clock=self.clock)
         self.processor.load(0, dict(self.records))
 
-    def send(self, *contents):
+    def send(self, *contents, patient=False):
         """Commits each content as a message."""
         self.processor.process([message(content) for content in contents])
-        return self.commit()
+        return self.commit(patient)
 
     def wait(self, seconds):
         self.clock.now += seconds
         self.processor.tick()
         return self.commit()
 
-    def commit(self):
-        output = self.processor.take()
+    def tracker(self, name):
+        series = self.processor.find(name)
+        self.processor.settle(series)
+        return series.tracker
+
+    def commit(self, patient=False):
+        output = self.processor.take(patient, self.chunk_bytes)
         for _, key, value in output.records:
             if value is None:
-                del self.records[key]
+                self.records.pop(key, None)
             else:
                 self.records[key] = value
         self.events += [event.to_dict() for event in output.events]

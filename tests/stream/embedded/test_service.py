@@ -10,6 +10,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from operator import itemgetter
 
 import httpx
 import pytest
@@ -87,7 +88,8 @@ def test_acknowledged_observations_survive_kill_9_and_retries_count_once(path):
             except httpx.TransportError:
                 pass
             if kill_after is None:
-                assert client.get("/v1/events?limit=1000").json()["events"] == reference.events
+                events, by_name = client.get("/v1/events?limit=1000").json()["events"], itemgetter("series")
+                assert sorted(events, key=by_name) == sorted(reference.events, key=by_name)
                 process.terminate()
             assert process.wait(120) == (-signal.SIGKILL if kill_after else 0)
 
@@ -144,7 +146,7 @@ def test_a_taken_port_is_explained_and_the_file_is_released(path):
         (lambda path: path.write_text("time,value\n" * 100), "not a state file"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "corrupt"),
         (lambda path: sql(path, "PRAGMA application_id = 0"), "another program"),
-        (lambda path: sql(path, "PRAGMA user_version = 2"), "format 2, from a newer release"),
+        (lambda path: sql(path, "PRAGMA user_version = 99"), "format 99, from a newer release"),
         (lambda path: sql(path, "UPDATE state SET value = 'x'"), "journal cannot be read"),
     ],
 )

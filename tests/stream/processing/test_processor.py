@@ -153,13 +153,13 @@ def test_interval_reruns_a_slow_series_once_for_its_new_data():
     assert not rig.wait(9)
     assert rig.wait(2).events
     assert not rig.wait(60)
-    assert rig.processor.find("p").tracker.reruns == 1
+    assert rig.tracker("p").reruns == 1
 
 
 def test_a_failing_tracker_stops_only_its_own_series(monkeypatch):
     rig = Rig()
     rig.send(*({"series": name, "value": 0} for name in ("bad", "good")))
-    monkeypatch.setattr(rig.processor.find("bad").tracker, "update", lambda *_: 1 / 0)
+    monkeypatch.setattr(rig.tracker("bad"), "update", lambda *_: 1 / 0)
     rig.send(*observations("bad", noise(50)), *observations("good", step()))
     rig.restart()
     assert rig.processor.find("good").state == "abnormal"
@@ -172,7 +172,7 @@ def test_a_failing_tracker_stops_only_its_own_series(monkeypatch):
 def test_a_series_that_cannot_describe_itself_does_not_hide_the_others(monkeypatch):
     rig = Rig()
     rig.send(*({"series": name, "value": 0} for name in ("bad", "good")))
-    monkeypatch.setattr(rig.processor.find("bad").tracker, "status", lambda: 1 / 0)
+    monkeypatch.setattr(rig.tracker("bad"), "status", lambda: 1 / 0)
     bad, good = views.list_series(rig.processor, "", 0, 9)["series"]
     assert "ZeroDivisionError" in bad["notes"][0]
     assert good["count"] == 1
@@ -181,7 +181,7 @@ def test_a_series_that_cannot_describe_itself_does_not_hide_the_others(monkeypat
 def test_running_out_of_memory_is_not_blamed_on_a_series(monkeypatch):
     rig = Rig()
     rig.send(0)
-    monkeypatch.setattr(rig.processor.find("default").tracker, "update", lambda *_: bytes(2**60))
+    monkeypatch.setattr(rig.tracker("default"), "update", lambda *_: bytes(2**60))
     with pytest.raises(MemoryError):
         rig.send(noise(50))
     rig.restart()

@@ -6,6 +6,7 @@ import pytest
 from clubchapo import Settings, StateError
 from stream.processing import views
 from stream.state import records
+from stream.state.journal import PAGE_OVERHEAD
 from tests.support.processing import SETTINGS, Rig, noise, observations, step
 
 SNAPSHOT = b"series/0/p"
@@ -75,7 +76,7 @@ def test_commits_write_in_proportion_to_new_data_and_the_journal_stays_small():
     for _ in range(1000):
         written += size(rig.send(*({"series": name, "value": next(values)} for name in names)))
         longest = max(longest, sum(map(len, stored(rig, b"journal/").values())))
-    assert written / 1000 < snapshots / 100
+    assert written / 10_000 < 3 * len(b'{"series": "s0", "value": -0.1234}') + PAGE_OVERHEAD / 10
     assert longest < 2 * snapshots
     assert b"journal/0/0" not in rig.records
     assert not rig.commit().records
@@ -84,9 +85,10 @@ def test_commits_write_in_proportion_to_new_data_and_the_journal_stays_small():
 def test_a_state_larger_than_a_message_is_cut_and_leaves_no_stale_chunks():
     wide = Settings(min_segment=20_000, window=100_000, every=100_000)
     rig = Rig(wide)
+    rig.chunk_bytes = 20_000
     rig.send(observations("p", noise(70_000)))
     assert len(stored(rig, b"series/")) > 1
-    assert max(map(len, rig.records.values())) <= 512 * 1024
+    assert max(map(len, rig.records.values())) == 20_000
     rig.restart(wide)
     assert views.describe(rig.processor, "p", 0)["count"] == 70_000
     rig.send({"series": "p", "control": "reset"})
@@ -94,9 +96,9 @@ def test_a_state_larger_than_a_message_is_cut_and_leaves_no_stale_chunks():
 
 
 def with_newer_tracker(value):
-    snapshot = msgspec.msgpack.decode(value[records.HEAD.size :])
+    snapshot = msgspec.msgpack.decode(records.unseal("p", value))
     snapshot["tracker"] = snapshot["tracker"][:4] + b"\x63\x00" + snapshot["tracker"][6:]
-    return records.seal("p", msgspec.msgpack.encode(snapshot))[0]
+    return records.seal("p", msgspec.msgpack.encode(snapshot))
 
 
 @pytest.mark.parametrize(
@@ -104,9 +106,8 @@ def with_newer_tracker(value):
     [
         (lambda value: value[:-1] + bytes([value[-1] ^ 1]), "checksum"),
         (lambda value: value[:5], "no header"),
-        (lambda value: value[:4] + b"\x02\x00" + value[6:], "newer release"),
-        (with_newer_tracker, "newer release"),
-        (lambda value: records.seal("p", b"\x91" * 100_000)[0], "corrupt"),
+        (lambda value: value[:4] + b"\x63\x00" + value[6:], "newer release"),
+        (lambda value: records.seal("p", b"\x91" * 100_000), "corrupt"),
     ],
 )
 def test_an_unreadable_series_is_named_kept_and_whole_once_mended(damage, words, caplog):
@@ -132,14 +133,31 @@ def test_an_unreadable_series_is_named_kept_and_whole_once_mended(damage, words,
     assert len(stored(rig, b"journal/")) <= 2
 
 
+def test_a_tracker_found_unreadable_on_waking_is_kept_with_all_that_was_accepted_for_it(caplog):
+    rig = busy_rig()
+    intact = rig.records[SNAPSHOT]
+    rig.records[SNAPSHOT] = damaged = with_newer_tracker(intact)
+    rig.restart()
+    assert not rig.send({"series": "p", "value": 10}).rejects
+    assert "newer release" in caplog.text
+    for seed in range(3):
+        rig.send([{"series": "q", "value": value} for value in noise(999, seed)])
+        assert rig.processor.find("p").state == "quarantined"
+        rig.restart()
+    assert rig.records[SNAPSHOT] == damaged
+    rig.records[SNAPSHOT] = intact
+    rig.restart()
+    assert rig.tracker("p").count == 706
+
+
 def test_reset_replaces_an_unreadable_series_with_fresh_ids():
     rig = busy_rig()
     rig.records[SNAPSHOT] = b"?"
-    used = rig.processor.find("p").tracker.next_id
+    used = rig.tracker("p").next_id
     rig.restart()
     rig.send({"series": "p", "control": "reset"}, {"series": "p", "value": 1})
     rig.restart()
-    assert rig.processor.find("p").tracker.next_id >= used > 1
+    assert rig.tracker("p").next_id >= used > 1
     assert views.describe(rig.processor, "p", 0)["count"] == 1
 
 
@@ -155,7 +173,7 @@ def test_a_series_whose_snapshot_is_gone_is_not_started_afresh():
     ("change", "words"),
     [
         ({b"journal/0/4": b"CLST\x01\x00" + bytes(20)}, "page 4 .* corrupt"),
-        ({b"journal/0/5": b"CLST\x02\x00" + bytes(20)}, "page 5 .* newer release"),
+        ({b"journal/0/5": b"CLST\x63\x00" + bytes(20)}, "page 5 .* newer release"),
         ({b"journal/0/4": None}, "missing"),
         ({b"journal/0/%d" % page: None for page in range(6)}, "journal is missing"),
         ({b"index/0/p": b""}, "index/0/p.* newer release"),
@@ -177,7 +195,7 @@ def test_ids_go_on_from_the_floor_only_if_the_records_were_lost():
         rig.records = dict(kept)
         rig.processor.load(0, kept, next_id=floor)
         rig.send(1)
-        assert rig.processor.find("default").tracker.next_id == first_id
+        assert rig.tracker("default").next_id == first_id
     assert floor > 1
 
 
@@ -187,7 +205,7 @@ def test_changed_settings_are_kept_and_reported_until_a_reset(caplog):
     assert "min_segment 60 (now 80)" in caplog.text
     assert "min_segment 60 (now 80)" in views.describe(rig.processor, "p", 0)["notes"][0]
     rig.send({"series": "p", "control": "reset"})
-    assert [rig.processor.find(name).tracker.settings for name in "pq"] == [other, SETTINGS]
+    assert [rig.tracker(name).settings for name in "pq"] == [other, SETTINGS]
 
 
 def test_changed_settings_can_reset_every_series():
@@ -195,4 +213,4 @@ def test_changed_settings_can_reset_every_series():
     rig.restart(other, changed_settings="reset")
     assert {event.series for event in rig.commit().events} == {"p", "q"}
     rig.restart(other)
-    assert [(s.tracker.settings, s.tracker.count) for s in rig.processor.all_series()] == [(other, 0)] * 2
+    assert [(rig.tracker(name).settings, rig.tracker(name).count) for name in "pq"] == [(other, 0)] * 2

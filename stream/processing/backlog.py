@@ -1,0 +1,60 @@
+"""The series that have observations waiting, in the order in which they began to wait."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+
+from stream.processing.series import Series
+
+
+class Backlog:
+    """Page numbers stand in the queue among the series, and tell how much of the journal is examined.
+
+    A series that is examined out of turn stays in the queue, and is passed over.
+
+    Attributes:
+        series: How many are waiting.
+        cells: The length of all their `waiting`. Whoever adds to one adds to this.
+    """
+
+    def __init__(self) -> None:
+        self._queue: deque[Series | int] = deque()
+        self._examined = self._page = 0
+        self.series = self.cells = 0
+
+    def join(self, series: Series, page: int) -> list[Any]:
+        """Gives a series somewhere for its observations to wait, from that page of the journal on."""
+        if not self.series:
+            self._queue.clear()
+            self._examined = self._page = page
+        elif page > self._page:
+            self._page = page
+            self._queue.append(page)
+        self._queue.append(series)
+        self.series += 1
+        series.waiting = []
+        return series.waiting
+
+    def leave(self, series: Series) -> list[Any]:
+        """Takes what a series has waiting."""
+        if (cells := series.waiting) is None:
+            return []
+        series.waiting = None
+        self.series -= 1
+        self.cells -= len(cells)
+        return cells
+
+    def first(self) -> Series | None:
+        while self.series:
+            item = self._queue[0]
+            if isinstance(item, int):
+                self._examined = item
+            elif item.waiting is not None:
+                return item
+            self._queue.popleft()
+        return None
+
+    def examined(self, page: int) -> int:
+        """The first page that may hold observations which still wait, given the page being written."""
+        return page + 1 if self.first() is None else self._examined

@@ -1,0 +1,133 @@
+"""An operator's controls, and the beginning and end of a series' silence and staleness."""
+
+from __future__ import annotations
+
+import logging
+
+from clubchapo import Settings, Tracker
+from stream.decode.readings import Control, Readings
+from stream.processing.channels import Kinds
+from stream.processing.notices import Ending, Silence, Stale
+from stream.processing.output import Effect
+from stream.processing.partition import Partition
+from stream.processing.series import Series
+
+log = logging.getLogger(__name__)
+
+Position = tuple[int, float | None]  # an observation's index and time
+
+
+def obey(partition: Partition, control: Control, settings: Settings, now: float) -> Effect:
+    """`settings` are those for the series if the control begins it, or begins it again."""
+    name, command = control.series, control.command
+    if (series := partition.series.get(name)) is not None:
+        partition.run(series, now)
+        before = series.state
+    elif command == "silence" and control.until is not None:
+        series, before = partition.begin(name, settings, now), None
+    else:
+        return Effect(control, None, None, None, False)
+    announced = len(partition.output.events)
+    if command == "reset":
+        reset(partition, series, settings, now)
+    elif command == "silence":
+        _silence(partition, series, control.until, now)
+    elif not series.fault:
+        partition.run(series, now, Tracker.mark_normal)
+        partition.save_soon(series)
+    changed = command == "reset" or len(partition.output.events) > announced
+    log.info("series %r: %s%s", name, command, "" if changed else " changed nothing", extra={"series": name})
+    return Effect(control, before, series.state, series.silenced_until, changed)
+
+
+def deliver(partition: Partition, series: Series, readings: Readings, kinds: Kinds, now: float) -> None:
+    """Adds readings. Just before the observation that ends a series' staleness or silence, that is said."""
+    if series.stale:
+        _set_stale(partition, series, False, now, _coming(partition, series, readings, now))
+    if (until := series.silenced_until) is not None:
+        times = readings.times or [None]
+        end = next((at for at, time in enumerate(times) if (now if time is None else time) >= until), None)
+        if end is not None:
+            if end:
+                partition.add(series, _part(readings, slice(end)), kinds, now)
+                readings = _part(readings, slice(end, None))
+            _set_silence(partition, series, None, _coming(partition, series, readings, now))
+    partition.add(series, readings, kinds, now)
+
+
+def reset(partition: Partition, series: Series, settings: Settings, now: float) -> None:
+    """A silence outlasts it."""
+    if series.stale:
+        _set_stale(partition, series, False, series.seen, _latest(partition, series, now), "reset")
+    partition.reset(series, settings, now)
+
+
+def expire(partition: Partition, series: Series, now: float) -> None:
+    if series.stale:
+        _set_stale(partition, series, False, series.seen, _latest(partition, series, now), "expired")
+    if series.silenced_until is not None:
+        _set_silence(partition, series, None, _latest(partition, series, now), "expired")
+    partition.expire(series, now)
+
+
+def find_stale(partition: Partition, series: Series, now: float) -> None:
+    _set_stale(partition, series, True, series.seen, _latest(partition, series, now))
+
+
+def lift_silence(partition: Partition, series: Series, now: float) -> None:
+    _set_silence(partition, series, None, _latest(partition, series, now))
+
+
+def _silence(partition: Partition, series: Series, until: float | None, now: float) -> None:
+    position = _, latest = _latest(partition, series, now)
+    if latest is None and series.tracker.count:
+        latest = now
+    if until is not None and latest is not None and until <= latest:
+        until = None
+    if until != series.silenced_until:
+        _set_silence(partition, series, until, position)
+
+
+def _set_silence(
+    partition: Partition, series: Series, until: float | None, at: Position, reason: Ending | None = None
+) -> None:
+    if not series.fault:
+        with partition.changing(series):
+            series.silenced_until = until
+        _time_the_silence(series, at)
+        partition.announce(series, Silence(until, *at, reason))
+
+
+def _set_stale(
+    partition: Partition, series: Series, stale: bool, seen: float, at: Position, reason: Ending | None = None
+) -> None:
+    if not series.fault or reason:
+        with partition.changing(series):
+            series.stale = stale
+        _time_the_silence(series, at)
+        partition.announce(series, Stale(stale, seen, *at, reason))
+
+
+def _time_the_silence(series: Series, latest: Position) -> None:
+    """A stopped series' own time is taken to run on from its last observation, at the pace of the clock."""
+    until, time = series.silenced_until, latest[1]
+    if until is None or not series.stale:
+        series.silence_lapses = None
+    else:
+        series.silence_lapses = until if time is None else series.seen + until - time
+
+
+def _latest(partition: Partition, series: Series, now: float) -> Position:
+    partition.run(series, now)
+    status = series.tracker.status()
+    return max(status.count - 1, 0), status.last_time
+
+
+def _coming(partition: Partition, series: Series, readings: Readings, now: float) -> Position:
+    partition.run(series, now)
+    return series.tracker.count, readings.times[0] if readings.times else None
+
+
+def _part(readings: Readings, rows: slice) -> Readings:
+    columns = {channel: column[rows] for channel, column in readings.columns.items()}
+    return Readings(readings.series, columns, readings.times and readings.times[rows])

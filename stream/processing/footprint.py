@@ -1,0 +1,64 @@
+"""How much memory the process has, and may have, as the system tells it."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import resource
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+PAGE_BYTES = resource.getpagesize()
+
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
+
+
+class Footprint(NamedTuple):
+    """Bytes, by each of the measures that the system can limit."""
+
+    resident: int
+    virtual: int
+    data: int
+
+
+def present() -> Footprint:
+    try:
+        with open("/proc/self/statm", "rb", buffering=0) as file:  # noqa: PTH123
+            virtual, resident, _, _, _, data, _ = (
+                PAGE_BYTES * int(pages) for pages in file.read(200).split()
+            )
+    except FileNotFoundError:  # macOS tells only the peak
+        return Footprint(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, 0, 0)
+    return Footprint(resident, virtual, data)
+
+
+def allowed(max_memory: int | None, root: Path = Path("/")) -> Footprint:
+    """The least of `max_memory`, the container's limit and the machine's memory; and those of `ulimit`."""
+    machine = PAGE_BYTES * os.sysconf("SC_PHYS_PAGES")
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    virtual, data = (2**63 if limit == resource.RLIM_INFINITY else limit for limit in limits)
+    return Footprint(min(machine, max_memory or machine, *_cgroup_limits(root)), virtual, data)
+
+
+def give_back() -> None:
+    """Has glibc return freed memory to the system, which it seldom does unasked."""
+    if _malloc_trim is not None:
+        _malloc_trim(0)
+
+
+def _cgroup_limits(root: Path) -> Iterator[int]:
+    """Those of the process's control group and of each above it, in either version of cgroups."""
+    try:
+        groups = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for _, controllers, path in (line.split(":", 2) for line in groups):
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        group = PurePosixPath(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # not mounted in a container, or "max"
+                yield int((root / "sys/fs/cgroup" / mount / folder / name).read_text())

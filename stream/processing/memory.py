@@ -1,0 +1,199 @@
+"""Keeps the process within its memory: idle series are put to sleep, and sleepers are spilled to disk.
+
+It goes by what the system measures, since no estimate holds for every kind of series. Freed memory is
+reused more often than it is given back, so a high reading is not answered again and again. Each new high
+lowers two caps, on the series awake and on the sleepers' bytes in memory, and those are then held.
+"""
+
+from __future__ import annotations
+
+import gc
+import logging
+import math
+import threading
+import weakref
+from collections import OrderedDict
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+from clubchapo import SettingsError
+from stream.processing import footprint
+from stream.processing.options import ProcessingOptions
+from stream.processing.series import Series
+from stream.state.shelf import Shelf
+
+log = logging.getLogger(__name__)
+
+# Shares of the room between the process's size at its start and its limit. What is left above them is for
+# what comes and goes: a batch of messages, a commit, a reply.
+EASY = 0.55  # below this, the caps are lifted
+TIGHT = 0.6  # above this, they are lowered
+STEP = 0.02  # and again for each further rise of this much
+CROWDED = 0.66  # above this, sleepers are spilled however few they are
+FULL = 0.8  # above this, work waits for memory to be freed; if none can be, new series are refused
+EXHAUSTED = 0.95
+SLEEPERS_SHARE = 0.4  # sleepers that take less stay in memory, so that a disk is needed only for a crowd
+CUT = 0.8  # what is left of a cap when it is lowered
+
+LEAST_ROOM = 32 * 2**20
+LOOK_SECONDS = 0.002  # too short to allocate more than a few megabytes
+CALM_SECONDS = 10.0  # before lifting the caps, or trying again what has failed
+SLEEPS_PER_CALL = 3  # more than the one series that a call can wake, but no pause to speak of
+SPILL_BYTES = 2**20  # the least that is worth spilling
+
+
+class Memory:
+    """Only `shelf` may be called without holding `lock`.
+
+    Attributes:
+        limit: The resident bytes allowed.
+        folder: Where new shelves spill.
+        room: The bytes that were free at the start.
+        awake: The series that may be put to sleep, longest idle first, each with the function that does it.
+        full, exhausted: Whether, after freeing all it can, it has no room for new series, or for anything.
+    """
+
+    def __init__(self, options: ProcessingOptions, guarded: bool) -> None:
+        self.lock = threading.RLock()
+        self.folder, self._max_awake = options.spill_dir, options.max_awake or math.inf
+        footprint.give_back()
+        self._start, self._allowed = footprint.present(), footprint.allowed(options.max_memory)
+        taken, self.limit = min(
+            zip(self._start, self._allowed, strict=True), key=lambda pair: pair[1] - pair[0]
+        )
+        self.room = max(self.limit - taken, LEAST_ROOM)
+        if guarded and self.limit - taken < LEAST_ROOM:
+            raise SettingsError(
+                f"{_size(self.limit)} of memory is too little: the service takes {_size(taken)} before its "
+                "first series; raise --max-memory, or the container's limit"
+            )
+        self.awake: OrderedDict[Series, Callable[[Series], None]] = OrderedDict()
+        self.full = self.exhausted = False
+        self._shelves: weakref.WeakValueDictionary[int, Shelf[Any]] = weakref.WeakValueDictionary()
+        self._most_awake, self._most_held = self._max_awake, math.inf
+        self._high = 0.0
+        self._look_at = 0.0 if guarded else math.inf
+        self._lowered_at = self._freed_at = self._failed_at = -math.inf
+        self._disk_error: OSError | None = None
+        self._keeping = False
+
+    def shelf(self, grown: Callable[[], None] | None = None) -> Shelf[Any]:
+        """`grown` takes the place of `keep` after each write."""
+        with self.lock:
+            shelf: Shelf[Any] = Shelf(self.folder, self.lock, grown or self.keep)
+            self._shelves[id(shelf)] = shelf
+        return shelf
+
+    @property
+    def held(self) -> int:
+        """Bytes of sleeping series in memory."""
+        with self.lock:
+            return sum(shelf.held for shelf in self._shelves.values())
+
+    @property
+    def spilled(self) -> int:
+        """Bytes of sleeping series on disk."""
+        with self.lock:
+            return sum(shelf.spilled for shelf in self._shelves.values())
+
+    def keep(self) -> None:
+        """To be called whenever memory may have grown. The series that was used last stays awake."""
+        if self._keeping or (len(self.awake) <= self._most_awake and monotonic() < self._look_at):
+            return
+        self._keeping = True
+        try:
+            self._sleep(min(len(self.awake) - self._most_awake, SLEEPS_PER_CALL))
+            if (now := monotonic()) >= self._look_at:
+                self._look(now)
+                self._look_at = monotonic() + LOOK_SECONDS
+        finally:
+            self._keeping = False
+
+    def make_room(self, count: int) -> bool:
+        """Whether `count` more bytes can be had for a moment, freeing them if need be."""
+        share = count / self.room
+        if share > STEP and share < EXHAUSTED and self.used() + share > EXHAUSTED:
+            self._keeping = True
+            try:
+                return self._free(EXHAUSTED - share) + share <= EXHAUSTED
+            finally:
+                self._keeping = False
+        return share < EXHAUSTED
+
+    def used(self) -> float:
+        """The share of the room that is taken."""
+        measures = zip(footprint.present(), self._start, self._allowed, strict=True)
+        return max((now - start) / max(most - start, 1) for now, start, most in measures)
+
+    def shortage(self) -> str:
+        """What to tell whoever is refused."""
+        words = f"the service is at its limit of {_size(self.limit)} of memory; raise --max-memory"
+        if self._disk_error is None:
+            return f"{words}, or add an instance"
+        return f"{words}, or give it a --spill-dir that it can write to ({self._disk_error})"
+
+    def _look(self, now: float) -> None:
+        used = self.used()
+        risen = used > max(TIGHT, self._high + STEP)
+        if used > FULL and (risen or now - self._freed_at > CALM_SECONDS):
+            used = self._high = self._free(CROWDED)
+            if used > FULL and not self.full:
+                log.error("New series are refused: %s", self.shortage())
+            self.full, self._freed_at = used > FULL, monotonic()
+        elif risen:
+            self._lower(CUT, spill=used > CROWDED or self.held > SLEEPERS_SHARE * self.room)
+            self._high = used
+            footprint.give_back()
+        elif used < EASY and now - self._lowered_at > CALM_SECONDS:
+            self._most_awake, self._most_held, self._high = self._max_awake, math.inf, 0.0
+        self.full &= used > FULL
+        self.exhausted = self.full and used > EXHAUSTED
+        if self._most_held < math.inf and (excess := self.held - self._most_held) >= SPILL_BYTES:
+            self._spill(excess)
+
+    def _lower(self, share: float, spill: bool) -> None:
+        if self._lowered_at == -math.inf:
+            log.info("Memory is nearing its limit of %s, so idle series will sleep", _size(self.limit))
+        self._most_awake = max(int(share * min(len(self.awake), self._most_awake)), 1)
+        if spill:
+            self._most_held = share * min(self.held, self._most_held)
+        self._lowered_at = monotonic()
+
+    def _free(self, goal: float) -> float:
+        """Frees memory until no more than a share of the room is used, or none is left to free."""
+        gc.collect()
+        while True:
+            footprint.give_back()
+            before = len(self.awake), self.held
+            if (used := self.used()) <= goal:
+                return used
+            self._lower(0.5, spill=True)
+            self._sleep(len(self.awake) - self._most_awake)
+            self._spill(self.held - self._most_held)
+            if (len(self.awake), self.held) == before:
+                return used
+
+    def _sleep(self, count: float) -> None:
+        for _ in range(int(max(count, 0))):
+            series, sleep = self.awake.popitem(last=False)
+            sleep(series)
+
+    def _spill(self, count: float) -> None:
+        """Each shelf gives its part."""
+        if count <= 0 or monotonic() - self._failed_at < CALM_SECONDS:
+            return
+        share = count / self.held
+        try:
+            for shelf in list(self._shelves.values()):
+                shelf.spill(math.ceil(share * shelf.held))
+        except OSError as error:
+            if self._disk_error is None:
+                log.warning("Sleeping series stay in memory, since they cannot be spilled to disk: %s", error)
+            self._disk_error, self._failed_at = error.with_traceback(None), monotonic()
+        else:
+            self._disk_error = None
+
+
+def _size(count: int) -> str:
+    return f"{count / 2**20:,.0f} MiB"

@@ -1,0 +1,67 @@
+import random
+
+from stream.processing import roster
+from stream.processing.processor import Processor
+from tests.support.processing import SETTINGS, START, STEP_AT, Rig, message, noise, observations, step
+
+
+def test_sorted_names_stay_sorted_through_additions_and_removals(monkeypatch):
+    monkeypatch.setattr(roster, "RUN_LENGTH", 2)
+    draw, names, twin = random.Random(0), roster.SortedNames(), set()
+    for _ in range(2000):
+        name = f"N{draw.randrange(40)}"
+        for each in (names, twin):
+            (each.remove if name in twin else each.add)(name)
+        assert (list(names), len(names)) == (sorted(twin), len(twin))
+    assert names.containing("n1") == sorted(name for name in twin if name.startswith("N1"))
+
+
+def test_pages_go_by_urgency_and_name_across_partitions():
+    processor = Processor(lambda _: SETTINGS)
+    feeds = {
+        "z-bad": step(),
+        "a-muted": step(),
+        "y-fine": noise(300),
+        "b-new": [1],
+        "A-new": [1],
+        "c-new": [1],
+    }
+    for partition, (name, values) in enumerate(feeds.items()):
+        processor.process([message(observations(name, values))], partition % 2)
+    processor.process([message({"series": "a-muted", "control": "silence", "until": START + 9999})], 1)
+    processor.take()
+
+    def page(*arguments, **named):
+        matching, series = processor.select(*arguments, **named)
+        return matching, [one.name for one in series]
+
+    assert page() == (6, ["z-bad", "a-muted", "y-fine", "A-new", "b-new", "c-new"])
+    assert page("NEW", 1, 1) == (3, ["b-new"])
+    assert page(only="silenced") == (1, ["a-muted"])
+    assert page(offset=10**30) == (6, [])
+    assert processor.census() == roster.Census(6, 2, watching=1, warming=3, silenced=1, abnormal_silenced=1)
+    processor.drop(1)
+    assert page() == (3, ["z-bad", "y-fine", "A-new"])
+
+
+def test_incidents_are_listed_newest_first_with_their_ends_after_a_restart():
+    rig = Rig()
+    rig.send(observations("over", step() + noise(300, 1)), observations("open", step(2), START + 5000))
+    rig.restart()
+    ongoing, over = rig.processor.incidents()
+    assert (ongoing.series, ongoing.ended_by) == ("open", None)
+    assert (over.point.label, over.ended_by.label) == ("abnormal", "normal")
+    assert rig.processor.incidents(1) == [ongoing]
+    assert rig.processor.changes(START + STEP_AT + 100, START + 2000)[0].point == over.ended_by
+    assert rig.processor.census().asleep == 2
+    rig.send({"series": "open", "control": "reset"})
+    assert rig.processor.incidents() == [over]
+
+
+def test_the_series_that_changed_longest_ago_leave_a_full_timeline():
+    rig = Rig()
+    rig.send(observations("old", step()))
+    timeline = rig.processor._partitions[0].timeline
+    timeline.room = 1.9 * timeline._size
+    rig.send(observations("new", step(), START + 5000))
+    assert {change.series for change in rig.processor.changes()} == {"new"}

@@ -1,0 +1,166 @@
+import random
+
+import pytest
+
+from clubchapo import SettingsError
+from stream.decode.readings import Readings, Refusal
+from stream.errors import ServiceError
+from stream.processing import footprint, memory
+from tests.support.processing import START, Rig, message, noise, observations, step
+
+NAMES = "abcd"
+
+
+def commits():
+    """Four series with an incident each, a channel that comes late, and controls."""
+    draw, feeds = (
+        random.Random(0),
+        {name: observations(name, step(seed, 150)) for seed, name in enumerate(NAMES)},
+    )
+    for row in feeds["d"][40:]:
+        row["type"] = draw.choice("xy")
+    feeds["a"].insert(300, {"series": "a", "control": "silence", "until": START + 480})
+    feeds["b"].insert(530, {"series": "b", "control": "accept"})
+    feeds["c"].insert(20, {"series": "c", "control": "reset"})
+    while any(feeds.values()):
+        contents = []
+        for name in draw.sample(NAMES, 3):
+            rows, feeds[name] = feeds[name][:11], feeds[name][11:]
+            contents += rows if draw.random() < 0.5 else [rows] * bool(rows)
+        yield contents
+
+
+def by_series(rig):
+    return sorted(rig.events, key=lambda event: event["series"])
+
+
+@pytest.fixture(scope="module")
+def undisturbed():
+    rig = Rig()
+    for contents in commits():
+        rig.send(*contents)
+    assert rig.processor.census().abnormal == 3
+    return rig
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sleep_spills_backlogs_reading_and_restarts_change_no_event(undisturbed, seed, tmp_path):
+    options, draw = {"max_awake": 1 + seed, "spill_dir": tmp_path}, random.Random(seed)
+    rig, spilled, waited = Rig(**options), 0, 0
+    for contents in commits():
+        rig.send(*contents, patient=True)
+        waited += rig.processor.busy
+        if draw.random() < 0.3:
+            rig.processor._partitions[0].shelf.spill(10**9)
+            spilled += rig.processor.memory.spilled
+        if draw.random() < 0.3 and (name := draw.choice(NAMES)) in rig.processor.names(0):
+            rig.tracker(name)
+        if draw.random() < 0.3:
+            rig.restart(**options)
+        if draw.random() < 0.2:
+            rig.processor.tick()
+    rig.commit()
+    assert spilled
+    assert waited
+    assert by_series(rig) == by_series(undisturbed)
+    assert rig.processor.incidents() == undisturbed.processor.incidents()
+    assert rig.processor.census().asleep >= 3 - seed
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_restore_wakes_only_series_whose_observations_were_still_waiting():
+    rig, rows = Rig(), observations("late", step())
+    rig.send(rows[:390], *(observations(name, step(1)) for name in "ab"))
+    rig.send(*({"series": name, "value": 10.0} for name in "ab"))
+    for at in range(390, 600, 70):
+        assert not rig.send(rows[at : at + 70], patient=True).events
+    rig.restart()
+    assert rig.processor.census()[:2] == (3, 2)
+    assert [change.series for change in rig.processor.incidents()] == ["b", "a"]
+    assert (rig.processor.census().asleep, rig.processor.census().waiting) == (3, 1)
+    assert {event.series for event in rig.wait(0).events} == {"late"}
+    rig.restart()
+    assert not rig.processor.busy
+    assert rig.processor.census().abnormal == 3
+
+
+def test_an_event_does_not_wait_for_more_observations():
+    rig = Rig()
+    for index, row in enumerate(observations("p", step(after=120))):
+        rig.processor.process([message(row)])
+        while rig.processor.busy:
+            rig.processor.tick()
+        assert {event.event.detected_index for event in rig.commit(patient=True).events} <= {index}
+    assert rig.processor.find("p").state == "abnormal"
+
+
+@pytest.fixture
+def crowded(monkeypatch):
+    """A gauge that counts 5% of the room for each series awake and 1% for each kilobyte asleep in memory."""
+    taken = [0.0]
+    monkeypatch.setattr(memory, "LOOK_SECONDS", 0)
+    monkeypatch.setattr(memory, "SPILL_BYTES", 1)
+    monkeypatch.setattr(memory.gc, "collect", lambda: 0)
+    monkeypatch.setattr(footprint, "give_back", lambda: None)
+    monkeypatch.setattr(memory.Memory, "used", lambda self: taken[0] + len(self.awake) / 20 + self.held / 1e5)
+    return taken
+
+
+def fill(rig, count):
+    """The rejects of that many new series."""
+    outputs = [rig.send(observations(f"s{number}", noise(50, number))) for number in range(count)]
+    return [reject for output in outputs for reject in output.rejects]
+
+
+def test_the_longest_idle_sleep_and_then_spill_as_memory_fills(crowded, tmp_path):
+    rig = Rig(spill_dir=tmp_path)
+    assert not fill(rig, 200)
+    assert rig.processor.find("s0").asleep
+    assert rig.processor.memory.spilled
+    assert rig.processor.memory.used() < memory.FULL
+    rig.restart(spill_dir=tmp_path)
+    assert rig.processor.memory.used() < memory.FULL
+    assert {rig.tracker(f"s{number}").count for number in range(200)} == {50}
+
+
+def test_with_no_disk_series_that_fit_are_kept_and_more_are_refused_naming_memory(crowded, tmp_path):
+    rig = Rig(spill_dir=tmp_path)
+    tmp_path.rmdir()
+    reject = fill(rig, 200)[0]
+    assert rig.processor.count(0) > 20
+    assert reject.reason == "too_many_series"
+    assert "memory; raise --max-memory, or give it a --spill-dir" in reject.detail
+    assert not rig.send({"series": "s0", "value": 1}).rejects
+    assert rig.tracker("s0").count == 51
+    crowded[0] = 1.0
+    with pytest.raises(ServiceError, match="memory"):
+        rig.send({"series": "s0", "value": 1})
+    with pytest.raises(Refusal, match="memory"):
+        rig.processor.apply([Readings("s0", {"value": [1.0]})])
+    with pytest.raises(ServiceError, match="memory"):
+        rig.processor.load(0, dict(rig.records))
+
+
+def test_a_limit_below_what_the_process_already_has_is_refused():
+    with pytest.raises(SettingsError, match="10 MiB of memory is too little"):
+        Rig(max_memory=10 * 2**20)
+
+
+@pytest.mark.parametrize(
+    ("groups", "files"),
+    [
+        ("0::/", {"memory.max": "700000"}),
+        ("0::/pod/app", {"pod/memory.max": "700000", "pod/app/memory.max": "max"}),
+        ("5:cpu:/x\n4:memory:/docker/1f\n0::/", {"memory/memory.limit_in_bytes": "700000"}),
+    ],
+)
+def test_the_containers_limit_is_the_default(tmp_path, groups, files):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()} | {"proc/self/cgroup": groups}
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert [footprint.allowed(given, tmp_path).resident for given in (None, 5, 10**9)] == [
+        700_000,
+        5,
+        700_000,
+    ]
