@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import httpx
 
+from stream.demo.example import pump_csv
 from stream.http.options import HttpOptions
 from tests.support.waiting import PATIENCE
 
@@ -34,3 +35,16 @@ def test_in_a_terminal_the_page_stays_open_until_it_is_stopped(shell):
         process.terminate()
         assert process.wait(PATIENCE) == 0
     assert process.returncode == 0
+
+
+def test_the_example_replaces_an_earlier_one_but_never_a_users_file(clubchapo, tmp_path):
+    path = tmp_path / "pump.csv"
+    path.write_text(pump_csv(1e9))
+    assert clubchapo("demo", "--example", path).code == 0
+    assert "2001-" not in path.read_text()
+    own = path.read_text().replace(",0\n", ",1\n", 1)
+    path.write_text(own)
+    ran = clubchapo("demo", "--example", path)
+    assert (ran.code, path.read_text()) == (2, own)
+    assert "holds something else" in ran.err
+    assert "No such file" in clubchapo("demo", "--example", "gone/pump.csv").err

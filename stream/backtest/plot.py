@@ -1,0 +1,210 @@
+"""Draws a trial: the calls at each sensitivity, above the channels that caused them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from stream.backtest.traces import Floats, Trace, traces
+from stream.backtest.trial import Run, Trial, tally
+from stream.decode.options import Limits
+from stream.monitoring.logs import printable
+
+MOST_PANELS, MOST_CATEGORIES, LONGEST_NAME = 6, 8, 110
+INCHES, DOTS_AN_INCH = 12, 130
+PAUSE = 0.02  # a line breaks where this share of the whole width has no observation
+DAY = 86_400
+DRAWABLE = -5e10, 2e11  # epoch seconds that leave Matplotlib room for ticks within the years 1 to 9999
+INK, GREY, BAND, AMBER = "#22303f", "#5d6879", "#b9d3ee", "#e9a820"
+RED, PINK, PALE = "#e0453a", "#f4b9b4", "#fbe3e1"
+TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"]  # for steps of years, months, and so on
+STYLE: Any = {
+    "text.parse_math": False,  # names are not formulas
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 9,
+    "axes.titlepad": 3,
+    "axes.edgecolor": "#d5dae1",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.labelcolor": GREY,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+}
+
+
+def draw(trial: Trial, limits: Limits, title: str, dated: bool) -> Figure:
+    runs, shown = trial.chosen, _most_called(trial.chosen)
+    dated = dated and all(_has_dates(run) for run in runs)
+    places = {run.recording.name: _places(run, dated) for run in runs}
+    heights = [1.5, *[2.8 if len(shown) == 1 else 1.35] * len(shown)]
+    with mpl.rc_context(STYLE):
+        figure = Figure((INCHES, 0.9 + sum(heights)), DOTS_AN_INCH)
+        figure.set_layout_engine("constrained", w_pad=0.12, h_pad=0.06)
+        lanes, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        _draw_lanes(lanes, trial, places)
+        numbers = {number for number, _ in shown}
+        found = {n: traces(runs[n], limits, [name for of, name in shown if of == n]) for n in numbers}
+        for panel, (number, channel) in zip(panels, shown, strict=True):
+            run, trace = runs[number], found[number].get(channel)
+            name = f"{run.recording.name}: " * (len(runs) > 1) + channel
+            panel.set_title(_short(name + ", as a rate" * bool(trace and trace.rate)), color=INK)
+            _draw_panel(panel, run, trace, places[run.recording.name])
+        _label_axis(panels[-1], np.concatenate(list(places.values())), dated)
+        hidden = sum(len(run.status.channels) for run in runs) - len(shown)
+        figure.suptitle(_short(title), x=0.01, ha="left", fontsize=11, fontweight="bold", color=INK)
+        _legend(figure, trial.labelled, hidden)
+    return figure
+
+
+def _most_called(runs: list[Run]) -> list[tuple[int, str]]:
+    """Channels, each with its run's number. Those that led a call's cause come first."""
+    weights = {(number, name): 0.0 for number, run in enumerate(runs) for name in run.status.channels}
+    for number, run in enumerate(runs):
+        for call in run.calls:
+            for rank, cause in enumerate(call.cause):
+                if (number, cause.channel) in weights:
+                    weights[number, cause.channel] += 0.1**rank
+    return sorted(weights, key=lambda key: (-weights[key], not runs[key[0]].calls))[:MOST_PANELS]
+
+
+def _has_dates(run: Run) -> bool:
+    times = run.recording.rows.times
+    known = np.empty(0) if times is None else times[np.isfinite(times)]
+    return len(known) > 0 and DRAWABLE[0] < known.min() < known.max() < DRAWABLE[1]
+
+
+def _places(run: Run, dated: bool) -> Floats:
+    """Where each row is drawn, and then the recording's end."""
+    rows, times = np.arange(len(run.recording) + 1.0), run.recording.rows.times
+    if not dated or times is None:
+        return rows
+    known = np.flatnonzero(np.isfinite(times))
+    epoch = dates.date2num(np.datetime64("1970-01-01"))  # type: ignore[no-untyped-call]
+    days: Floats = epoch + np.interp(rows, known, times[known]) / DAY
+    return days
+
+
+def _bars(
+    axes: Axes, x: Floats, spans: Iterable[tuple[int, int]], low: float, high: float, **style: Any
+) -> None:
+    """Each has an edge, so that the shortest still shows."""
+    if bars := [(x[start], x[stop] - x[start]) for start, stop in spans]:
+        axes.broken_barh(bars, (low, high - low), linewidth=0.6, **style)
+
+
+def _draw_lanes(axes: Axes, trial: Trial, places: dict[str, Floats]) -> None:
+    names = {}
+    for level, runs in trial.levels.items():
+        names[level] = f"sensitivity {level}  ({tally(runs).calls:,})"
+        for run in (run for run in runs if run.calls):
+            x, spans = places[run.recording.name], [(call.called, call.cleared) for call in run.calls]
+            _bars(axes, x, spans, level - 0.28, level + 0.28, color=PINK)
+            axes.vlines(x[[call.called for call in run.calls]], level - 0.36, level + 0.36, RED, lw=1.3)
+    if trial.labelled:
+        names[0] = f"labels  ({tally(trial.chosen).incidents:,})"
+        for run in trial.chosen:
+            _bars(axes, places[run.recording.name], (i[:2] for i in run.incidents), -0.28, 0.28, color=AMBER)
+    axes.set_yticks(list(names), list(names.values()))
+    axes.set_ylim(max(names) + 0.6, min(names) - 0.6)
+    axes.set_axisbelow(True)
+    axes.grid(axis="y", color="#e8ebef")
+    axes.tick_params(length=0)
+    axes.set_frame_on(False)
+    for level, label in zip(names, axes.get_yticklabels(), strict=True):
+        if level == trial.sensitivity:
+            label.set(fontweight="bold", color=INK)
+
+
+def _draw_panel(panel: Axes, run: Run, trace: Trace | None, x: Floats) -> None:
+    if trace is not None and trace.categories:
+        _draw_categories(panel, x[trace.rows], trace)
+    elif trace is not None and len(trace.rows):
+        _draw_numbers(panel, x[trace.rows], trace)
+    limits, across = panel.get_ylim(), panel.get_xaxis_transform()
+    _bars(panel, x, ((c.called, c.cleared) for c in run.calls), 0, 1, color=PALE, zorder=-1, transform=across)
+    _bars(
+        panel,
+        x,
+        (incident[:2] for incident in run.incidents),
+        0,
+        0.04,
+        color=AMBER,
+        zorder=3,
+        transform=across,
+    )
+    calls = x[[call.called for call in run.calls]]
+    panel.plot(calls, np.full(len(calls), 0.97), "v", color=RED, markersize=5, zorder=4, transform=across)
+    panel.set_ylim(limits)
+
+
+def _draw_numbers(panel: Axes, x: Floats, trace: Trace) -> None:
+    """The least and greatest value in each column of dots, so that no spike is lost however long it is."""
+    order = np.argsort(x, kind="stable")
+    x, width = x[order], float(np.ptp(x))
+    starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], INCHES * DOTS_AN_INCH)))
+    least, greatest, low, high = (
+        extreme.reduceat(column[order], starts)
+        for extreme, column in zip([np.fmin, np.fmax] * 2, (trace.values,) * 2 + trace.band, strict=True)
+    )
+    x = x[starts]
+    pauses = 1 + np.flatnonzero(np.diff(x) > max(PAUSE, 5 / len(x)) * width)
+    x, least, greatest, low, high = (np.insert(a, pauses, np.nan) for a in (x, least, greatest, low, high))
+    panel.plot(np.repeat(x, 2), np.column_stack([least, greatest]).ravel(), color=INK, linewidth=0.5)
+    alone = np.convolve(np.isfinite(least), [1, 2, 1])[1:-1] == 2  # no line reaches these
+    panel.plot(x[alone], least[alone], ".", color=INK, markersize=2)
+    panel.margins(y=0.12)
+    limits = panel.get_ylim()
+    panel.fill_between(x, low, high, color=BAND, linewidth=0, zorder=0)
+    panel.set_ylim(limits)
+    panel.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
+    panel.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:z,.12g}"))
+
+
+def _draw_categories(panel: Axes, x: Floats, trace: Trace) -> None:
+    """A row of ticks for each of the commonest."""
+    counts = Counter(trace.values[np.isfinite(trace.values)].astype(int).tolist())
+    codes = [code for code, _ in counts.most_common(MOST_CATEGORIES) if code < len(trace.categories)]
+    for row, code in enumerate(codes):
+        seen = x[trace.values == code]
+        panel.plot(seen, np.full(len(seen), row), "|", color=INK, markersize=5, mew=0.6, rasterized=True)
+    panel.set_yticks(range(len(codes)), [_short(trace.categories[code], 18) for code in codes])
+    panel.set_ylim(len(codes) - 0.3, -0.9)
+
+
+def _label_axis(panel: Axes, x: Floats, dated: bool) -> None:
+    margin = np.ptp(x) / 200
+    panel.set(xlim=(x.min() - margin, x.max() + margin), xlabel="Time (UTC)" if dated else "Observation")
+    if dated:
+        ticks = dates.AutoDateLocator(tz="UTC")  # type: ignore[no-untyped-call]
+        words = dates.ConciseDateFormatter(ticks, "UTC", TICKS, ["", "%Y", "%d %b", "%d %b", *TICKS[3:5]])  # type: ignore[no-untyped-call]
+        panel.xaxis.set(major_locator=ticks, major_formatter=words)
+    else:
+        panel.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.12g}"))
+
+
+def _legend(figure: Figure, labelled: bool, hidden: int) -> None:
+    keys = [
+        Line2D([], [], color=RED, marker="v", linestyle="", label="call"),
+        Patch(facecolor=PALE, edgecolor=PINK, label="until the all-clear"),
+        *[Patch(color=AMBER, label="labelled incident")] * labelled,
+        Patch(color=BAND, label="expected"),
+        *[Patch(alpha=0, label=f"{hidden:,} more channel{'s' * (hidden > 1)} not drawn")] * (hidden > 0),
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+
+
+def _short(name: str, longest: int = LONGEST_NAME) -> str:
+    """Cut in the middle, since long names often differ only at the end."""
+    name = printable(name)
+    return name if len(name) <= longest else f"{name[: longest // 2]}…{name[-longest // 2 :]}"

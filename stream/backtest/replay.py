@@ -1,0 +1,98 @@
+"""Plays a recording through the service's processor, and its events through the webhook's policy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+from clubchapo import Cause, InputError, Settings, Status
+from stream.alerts.events import read_event
+from stream.alerts.memory import EMPTY, Alert
+from stream.alerts.policy import decide
+from stream.backtest.recording import Recording
+from stream.decode.options import Limits
+from stream.decode.readings import Control, Refusal
+from stream.errors import ServiceError
+from stream.processing.options import ProcessingOptions
+from stream.processing.output import Published
+from stream.processing.processor import Processor
+
+if TYPE_CHECKING:
+    from clubchapo import Tracker
+
+ROWS_AT_ONCE = 20_000  # the events are the same for any number; this bounds the memory
+
+
+@dataclass(frozen=True)
+class Call:
+    """One call about an incident. Its places are rows of the recording, as they were announced.
+
+    Attributes:
+        start: Where the call said that the incident began.
+        end: Where the all-clear said that it ended, or the recording's length.
+        cleared: Where the all-clear was sent, or the recording's length.
+        outcome: `open`, `recovered`, `retracted`, or another of the webhook's reasons for ending it.
+    """
+
+    start: int
+    called: int
+    end: int
+    cleared: int
+    outcome: str
+    cause: tuple[Cause, ...]
+
+
+class Replay(NamedTuple):
+    """`status` is the tracker's at the end."""
+
+    calls: list[Call]
+    status: Status
+
+
+class Step(NamedTuple):
+    """The events of one part, and the tracker after it, whose index 0 is the recording's row `origin`."""
+
+    events: list[Published]
+    tracker: Tracker
+    origin: int
+
+
+def play(recording: Recording, settings: Settings, limits: Limits, size: int) -> Iterator[Step]:
+    """There is no last run at the end, since a service never has one."""
+    processor, origin = Processor(lambda _: settings, ProcessingOptions(limits=limits)), 0
+    for stop, part in recording.parts(size):
+        try:
+            processor.accept([part])
+        except Refusal as refusal:
+            if not isinstance(part, Control):  # the service would go on without a control that it refused
+                raise InputError(f"the service would refuse series {recording.name!r}: {refusal}") from None
+        if (series := processor.find(recording.name)) is None:
+            continue
+        processor.settle(series)
+        if series.fault:
+            raise ServiceError(f"series {recording.name!r} could not be replayed: {series.fault}")
+        yield Step(processor.take().events, series.tracker, origin)
+        origin = stop - series.tracker.count
+
+
+def replay(recording: Recording, settings: Settings, limits: Limits) -> Replay:
+    memory, calls = EMPTY, dict[str, Call]()
+    for step in play(recording, settings, limits, ROWS_AT_ONCE):
+        for event in (read_event(published.to_json()) for published in step.events):
+            memory, alerts = (memory, []) if event is None else decide(memory, event)
+            for alert in alerts:
+                calls[alert.incident] = _after(alert, calls.get(alert.incident), step.origin, len(recording))
+    return Replay(list(calls.values()), step.tracker.status())
+
+
+def _after(alert: Alert, call: Call | None, origin: int, rows: int) -> Call:
+    """The call that an alert opens, or `call` as the alert leaves it."""
+    placed, sent = origin + alert.index, min(origin + alert.detected_index, rows - 1)
+    if call is None:
+        return Call(placed, sent, rows, rows, "open", tuple(Cause(**cause) for cause in alert.cause))
+    outcome = alert.status if alert.reason in (None, "change") else str(alert.reason)
+    if call.outcome != "open":
+        return replace(call, outcome=outcome)
+    end = placed if outcome == "recovered" and placed > call.start else sent
+    return replace(call, end=end, cleared=sent, outcome=outcome)

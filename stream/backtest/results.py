@@ -1,0 +1,72 @@
+"""A trial as JSON values."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from clubchapo import format_time
+from stream.backtest.labels import Incident
+from stream.backtest.replay import Call
+from stream.backtest.trial import Run, Trial, tally
+
+Json = dict[str, Any]
+
+
+def calls_in_order(runs: list[Run]) -> list[tuple[Run, Call]]:
+    """As the person on call would have had them."""
+    calls = [(run, call) for run in runs for call in run.calls]
+    times = [run.recording.time(call.called) for run, call in calls]
+    keys = [call.called for _, call in calls] if None in times else [time or 0.0 for time in times]
+    return [calls[number] for number in sorted(range(len(calls)), key=keys.__getitem__)]
+
+
+def as_json(trial: Trial, dated: bool, toml: str) -> Json:
+    def place(run: Run, prefix: str, row: int) -> Json:
+        time = run.recording.time(row) if dated else None
+        return {f"{prefix}index": row, f"{prefix}time": None if time is None else format_time(time)}
+
+    def span(run: Run, name: str, start: int, stop: int) -> Json:
+        return {name: stop - start, f"{name}_seconds": run.recording.seconds(start, stop)}
+
+    def of_call(run: Run, call: Call) -> Json:
+        return {
+            "series": run.recording.name,
+            **place(run, "", call.start),
+            **place(run, "detected_", call.called),
+            **span(run, "delay", call.start, call.called),
+            **span(run, "length", call.start, call.end),
+            "outcome": call.outcome,
+            **({"needless": not run.caught(call)} if trial.labelled else {}),
+            "cause": [cause.to_dict() for cause in call.cause],
+        }
+
+    def of_incident(run: Run, incident: Incident) -> Json:
+        start, end, call = incident
+        return {
+            "series": run.recording.name,
+            **place(run, "", start),
+            **span(run, "length", start, end),
+            "caught": call is not None,
+            **(span(run, "delay", start, max(call.called, start)) if call else {}),
+        }
+
+    def of_level(level: int, runs: list[Run]) -> Json:
+        counts = tally(runs)
+        return {
+            "sensitivity": level,
+            "calls": counts.calls,
+            "calls_a_week": trial.a_week(counts.calls),
+            "share_abnormal": counts.abnormal,
+            **({"caught": counts.caught, "needless": counts.needless} if trial.labelled else {}),
+        }
+
+    incidents = [of_incident(run, incident) for run in trial.chosen for incident in run.incidents]
+    return {
+        "series": [run.recording.name for run in trial.chosen],
+        "observations": trial.observations,
+        "seconds": trial.seconds,
+        "calls": [of_call(*pair) for pair in calls_in_order(trial.chosen)],
+        **({"incidents": incidents} if trial.labelled else {}),
+        "sensitivities": [of_level(*pair) for pair in trial.levels.items()],
+        "toml": toml,
+    }

@@ -1,0 +1,145 @@
+"""A backtest as a person reads it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from statistics import median_high
+
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from clubchapo import format_time
+from stream.backtest.results import calls_in_order
+from stream.backtest.trial import Run, Trial, tally
+from stream.causes import causes_in_words
+from stream.cli.terminal import plain_table
+from stream.cli.words import counted, duration_in_words, short_time
+from stream.monitoring.logs import printable
+
+MOST_CAUSES, MOST_MISSED = 2, 10
+OUTCOMES = {
+    "recovered": "",
+    "open": "still open at the end",
+    "retracted": "later retracted",
+    "accept": "accepted as normal",
+    "superseded": "superseded by later calls",
+}
+BRIEF = 86_400  # from less time than this, calls a week are a guess
+PER_OBSERVATIONS = 10_000  # the rate of calls, where there are no times
+LONG_OPEN = 0.25  # a call that stays open for this share of a series is likely a new normal
+
+
+def headline(trial: Trial) -> str:
+    calls, series = tally(trial.chosen).calls, len(trial.chosen)
+    extent = counted(trial.observations, "observation") + f" of {series:,} series" * (series > 1)
+    extent = f"{duration_in_words(trial.seconds)} ({extent})" if trial.seconds else extent
+    return f"{counted(calls, 'call') if calls else 'no calls'} in {extent}"
+
+
+def report(trial: Trial, title: str, dated: bool) -> Iterator[RenderableType]:
+    """The parts, to be printed with a blank line between them."""
+    yield Text.assemble((printable(title), "bold"), f": {headline(trial)}")
+    if any(run.calls for run in trial.chosen):
+        yield _calls(trial, dated)
+    if trial.labelled:
+        yield Text("\n").join([Text(_verdict(trial), "bold"), *map(Text, _missed(trial, dated))])
+    yield _sensitivities(trial)
+    if advice := list(_advice(trial)):
+        yield "\n".join(advice)
+
+
+def _when(run: Run, row: int, dated: bool) -> str:
+    time = run.recording.time(row) if dated else None
+    return f"observation {row:,}" if time is None else short_time(format_time(time // 1))
+
+
+def _length(run: Run, start: int, stop: int) -> str:
+    seconds = run.recording.seconds(start, stop)
+    return f"{stop - start:,} obs." if seconds is None else duration_in_words(seconds)
+
+
+def _calls(trial: Trial, dated: bool) -> Table:
+    table, several = plain_table(), len(trial.chosen) > 1
+    table.add_column("Called (UTC)" if dated else "Called at", no_wrap=True)
+    table.add_column("Delay", justify="right", no_wrap=True)
+    table.add_column("Length", justify="right", no_wrap=True)
+    if trial.labelled:
+        table.add_column("By labels", no_wrap=True)
+    table.add_column("Series and cause" if several else "Cause", overflow="fold")
+    for run, call in calls_in_order(trial.chosen):
+        verdict = Text("caught", "green") if run.caught(call) else Text("needless", "yellow")
+        lines = [Text(printable(run.recording.name), "bold")] * several
+        lines += map(Text, causes_in_words(call.cause[:MOST_CAUSES], run.recording.time(0) is not None))
+        if outcome := OUTCOMES.get(call.outcome, f"ended by {call.outcome}"):
+            lines.append(Text(f"({outcome})", "dim"))
+        table.add_row(
+            _when(run, call.called, dated),
+            _length(run, call.start, call.called),
+            _length(run, call.start, call.end),
+            *[verdict] * trial.labelled,
+            Text("\n").join(lines),
+        )
+    return table
+
+
+def _verdict(trial: Trial) -> str:
+    counts = tally(trial.chosen)
+    needless = counted(counts.needless, "needless call")
+    if not counts.incidents:
+        return f"The labels mark no incident: {needless}."
+    words = f"Caught {counts.caught:,} of {counted(counts.incidents, 'incident')}, with {needless}."
+    spans = [
+        (run, start, max(call.called, start))
+        for run in trial.chosen
+        for start, _, call in run.incidents
+        if call is not None
+    ]
+    if not spans:
+        return words
+    sizes = [run.recording.seconds(start, stop) or stop - start for run, start, stop in spans]
+    return f"{words} Median delay: {_length(*spans[sizes.index(median_high(sizes))])}".rstrip(".") + "."
+
+
+def _missed(trial: Trial, dated: bool) -> Iterator[str]:
+    missed = [(run, start, end) for run in trial.chosen for start, end, call in run.incidents if call is None]
+    for run, start, end in missed[:MOST_MISSED]:
+        series = f"{printable(run.recording.name)} at " * (len(trial.chosen) > 1)
+        hidden = any(call.called < start < call.cleared for call in run.calls)
+        words = f"Missed {series}{_when(run, start, dated)}, for {_length(run, start, end)}"
+        yield words + "; an earlier call was still open" * hidden
+    if len(missed) > MOST_MISSED:
+        yield f"and {len(missed) - MOST_MISSED:,} more, which --json lists"
+
+
+def _sensitivities(trial: Trial) -> Table:
+    table = plain_table()
+    rate = "Calls a week" if trial.seconds else f"Per {PER_OBSERVATIONS:,} obs."
+    for heading in ("Sensitivity", "Calls", rate, "Time abnormal", *("Caught", "Needless") * trial.labelled):
+        table.add_column(heading, justify="left" if heading == "Sensitivity" else "right", no_wrap=True)
+    for level, runs in trial.levels.items():
+        counts, chosen = tally(runs), level == trial.sensitivity
+        often = trial.a_week(counts.calls) or counts.calls * PER_OBSERVATIONS / trial.observations
+        table.add_row(
+            f"{level}" + " (chosen)" * chosen,
+            f"{counts.calls:,}",
+            f"{often:.2g}" if 0 < often < 0.1 else f"{often:,.1f}",
+            f"{counts.abnormal:.1%}",
+            *(f"{counts.caught:,} of {counts.incidents:,}", f"{counts.needless:,}") * trial.labelled,
+            style="bold" if chosen else None,
+        )
+    return table
+
+
+def _advice(trial: Trial) -> Iterator[str]:
+    if trial.seconds and trial.seconds < BRIEF:
+        yield f"Calls a week are scaled up from only {duration_in_words(trial.seconds)}."
+    if trial.labelled and (level := trial.better()):
+        yield f"By these labels, --sensitivity {level} does better."
+    if any(
+        call.cleared - call.called > LONG_OPEN * len(run.recording) and not run.caught(call)
+        for run in trial.chosen
+        if run.settings.accept_after is None
+        for call in run.calls
+    ):
+        yield "A call stayed open for long. If such shifts are harmless, try --accept-after."
