@@ -38,7 +38,8 @@ class Settings:
 
     `min_segment`, `window`, `min_excursion` and `accept_after` count observations, or are durations such as
     `"90s"`, `"15m"`, `"2h"` or `"7d"`. `min_change` and `direction` take one value, or one for each channel
-    by name, with `"*"` for the rest. The last six settings are about labels, so they apply with `regimes=2`.
+    by name, with `"*"` for the rest. The settings from `min_excursion` to `gauges` are about what is normal,
+    so they apply with `regimes=2` and the default method.
 
     Attributes:
         regimes: The most regimes to tell apart, or None to find out. `paper` uses exactly this many.
@@ -54,6 +55,8 @@ class Settings:
         direction: `up` or `down` if only moves that way are abnormal.
         counters: Channels that are running totals, and so are watched by their rate.
         gauges: Channels that are not, though they may only rise.
+        numbers: Channels that hold numbers, even whole ones in quotes.
+        categories: Channels that hold categories, even if they look like numbers.
 
     >>> Settings(min_segment=100).window
     2400
@@ -74,6 +77,8 @@ class Settings:
     direction: tuple[tuple[str, str], ...]
     counters: tuple[str, ...]
     gauges: tuple[str, ...]
+    numbers: tuple[str, ...]
+    categories: tuple[str, ...]
 
     def __init__(
         self,
@@ -91,6 +96,8 @@ class Settings:
         direction: Any = None,
         counters: str | Iterable[str] = (),
         gauges: str | Iterable[str] = (),
+        numbers: str | Iterable[str] = (),
+        categories: str | Iterable[str] = (),
     ) -> None:
         if method not in METHODS:
             raise SettingsError(f"method must be 'calibrated' or 'paper', not {method!r}")
@@ -116,10 +123,13 @@ class Settings:
             "direction": _by_channel("direction", direction, _direction),
             "counters": _names("counters", counters),
             "gauges": _names("gauges", gauges),
+            "numbers": _names("numbers", numbers),
+            "categories": _names("categories", categories),
         }.items():
             object.__setattr__(self, name, value)
-        if both := set(self.counters) & set(self.gauges):
-            raise SettingsError(f"{min(both)!r} cannot be in both counters and gauges")
+        for one, other in (("counters", "gauges"), ("numbers", "categories")):
+            if both := set(getattr(self, one)) & set(getattr(self, other)):
+                raise SettingsError(f"{min(both)!r} cannot be in both {one} and {other}")
 
     @property
     def timed(self) -> bool:

@@ -12,6 +12,8 @@ COUNTERS = Option(
     "counters", NAMES, "Running totals, to watch by their rate.", default="those that only rise"
 )
 GAUGES = Option("gauges", NAMES, "Channels that are not counters, though they may only rise; * for all.")
+NUMBERS = Option("numbers", NAMES, "Channels that hold numbers, even whole ones in quotes.")
+CATEGORIES = Option("categories", NAMES, "Channels that hold categories, even if they look like numbers.")
 SHORTEST = "The shortest stretch that counts as a regime, in observations or time."
 MOST_REGIMES = "The most regimes to tell apart. With 2 they are labelled normal and abnormal."
 DETECTION = Group(
@@ -33,6 +35,8 @@ DETECTION = Group(
         Option("direction", BY_CHANNEL, "The moves that are abnormal: up, down, both, or flow=down.", "WAY"),
         COUNTERS,
         GAUGES,
+        NUMBERS,
+        CATEGORIES,
     ),
 )
 WHOLE_SERIES = Group(
