@@ -15,6 +15,7 @@ from tests.support.processing import START, embedded, observations, step
 
 FIXTURES = Path(__file__).parents[1] / "stream" / "embedded" / "fixtures"
 PAYMENT = {"series": "account/7", "time": START, "amount": 12.5, "type": "card"}
+SILENCED_UNTIL = START + 86_400
 
 
 def write():
@@ -23,6 +24,10 @@ def write():
         with embedded(path) as service, httpx.Client(base_url=service.url, timeout=300) as client:
             for body in (observations("pump", step()), {"series": "pump", "value": 10.0}):
                 client.post("/v1/observations", json=body).raise_for_status()
+            silence = {"series": "pump", "control": "silence", "until": SILENCED_UNTIL}
+            client.post(
+                "/v1/observations", json=silence, headers={"Idempotency-Key": "hush"}
+            ).raise_for_status()
             headers = {"Idempotency-Key": "payment-1"}
             client.post("/v1/observations", content=json.dumps(PAYMENT), headers=headers).raise_for_status()
         FIXTURES.mkdir(exist_ok=True)

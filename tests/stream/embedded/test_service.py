@@ -16,11 +16,13 @@ import httpx
 import pytest
 
 from clubchapo import StateError
-from stream.decode.readings import Readings
+from stream.decode.readings import Control, Readings
 from stream.errors import ServiceError
 from stream.processing import views
+from stream.processing.output import Effect, Receipt
 from tests.support.processing import SETTINGS, Rig, embedded, noise, observations, step
-from tests.support.state_fixture import FIXTURES, PAYMENT
+from tests.support.state_fixture import FIXTURES, PAYMENT, SILENCED_UNTIL
+from tests.support.waiting import wait_until
 
 
 @pytest.fixture
@@ -159,17 +161,73 @@ def test_a_file_that_cannot_be_used_is_named_and_left_as_it_is(path, damage, wor
     assert path.read_bytes() == before
 
 
-def test_a_file_in_format_1_is_read_and_continued(path):
-    shutil.copyfile(FIXTURES / "state-1.db", path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_in_each_format_is_read_and_continued(path, version):
+    shutil.copyfile(FIXTURES / f"state-{version}.db", path)
     with embedded(path) as service:
         assert post(service.url, PAYMENT, "payment-1").json() == {"accepted": 1}
         pump, account = (views.describe(service.processor, name, 0) for name in ("pump", "account/7"))
         assert (pump["state"], pump["count"]) == ("abnormal", 701)
         assert (account["channels"], account["count"]) == (("amount", "type"), 1)
+        assert service.processor.find("pump").silenced_until == (SILENCED_UNTIL if version > 1 else None)
         cursor = service.events.latest()
         service.submit([Readings("pump", {"value": noise(300, 5)})]).result()
         later = [json.loads(body) for _, body in service.events.after(cursor)]
         assert [event["label"] for event in later if event["type"] == "regime"][-1] == "normal"
+        assert service.store(lambda file: file.execute("PRAGMA user_version").fetchone()) == (2,)
+
+
+def test_a_backup_finishes_under_load_and_holds_one_commits_state(path):
+    copy, sent, done = path.with_name("copy.db"), [], threading.Event()
+    with embedded(path) as service, ThreadPoolExecutor(1) as pool:
+
+        def write():
+            while not done.is_set():
+                sent.append(service.submit([Readings(name, {"x": [1.0]}) for name in "ab"]).result())
+
+        padding = (
+            "CREATE TABLE padding AS SELECT zeroblob(20000000)"  # so that commits fall within the backup
+        )
+        service.store(lambda file: file.execute(padding))
+        writing = pool.submit(write)
+        try:
+            before = wait_until(lambda: len(sent), "a commit")
+            with closing(sqlite3.connect(f"file:{path}?mode=ro", uri=True)) as reader:
+                reader.execute("VACUUM INTO ?", [str(copy)])
+        finally:
+            done.set()
+        writing.result()
+    with embedded(copy) as service:
+        a, b = (views.describe(service.processor, name, 0)["count"] for name in "ab")
+        assert before <= a == b <= len(sent)
+
+
+def test_a_retried_control_is_told_what_it_did_the_first_time_even_after_a_restart(path):
+    body, receipts = (
+        json.dumps([*observations("p", step()), {"series": "p", "control": "accept"}]).encode(),
+        [],
+    )
+    for _ in range(2):
+        with embedded(path) as service:
+            receipts.append(service._writer.post(body, None, "key").result())
+    assert (
+        receipts == [Receipt(700, (Effect(Control("p", "accept"), "abnormal", "watching", None, True),))] * 2
+    )
+
+
+def test_memory_that_runs_out_is_named_and_the_service_goes_on(path, monkeypatch):
+    monkeypatch.setattr("stream.embedded.writer.RETRY_SECONDS", 0)
+    with embedded(path) as service:
+        post(service.url, 1, "first").raise_for_status()
+        with monkeypatch.context() as patch:
+            patch.setattr("clubchapo.Tracker.update", lambda *_: bytes(2**60))
+            refused = post(service.url, 2, "second")
+        assert (refused.status_code, "--max-memory" in refused.json()["detail"]) == (503, True)
+        post(service.url, 2, "second").raise_for_status()
+        assert views.describe(service.processor, "default", 0)["count"] == 2
+        monkeypatch.setattr(service.processor.memory, "room", 1000)
+        refused = post(service.url, noise(100), "third")
+        assert (refused.status_code, "--max-memory" in refused.json()["detail"]) == (413, True)
 
 
 def test_old_events_are_pruned_but_not_ahead_of_a_webhook(path):
