@@ -30,11 +30,15 @@ SUMMARIES = {
     "segment": "Cut a whole file where its behaviour changes, and label the regimes.",
     "watch": "Read a file or a pipe as a stream, and print its events.",
     "serve": "Run the service: on Kafka with --brokers, otherwise with HTTP in and SQLite for state.",
-    "send": "Feed a file or a pipe to a Kafka topic.",
+    "send": "Feed a file or a pipe to a Kafka topic, or to a service with no broker.",
     "alert": "Read the service's output topic, and call a webhook when a series turns abnormal.",
 }
 READ_A_FILE = ("backtest", "segment", "watch", "send")
-FILE_HELP = "CSV, TSV, JSON Lines, JSON, Parquet or one number a line, gzipped or not; - for standard input."
+FILE_HELP = (
+    "CSV, JSON, JSON Lines, Excel, Parquet, line protocol or one number a line, gzipped or not;"
+    " - for standard input. Leave it out with --prometheus."
+)
+SOURCE_NAMES = {"-": "standard input", None: "the query"}
 EPILOG = "Each option can also be a variable, such as CLUBCHAPO_MIN_SEGMENT, or a key in the --config file."
 
 
@@ -80,11 +84,17 @@ def _command(name: str) -> Callable[..., None]:
     def command(**flags: Any) -> None:
         raise typer.Exit(_run(name, flags))
 
-    parameters = [_flag(group, option) for group in COMMANDS[name] for option in group.options]
+    declared: dict[str, Parameter] = {}
+    for group in COMMANDS[name]:
+        for option in group.options:  # one that two groups use is listed under the first
+            declared.setdefault(option.name, _flag(group, option))
+    parameters = list(declared.values())
     config = typer.Option(None, "--config", metavar="FILE", help="A TOML file of options.")
     parameters.append(_parameter("config", str | None, config))
     if name in READ_A_FILE:
-        parameters.insert(0, _parameter("file", str, typer.Argument(metavar="FILE", help=FILE_HELP)))
+        parameters.insert(
+            0, _parameter("file", str | None, typer.Argument(None, metavar="[FILE]", help=FILE_HELP))
+        )
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
@@ -119,7 +129,7 @@ def _run(name: str, flags: dict[str, Any]) -> int:
     except SettingsError as error:
         return _failed(str(error), BAD_USAGE)
     except InputError as error:
-        where = "".join(f"{'standard input' if file == '-' else file}: " for file in files)
+        where = "".join(f"{SOURCE_NAMES.get(file, file)}: " for file in files)
         return _failed(f"{where}{error}", BAD_USAGE)
     except BrokenPipeError:  # the reader has had enough, as `head` does
         _discard_output()

@@ -26,7 +26,7 @@ from stream.files.blocks import listed
 MOST_NOTES = 5
 
 
-def run(values: Values, path: str) -> None:
+def run(values: Values, path: str | None) -> None:
     settings_for, methods = values.settings()
     limits, plot = Limits(**values.of(LIMITS)), values.get("plot")
     check_plot(plot)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,30 +11,32 @@ import numpy as np
 from rich.text import Text
 
 import clubchapo
-from clubchapo import InputError, Segmentation, Settings, SettingsError, format_time
+from clubchapo import InputError, Segmentation, Settings, format_time
+from stream.causes import causes_in_words
+from stream.cli.pictures import check_plot, save_plot
 from stream.cli.reading import open_reader, with_progress
 from stream.cli.terminal import console, load_kernels, plain_table, progress, say, write_lines
-from stream.cli.words import causes_in_words, label_text, short_time
+from stream.cli.words import label_text, short_time
 from stream.config.catalog.detection import WHOLE_SERIES
 from stream.config.values import Values
+from stream.decode.readings import DEFAULT_SERIES
 from stream.files.batches import Batch, join
 from stream.files.blocks import listed
 from stream.files.reader import Reader
 from stream.monitoring.logs import printable
 
-PLOT_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
-
-def run(values: Values, path: str) -> None:
+def run(values: Values, path: str | None) -> None:
     Settings(**{"regimes": None} | values.of(WHOLE_SERIES))  # a bad setting shows before a long read
     plot = values.get("plot")
-    _check_plot(plot)
+    check_plot(plot)
     reader = open_reader(values, path)
     series = _read(reader)
     if plot and len(series) > 1:
         raise InputError(f"--plot draws one series; pick one of {listed(series)} with --series")
     results = _segment(series, values, reader.dated)
-    titles = {name: name if reader.long else Path(reader.source.name).name for name in series}
+    source = reader.source.name if path is None else Path(reader.source.name).name
+    titles = {name: name if reader.long and name != DEFAULT_SERIES else source for name in series}
     if values.get("json"):
         _print_json(results)
     else:
@@ -44,22 +44,7 @@ def run(values: Values, path: str) -> None:
             _print_table(titles[name], result)
     if plot:
         ((name, result),) = results.items()
-        _save_plot(result, titles[name], plot)
-
-
-def _save_plot(result: Segmentation, title: str, path: Path) -> None:
-    os.environ["MPLBACKEND"] = "agg"  # no window is wanted, whatever the desktop offers
-    with warnings.catch_warnings(record=True) as caught:
-        result.plot(title).savefig(path)
-    boxes = any("Glyph" in str(warning.message) for warning in caught)
-    say(f"wrote {path}" + "; some letters are boxes, since Matplotlib's font lacks them" * boxes)
-
-
-def _check_plot(plot: Path | None) -> None:
-    if plot and plot.suffix.lower() not in PLOT_FORMATS:
-        raise SettingsError(f"--plot {plot}: the name must end in {', '.join(PLOT_FORMATS)}")
-    if plot and not plot.parent.is_dir():
-        raise SettingsError(f"--plot {plot}: there is no folder {plot.parent}")
+        save_plot(partial(result.plot, titles[name]), plot)
 
 
 def _read(reader: Reader) -> dict[str, Batch]:
@@ -134,7 +119,10 @@ def _print_table(title: str, result: Segmentation) -> None:
     table.add_column("What changed", overflow="fold")
     for part in result.segments:
         when = [short_time(_time_at(result, part.start) or "")] if timed else []
-        score, causes = f"{part.score:.1f}" if part.start else "", "\n".join(causes_in_words(part.cause))
+        score, causes = (
+            f"{part.score:.1f}" if part.start else "",
+            "\n".join(causes_in_words(part.cause, timed)),
+        )
         table.add_row(f"{part.start:,}", f"{part.end:,}", *when, label_text(part.label), score, causes)
     changes, regimes = len(result.change_points), len({part.regime for part in result.segments})
     found = f"{changes:,} change{'s' * (changes > 1)}, {regimes} regime{'s' * (regimes > 1)}"

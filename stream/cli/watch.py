@@ -27,7 +27,7 @@ from stream.processing.output import Published
 from stream.processing.processor import Processor
 
 
-def run(values: Values, path: str) -> None:
+def run(values: Values, path: str | None) -> None:
     settings_for, methods = values.settings()
     options = ProcessingOptions(limits=Limits(**values.of(LIMITS)), **values.of(UPKEEP))
     reader = open_reader(values, path)

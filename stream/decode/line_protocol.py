@@ -73,6 +73,22 @@ def read_line(text: str, start: int = 0) -> tuple[Metric, int]:
     return (name_series(key[1], key[2]), int(end[1]) if end[1] else UNSET, fields), end.end()
 
 
+def write_line(series: str, time: float | None, fields: dict[str, Cell]) -> str:
+    """A line that is read back as this observation. The protocol has no word for a missing value but NaN."""
+    written = ",".join(f"{_escaped(name)}={_written(cell)}" for name, cell in fields.items())
+    return f"{_escaped(series)} {written}" + ("" if time is None else f" {round(time * 1e6) * 1000}")
+
+
+def _escaped(name: str) -> str:
+    return re.sub("[,= ]", r"\\\g<0>", name.replace("\n", " ").rstrip("\\"))
+
+
+def _written(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return '"' + cell.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return "NaN" if cell is None else repr(cell)
+
+
 def _skip(text: str, position: int) -> int:
     return BETWEEN.match(text, position).end()  # type: ignore[union-attr]
 

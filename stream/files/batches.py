@@ -23,6 +23,7 @@ class Batch:
         series: One name for all rows, or each row's.
         values: By channel: floats with NaN for what is missing, or categories with None.
         labels: The text in the column of labels, if one was named.
+        until: When a silence ends.
     """
 
     places: NDArray[np.int64]
@@ -31,6 +32,7 @@ class Batch:
     values: dict[str, Column]
     control: str | None = None
     labels: Column | None = None
+    until: float | None = None
 
     def __len__(self) -> int:
         return len(self.places)
@@ -43,6 +45,7 @@ class Batch:
             {name: column[rows] for name, column in self.values.items()},
             self.control,
             None if self.labels is None else self.labels[rows],
+            self.until,
         )
 
     def names(self) -> list[str]:
@@ -73,7 +76,8 @@ def present(column: Column) -> NDArray[np.bool_]:
 
 def join(batches: Sequence[Batch]) -> Batch:
     """One batch of all the rows. A channel that a batch lacks is missing there."""
-    kinds = {name: column.dtype for batch in batches for name, column in batch.values.items()}
+    # The last batch has every channel, in the file's order.
+    kinds = {name: column.dtype for batch in reversed(batches) for name, column in batch.values.items()}
     values = {name: _joined(batches, [b.values.get(name) for b in batches], kinds[name]) for name in kinds}
     times = [batch.times for batch in batches]
     labels = [batch.labels for batch in batches if batch.labels is not None]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from clubchapo import InputError
 SAMPLE_ROWS = 1000  # what a column holds is judged from this many rows
 MOST_REPORTS = 20  # more bad rows than this are a pattern, and a count says the rest
 LONGEST_QUOTE = 60
+BLOCK_RECORDS = 20_000
+MOST_COLUMNS = 5000  # judging what a column holds takes some milliseconds
 
 Cells = Sequence[Any] | NDArray[Any]
 Faults = dict[int, str]
@@ -25,6 +28,24 @@ class Block:
 
     places: Sequence[int]
     columns: dict[str, Cells]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A source's rows.
+
+    Attributes:
+        keyed: Whether each row names its own fields, as in JSON, so that new columns may come later.
+        usual_mark: The decimal mark that goes with the delimiter.
+        series: The column that names each row's series, where the format says which.
+        time: The column of times, where the format says which.
+    """
+
+    blocks: Iterator[Block]
+    keyed: bool = False
+    usual_mark: str = "."
+    series: str | None = None
+    time: str | None = None
 
 
 class Report:
@@ -72,6 +93,22 @@ class AmbiguityError(InputError):
     def __init__(self, position: int, message: str) -> None:
         super().__init__(message)
         self.position = position
+
+
+def check_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(
+            f"it has {columns:,} columns, and the limit is {MOST_COLUMNS:,};"
+            " each observation must be a row, and each channel a column"
+        )
+
+
+def as_columns(records: Sequence[dict[str, Any]]) -> dict[str, Cells]:
+    """In the order of the fullest record, since the first may leave out what is missing."""
+    fullest = max(records, key=len) if records else {}
+    names = dict.fromkeys(chain(fullest, *records))
+    check_width(len(names))
+    return {name: [record.get(name) for record in records] for name in names}
 
 
 def quoted(cell: object) -> str:

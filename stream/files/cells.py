@@ -14,6 +14,7 @@ from stream.files.blocks import SAMPLE_ROWS, Cells
 ABSENT = frozenset({"", "n/a", "nan", "null", "<na>", "\\n", "#n/a", "#div/0!", "#value!", "#ref!", "#num!"})
 # Among numbers and times these mean "missing" too. Among words they may be real categories.
 ABSENT_VALUES = ABSENT | {"na", "n.a.", "none", "nil", "nat", "missing", "-", "--", "–", "—", "?", "."}
+ABSENT_VALUES |= {"unavailable", "unknown", "undefined"}
 INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\0\u200b\u200e\u200f\ud800-\udfff]")
 VOTERS = 100
 MOST_SPELLINGS = 10_000  # bounds the memory that a column of ever new words takes

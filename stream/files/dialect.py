@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from clubchapo import InputError
-from stream.files.blocks import SAMPLE_ROWS, Report, quoted
+from stream.files.blocks import SAMPLE_ROWS, Report, check_width, quoted
 from stream.files.cells import as_text, folded, is_absent
 from stream.files.dates import read_moment
 from stream.files.numbers import is_number, take_apart
@@ -24,6 +24,7 @@ UNIT = re.compile(
     r"|(?:[kMmµc]?(?:m|g|s|V|A|W|Wh|Hz|Pa|B)|hPa|[lLhK]|m[23²³])(?:/\w{1,3})?"
 )
 SPOILT = re.compile(r"\d[.,]\d|^\W*(?:err|error|fail|failed|invalid|overflow)\W*$", re.IGNORECASE)
+ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's rows above a header
 KIND_ROWS = 100  # enough to tell what each column holds
 
 
@@ -49,6 +50,7 @@ def find_dialect(lines: list[str], options: FileOptions, report: Report) -> Dial
     hint = EXCEL_HINT.fullmatch(lines[0].strip(" "))
     skipped = max(skipped, bool(hint))
     lines = lines[skipped : skipped + SAMPLE_ROWS]
+    _refuse_wide(lines, options.separator)
     delimiter = options.separator or (hint[1] if hint else _delimiter(lines, options))
     rows = _rows(lines, skipped + 1, delimiter)
     if not rows:
@@ -74,8 +76,18 @@ def has_data(head: str) -> bool:
     return any(is_number(word.strip('"')) for word in words) or len(lines) > KIND_ROWS // 10
 
 
+def _refuse_wide(lines: list[str], separator: str | None) -> None:
+    """By the middle line's length, before any time goes into the cells."""
+    filled = sorted(filter(None, lines), key=len)
+    middle = filled[len(filled) // 2 :][:1]
+    for delimiter in separator or DELIMITERS + " ":
+        for row in _rows(middle, 1, delimiter):
+            check_width(len(row.cells))
+
+
 def _rows(lines: list[str], first: int, delimiter: str) -> list[Row]:
-    return [row for row in split_rows(lines, first, delimiter, final=True)[0] if not row.blank]
+    rows = split_rows(lines, first, delimiter, final=True)[0]
+    return [row for row in rows if not (row.blank or row.cells[0] in ANNOTATIONS)]
 
 
 def _usual_width(rows: list[Row]) -> int:

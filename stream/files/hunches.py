@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from stream.files.blocks import Block, Cells, listed, quoted
 from stream.files.cells import as_texts, folded
 from stream.files.numbers import common_unit
-from stream.files.times import FIRST_EPOCH, direction, read_plain_numbers, time_kind
+from stream.files.times import FIRST_EPOCH, Seconds, direction, read_plain_numbers, time_kind
 
 TIME_NAME = re.compile(r"(time|time ?stamp|date ?time|date|ts|epoch|unix|zeit|datum)( \w{1,7})?")
 TIME_WORD = re.compile(r"time|date|epoch|unix|\b(t|ts|at|when|created|index|column 1)\b")
 ELAPSED_NAME = re.compile(r"t|elapsed( \w+)?|sec(ond)?s|year")
 COUNTER_NAME = re.compile(r"|column 1|unnamed 0|index( level 0)?|idx|row|no|nr|seq(uence)?|offset")
 IDENTIFIER_NAME = re.compile(r"(.* )?(id|uuid|guid)")
-SOURCE_NAME = re.compile(r"(sensor|device|host|machine|account|station|metric|tag|symbol)( id| name)?")
+SOURCE_NAME = re.compile(r"(sensor|device|host|machine|account|station|metric|tag|symbol|entity)( id| name)?")
 LABEL_NAME = re.compile(r"(is )?(anomaly|incident|change ?point|fraud|label|ground truth)")
 FEW_ROWS = 20  # from fewer rows than this, no pattern is believed
 RECENT_EPOCH = 5e8, 4.2e9  # 1985 to 2103: under a vague name, only such numbers are taken for times
@@ -38,6 +39,8 @@ def time_columns(samples: dict[str, list[str]], described: bool) -> tuple[str, .
     Args:
         described: Whether the user gave a format, so that a column's name is enough.
     """
+    if apart := _days_and_fractions(samples):
+        return apart
     kinds = {name: time_kind(texts) for name, texts in samples.items()}
     ranked = sorted(samples, key=lambda name: (name != "time", not TIME_NAME.fullmatch(words(name))))
     clocks = [name for name in ranked if kinds[name] == "clock"]
@@ -72,21 +75,57 @@ def time_format(name: str, texts: list[str]) -> str | None:
     if name in ("year", "date") and all(re.fullmatch(r"[12]\d{3}", text) for text in texts):
         return "%Y"
     serial = np.mean((numbers > EXCEL_DAYS[0]) & (numbers < EXCEL_DAYS[1])) > 0.5
-    return "excel" if serial and re.search("date|stamp", name) else None
+    if re.fullmatch("time|zeit|ts|time utc|utc time|local time", name):
+        # Seconds elapsed, or of the day, pass through these numbers too, but seldom start and stay there.
+        return (
+            "excel"
+            if serial and np.nanmin(numbers) > EXCEL_DAYS[0] and np.nanmax(numbers) < EXCEL_DAYS[1]
+            else None
+        )
+    return "excel" if serial and re.search("date|datum|stamp", name) else None
 
 
-def series_column(block: Block, samples: dict[str, list[str]], times: Cells) -> str | None:
-    """The column that explains repeated times: within each of its names, no time comes twice."""
+def _days_and_fractions(samples: dict[str, list[str]]) -> tuple[str, ...]:
+    """The columns of a spreadsheet's whole day numbers and of its times of day, if they are apart."""
+    columns = {
+        name: read_plain_numbers(texts) for name, texts in samples.items() if TIME_NAME.fullmatch(words(name))
+    }
+    whole = [
+        n
+        for n, numbers in columns.items()
+        if not (numbers % 1).any() and time_format(n, samples[n]) == "excel"
+    ]
+    parts = [name for name, numbers in columns.items() if ((numbers >= 0) & (numbers < 1)).all()]
+    return (whole[0], parts[0]) if whole and parts else ()
+
+
+def series_column(
+    block: Block, samples: dict[str, list[str]], times: Cells, seconds: Callable[[], Seconds]
+) -> str | None:
+    """The column that explains why times repeat, or why they start again.
+
+    Within each of its names, no time comes twice.
+    """
     moments = as_texts(times)
-    if len(set(moments)) > SHARED_TIMES * len(moments):
-        return None
+    shared = len(set(moments)) <= SHARED_TIMES * len(moments)
     for name, texts in samples.items():
         if common_unit(texts) is None or _names_sources(name) or IDENTIFIER_NAME.fullmatch(words(name)):
             names = as_texts(block.columns[name])
             distinct = len(set(zip(names, moments, strict=True)))
-            if distinct >= UNIQUE * len(names) and len(set(names)) * ROWS_A_SERIES <= len(names):
+            apart = distinct >= UNIQUE * len(names) and len(set(names)) * ROWS_A_SERIES <= len(names)
+            if apart and (shared or _in_turn(names, seconds)):
                 return name
     return None
+
+
+def _in_turn(names: list[str], seconds: Callable[[], Seconds]) -> bool:
+    """Whether each name's rows are together and in order, and time starts again between them."""
+    turns = np.array(names[1:]) != np.array(names[:-1])
+    if not 0 < np.count_nonzero(turns) == len(set(names)) - 1:
+        return False
+    steps = np.diff(seconds())
+    way = direction(steps[~turns])
+    return way != 0 and direction(steps[turns]) == -way
 
 
 def _names_sources(name: str) -> bool:

@@ -8,33 +8,52 @@ from typing import Any, cast
 import msgspec
 import numpy as np
 
-from stream.decode.options import CONTROL_FIELD, Layout
+from stream.decode.controls import control_fields
+from stream.decode.line_protocol import write_line
+from stream.decode.options import Layout
 from stream.decode.readings import Command, Control, Part, Readings
+from stream.decode.runs import Row
 from stream.decode.times import UNIT_BOUNDARY
 from stream.files.batches import Batch, Column, present
 
 MESSAGE_BYTES = 900_000  # under the megabyte that a broker takes by default
+WRITTEN_FORMATS = ("json", "telegraf", "influx")
 
 
 def as_part(name: str, batch: Batch) -> Part:
     """A batch of one series."""
     if batch.control is not None:
-        return Control(name, cast(Command, batch.control))
+        return Control(name, cast(Command, batch.control), batch.until)
     columns = {channel: _cells(column) for channel, column in batch.values.items()}
     return Readings(name, columns, None if batch.times is None else _cells(batch.times))
 
 
-def as_messages(batch: Batch, size: int = 1) -> Iterator[tuple[str, bytes]]:
-    """Each message with its series. A message holds up to `size` observations."""
+def as_messages(
+    batch: Batch, size: int = 1, format: str = "json", named: bool = False
+) -> Iterator[tuple[str, bytes]]:
+    """Each message with its series.
+
+    Args:
+        size: The most observations in a message.
+        named: Whether JSON must name its series, since there will be no key.
+    """
     if batch.control is not None:
-        yield batch.names()[0], msgspec.json.encode({CONTROL_FIELD: batch.control})
-    elif size == 1:
-        yield from zip(batch.names(), map(msgspec.json.encode, _observations(batch)), strict=True)
-    else:
-        for name, part in batch.by_series():
-            observations = list(_observations(part))
-            for start in range(0, len(observations), size):
-                yield from ((name, message) for message in _arrays(observations[start : start + size]))
+        name = batch.names()[0]
+        yield name, as_message(Control(name, cast(Command, batch.control), batch.until), named)
+        return
+    items = {name: _items(name, part, format, named) for name, part in batch.by_series()}
+    if size == 1:  # in the file's order
+        yield from ((name, next(items[name])) for name in batch.names())
+        return
+    for name, written in items.items():
+        some = list(written)
+        for start in range(0, len(some), size):
+            yield from ((name, message) for message in _joined(some[start : start + size], format))
+
+
+def as_message(control: Control, named: bool) -> bytes:
+    series = {Layout.series_field: control.series} if named else {}
+    return msgspec.json.encode(series | control_fields(control))
 
 
 def _cells(column: Column) -> list[Any]:
@@ -43,21 +62,34 @@ def _cells(column: Column) -> list[Any]:
     return cells
 
 
-def _observations(batch: Batch) -> Iterator[dict[str, Any]]:
+def _items(name: str, batch: Batch, format: str, named: bool) -> Iterator[bytes]:
     """A time of null says that there is none, so that the service does not take Kafka's timestamp."""
-    times = [None] * len(batch) if batch.times is None else _cells(batch.times)
-    names = list(batch.values)
-    for time, *cells in zip(times, *map(_cells, batch.values.values()), strict=True):
-        values = {name: cell for name, cell in zip(names, cells, strict=True) if cell is not None}
+    series = {Layout.series_field: name} if named else {}
+    for time, row in _rows(batch):
+        if format == "influx":
+            yield write_line(name, time, row).encode()
+            continue
         if time is not None and time >= UNIT_BOUNDARY:
             time *= 1000  # so many seconds would be read as milliseconds
-        yield {Layout.time_field: time, **(values or {names[0]: None})}
+        if format == "telegraf":
+            yield msgspec.json.encode({"name": name, "tags": {}, "fields": row, "timestamp": time})
+        else:
+            yield msgspec.json.encode({**series, Layout.time_field: time, **row})
 
 
-def _arrays(observations: list[dict[str, Any]]) -> Iterator[bytes]:
-    message, half = msgspec.json.encode(observations), len(observations) // 2
+def _rows(batch: Batch) -> Iterator[tuple[float | None, Row]]:
+    """The first row has every channel, which gives the service their order. Others omit what is missing."""
+    times = [None] * len(batch) if batch.times is None else _cells(batch.times)
+    names = list(batch.values)
+    for number, (time, *cells) in enumerate(zip(times, *map(_cells, batch.values.values()), strict=True)):
+        row = {name: cell for name, cell in zip(names, cells, strict=True) if cell is not None or not number}
+        yield time, row or {names[0]: None}
+
+
+def _joined(items: list[bytes], format: str) -> Iterator[bytes]:
+    message, half = b"\n".join(items) if format == "influx" else b"[%b]" % b",".join(items), len(items) // 2
     if len(message) <= MESSAGE_BYTES or not half:
         yield message
     else:
-        yield from _arrays(observations[:half])
-        yield from _arrays(observations[half:])
+        yield from _joined(items[:half], format)
+        yield from _joined(items[half:], format)

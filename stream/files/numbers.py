@@ -15,11 +15,13 @@ from numpy.typing import NDArray
 
 from stream.files.blocks import AmbiguityError, Cells, Faults, quoted
 from stream.files.cells import as_text, is_absent, sample, spread
+from stream.files.units import factor, usual_unit
 
 WRITTEN = re.compile(
     r"(?P<sign>[-+(]?) ?(?P<currency>(?:[A-Z]{0,2}[$€£¥₹₩₽])?) ?(?P<late_sign>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]{0,400}\d)?\.?)(?P<exponent>(?:[eE][-+]?\d+)?)"
-    r" ?(?P<unit>(?:(?:[^\W\d_]|[%‰°$€£¥₹₩₽])[^\s\d,;|)]{0,7}(?:[23](?:/[a-z]{1,3})?)?)?)(?P<end>[-)]?)"
+    r" ?(?P<unit>(?:(?:[KMBT] (?=[a-z]))?"
+    r"(?:[^\W\d_]|[%‰°$€£¥₹₩₽])[^\s\d,;|)]{0,7}(?:[23](?:/[a-z]{1,3})?)?)?)(?P<end>[-)]?)"
 )
 FORMS = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d\d)*(?:[,' ]\d{3})+)(?:\.\d*)?"),
@@ -63,7 +65,7 @@ def common_unit(texts: list[str]) -> str | None:
     numbers = [number for number in map(take_apart, texts) if number]
     units = Counter(number.unit for number in numbers)
     units[""] += sum(SPECIAL.fullmatch(text) is not None for text in texts)
-    unit, count = units.most_common(1)[0]
+    unit, count = usual_unit(units)
     whole = all(number.digits.isdecimal() for number in numbers)
     codes = unit.isalpha() and whole and " " not in texts[0] and distinct <= FEW_CODES
     return unit if 2 * count >= len(texts) and not codes else None
@@ -87,12 +89,17 @@ class Numbers:
     """Reads a column of numbers.
 
     Args:
-        unit: What may stand beside a number. Any other unit makes the cell unreadable.
+        unit: What the numbers are read in. A unit that is no multiple of it makes the cell unreadable.
         mark: The decimal mark, or None to find it when a cell first has a point or a comma.
+
+    Attributes:
+        scaled: Whether any number has come in another unit.
     """
 
     def __init__(self, unit: str, mark: str | None, clues: Clues) -> None:
-        self._unit, self._mark, self._clues = unit, mark, clues
+        self.unit, self._mark, self._clues = unit, mark, clues
+        self.scaled = False
+        self._bare = factor("", unit) or 1
 
     def read(self, cells: Cells, faults: Faults) -> NDArray[np.float64]:
         if isinstance(cells, np.ndarray):
@@ -101,30 +108,35 @@ class Numbers:
             self._settle(cells)
         with suppress(ValueError, TypeError, OverflowError):
             if self._mark != ",":
-                return np.array(cells, dtype=np.float64)
+                return np.array(cells, dtype=np.float64) * self._bare
             joined = "\n".join(cells)
             if "." not in joined and joined.count("\n") == len(cells) - 1:
-                return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64)
+                return np.array(joined.replace(",", ".").split("\n"), dtype=np.float64) * self._bare
         values = [self._value(cell) for cell in cells]
         for position, value in enumerate(values):
             if value is None:
-                unit = f" in {quoted(self._unit)}" if self._unit else ""
+                unit = f" in {quoted(self.unit)}" if self.unit else ""
                 faults[position] = f"{quoted(cells[position])} is not a number{unit}"
         return np.array(values, dtype=np.float64)
 
     def _value(self, cell: object) -> float | None:
         if isinstance(cell, int | float) or (self._mark != "," and isinstance(cell, str)):
             try:
-                return float(cell)
+                return float(cell) * self._bare
             except (ValueError, OverflowError):
                 pass
         text = as_text(cell)
         if is_absent(text) or SPECIAL.fullmatch(text):
             return math.nan
         number, mark = take_apart(text), self._mark or "."
-        if number is None or mark not in number.marks or number.unit not in ("", self._unit):
+        if number is None or mark not in number.marks:
             return None
-        return float(number.sign + number.digits.translate(THOUSANDS[mark]) + number.exponent)
+        value = float(number.sign + number.digits.translate(THOUSANDS[mark]) + number.exponent)
+        scale = factor(number.unit, self.unit) if number.unit else self._bare
+        if scale is None or scale == 1:
+            return scale and value
+        self.scaled = True
+        return float(f"{value * scale:.15g}")  # 1.1 s is 1100 ms, not 1100.0000000000002
 
     def _settle(self, cells: Cells) -> None:
         marked = [cell for cell in cells if type(cell) is str and ("." in cell or "," in cell)]

@@ -32,6 +32,9 @@ class FileOptions:
         order: `auto` turns round a file whose newest row is first; `keep` and `reverse` do not look.
         strict: Whether a bad row ends the reading.
         labels: The column that marks real incidents. It is read as text, and is never a channel.
+        sheet: The sheet of a workbook.
+        numbers: Columns that hold numbers, or `*` for all.
+        categories: Columns that hold categories, or `*` for all.
     """
 
     columns: tuple[str, ...] | None = None
@@ -48,6 +51,9 @@ class FileOptions:
     order: str = "auto"
     strict: bool = False
     labels: str | None = None
+    sheet: str | None = None
+    numbers: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.columns is not None and not self.columns:

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import get_args
+from typing import Protocol, get_args
 
 import numpy as np
 
 from clubchapo import InputError
-from stream.decode.options import CONTROL_FIELD
+from stream.decode.options import CONTROL_FIELD, UNTIL_FIELD
 from stream.decode.readings import DEFAULT_SERIES, Command
+from stream.decode.times import time_or
 from stream.files.batches import Batch, Column
-from stream.files.blocks import AmbiguityError, Block, Faults, Report, listed, quoted
+from stream.files.blocks import AmbiguityError, Block, Faults, Report, Table, listed, quoted
 from stream.files.cells import as_text, as_texts
 from stream.files.formats import open_table
 from stream.files.numbers import Numbers
@@ -27,6 +28,19 @@ MOST_NAMES = 30
 PAUSE = Batch(np.empty(0, np.int64), np.empty(0, object), None, {})
 
 
+class Server(Protocol):
+    """A source that gives a table by itself. Its attributes mean what a file's do."""
+
+    name: str
+    size: int | None
+    position: int
+    follow: bool
+    live: bool
+    end: float
+
+    def table(self, report: Report) -> Table: ...
+
+
 class Reader:
     """Reads a source once. What it finds and what it passes over goes to `say`, in words.
 
@@ -34,10 +48,10 @@ class Reader:
         InputError: The source cannot be read, is ambiguous, or has no observation.
     """
 
-    def __init__(self, source: Source, options: FileOptions, say: Callable[[str], object]) -> None:
+    def __init__(self, source: Source | Server, options: FileOptions, say: Callable[[str], object]) -> None:
         self.source = source
         self.report = Report(say, options.strict, endless=source.live)
-        self._options = options
+        self.options = options
         self._roles: Roles | None = None
         self._rows = 0
         self._others: dict[str, None] = {}
@@ -60,15 +74,18 @@ class Reader:
             yield batch
         if empty and self._others:
             raise InputError(
-                f"it has no series {quoted(self._options.series)}, only {listed(self._others)};"
+                f"it has no series {quoted(self.options.series)}, only {listed(self._others)};"
                 " to rename them, leave out the series column with --exclude"
             )
         if empty:
             raise InputError("it has no observations")
 
     def _in_file_order(self, advance: Callable[[], object]) -> Iterator[Batch]:
-        table = open_table(self.source, self._options, self.report)
-        self._roles = roles = Roles(self._options, table, self.report, self._again)
+        source, report = self.source, self.report
+        table = (
+            open_table(source, self.options, report) if isinstance(source, Source) else source.table(report)
+        )
+        self._roles = roles = Roles(self.options, table, self.report, self._again)
         for block in table.blocks:
             batches = []
             if block.places:
@@ -89,8 +106,8 @@ class Reader:
             raise InputError("most of its rows could not be read")
 
     def _again(self) -> Iterator[Block]:
-        if self.source.size is not None:
-            yield from open_table(Source(self.source.path), self._options, Report(lambda _: None)).blocks
+        if isinstance(self.source, Source) and self.source.size is not None:
+            yield from open_table(Source(self.source.path), self.options, Report(lambda _: None)).blocks
 
     def _convert(self, block: Block, roles: Roles, keyed: bool) -> Iterator[Batch]:
         keep = np.ones(len(block.places), dtype=bool)
@@ -98,28 +115,31 @@ class Reader:
         values = self._values(block, roles, keep)
         times = self._times(block, roles, keep)
         batch = Batch(np.array(block.places, dtype=np.int64), series, times, values)
-        if self._options.labels is not None:
+        if self.options.labels is not None:
             cells = block.columns.get(roles.labels or "", [None] * len(keep))
             batch = replace(batch, labels=np.array(as_texts(cells), dtype=object))
         controls = block.columns.get(CONTROL_FIELD, ()) if keyed else ()
         start = 0
         for row in (row for row, control in enumerate(controls) if type(control) is str and keep[row]):
             yield batch[start:row][keep[start:row]]
-            if (control := as_text(controls[row])) in get_args(Command):
-                yield replace(batch[row : row + 1], times=None, values={}, control=control)
-            else:
-                self.report.skip(block.places[row], f"{quoted(control)} is not mark_normal or reset")
+            try:
+                control, until = _control(block, row)
+                yield replace(batch[row : row + 1], times=None, values={}, control=control, until=until)
+            except ValueError as error:
+                self.report.skip(block.places[row], str(error))
             start = row + 1
         yield batch if start == 0 and keep.all() else batch[start:][keep[start:]]
 
     def _series(self, block: Block, roles: Roles, keep: Column) -> str | Column:
-        chosen = self._options.series
+        chosen = self.options.series
         if roles.series is None or roles.series not in block.columns:
             return chosen or DEFAULT_SERIES
         names = np.array(as_texts(block.columns[roles.series]), dtype=object)
         names[names == ""] = chosen or DEFAULT_SERIES
         if chosen is None:
             return names
+        if roles.renamed:
+            names[names == roles.renamed] = chosen
         keep &= names == chosen
         if len(self._others) < MOST_NAMES:
             self._others |= dict.fromkeys(names.tolist())
@@ -151,7 +171,7 @@ class Reader:
 
     def _oldest_first(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         """Holds rows back only while the order is in doubt, or when they have to be turned round."""
-        order = self._options.order
+        order = self.options.order
         held: list[Batch] = []
         if order == "auto":
             steps = np.empty(0)
@@ -173,6 +193,14 @@ class Reader:
         self.report.say("the newest row is first, so the rows are read from the last up")
         while held:
             yield held.pop()[::-1]
+
+
+def _control(block: Block, row: int) -> tuple[str, float | None]:
+    command = as_text(block.columns[CONTROL_FIELD][row])
+    if command not in get_args(Command):
+        raise ValueError(f"{quoted(command)} is not one of the controls {listed(get_args(Command))}")
+    untils = block.columns.get(UNTIL_FIELD) if command == "silence" else None
+    return command, None if untils is None else time_or(untils[row], None)
 
 
 def _steps(batch: Batch) -> Seconds:

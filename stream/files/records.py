@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from typing import Any
@@ -12,16 +12,19 @@ from typing import Any
 import msgspec
 
 from clubchapo import InputError
-from stream.files.blocks import Block, Report, listed
+from stream.files import home_assistant, replies
+from stream.files.blocks import BLOCK_RECORDS, Block, Report, Table, as_columns, listed, quoted
+from stream.files.metrics import Placed, metric_table
 
 REMARKS = re.compile(r"^[ \t]*(?://|```|#).*", re.MULTILINE)
 OPENING = re.compile(r'\s*(?:\{\s*(?:["}]|$)|\[\s*(?:[\[\]{"]|null|NaN|true|false|-?\d[\d.eE+-]*\s*[,\]]|$))')
 AFTER_NUMBERS = re.compile(r'[-+\d.eE\s]*\n\[?\{"')  # observations as bare numbers, then as objects
 BETWEEN = re.compile(r"[\s,]*")
 LAST_COMMA = re.compile(r",(?=\s*[}\]]$)")
-BLOCK_RECORDS = 20_000
 DEEPEST = 16
 NESTED = {dict, list}
+
+Records = tuple[Sequence[int], list[Any]]  # JSON values, and the place of each
 
 _lenient = json.JSONDecoder()  # unlike msgspec it takes NaN and Infinity, which Python programs write
 
@@ -30,30 +33,62 @@ def is_json(head: str) -> bool:
     return OPENING.match(text := REMARKS.sub("", head)) is not None or AFTER_NUMBERS.match(text) is not None
 
 
-def read_json(head: str, whole: bool, texts: Iterator[str], report: Report) -> Iterator[Block]:
-    """Tells JSON Lines from a document by whether the first lines stand alone."""
+def read_json(head: str, whole: bool, texts: Iterator[str], report: Report, exports: bool) -> Table:
+    """Tells JSON Lines from a document by whether the first lines stand alone.
+
+    Args:
+        exports: Whether to look for the shapes that known programs write.
+    """
     firsts = [_tidied(line) for line in REMARKS.sub("", head).lstrip().split("\n", 3)[:3]]
-    alone = [_stands_alone(line) for line in firsts]
-    if alone[0]:
-        document = whole and not any(firsts[1:]) and _is_document(json.loads(firsts[0]))
+    alone = list(map(_by_itself, firsts))
+    first = alone[0]
+    shape = replies.shape_of(first) if exports else None
+    if first is not None:
+        document = not shape and whole and not any(firsts[1:]) and _is_document(first)
     elif not firsts[0].startswith(("[", "{")):
         document = False
     else:
-        document = not (firsts[0].startswith('{"') and not firsts[0].endswith(("[", "{")) and any(alone))
+        spoilt = firsts[0].startswith('{"') and not firsts[0].endswith(("[", "{"))
+        document = not (spoilt and any(value is not None for value in alone))
+    groups: Iterable[Records]
     if document:
-        return _document(REMARKS.sub("", "".join([head, *texts])), report)
-    return _lines(chain([head], texts), report)
+        text = REMARKS.sub("", "".join([head, *texts]))
+        lines, values = _values(text)
+        shape = replies.shape_of(values) if exports else None
+        groups = [(lines, values)] if shape else _document(text, lines, values, report)
+    else:
+        groups = _lines(chain([head], texts), report)
+    if shape is None:
+        return Table(
+            (_block(*(group if document else _spread(*group)), report) for group in groups), keyed=True
+        )
+    table = metric_table(_metrics(group, shape, report) for group in groups)
+    return home_assistant.by_entity(table) if shape is replies.history else table
+
+
+def _metrics(group: Records, shape: replies.Shape, report: Report) -> Iterator[Placed]:
+    for place, value in zip(*group, strict=True):
+        try:
+            for metric in shape(value):
+                if NESTED & {type(metric[0]), type(metric[1]), *map(type, metric[2].values())}:
+                    raise ValueError("an object or array stands for a value")
+                yield place, metric
+        except InputError:
+            raise
+        except replies.MISSHAPEN as error:
+            report.skip(place, f"it is not in the shape that the file began with ({quoted(error)})")
 
 
 def _tidied(line: str) -> str:
     return LAST_COMMA.sub("", line.rstrip(", \t"))
 
 
-def _stands_alone(line: str) -> bool:
+def _by_itself(line: str) -> Any:
+    """The object or array that the line is, or None."""
     try:
-        return type(json.loads(line)) in NESTED
+        return value if type(value := json.loads(line)) in NESTED else None
     except (ValueError, RecursionError):
-        return False
+        return None
 
 
 def _is_document(value: Any) -> bool:
@@ -70,7 +105,7 @@ def _indexed_columns(value: dict[str, Any]) -> bool:
     return bool(columns) and alike and len(columns[0]) > 1 and all(key[:1].isdecimal() for key in columns[0])
 
 
-def _lines(texts: Iterator[str], report: Report) -> Iterator[Block]:
+def _lines(texts: Iterator[str], report: Report) -> Iterator[Records]:
     number = 1
     for text in texts:
         lines = text.split("\n")[:-1]
@@ -79,12 +114,16 @@ def _lines(texts: Iterator[str], report: Report) -> Iterator[Block]:
             records = list(map(msgspec.json.decode, lines))
         except (msgspec.MsgspecError, ValueError, RecursionError):
             places, records = _one_by_one(lines, number, report)
-        if list in set(map(type, records)):
-            spread = [record if type(record) is list else [record] for record in records]
-            places = [place for place, batch in zip(places, spread, strict=True) for _ in batch]
-            records = list(chain.from_iterable(spread))
         number += len(lines)
-        yield _block(places, records, report)
+        yield places, records
+
+
+def _spread(places: Sequence[int], records: list[Any]) -> Records:
+    """A line that is an array holds many observations."""
+    if list not in set(map(type, records)):
+        return places, records
+    spread = [record if type(record) is list else [record] for record in records]
+    return [place for place, batch in zip(places, spread, strict=True) for _ in batch], list(chain(*spread))
 
 
 def _one_by_one(lines: list[str], first: int, report: Report) -> tuple[list[int], list[Any]]:
@@ -105,15 +144,14 @@ def _why(error: Exception) -> str:
     return "nested too deeply" if isinstance(error, RecursionError) else "a number is too long"
 
 
-def _document(text: str, report: Report) -> Iterator[Block]:
-    lines, records = _values(text)
+def _document(text: str, lines: list[int], records: list[Any], report: Report) -> Iterator[Records]:
     places: Sequence[int] = lines
     if len(lines) == 1 and not re.match(r"\s*\[\s*\{", text):
         records = _table(records[0])
     if len(records) != len(lines) or len(set(lines)) < len(lines):
         report.unit, places = "record", range(1, len(records) + 1)
     for start in range(0, len(records), BLOCK_RECORDS):
-        yield _block(places[start : start + BLOCK_RECORDS], records[start : start + BLOCK_RECORDS], report)
+        yield places[start : start + BLOCK_RECORDS], records[start : start + BLOCK_RECORDS]
 
 
 def _values(text: str) -> tuple[list[int], list[Any]]:
@@ -163,20 +201,16 @@ def _block(places: Sequence[int], records: list[Any], report: Report) -> Block:
     if not kinds & NESTED:
         return Block(places, {"value": records})
     if kinds == {dict}:
-        columns = _columns(records)
+        columns = as_columns(records)
         if not any(NESTED & set(map(type, cells)) for cells in columns.values()):
-            return Block(places, dict(columns))
+            return Block(places, columns)
     flat = {}
     for position, record in enumerate(records):
         with suppress(RecursionError):
             flat[position] = dict(_flattened(record, "", 0))
         if position not in flat:
             report.skip(places[position], f"nested more than {DEEPEST} levels deep")
-    return Block([places[position] for position in flat], dict(_columns(list(flat.values()))))
-
-
-def _columns(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    return {name: [record.get(name) for record in records] for name in dict.fromkeys(chain(*records))}
+    return Block([places[position] for position in flat], as_columns(list(flat.values())))
 
 
 def _flattened(value: Any, path: str, depth: int) -> Iterator[tuple[str, Any]]:

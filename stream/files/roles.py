@@ -6,18 +6,19 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
+
+import numpy as np
 
 from clubchapo import InputError
-from stream.decode.options import CONTROL_FIELD, Layout
+from stream.decode.options import CONTROL_FIELD, UNTIL_FIELD, Layout
 from stream.files import hunches
-from stream.files.blocks import Block, Cells, Report, listed, quoted
+from stream.files.blocks import Block, Cells, Report, Table, check_width, listed, quoted
 from stream.files.cells import Categories, as_texts, folded, sample, spread
-from stream.files.formats import Table
+from stream.files.metrics import RESERVED
 from stream.files.numbers import Clues, Numbers, common_unit, shown_mark
 from stream.files.options import FileOptions
-from stream.files.times import Times, time_kind
-
-RESERVED = (Layout.series_field, Layout.time_field, CONTROL_FIELD)  # no channel of a message has these names
+from stream.files.times import Times, read_plain_numbers, time_kind
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Roles:
         again: Reads the file anew, for what its first rows leave open. A pipe gives nothing.
 
     Attributes:
+        renamed: The one series of an export, if the user gives it another name.
         time: The column of times, or the columns of dates and of clock times.
         channels: By column.
     """
@@ -42,6 +44,7 @@ class Roles:
     ) -> None:
         self._options, self._table, self._report, self._again = options, table, report, again
         self.series: str | None = None
+        self.renamed: str | None = None
         self.labels: str | None = None
         self.time: tuple[str, ...] = ()
         self.times: Times | None = None
@@ -50,6 +53,7 @@ class Roles:
         self._seen: dict[str, None] = {}
         self._mark = cache(self._mark_of_file)
         self._block = Block((), {})
+        self._serial = False
 
     def admit(self, block: Block, live: bool) -> None:
         """Gives a role to the columns that have none yet, and says so."""
@@ -57,7 +61,11 @@ class Roles:
         if first:
             self._check_names(list(block.columns), live)
         self._seen |= dict.fromkeys(block.columns)
+        check_width(len(self._seen))
         samples = {name: sample(cells) for name, cells in block.columns.items() if name not in self._settled}
+        if self._table.keyed and "silence" in block.columns.get(CONTROL_FIELD, ()):
+            samples.pop(UNTIL_FIELD, None)
+            self._settled.add(UNTIL_FIELD)
         samples = {name: texts for name, texts in samples.items() if texts}
         if not (samples or first):
             return
@@ -78,6 +86,9 @@ class Roles:
             self._report.say(hint)
 
     def close(self) -> None:
+        for channel in self.channels.values():
+            if isinstance(channel.cells, Numbers) and channel.cells.scaled and channel.cells.unit:
+                self._report.say(f"{quoted(channel.name)} is read in {quoted(channel.cells.unit)}")
         unnamed = re.compile(r"column \d+")
         if empty := [
             name for name in self._seen if name not in self._settled and not unnamed.fullmatch(name)
@@ -89,6 +100,8 @@ class Roles:
             return None
         if len(self.time) == 1 or self.time[1] not in block.columns:
             return block.columns[self.time[0]]
+        if self._serial:
+            return np.add(*(read_plain_numbers(block.columns[name]) for name in self.time))
         days, clocks = (as_texts(block.columns[name]) for name in self.time)
         return [f"{day} {clock}" for day, clock in zip(days, clocks, strict=True)]
 
@@ -129,12 +142,13 @@ class Roles:
         options = self._options
         if self.time:
             return []
-        if options.time_field:
-            self.time = tuple(name for name in samples if _named(name, [options.time_field]))[:1]
+        if asked := options.time_field or self._table.time:
+            self.time = tuple(_best_matches(asked, samples))
         elif len(self._seen) > 1:
             # A column listed in --columns is still the time if it holds dates.
             dates = {name: texts for name, texts in samples.items() if time_kind(texts) == "date"}
             self.time = hunches.time_columns(self._free(samples) | dates, options.time_format is not None)
+        self._serial = len(self.time) > 1 and time_kind(samples[self.time[0]]) == "number"
         cells = self.time_cells(self._block)
         if cells is None:
             return []
@@ -156,22 +170,43 @@ class Roles:
     def _choose_series(self, samples: dict[str, list[str]]) -> list[str]:
         if self.series is not None:
             return []
-        asked = self._options.series_field
+        asked = self._options.series_field or self._table.series
         choices = samples if asked else self._free(samples)
         self.series = next((name for name in choices if _named(name, [asked or Layout.series_field])), None)
         times, why = self.time_cells(self._block), ""
-        if self.series is None and times is not None and not (asked or self._options.series or self.channels):
-            self.series = hunches.series_column(self._block, choices, times) if len(samples) > 1 else None
+        guess = (
+            self.series is None and len(samples) > 1 and not (asked or self._options.series or self.channels)
+        )
+        if guess and times is not None and (reader := self.times):
+            self.series = hunches.series_column(self._block, choices, times, lambda: reader.read(times, {}))
             why = " (each of its names has its own run of times)"
         if self.series is None:
             return []
         del samples[self.series]
+        if (
+            self._table.series
+            and (wanted := self._options.series)
+            and (sole := self._sole_series(wanted)) is not None
+        ):
+            self.renamed, why = sole, f" ({quoted(sole)}, named {quoted(wanted)} here)"
         return [f"series {quoted(self.series)}{why}"]
+
+    def _sole_series(self, wanted: str) -> str | None:
+        """The one series of an export, unless `wanted` is a name to pick: it is there, or it has labels."""
+        names: set[str] = set()
+        for cells in chain([self._block.columns[self.series or ""]], self._later(self.series or "")):
+            if len(names := names | set(as_texts(cells))) > 1 or wanted in names:
+                return None
+        return None if "=" in wanted and any("=" in name for name in names) else names.pop()
 
     def _choose_channels(self, samples: dict[str, list[str]], left_out: dict[str, str]) -> list[Channel]:
         asked = self._options.columns
         if asked is None:
-            reasons = {name: hunches.why_no_channel(name, texts) for name, texts in samples.items()}
+            declared = (*self._options.numbers, *self._options.categories)
+            reasons = {
+                name: None if _named(name, declared) else hunches.why_no_channel(name, texts)
+                for name, texts in samples.items()
+            }
             if not self.channels and all(reasons.values()):  # a lone counter is what the user means
                 reasons = {
                     name: why if common_unit(samples[name]) is None else None for name, why in reasons.items()
@@ -181,14 +216,25 @@ class Roles:
         else:
             chosen = {name: wanted for wanted in asked for name in _best_matches(wanted, samples)}
             left_out |= {name: "not in --columns" for name in samples if name not in chosen}
+        taken = {*RESERVED, *(channel.name for channel in self.channels.values())}
         for column, name in chosen.items():
-            while name in RESERVED or any(name == channel.name for channel in self.channels.values()):
+            while name in taken:
                 name += "_"
+            taken.add(name)
             self.channels[column] = Channel(name, self._cells(column, samples[column]))
+        if asked is None:
+            self.channels = {
+                column: self.channels[column] for column in self._seen if column in self.channels
+            }
         return [self.channels[column] for column in chosen]
 
     def _cells(self, column: str, texts: list[str]) -> Numbers | Categories:
-        unit = common_unit(texts)
+        options, unit = self._options, common_unit(texts)
+        for name in ("*", column):
+            if _named(name, options.numbers):
+                unit = common_unit(texts) or ""
+            elif _named(name, options.categories):
+                unit = None
         if unit is None:
             return Categories()
 

@@ -25,6 +25,8 @@ NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽ�
 ESCAPED = re.compile("[\udc80-\udcff]")  # how `surrogateescape` keeps a byte that is not UTF-8
 DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
 GUESS_BYTES = 2**14
+LONGEST_LINE, LONGEST_JSON_LINE = 2**24, 2**28  # characters; a whole JSON document may be one line
+LONGEST_HEAD = 2**24
 PATIENCE_SECONDS = 1.0  # how long a live source's first rows wait for more to judge the layout by
 
 
@@ -33,7 +35,7 @@ def read_text(head: bytes, chunks: Iterator[bytes], encoding: str | None, report
     encoding = encoding or _wide_encoding(head)
     decode = _declared(encoding) if encoding else _Guesser(report).decode
     begun: list[str] = []
-    after_return = False
+    after_return, number, length = False, 1, 0
     for chunk in chain(chunks, [None]):
         text = decode(chunk or b"", chunk is None).replace("\ufeff", "")
         if text:
@@ -44,12 +46,22 @@ def read_text(head: bytes, chunks: Iterator[bytes], encoding: str | None, report
         if end:
             yield "".join([*begun, lines, end])
             begun.clear()
+            number, length = number + lines.count("\n") + 1, 0
         elif not text:
             yield ""
         if rest:
             begun.append(rest)
+            _check_length(number, begun[0], length := length + len(rest))
     if last := "".join(begun).removesuffix("\x1a"):  # DOS programs end a file with Ctrl-Z
         yield last + "\n"
+
+
+def _check_length(number: int, start: str, length: int) -> None:
+    if length > LONGEST_LINE and (length > LONGEST_JSON_LINE or start.lstrip()[:1] not in ("[", "{")):
+        raise InputError(
+            f"line {number} is too long: the limit is {LONGEST_LINE >> 20} MiB,"
+            f" or {LONGEST_JSON_LINE >> 20} MiB for JSON; put each observation on a line of its own"
+        )
 
 
 def gather(texts: Iterator[str], live: bool, enough: Callable[[str], bool], above: int) -> tuple[str, bool]:
@@ -63,7 +75,8 @@ def gather(texts: Iterator[str], live: bool, enough: Callable[[str], bool], abov
             started = time.monotonic()
         head += text
         lines, waited = head.count("\n") - above, live and time.monotonic() > started + PATIENCE_SECONDS
-        if lines > SAMPLE_ROWS or (waited and lines > 0 and head.strip() and enough(head)):
+        full = lines > SAMPLE_ROWS or (lines > 1 and len(head) > LONGEST_HEAD)
+        if full or (waited and lines > 0 and head.strip() and enough(head)):
             return head, False
     return head, True
 
@@ -77,7 +90,9 @@ def _wide_encoding(head: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 2 and 0 not in others:
             return encoding
     if head[:GUESS_BYTES].translate(None, bytes(range(9, 256))).strip(b"\0") or head.startswith(b"\0"):
-        raise InputError("this is not text or Parquet; if it is text, name its encoding with --encoding")
+        raise InputError(
+            "this is not text, Parquet or a workbook; if it is text, name its encoding with --encoding"
+        )
     return None
 
 

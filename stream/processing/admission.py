@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,12 +69,15 @@ class Admission:
                 self._check_new(part, new)
                 kinds = {}
             if isinstance(part, Readings):
-                kinds = conform(part, kinds, self._limits)
+                kinds = conform(part, kinds, self._limits, partial(self._categories, name))
                 if absent := len(kinds) - len(part.columns):
                     check_gaps(gaps := gaps + absent * part.count)
             latest[name] = kinds
             after.append(kinds)
         return after
+
+    def _categories(self, series: str) -> tuple[str, ...]:
+        return self._settings_for(series).categories
 
     def _check_new(self, part: Part, new: int) -> None:
         check_name("series", part.series, self._limits)

@@ -11,26 +11,36 @@ from stream.config.catalog.inputs import (
     FOLLOW,
     LAYOUT,
     LIMITS,
+    PROMETHEUS,
     SEGMENT_OUTPUT,
+    SEND,
+    SEND_TO,
     SEND_TOPIC,
 )
 from stream.config.catalog.kafka import CONNECTION, TOPICS
-from stream.config.catalog.service import DATABASE, UPKEEP
+from stream.config.catalog.service import DATABASE, SERVING, UPKEEP
 from stream.config.catalog.trying import BACKTEST, DEMO, FEED
 
 COMMANDS = {
     "demo": (DEMO, FEED),
-    "backtest": (BACKTEST, DETECTION, FILE, LIMITS.without("max_series", "max_message_bytes", "max_nesting")),
-    "segment": (SEGMENT_OUTPUT, WHOLE_SERIES, FILE),
+    "backtest": (
+        BACKTEST,
+        DETECTION,
+        FILE,
+        PROMETHEUS,
+        LIMITS.without("max_series", "max_message_bytes", "max_nesting"),
+    ),
+    "segment": (SEGMENT_OUTPUT, WHOLE_SERIES, FILE, PROMETHEUS),
     "watch": (
         FOLLOW,
         EVENT_OUTPUT,
         DETECTION,
         FILE,
+        PROMETHEUS,
         UPKEEP.without("changed_settings"),
         LIMITS.without("max_message_bytes", "max_nesting"),
     ),
-    "serve": (DETECTION, HTTP, DATABASE, WEBHOOK, CONNECTION, TOPICS, LAYOUT, UPKEEP, LIMITS, LOGS),
-    "send": (SEND_TOPIC, FOLLOW, CONNECTION, FILE),
+    "serve": (DETECTION, HTTP, DATABASE, WEBHOOK, CONNECTION, TOPICS, LAYOUT, UPKEEP, SERVING, LIMITS, LOGS),
+    "send": (SEND, FOLLOW, SEND_TO, SEND_TOPIC, CONNECTION, FILE, PROMETHEUS),
     "alert": (ALERT_TOPIC, WEBHOOK, CONNECTION, LOGS),
 }

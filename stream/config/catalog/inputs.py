@@ -2,12 +2,29 @@
 
 from __future__ import annotations
 
-from stream.config.catalog.kafka import PARTITIONS
-from stream.config.kinds import NAMES, PATH, SWITCH, TEXT, WHOLE
+import re
+
+from stream.config.catalog.detection import CATEGORIES, NUMBERS
+from stream.config.catalog.http import TOKEN
+from stream.config.catalog.kafka import CONNECTION, PARTITIONS
+from stream.config.kinds import NAMES, PATH, SWITCH, TEXT, WHOLE, Kind
 from stream.config.option import Group, Option, secret
 from stream.decode.options import Layout, Limits
 from stream.files.options import FileOptions
+from stream.sources.options import PrometheusOptions
 
+UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_536_000}
+TERM = re.compile(r"(\d+(?:\.\d+)?)(ms|[smhdwy])")
+
+
+def _duration(raw: object) -> float:
+    """Seconds, or a duration as Prometheus writes them."""
+    if not raw or TERM.sub("", str(raw)):
+        return float(str(raw))
+    return sum(float(number) * UNIT_SECONDS[unit] for number, unit in TERM.findall(str(raw)))
+
+
+DURATION = Kind("TIME", "a time such as 15s, 1h30m, 30d or 2w", _duration)
 COLUMNS = Option("columns", NAMES, "The channels to use.", default="all that hold values")
 FILE = Group(
     "Reading the file",
@@ -26,14 +43,30 @@ FILE = Group(
         ),
         Option("timezone", TEXT, "The zone of times that name none.", "ZONE", default="UTC"),
         Option("order", TEXT, "keep or reverse the rows; auto reverses them if the newest is first.", "HOW"),
+        Option("sheet", TEXT, "The sheet of a workbook.", "NAME", default="the one with the most rows"),
         Option("encoding", TEXT, "Such as cp1251 or shift-jis.", "NAME"),
         Option("delimiter", TEXT, "What separates columns: a character, tab or space.", "CHAR"),
         Option("decimal", TEXT, "The decimal mark: a point or a comma.", "CHAR"),
         Option("header_line", WHOLE, "The line that holds the column names, or 0 for none."),
+        NUMBERS,
+        CATEGORIES,
         Option("strict", SWITCH, "Stop at a bad row, instead of reporting it and going on."),
     ),
 )
-FOLLOW = Group("Options", None, (Option("follow", SWITCH, "Keep reading as the file grows, until stopped."),))
+PROMETHEUS = Group(
+    "Reading Prometheus, in place of a file",
+    PrometheusOptions,
+    (
+        Option("prometheus", TEXT, "The server.", "URL", field="url"),
+        Option("query", TEXT, "What to read, in PromQL. Each series of its result is a series.", "Q"),
+        Option("since", DURATION, "How far back to start.", default="30d"),
+        Option("step", DURATION, "The time between observations.", default="1m"),
+        Option("delay", DURATION, "With --follow, how long a scrape may take to be stored.", default="5s"),
+        secret("prometheus_token", "a bearer token for Prometheus", "token"),
+        Option("prometheus_ca", PATH, "The certificates to trust for Prometheus.", field="ca"),
+    ),
+)
+FOLLOW = Group("Options", None, (Option("follow", SWITCH, "Keep reading as more comes, until stopped."),))
 JSON = Option("json", SWITCH, "Print JSON, also in a terminal.")
 EVENT_OUTPUT = Group("Options", None, (JSON,))
 SEGMENT_OUTPUT = Group(
@@ -68,12 +101,26 @@ LIMITS = Group(
         Option("max_nesting", WHOLE, "Levels of JSON in a message."),
     ),
 )
-SEND_TOPIC = Group(
+SEND = Group(
     "Options",
     None,
     (
-        Option("topic", TEXT, "Where observations go.", "TOPIC"),
-        PARTITIONS,
-        Option("batch", WHOLE, "Observations in a message. More is much faster.", default="1"),
+        Option("history", SWITCH, "Teach the series this past, and call nobody about it."),
+        Option("batch", WHOLE, "Observations in a message. More is much faster.", default="1; 100 with --to"),
+        Option(
+            "message_format",
+            TEXT,
+            "The service's --format: json, telegraf or influx.",
+            "NAME",
+            default="json",
+        ),
     ),
+)
+SEND_TO = Group(
+    "To a service with no broker",
+    None,
+    (Option("to", TEXT, "Where the service listens, such as http://127.0.0.1:9464.", "URL"), TOKEN),
+)
+SEND_TOPIC = Group(
+    CONNECTION.title, None, (Option("topic", TEXT, "Where observations go.", "TOPIC"), PARTITIONS)
 )

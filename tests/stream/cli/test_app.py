@@ -9,6 +9,7 @@ from stream.config.catalog.commands import COMMANDS
 from tests.support.waiting import PATIENCE
 
 BROKERS = "--brokers", "127.0.0.1:1"  # each use is refused before any connection is made
+PROMETHEUS = "--prometheus", "http://127.0.0.1:1"
 
 
 def test_version(clubchapo):
@@ -52,6 +53,16 @@ def test_help_loads_nothing_heavy():
         (("send", "step.csv"), "send needs --brokers and --topic"),
         (("send", "step.csv", *BROKERS, "--topic", "in", "--columns", "flw"), "no column 'flw'"),
         (("send", "step.csv", *BROKERS, "--topic", "in", "--batch", "0"), "batch must be"),
+        (("send", "step.csv", "--to", "127.0.0.1:1"), "--to must be a URL"),
+        (("send", "step.csv", "--to", "http://127.0.0.1:1", *BROKERS), "does not go with --brokers"),
+        (("send", "step.csv", *BROKERS, "--topic", "in", "--message-format", "avro"), "json, telegraf"),
+        (("segment",), "give a FILE"),
+        (("segment", "step.csv", "--sheet", "a"), "not a workbook"),
+        (("segment", "step.csv", *PROMETHEUS), "one or the other"),
+        (("watch", *PROMETHEUS), "needs --query"),
+        (("watch", *PROMETHEUS, "--query", "up", "--step", "0s"), "--step must be"),
+        (("watch", *PROMETHEUS, "--query", "up", "--since", "1 month"), "such as 15s"),
+        (("backtest", *PROMETHEUS, "--query", "up", "--labels", "x"), "--labels is for files"),
         (("serve", *BROKERS), "needs --input-topic and --output-topic"),
         (("serve", "--input-topic", "in"), "needs --brokers"),
         (("serve", *BROKERS, "--webhook", "http://127.0.0.1:1"), "clubchapo alert"),

@@ -41,7 +41,7 @@ def test_a_spoilt_first_value_is_not_the_header(read):
 
 
 def test_another_unit_is_not_passed_off_as_the_same(read):
-    result = read("delay\n120 ms\n1.2 s\n90 ms\n")
+    result = read("delay\n120 ms\n1.2 kg\n90 ms\n")
     assert result.values == {"delay": [120, None, 90]}
     assert "line 3" in result.said
 

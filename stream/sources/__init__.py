@@ -1,0 +1,1 @@
+"""Servers that commands read from or feed: Prometheus, and the service with no broker."""

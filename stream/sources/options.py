@@ -1,0 +1,46 @@
+"""What to ask of Prometheus."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from clubchapo import SettingsError
+from stream.errors import require_seconds
+from stream.remote import check_url
+
+DAY = 86_400.0
+LONGEST_HISTORY = 50 * 365 * DAY
+SHORTEST_STEP = 0.001  # Prometheus counts milliseconds
+
+
+@dataclass(frozen=True)
+class PrometheusOptions:
+    """A range query. Lengths of time are in seconds.
+
+    Attributes:
+        since: How far back the history starts.
+        step: The time between observations.
+        delay: How old a moment must be before it is polled, so that its scrape has been stored.
+        token: Sent as a bearer token. A user name and password go in the URL.
+        ca: The certificates to trust, in place of the usual ones.
+    """
+
+    url: str = field(repr=False)
+    query: str
+    since: float = 30 * DAY
+    step: float = 60.0
+    delay: float = 5.0
+    token: str | None = field(default=None, repr=False)
+    ca: Path | None = None
+
+    def __post_init__(self) -> None:
+        check_url("--prometheus", self.url, "http://prometheus:9090")
+        if not self.query.strip() or self.query.encode(errors="replace").decode() != self.query:
+            raise SettingsError("--query must be a PromQL expression")
+        require_seconds("--step", self.step)
+        if not SHORTEST_STEP <= self.step <= LONGEST_HISTORY:
+            raise SettingsError("--step must be from a millisecond to 50 years")
+        for flag, seconds in (("--since", self.since), ("--delay", self.delay)):
+            if not 0 <= seconds <= LONGEST_HISTORY:
+                raise SettingsError(f"{flag} must be from 0 to 50 years")

@@ -1,0 +1,90 @@
+"""Feeds a service with no broker, for `send --to`. Each body has a key, so a retry counts once."""
+
+from __future__ import annotations
+
+import math
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+
+import httpx
+
+from clubchapo import InputError
+from stream import remote
+from stream.errors import ServiceError
+from stream.sources.patience import PASSING, PassingError, keep_trying
+
+PATH = "/v1/observations"
+BODY_BYTES = 2**20
+REPLY_SECONDS = 60.0
+FIRST_PATIENCE, PATIENCE = 20.0, 300.0  # seconds of retrying, before and after the service has once answered
+ADVICE = {
+    401: "; give its token in CLUBCHAPO_TOKEN or --token-file",
+    405: "; use --brokers and --topic",
+}
+
+
+class Poster:
+    """Posts messages in order, one request at a time.
+
+    Attributes:
+        accepted: The observations that the service has stored.
+    """
+
+    def __init__(self, url: str, token: str | None, endless: bool, say: Callable[[str], object]) -> None:
+        self._url, self._endless, self._say = remote.below(url, PATH), endless, say
+        self.name = f"the service at {remote.origin(url)}"
+        self._client = remote.client(REPLY_SECONDS, token)
+        self._patience, self._most_bytes = FIRST_PATIENCE, BODY_BYTES
+        self.accepted = 0
+
+    def close(self) -> None:
+        self._client.close()
+
+    def post(self, messages: Iterable[bytes], series: str | None) -> None:
+        """Returns once all are stored. `series` names them, unless they name themselves."""
+        try:
+            for lines in self._bodies(messages):
+                self._post(lines, series)
+        except (InputError, ServiceError) as error:
+            raise type(error)(f"{error}. The first {self.accepted:,} observation(s) arrived") from None
+
+    def _bodies(self, messages: Iterable[bytes]) -> Iterator[list[bytes]]:
+        lines, size = list[bytes](), 0
+        for message in messages:
+            if lines and size + len(message) > self._most_bytes:
+                yield lines
+                lines, size = [], 0
+            lines.append(message)
+            size += len(message) + 1
+        if lines:
+            yield lines
+
+    def _post(self, lines: list[bytes], series: str | None) -> None:
+        body, key = b"\n".join(lines), str(uuid.uuid4())
+        response = keep_trying(lambda: self._attempt(body, series, key), self._patience, self._say)
+        self._patience = math.inf if self._endless else PATIENCE
+        reply, status = remote.json_object(response), response.status_code
+        if response.is_success and type(accepted := reply.get("accepted")) is int:
+            self.accepted += accepted
+        elif status == 413 and len(lines) > 1:  # nothing was taken, so smaller bodies repeat nothing
+            self._most_bytes = len(body) // 2
+            self._post(lines[: len(lines) // 2], series)
+            self._post(lines[len(lines) // 2 :], series)
+        elif "error" in reply and status in (400, 409, 413, 429):
+            raise InputError(f"{self.name} {remote.answered(response, reply.get('detail'))}")
+        else:
+            advice = ADVICE.get(status, "" if "error" in reply else "; is that clubchapo serve?")
+            raise ServiceError(f"{self.name} {remote.answered(response, reply.get('detail'))}{advice}")
+
+    def _attempt(self, body: bytes, series: str | None, key: str) -> httpx.Response:
+        headers = {"Idempotency-Key": key, "Content-Type": "application/json"}
+        try:
+            response = self._client.post(
+                self._url, content=body, params=series and {"series": series}, headers=headers
+            )
+        except httpx.HTTPError as error:
+            raise PassingError(f"{self.name} {remote.unanswered(error)}") from None
+        reply = remote.json_object(response)
+        if response.status_code in PASSING and reply.get("error") != "too_many_series":
+            raise PassingError(f"{self.name} {remote.answered(response, reply.get('detail'))}")
+        return response
