@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter as Tally
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
 
 from prometheus_client import (
@@ -15,33 +15,21 @@ from prometheus_client import (
     ProcessCollector,
     disable_created_metrics,
 )
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
 
 from clubchapo import ChangePoint, RegimeEvent
 from stream.decode.readings import REASONS
+from stream.monitoring.fleet import PREFIX, Fleet
 from stream.monitoring.reports import Reports
 from stream.processing.notices import Silence, Stale
 from stream.processing.output import Output
 from stream.processing.processor import Processor
-from stream.processing.series import Series
-from stream.processing.views import most_urgent, status
 
-PREFIX = "clubchapo_"
 TYPES = {ChangePoint: "change_point", RegimeEvent: "regime", Silence: "silence", Stale: "stale"}
 STATUSES = ("provisional", "confirmed", "final", "retracted")
 RERUN_BUCKETS = (1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 0.01, 0.025, 0.1, 1)
 COMMIT_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 DELAY_BUCKETS = (10, 25, 50, 100, 150, 200, 300, 500, 1000, 2500, 10_000)
 DELAY_SECONDS_BUCKETS = (1, 10, 30, 60, 300, 900, 3600, 6 * 3600, 86_400, 7 * 86_400)
-
-PER_SERIES = {
-    "series_regime": "The number of the series' present regime; absent during warm-up.",
-    "series_is_abnormal": "1 while the series' present regime is labelled abnormal.",
-    "series_score": "The latest rerun's strongest evidence for a new change.",
-    "series_last_change_timestamp_seconds": "The time of the series' latest confirmed change.",
-    "series_last_observation_timestamp_seconds": "When the series' latest observation arrived.",
-}
 
 
 class Metrics:
@@ -52,6 +40,9 @@ class Metrics:
         self.registry = registry = CollectorRegistry()
         self._reports = Reports()
         self._observations = self._counter("observations", "Observations accepted.")
+        self._copies = self._counter("observations_copied", "Observations that were exact copies.")
+        self._late = self._counter("observations_late", "Observations that came late.")
+        self._woken = self._counter("series_woken", "Times that a sleeping series was woken.")
         self._rejects = self._counter("rejects", "Messages refused.", "reason")
         self._events = self._counter("events", "Events published.", "type", "status")
         self._expired = self._counter("series_expired", "Idle series forgotten.")
@@ -70,7 +61,7 @@ class Metrics:
         self._restored = Gauge(
             f"{PREFIX}restore_progress_ratio", "How much of the state is restored.", registry=registry
         )
-        self._fleet = _Fleet(processor, max_labelled_series)
+        self._fleet = Fleet(processor, max_labelled_series)
         registry.register(self._fleet)
         ProcessCollector(registry=registry)
         Info(f"{PREFIX}build", "The running release.", registry=registry).info({"version": _version()})
@@ -84,6 +75,9 @@ class Metrics:
         """Counts and logs what a commit stored."""
         self._commit.observe(seconds)
         self._observations.inc(output.observations)
+        self._copies.inc(output.copies)
+        self._late.inc(output.late)
+        self._woken.inc(output.woken)
         self._expired.inc(output.expired)
         self._written.inc(sum(len(record.value or b"") for record in output.records))
         for reason, count in Tally(reject.reason for reject in output.rejects).items():
@@ -111,57 +105,6 @@ class Metrics:
 
     def _histogram(self, name: str, words: str, buckets: tuple[float, ...]) -> Histogram:
         return Histogram(PREFIX + name, words, buckets=buckets, registry=self.registry)
-
-
-class _Fleet(Collector):
-    def __init__(self, processor: Processor, cap: int) -> None:
-        self._processor, self._cap = processor, cap
-        self.lag: dict[int, int] = {}
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        everyone = self._processor.all_series()
-        yield from self._totals(everyone)
-        yield from self._per_series(most_urgent(everyone, self._cap))
-        lag = GaugeMetricFamily(
-            f"{PREFIX}consumer_lag_messages", "Messages waiting in an input partition.", labels=["partition"]
-        )
-        for partition, count in sorted(self.lag.items()):
-            lag.add_metric([str(partition)], count)
-        yield lag
-
-    def _totals(self, everyone: list[Series]) -> Iterator[GaugeMetricFamily]:
-        states = Tally(series.state for series in everyone)
-        split = sum(1 for series in everyone if series.alias_of)
-        outdated = sum(1 for series in everyone if series.outdated)
-        for name, words, value in [
-            ("series_tracked", "Series that this instance tracks.", len(everyone)),
-            ("series_warming", "Series with no regime yet.", states["warming"]),
-            ("series_abnormal", "Series in an abnormal regime.", states["abnormal"]),
-            ("series_quarantined", "Series stopped by unusable state.", states["quarantined"]),
-            ("series_split", "Parts of series that arrive on more than one partition.", split),
-            ("series_outdated", "Series that keep settings other than the configured ones.", outdated),
-            ("series_unlabelled", "Series past the cap on labels.", max(0, len(everyone) - self._cap)),
-            (
-                "last_observation_timestamp_seconds",
-                "When the latest observation arrived; 0 before any.",
-                self._processor.last_arrival,
-            ),
-        ]:
-            yield GaugeMetricFamily(PREFIX + name, words, value)
-
-    def _per_series(self, chosen: list[Series]) -> list[GaugeMetricFamily]:
-        families = [
-            GaugeMetricFamily(PREFIX + name, words, labels=["series"]) for name, words in PER_SERIES.items()
-        ]
-        with self._processor.lock:
-            statuses = {series.name: (series, status(self._processor, series)) for series in chosen}
-        for name, (series, present) in statuses.items():
-            abnormal = int(series.state == "abnormal")
-            values = (present.regime, abnormal, present.score, present.last_change_time, series.seen)
-            for family, value in zip(families, values, strict=True):
-                if value is not None:
-                    family.add_metric([name], value)
-        return families
 
 
 def _version() -> str:

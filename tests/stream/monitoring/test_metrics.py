@@ -2,6 +2,7 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from stream.decode.readings import REASONS
+from stream.monitoring.fleet import FEW_SERIES
 from stream.monitoring.metrics import Metrics
 from tests.support.processing import START, STEP_AT, Rig, noise, observations, step
 
@@ -63,3 +64,35 @@ def test_lag_of_a_revoked_partition_disappears():
     metrics.set_lag({0: 5, 1: 7})
     metrics.set_lag({1: 2})
     assert {k[1]: v for k, v in scrape(metrics).items() if k[0] == "consumer_lag_messages"} == {"1": 2}
+
+
+def test_silenced_and_stale_series_show_through_a_restart():
+    rig = Rig(stale_after=60)
+    silence = {"series": "held", "control": "silence", "until": START + 86_400}
+    rig.send(silence, observations("held", step()), observations("quiet", noise(500)))
+    for _ in range(20):
+        rig.wait(5)
+    rig.send(observations("quiet", [0.0], START + 500))
+    rig.restart(stale_after=60)
+    found = scrape(Metrics(rig.processor, 10))
+    for what in ("abnormal", "silenced", "stale"):
+        assert [found[f"series_is_{what}", name] for name in ("held", "quiet")] == [1, 0]
+        assert found[f"series_{what}",] == 1
+    assert (found["series_abnormal_silenced",], found["series_regime", "held"]) == (1, 1)
+    assert found["series_silenced_until_timestamp_seconds", "held"] == silence["until"]
+
+
+def test_a_scrape_wakes_none_of_many_series_and_still_names_the_abnormal_one():
+    rig = Rig()
+    rig.send(observations(FAULTY, step()), *(observations(f"card-{n}", [1.0]) for n in range(FEW_SERIES)))
+    rig.restart()
+    metrics = Metrics(rig.processor, 5)
+    assert scrape(metrics)["series_is_abnormal", FAULTY] == 1
+    metrics.committed(rig.commit(), 0)
+    found = scrape(metrics)
+    assert (found["series_asleep",], found["series_woken_total",]) == (FEW_SERIES + 1, 0)
+    assert 0 < found["asleep_bytes", "memory"] < found["memory_limit_bytes",]
+    rig.tracker(FAULTY)
+    metrics.committed(rig.commit(), 0)
+    found = scrape(metrics)
+    assert (found["series_regime", FAULTY], found["series_woken_total",]) == (1, 1)
