@@ -4,22 +4,28 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import math
 import random
 import threading
 import time
+import uuid
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import UTC
 from email.utils import parsedate_to_datetime
+from functools import partial
 from http import HTTPStatus
 
 import httpx
 import msgspec
 
+from stream.alerts.formats import render, standard, wanted
 from stream.alerts.memory import Alert
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
-from stream.alerts.signing import call_headers, signing_key
+from stream.alerts.signing import call_headers
+from stream.alerts.standing import Standing
 
 log = logging.getLogger(__name__)
 
@@ -30,17 +36,23 @@ LONGEST_RETRY_AFTER = 3600.0  # a mistaken header must not silence alerts for da
 WARNING_GAP = 10.0  # seconds between warnings, however many calls are failing
 ANSWER_KEPT = 500  # bytes of a refusal's body that go into its dead letter
 TRY_LATER = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_EARLY, HTTPStatus.TOO_MANY_REQUESTS)
+# What a receiver answers for a while when its secret is being changed, or it is being deployed.
+MAY_PASS = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
+REMINDER_SECONDS = 15.0  # how soon an Alertmanager that restarts has the open incidents again
+REMINDERS_IN_A_CALL = 200
 
 
 @dataclass(frozen=True)
 class Refusal:
-    """A receiver's final no."""
+    """A receiver's final no. `body` is the alert in the standard format, whatever the receiver's is."""
 
     status: int
     answer: str
+    body: bytes
 
 
 Delivery = Future[Refusal | None]
+Answer = tuple[int, str]  # a status, and the start of the body
 
 
 class Courier:
@@ -48,15 +60,16 @@ class Courier:
 
     def __init__(self, webhook: WebhookOptions, metrics: AlertMetrics) -> None:
         self._webhook, self._metrics = webhook, metrics
-        self._key = signing_key(webhook.secret) if webhook.secret else None
-        if self._key is None:
+        self.reminds = webhook.format == "alertmanager"
+        if webhook.secret is None and webhook.format == "standard":
             log.warning("Calls to %s are not signed: set CLUBCHAPO_WEBHOOK_SECRET", webhook.origin)
         for name in ("httpx", "httpcore"):  # they log whole URLs, and a webhook's path is often a secret
             logging.getLogger(name).setLevel(logging.WARNING)
         self._client = httpx.AsyncClient(
             timeout=None, headers={"User-Agent": "clubchapo", "Accept-Encoding": "identity"}
         )
-        self._slots = asyncio.Semaphore(CALLS_AT_ONCE)
+        # One call at a time keeps a reminder from overtaking the recovery of its incident.
+        self._slots = asyncio.Semaphore(1 if self.reminds else CALLS_AT_ONCE)
         self._quiet_until = self._warn_after = 0.0
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="webhook", daemon=True)
@@ -65,6 +78,10 @@ class Courier:
     def send(self, alert: Alert, after: Delivery | None = None) -> Delivery:
         """Starts a delivery once `after` has ended. Cancelling the result stops the attempts."""
         return asyncio.run_coroutine_threadsafe(self._deliver(alert, after), self._loop)
+
+    def remind(self, standing: Standing) -> Future[None]:
+        """Repeats the standing alerts, for a receiver that needs it, until the result is cancelled."""
+        return asyncio.run_coroutine_threadsafe(self._remind(standing), self._loop)
 
     def close(self) -> None:
         asyncio.run_coroutine_threadsafe(self._abandon(), self._loop).result()
@@ -84,26 +101,50 @@ class Courier:
         with self._metrics.pending.track_inprogress():
             if after is not None:
                 await asyncio.wrap_future(after)
-            pause = FIRST_PAUSE
-            while (answer := await self._attempt(alert)) is None:
-                await asyncio.sleep(random.uniform(pause / 2, pause))
-                pause = min(2 * pause, LONGEST_PAUSE)
-        status, text = answer
+            if not wanted(alert, self._webhook):
+                return None
+            status, text = await self._insist(alert)
         if httpx.codes.is_success(status):
             self._metrics.calls.labels("delivered").inc()
             log.info("Alert delivered: %r %s", alert.series, alert.status)
             return None
         self._metrics.calls.labels("refused").inc()
         log.error("Alert refused with HTTP %d, and dead-lettered: %r %s", status, alert.series, alert.status)
-        return Refusal(status, text)
+        return Refusal(status, text, msgspec.json.encode(standard(alert, self._webhook)))
 
-    async def _attempt(self, alert: Alert) -> tuple[int, str] | None:
-        """The status and text of a final answer, or None if the call must be made again."""
+    async def _insist(self, alert: Alert) -> Answer:
+        """Calls until the answer is final."""
+        pause, give_up = FIRST_PAUSE, math.inf
+        while True:
+            if answer := await self._attempt(alert.id, lambda: [alert]):
+                if answer[0] not in MAY_PASS:
+                    return answer
+                give_up = min(give_up, time.monotonic() + self._webhook.retry_for)
+                if time.monotonic() >= give_up:
+                    return answer
+                self._failed(f"answered HTTP {answer[0]}; check the URL and the secret")
+            await asyncio.sleep(random.uniform(pause / 2, pause))
+            pause = min(2 * pause, LONGEST_PAUSE)
+
+    async def _remind(self, standing: Standing) -> None:
+        while True:
+            await asyncio.sleep(REMINDER_SECONDS)
+            incidents = standing.incidents()
+            for start in range(0, len(incidents), REMINDERS_IN_A_CALL):
+                some = incidents[start : start + REMINDERS_IN_A_CALL]
+                answer = await self._attempt(uuid.uuid4().hex, partial(standing.latest, some))
+                if answer is None:
+                    break
+                if not httpx.codes.is_success(answer[0]):
+                    self._failed(f"answered HTTP {answer[0]} to a reminder")
+
+    async def _attempt(self, call_id: str, alerts: Callable[[], list[Alert]]) -> Answer | None:
+        """None if the call must be made again. `alerts` is asked at the last moment."""
         async with self._slots:
             while (wait := self._quiet_until - time.monotonic()) > 0:
                 await asyncio.sleep(wait)
             try:
-                response, text = await self._post(alert)
+                response, text = await self._post(call_id, render(alerts(), self._webhook, time.time()))
             except TimeoutError:
                 self._failed(f"gave no answer in {self._webhook.timeout:g} s")
                 return None
@@ -118,11 +159,11 @@ class Courier:
             self._failed(f"answered HTTP {response.status_code}{advice}")
             return None
 
-    async def _post(self, alert: Alert) -> tuple[httpx.Response, str]:
+    async def _post(self, call_id: str, body: bytes) -> tuple[httpx.Response, str]:
         """One deadline covers the whole call. A status that has come stands, whatever its body does."""
-        body = msgspec.json.encode(alert)
-        headers = call_headers(alert.id, body, self._key, time.time())
-        call = self._client.stream("POST", self._webhook.url, content=body, headers=headers)
+        keys = self._webhook.keys
+        headers = call_headers(call_id, body, keys[0] if keys else None, time.time(), *keys[1:])
+        call = self._client.stream("POST", self._webhook.target, content=body, headers=headers)
         response, answer = None, b""
         try:
             async with asyncio.timeout(self._webhook.timeout), call as response:

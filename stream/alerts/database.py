@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import logging
+import socket
 import sqlite3
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
-from clubchapo import format_time
+from clubchapo import StateError, format_time
 from stream.alerts.courier import Courier
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
@@ -24,30 +28,26 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.1
-BUSY_SECONDS = 30.0  # how long to wait for the service's own writes
-TABLES = """
-CREATE TABLE IF NOT EXISTS alert_progress (cursor INTEGER NOT NULL);
-CREATE TABLE IF NOT EXISTS alert_memory (series TEXT PRIMARY KEY, memory BLOB NOT NULL);
-CREATE TABLE IF NOT EXISTS alert_dead_letters (
-    time TEXT NOT NULL, cursor INTEGER NOT NULL, series TEXT, reason TEXT NOT NULL, detail TEXT NOT NULL,
-    body TEXT NOT NULL
-);
-"""
+EVERY_ADDRESS = ("0.0.0.0", "::")
+TABLES = (
+    "alert_progress (cursor INTEGER NOT NULL)",
+    "alert_memory (series TEXT PRIMARY KEY, memory BLOB NOT NULL)",
+    "alert_dead_letters (time TEXT NOT NULL, cursor INTEGER NOT NULL, series TEXT, reason TEXT NOT NULL, "
+    "detail TEXT NOT NULL, body TEXT NOT NULL)",
+)
+REFUSED = "FROM alert_dead_letters WHERE reason = 'refused'"
 
 
 @contextmanager
 def deliver_alerts(webhook: WebhookOptions, service: EmbeddedService) -> Iterator[None]:
     """Delivers on a thread until the block ends. A file's first webhook is not told of earlier events."""
     stop = threading.Event()
+    webhook = replace(webhook, page_url=webhook.page_url or reachable(service.url))
     with (
-        closing(sqlite3.connect(service.path, BUSY_SECONDS, check_same_thread=False)) as database,
         closing(Courier(webhook, AlertMetrics(service.metrics.registry))) as courier,
         ThreadPoolExecutor(thread_name_prefix="alerts") as thread,
     ):
-        try:
-            follower = _Follower(database, service, courier)
-        except sqlite3.Error as error:
-            raise ServiceError(f"the alert state in {service.path} could not be read: {error}") from error
+        follower = _Follower(service, courier, webhook.resend)
         running = thread.submit(follower.run, stop)
         running.add_done_callback(lambda _: service.stop.set())  # the service must not go on with alerts dead
         try:
@@ -57,17 +57,21 @@ def deliver_alerts(webhook: WebhookOptions, service: EmbeddedService) -> Iterato
             running.result()
 
 
+def reachable(url: str) -> str:
+    """The URL that the service listens on, with the host's name if it listens on every address."""
+    parts = urlsplit(url)
+    return f"http://{socket.gethostname()}:{parts.port}" if parts.hostname in EVERY_ADDRESS else url
+
+
 class _Follower:
-    def __init__(self, database: sqlite3.Connection, service: EmbeddedService, courier: Courier) -> None:
-        self._database, self._events = database, service.events
-        database.executescript(TABLES)
-        with database:
-            database.execute(
-                "INSERT INTO alert_progress SELECT ? WHERE NOT EXISTS (SELECT 1 FROM alert_progress)",
-                [self._events.latest()],
-            )
-        (self._cursor,) = database.execute("SELECT cursor FROM alert_progress").fetchone()
-        self._relay = Relay(courier, database.execute("SELECT series, memory FROM alert_memory"))
+    """Writes through the service's own connection: two writers can corrupt a file in SQLite before 3.51.3."""
+
+    def __init__(self, service: EmbeddedService, courier: Courier, resend: bool) -> None:
+        self._store, self._events = service.store, service.events
+        self._cursor, memories, refused = self._store(partial(_load, self._events.latest(), resend))
+        self._relay = Relay(courier, memories)
+        if refused:
+            self._relay.resend(self._cursor, [row[1:] for row in refused], mark=refused[-1][0])
         self._unsaved: Progress | None = None
         self._failing = False
 
@@ -87,9 +91,9 @@ class _Follower:
                 self._relay.feed(self._cursor, message)
             self._unsaved = self._unsaved or self._relay.settle()
             if self._unsaved:
-                self._save(self._unsaved)
+                self._store(partial(_save, self._unsaved))
             self._unsaved, self._failing = None, False
-        except sqlite3.Error as error:
+        except (ServiceError, StateError, sqlite3.Error) as error:
             if not self._failing:
                 log.error(
                     "The progress of alerts cannot be stored, so a restart would repeat them: %s", error
@@ -98,16 +102,31 @@ class _Follower:
             return False
         return bool(events)
 
-    def _save(self, progress: Progress) -> None:
-        now = format_time(round(time.time()))
-        with self._database as database:
-            database.execute("UPDATE alert_progress SET cursor = ?", [progress.position])
-            for series, memory in progress.memories.items():
-                if memory is None:
-                    database.execute("DELETE FROM alert_memory WHERE series = ?", [series])
-                else:
-                    database.execute("REPLACE INTO alert_memory VALUES (?, ?)", [series, memory])
-            for letter in progress.dead_letters:
-                body = letter.body.decode(errors="replace")
-                row = [now, letter.position, letter.series, letter.reason, letter.detail, body]
-                database.execute("INSERT INTO alert_dead_letters VALUES (?, ?, ?, ?, ?, ?)", row)
+
+def _load(latest: int, resend: bool, database: sqlite3.Connection) -> tuple[int, list[Any], list[Any]]:
+    """The cursor, the series' memories and, if they are to be sent again, the refused calls."""
+    for table in TABLES:
+        database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
+    database.execute(
+        "INSERT INTO alert_progress SELECT ? WHERE NOT EXISTS (SELECT 1 FROM alert_progress)", [latest]
+    )
+    (cursor,) = database.execute("SELECT cursor FROM alert_progress").fetchone()
+    memories = database.execute("SELECT series, memory FROM alert_memory").fetchall()
+    refused = f"SELECT rowid, cursor, CAST(body AS BLOB) {REFUSED} ORDER BY rowid"
+    return cursor, memories, database.execute(refused).fetchall() if resend else []
+
+
+def _save(progress: Progress, database: sqlite3.Connection) -> None:
+    now = format_time(round(time.time()))
+    database.execute("UPDATE alert_progress SET cursor = ?", [progress.position])
+    for series, memory in progress.memories.items():
+        if memory is None:
+            database.execute("DELETE FROM alert_memory WHERE series = ?", [series])
+        else:
+            database.execute("REPLACE INTO alert_memory VALUES (?, ?)", [series, memory])
+    if progress.resent is not None:
+        database.execute(f"DELETE {REFUSED} AND rowid <= ?", [progress.resent])
+    for letter in progress.dead_letters:
+        body = letter.body.decode(errors="replace")
+        row = [now, letter.position, letter.series, letter.reason, letter.detail, body]
+        database.execute("INSERT INTO alert_dead_letters VALUES (?, ?, ?, ?, ?, ?)", row)

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
 from clubchapo import SettingsError
 from stream.alerts.signing import signing_key
 from stream.errors import require_seconds
-from stream.http.options import split_address
+from stream.http.options import HttpOptions, split_address
 from stream.kafka.options import Connection, KafkaOptions, check_group, check_topic_name
 
 DEFAULT_TIMEOUT = 10.0
+FORMATS = ("standard", "alertmanager", "slack", "teams", "pagerduty")
+ALERTMANAGER_PATH = "/api/v2/alerts"
+PAGE = re.compile(r"[^\s@?#<>|]+")
+PAGERDUTY = re.compile(r"https://events(\.\w+)?\.pagerduty\.com/v2/")  # a relay may add the key itself
 
 
 @dataclass(frozen=True)
@@ -19,24 +24,59 @@ class WebhookOptions:
     """The receiver. Its URL is treated as a secret, since many services put a token in the path.
 
     Attributes:
-        secret: Signs each call. Without one, calls go unsigned and the log says so.
+        secret: Signs each call; without one, calls go unsigned. For PagerDuty it is the routing key.
         timeout: Seconds that one call may take before it is made again.
+        page_url: Where people reach the live page.
+        old_secret: Signs each call as well, while the secret is being changed.
+        retry_for: Seconds for which a call is made again while the answer is 401, 403 or 404.
+        resend: Whether to send the refused calls among the dead letters again, at the start.
     """
 
     url: str = field(repr=False)
     secret: str | None = field(default=None, repr=False)
     timeout: float = DEFAULT_TIMEOUT
+    format: str = "standard"
+    page_url: str | None = None
+    old_secret: str | None = field(default=None, repr=False)
+    retry_for: float = 3600.0
+    resend: bool = False
 
     def __post_init__(self) -> None:
         if not _is_web_address(self.url):
             raise SettingsError("webhook must be a URL such as https://example.com/alerts")
+        if self.format not in FORMATS:
+            raise SettingsError(f"webhook_format must be one of {', '.join(FORMATS)}, not {self.format!r}")
+        if self.page_url is not None and not (
+            _is_web_address(self.page_url) and PAGE.fullmatch(self.page_url)
+        ):
+            raise SettingsError(
+                "page_url must be a URL such as https://example.com/page, with no login, query or fragment"
+            )
         require_seconds("webhook_timeout", self.timeout)
-        try:
-            empty = self.secret is not None and not signing_key(self.secret)
-        except ValueError:
-            raise SettingsError("the webhook secret starts with whsec_, but the rest is not Base64") from None
-        if empty:
-            raise SettingsError("the webhook secret is empty")
+        require_seconds("webhook_retry_for", self.retry_for)
+        _check_secret("the webhook secret", self.secret)
+        _check_secret("the old webhook secret", self.old_secret)
+        if self.old_secret and not self.secret:
+            raise SettingsError("an old webhook secret needs a new one in CLUBCHAPO_WEBHOOK_SECRET")
+        if self.format == "pagerduty" and not self.secret and PAGERDUTY.match(self.url):
+            raise SettingsError("PagerDuty needs the integration's key in CLUBCHAPO_WEBHOOK_SECRET")
+
+    @property
+    def target(self) -> str:
+        """The URL to call. Alertmanager's may be given without its path."""
+        parts = urlsplit(self.url)
+        bare = self.format == "alertmanager" and parts.path in ("", "/")
+        return parts._replace(path=ALERTMANAGER_PATH).geturl() if bare else self.url
+
+    @property
+    def keys(self) -> list[bytes]:
+        """What signs each call."""
+        secrets = () if self.format == "pagerduty" else (self.secret, self.old_secret)
+        return [signing_key(secret) for secret in secrets if secret]
+
+    @property
+    def page(self) -> str:
+        return (self.page_url or f"http://{HttpOptions.listen}").rstrip("/")
 
     @property
     def origin(self) -> str:
@@ -52,7 +92,7 @@ class AlertOptions:
     Attributes:
         topic: The service's output topic.
         start: Where a group that has never run begins.
-        listen: HOST:PORT for /metrics, if it is wanted.
+        listen: HOST:PORT for /metrics and the probes, if they are wanted.
     """
 
     connection: Connection
@@ -78,6 +118,15 @@ class AlertOptions:
     @property
     def dead_letters(self) -> str:
         return f"{self.group}-{self.topic}-dead-letters"
+
+
+def _check_secret(what: str, secret: str | None) -> None:
+    try:
+        empty = secret is not None and not signing_key(secret)
+    except ValueError:
+        raise SettingsError(f"{what} starts with whsec_, but the rest is not Base64") from None
+    if empty:
+        raise SettingsError(f"{what} is empty")
 
 
 def _is_web_address(url: str) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import wait
 from dataclasses import dataclass, field
 
@@ -15,6 +15,7 @@ from stream.alerts.events import Event, Notice, UnreadableEventError, read_event
 from stream.alerts.memory import EMPTY, Alert, Memory
 from stream.alerts.policy import decide
 from stream.alerts.records import pack_memory, unpack_memory
+from stream.alerts.standing import Standing
 
 log = logging.getLogger(__name__)
 
@@ -35,11 +36,16 @@ class DeadLetter:
 
 @dataclass
 class Progress:
-    """What to store, all or nothing: every event up to and including `position` has been dealt with."""
+    """What to store, all or nothing: every event up to and including `position` has been dealt with.
+
+    Attributes:
+        resent: The mark given to `resend`, once those calls have ended.
+    """
 
     position: int
     memories: dict[str, bytes | None] = field(default_factory=dict)
     dead_letters: list[DeadLetter] = field(default_factory=list)
+    resent: int | None = None
 
 
 @dataclass
@@ -50,6 +56,7 @@ class _Step:
     memory: tuple[str, Memory] | None = None
     calls: list[tuple[int, Alert, Delivery]] = field(default_factory=list)
     unreadable: DeadLetter | None = None
+    resent: int | None = None
 
     @property
     def done(self) -> bool:
@@ -65,6 +72,10 @@ class Relay:
         self._steps: deque[_Step] = deque()
         self._latest: dict[str, Delivery] = {}
         self._warned = False
+        self._standing = self._reminders = None
+        if courier.reminds:
+            self._standing = Standing(alert for each in self._memories.values() for alert in each.unanswered)
+            self._reminders = courier.remind(self._standing)
 
     @property
     def full(self) -> bool:
@@ -88,6 +99,29 @@ class Relay:
         else:
             self._steps.append(step)
 
+    def resend(self, position: int, refused: Sequence[tuple[int, bytes]], mark: int) -> None:
+        """Makes refused calls again, from each one's position and body. `position` is the log's present one.
+
+        An incident whose end was delivered is left out: told of it now, a receiver would never close it.
+        """
+        step = _Step(position, resent=mark)
+        alerts: dict[str, tuple[int, Alert]] = {}
+        for origin, body in refused:
+            try:
+                alert = msgspec.json.decode(body, type=Alert)
+                alerts.setdefault(alert.id, (origin, alert))
+            except (ValueError, msgspec.DecodeError, RecursionError) as error:
+                log.warning("The dead letter of the event at %d is no alert: %r", origin, str(error))
+        unclosed = {alert.incident for _, alert in alerts.values() if not alert.opens}
+        for origin, alert in alerts.values():
+            unanswered = self._memories.get(alert.series, EMPTY).unanswered
+            if alert.incident in unclosed or any(each.id == alert.id for each in unanswered):
+                self._call(origin, alert, step)
+            else:
+                log.info("Alert %s of %r is not sent again: its incident is over", alert.id, alert.series)
+        log.info("Sending %d dead letters again", len(step.calls))
+        self._steps.append(step)
+
     def reach(self, position: int) -> None:
         """Moves on to a position that holds nothing to act on."""
         if self._steps:
@@ -102,6 +136,8 @@ class Relay:
             step = self._steps.popleft()
             progress = progress or Progress(step.position)
             progress.position = step.position
+            if step.resent is not None:
+                progress.resent = step.resent
             if step.memory:
                 progress.memories[step.memory[0]] = pack_memory(step.memory[1])
             letters = [step.unreadable, *(self._close_call(*call) for call in step.calls)]
@@ -110,6 +146,8 @@ class Relay:
 
     def abandon(self) -> None:
         """Stops the deliveries under way. Whoever reads the log next makes them again."""
+        if self._reminders:
+            self._reminders.cancel()
         for step in reversed(self._steps):
             for _, _, delivery in reversed(step.calls):
                 delivery.cancel()
@@ -127,8 +165,13 @@ class Relay:
         if memory != before:
             step.memory = series, memory
         for alert in alerts:
-            self._latest[series] = self._courier.send(alert, after=self._latest.get(series))
-            step.calls.append((step.position, alert, self._latest[series]))
+            self._call(step.position, alert, step)
+
+    def _call(self, position: int, alert: Alert, step: _Step) -> None:
+        if self._standing:
+            self._standing.note(alert)
+        delivery = self._latest[alert.series] = self._courier.send(alert, self._latest.get(alert.series))
+        step.calls.append((position, alert, delivery))
 
     def _close_call(self, position: int, alert: Alert, delivery: Delivery) -> DeadLetter | None:
         if self._latest.get(alert.series) is delivery:
@@ -137,7 +180,7 @@ class Relay:
         if refusal is None:
             return None
         detail = f"HTTP {refusal.status}: {refusal.answer}".removesuffix(": ")
-        return DeadLetter(position, alert.series, "refused", detail, msgspec.json.encode(alert))
+        return DeadLetter(position, alert.series, "refused", detail, refusal.body)
 
 
 def finish(relays: Iterable[Relay]) -> None:

@@ -16,7 +16,9 @@ def signing_key(secret: str) -> bytes:
     return base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
 
 
-def call_headers(alert_id: str, body: bytes, key: bytes | None, now: float) -> dict[str, str]:
+def call_headers(
+    alert_id: str, body: bytes, key: bytes | None, now: float, *more_keys: bytes
+) -> dict[str, str]:
     """Each attempt is signed afresh, so that a receiver can refuse old timestamps and still take retries."""
     timestamp = str(int(now))
     headers = {
@@ -26,6 +28,7 @@ def call_headers(alert_id: str, body: bytes, key: bytes | None, now: float) -> d
         "Webhook-Timestamp": timestamp,
     }
     if key is not None:
-        digest = hmac.digest(key, f"{alert_id}.{timestamp}.".encode() + body, "sha256")
-        headers["Webhook-Signature"] = f"v1,{base64.b64encode(digest).decode()}"
+        signed = f"{alert_id}.{timestamp}.".encode() + body
+        digests = (base64.b64encode(hmac.digest(each, signed, "sha256")) for each in (key, *more_keys))
+        headers["Webhook-Signature"] = " ".join(f"v1,{digest.decode()}" for digest in digests)
     return headers

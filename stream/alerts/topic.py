@@ -12,22 +12,25 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from typing import Any
 
-from kafka import OffsetAndMetadata, TopicPartition
+from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
 from prometheus_client import CollectorRegistry
 
 from clubchapo import StateError
 from stream.alerts.courier import WARNING_GAP, Courier
-from stream.alerts.metrics import AlertMetrics, exposed
+from stream.alerts.health import Health, exposed
+from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import AlertOptions
+from stream.alerts.refused import RESENT_KEY, Refused, decode_mark, encode_mark
 from stream.alerts.relay import Progress, Relay, finish
 from stream.kafka import checkpoints, clients
 from stream.kafka.batches import Batch
 from stream.kafka.dead_letters import dead_letter
 from stream.kafka.errors import UnavailableError
-from stream.kafka.layout import COMPACTED, Layout, require_compaction, skip_backlog
+from stream.kafka.layout import COMPACTED, Layout, group_lag, require_compaction, skip_backlog
+from stream.kafka.lookout import OUTAGE_SECONDS, Lookout
 from stream.kafka.membership import Membership
 from stream.kafka.reader import Reader, apply
-from stream.kafka.topics import ensure_topic, find_topic, grow_topic
+from stream.kafka.topics import ensure_topic, find_topic, grow_topic, size_limits
 from stream.kafka.transactions import Outgoing, Transactions, new_transactional_id
 
 log = logging.getLogger(__name__)
@@ -44,89 +47,111 @@ def run_alerts(options: AlertOptions, stop: threading.Event) -> None:
     registry = CollectorRegistry()
     transactional_id = new_transactional_id(options.group)
     warn_after = 0.0
+    if options.webhook.page_url is None:
+        log.info("Calls link to the page at %s; --page-url sets another address", options.webhook.page)
     with (
-        exposed(registry, options.listen),
+        exposed(registry, options.listen) as health,
         closing(Courier(options.webhook, AlertMetrics(registry))) as courier,
     ):
         while not stop.is_set():
             try:
                 with ExitStack() as stack:
-                    _Member(options, courier, transactional_id, stack).run(stop)
+                    _Member(options, courier, health, transactional_id, stack).run(stop)
             except UnavailableError as error:
+                health.waiting = str(error)
                 if time.monotonic() >= warn_after:
                     warn_after = time.monotonic() + WARNING_GAP
                     log.warning("Waiting for Kafka: %s", error)
                 stop.wait(RETRY_SECONDS)
 
 
-def _prepare_topics(options: AlertOptions) -> Layout:
-    with closing(clients.admin(options.connection)) as admin:
-        events = find_topic(admin, options.topic)
-        if events is None:
-            raise UnavailableError(f"topic {options.topic} does not exist; clubchapo serve creates it")
-        state = ensure_topic(admin, options.state, events.partitions, COMPACTED)
-        require_compaction(admin, options.state)
-        ensure_topic(admin, options.dead_letters, 1)
-        layout = Layout(events, grow_topic(admin, state, events.partitions))
-        if options.start == "latest":
-            skip_backlog(admin, options.group, layout)
+def _prepare_topics(admin: KafkaAdminClient, options: AlertOptions) -> Layout:
+    events = find_topic(admin, options.topic)
+    if events is None:
+        raise UnavailableError(f"topic {options.topic} does not exist; clubchapo serve creates it")
+    state = ensure_topic(admin, options.state, events.partitions, COMPACTED)
+    require_compaction(admin, options.state)
+    ensure_topic(admin, options.dead_letters, 1)
+    layout = Layout(events, grow_topic(admin, state, events.partitions))
+    if options.start == "latest":
+        skip_backlog(admin, options.group, layout)
     return layout
 
 
 class _Member:
     """One stay in the consumer group, from connecting until a stop or an error."""
 
-    def __init__(self, options: AlertOptions, courier: Courier, identity: str, stack: ExitStack) -> None:
-        self._options, self._courier = options, courier
+    def __init__(
+        self, options: AlertOptions, courier: Courier, health: Health, identity: str, stack: ExitStack
+    ) -> None:
+        self._options, self._courier, self._health = options, courier, health
         self._relays: dict[int, Relay] = {}
         self._paused: dict[int, int] = {}
         connection = options.connection
-        self._events = _prepare_topics(options).input
+        self._admin = stack.enter_context(closing(clients.admin(connection)))
+        self._events = _prepare_topics(self._admin, options).input
+        self._limits = size_limits(self._admin, (options.state, options.dead_letters))
         self._transactions = stack.enter_context(
-            closing(Transactions(connection, identity, TRANSACTION_SECONDS))
+            closing(Transactions(connection, identity, TRANSACTION_SECONDS, self._limits))
         )
         self._group = stack.enter_context(
             closing(Membership(connection, options.group, options.topic, options.session_timeout))
         )
+        self._look()
+        self._lookout = stack.enter_context(closing(Lookout(self._look)))
         stack.callback(self._abandon)
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
+            self._lookout.check()
             fetched = self._group.poll(POLL_SECONDS)
             if self._group.joining:
+                self._health.waiting = f"joining group {self._options.group}"
                 self._abandon()
             elif (assigned := self._group.new_assignment()) is not None:
                 self._abandon()
                 self._take_over(assigned, stop)
+                self._health.waiting = None
             else:
                 for number, batch in fetched.items():
                     self._feed(number, batch)
-                self._commit()
+                self._commit(stop)
         finish(self._relays.values())
-        self._commit()
+        self._commit(stop)
+
+    def _look(self) -> None:
+        self._health.answered(group_lag(self._admin, self._options.group, self._events))
 
     def _take_over(self, assigned: set[int], stop: threading.Event) -> None:
         options = self._options
-        if _prepare_topics(options).input != self._events:  # a new producer will know the new partitions
+        # A new producer will know the new partitions.
+        if _prepare_topics(self._admin, options).input != self._events:
             raise UnavailableError(f"the partitions of topic {options.topic} have changed")
         committed = {number: self._committed(number, stop) for number in assigned}
         tables = self._read_state(assigned, stop)
+        refused = Refused(options, stop) if options.webhook.resend else None
         if stop.is_set():
             return
         for number, table in tables.items():
             try:
-                self._restore(number, table, committed[number])
+                self._restore(number, table, committed[number], refused)
             except StateError as error:
                 raise StateError(f"topic {options.state}, partition {number}: {error}") from error
         place = f"topic {options.topic}, partitions {sorted(assigned)}"
         log.info("Delivering alerts to %s from %s", options.webhook.origin, place)
 
-    def _restore(self, number: int, table: dict[bytes, bytes], committed: Any) -> None:
+    def _restore(
+        self, number: int, table: dict[bytes, bytes], committed: Any, refused: Refused | None
+    ) -> None:
+        resent = decode_mark(table.pop(RESENT_KEY, None))
         stored = table.pop(checkpoints.KEY, None)
         checkpoint = None if stored is None else checkpoints.decode(stored, self._options.group, self._events)
         memories = {key.removeprefix(SERIES_PREFIX).decode(errors="replace"): table[key] for key in table}
         self._relays[number] = Relay(self._courier, memories.items())
-        self._group.start(number, checkpoints.resume_offset(self._events, number, checkpoint, committed))
+        offset = checkpoints.resume_offset(self._events, number, checkpoint, committed)
+        if refused and offset and (calls := refused.since(resent, number)):
+            self._relays[number].resend(offset - 1, calls, refused.end)
+        self._group.start(number, offset)
 
     def _committed(self, number: int, stop: threading.Event) -> Any:
         """The group's offset, once any transaction that the last owner left open has ended."""
@@ -155,7 +180,7 @@ class _Member:
             self._group.pause(number)
             self._paused[number] = batch.offset + 1
 
-    def _commit(self) -> None:
+    def _commit(self, stop: threading.Event) -> None:
         settled = {number: done for number, relay in self._relays.items() if (done := relay.settle())}
         if not settled:
             return
@@ -164,7 +189,14 @@ class _Member:
             TopicPartition(self._options.topic, number): OffsetAndMetadata(progress.position + 1, "", -1)
             for number, progress in settled.items()
         }
-        self._transactions.commit(messages, offsets, self._group.generation)
+        deadline = time.monotonic() + OUTAGE_SECONDS
+
+        def delayed(error: UnavailableError) -> None:
+            """Waits out a broker's failure, since a commit that is given up repeats its calls."""
+            if time.monotonic() > deadline or stop.wait(RETRY_SECONDS):
+                raise error
+
+        self._transactions.commit(messages, offsets, self._group.generation, delayed)
         for number in [number for number in self._paused if not self._relays[number].full]:
             self._group.start(number, self._paused.pop(number))
 
@@ -174,10 +206,13 @@ class _Member:
             yield Outgoing(options.state, memory, SERIES_PREFIX + series.encode(), partition=number)
         checkpoint = checkpoints.encode(options.group, self._events, progress.position + 1)
         yield Outgoing(options.state, checkpoint, checkpoints.KEY, partition=number)
+        if progress.resent is not None:
+            yield Outgoing(options.state, encode_mark(progress.resent), RESENT_KEY, partition=number)
         for letter in progress.dead_letters:
             message = (letter.body, None if letter.series is None else letter.series.encode(), NO_TIMESTAMP)
             origin = (options.topic, number, letter.position)
-            yield dead_letter(options.dead_letters, message, origin, letter.reason, letter.detail)
+            limit = self._limits[options.dead_letters]
+            yield dead_letter(options.dead_letters, message, origin, letter.reason, letter.detail, limit)
 
     def _abandon(self) -> None:
         for relay in self._relays.values():

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from stream.alerts.options import AlertOptions, WebhookOptions
 from stream.config.catalog.kafka import SESSION_TIMEOUT, START
-from stream.config.kinds import SECONDS, TEXT
+from stream.config.kinds import SECONDS, SWITCH, TEXT, Kind
 from stream.config.option import Group, Option, secret
 from stream.monitoring.logs import configure_logs
+
+# A webhook's URL is often kept as a secret, with a final newline.
+URL = Kind("URL", "a URL", lambda raw: str(TEXT.read(raw)).strip())
 
 ALERT_TOPIC = Group(
     "Options",
@@ -16,16 +19,23 @@ ALERT_TOPIC = Group(
         Option("group", TEXT, "The consumer group. Each webhook needs its own.", "NAME"),
         START,
         SESSION_TIMEOUT,
-        Option("listen", TEXT, "Serve /metrics here.", "HOST:PORT"),
+        Option("listen", TEXT, "Serve /metrics, /healthz and /readyz here.", "HOST:PORT"),
     ),
 )
 WEBHOOK = Group(
     "Webhook",
     WebhookOptions,
     (
-        Option("webhook", TEXT, "Called when a series turns abnormal or recovers.", "URL", "url"),
-        secret("webhook_secret", "the secret that signs each call", "secret"),
+        Option("webhook", URL, "Called when a series turns abnormal or recovers.", field="url"),
+        Option(
+            "webhook_format", TEXT, "standard, alertmanager, slack, teams or pagerduty.", "FORMAT", "format"
+        ),
+        Option("page_url", URL, "Where people reach the live page, for the link in each call."),
+        secret("webhook_secret", "the secret that signs each call, or PagerDuty's key", "secret"),
+        secret("webhook_old_secret", "a second secret that signs, during a change", "old_secret"),
         Option("webhook_timeout", SECONDS, "How long one call may take.", field="timeout"),
+        Option("webhook_retry_for", SECONDS, "How long to retry a 401, 403 or 404.", field="retry_for"),
+        Option("resend_dead_letters", SWITCH, "At the start, make refused calls again.", field="resend"),
     ),
 )
 LOGS = Group(

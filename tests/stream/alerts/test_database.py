@@ -1,9 +1,11 @@
 """`serve --webhook`, with no broker."""
 
 import json
+import socket
 import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import closing
 from functools import partial
 
@@ -12,7 +14,7 @@ import numpy as np
 import pytest
 
 from clubchapo import Settings, StateError
-from stream.alerts.database import deliver_alerts
+from stream.alerts.database import deliver_alerts, reachable
 from stream.alerts.options import WebhookOptions
 from stream.decode.readings import Control, Readings
 from stream.embedded.options import EmbeddedOptions
@@ -33,13 +35,13 @@ def state(tmp_path):
 
 @pytest.fixture
 def serving(state, receiver):
-    def start(webhook=True, **embedded):
-        companion = partial(deliver_alerts, WebhookOptions(receiver.url, "secret", PATIENCE))
+    def start(webhook=True, resend=False, listen="127.0.0.1:0", **embedded):
+        companion = partial(deliver_alerts, WebhookOptions(receiver.url, "secret", PATIENCE, resend=resend))
         return EmbeddedService(
             lambda name: Settings(min_segment=50),
             ProcessingOptions(),
             EmbeddedOptions(state, **embedded),
-            HttpOptions("127.0.0.1:0"),
+            HttpOptions(listen),
             companion if webhook else None,
         )
 
@@ -117,6 +119,39 @@ def test_a_refusal_is_kept_as_a_dead_letter(serving, receiver, levels, state):
     assert receiver.statuses(NAME) == ["recovered"]
 
 
+def test_dead_letters_are_sent_again_once_and_only_when_asked(serving, receiver, levels, state):
+    receiver.script = [Reply(400), Reply(400)]
+    for run, resend in enumerate([False, False, True, True, True]):
+        with serving(resend=resend) as service:
+            if run == 0:
+                feed(service, levels(0, 10))
+                catch_up(service)
+                assert receiver.calls[0].alert["url"].startswith(f"{service.url}/#series=pump")
+            wait_until(lambda run=run: len(receiver.calls) == [1, 1, 2, 3, 3][run], "the call")
+        assert len(query(state, "SELECT * FROM alert_dead_letters")) == (run < 3)
+    assert [call.status for call in receiver.calls] == [400, 400, 200]
+    assert len({call.alert["id"] for call in receiver.calls}) == 1
+
+
+def test_a_silence_holds_through_a_restart(serving, receiver, levels):
+    with serving() as service:
+        service.submit([Control(NAME, "silence", time.time() + 3600)]).result(PATIENCE)
+        catch_up(service)
+    with serving() as service:
+        feed(service, levels(0, 10, 0, 10))
+        catch_up(service)
+        assert receiver.calls == []
+        service.submit([Control(NAME, "silence"), Control(NAME, "mark_normal")]).result(PATIENCE)
+        catch_up(service)
+    assert [alert["reason"] for alert in receiver.taken()] == ["silence_ended", "mark_normal"]
+
+
+def test_a_service_on_every_address_links_to_its_host():
+    assert (
+        reachable("http://0.0.0.0:81") == reachable("http://[::]:81") == f"http://{socket.gethostname()}:81"
+    )
+
+
 def test_progress_that_cannot_be_stored_is_stored_later(serving, receiver, levels, state, caplog):
     with serving() as service:
         query(
@@ -167,7 +202,7 @@ def test_a_call_cut_short_by_kill_9_is_made_again(serving, receiver, levels, sta
         finally:
             process.kill()
         assert "path-secret" not in process.stderr.read()
-    with serving() as service:
+    with serving(listen=listen) as service:
         catch_up(service)
     assert receiver.statuses("default") == ["abnormal", "recovered"]
     assert receiver.calls[0].body == receiver.calls[1].body

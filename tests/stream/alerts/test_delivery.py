@@ -31,8 +31,8 @@ def registry():
 def relay_of(receiver, registry):
     with ExitStack() as stack:
 
-        def start(messages, secret=SECRET, timeout=60):
-            courier = Courier(WebhookOptions(receiver.url, secret, timeout), AlertMetrics(registry))
+        def start(messages, secret=SECRET, timeout=60, **more):
+            courier = Courier(WebhookOptions(receiver.url, secret, timeout, **more), AlertMetrics(registry))
             relay = Relay(stack.enter_context(closing(courier)))
             for position, message in enumerate(messages):
                 relay.feed(position, message)
@@ -60,6 +60,43 @@ def test_the_standard_webhooks_library_accepts_the_signature(receiver, relay_of,
     assert "X-Forged" not in call.headers
     with pytest.raises(WebhookVerificationError):
         Webhook(key).verify(call.body.replace(b"abnormal", b"recovered"), dict(call.headers))
+
+
+def test_during_a_change_of_secret_a_receiver_with_either_accepts_the_call(receiver, relay_of):
+    settled(relay_of(Announcer().fail(), old_secret="former"))
+    (call,) = receiver.calls
+    assert all(Webhook(key).verify(call.body, dict(call.headers)) for key in (SECRET, b"former"))
+
+
+def test_a_refusal_that_may_pass_is_retried(receiver, relay_of):
+    receiver.script = [Reply(401), Reply(403), Reply(404)]
+    assert settled(relay_of(Announcer().incident())).dead_letters == []
+    assert receiver.statuses("pump") == ["abnormal", "recovered"]
+
+
+def test_after_the_stated_time_it_is_a_dead_letter_that_holds_no_key(receiver, relay_of):
+    receiver.answer = lambda alert: Reply(403)
+    (letter,) = settled(relay_of(Announcer().fail(), "hush", retry_for=0.3, format="pagerduty")).dead_letters
+    assert receiver.calls[-1].at - receiver.calls[0].at >= 0.25
+    assert receiver.calls[0].alert["routing_key"] == "hush"
+    assert (json.loads(letter.body)["status"], letter.detail) == ("abnormal", "HTTP 403")
+    assert b"hush" not in letter.body
+
+
+def test_dead_letters_are_sent_again_unless_their_incident_could_never_be_closed(receiver, relay_of):
+    receiver.answer = lambda alert: Reply(200 if alert["series"] == "over" and "reason" in alert else 400)
+    relay = relay_of(Announcer("over").incident() + Announcer("whole").incident() + Announcer("open").fail())
+    refused = [(letter.position, letter.body) for letter in settled(relay).dead_letters]
+    receiver.calls.clear()
+    receiver.answer = lambda alert: Reply()
+    relay.resend(11, [*refused, *refused, (0, b"{")], mark=7)
+    progress = settled(relay)
+    assert (progress.position, progress.resent, progress.dead_letters) == (11, 7, [])
+    assert {name: receiver.statuses(name) for name in ("over", "whole", "open")} == {
+        "over": [],
+        "whole": ["abnormal", "recovered"],
+        "open": ["abnormal"],
+    }
 
 
 def test_with_no_secret_calls_are_unsigned_and_the_log_says_so(receiver, relay_of, caplog):
@@ -205,6 +242,11 @@ def test_numbered_regimes_raise_no_alert_and_the_log_says_why(relay_of, receiver
             )
         ],
         ({"timeout": 0}, "webhook_timeout"),
+        ({"format": "email"}, "webhook_format must be one of"),
+        *[({"page_url": url}, "page_url") for url in ("example.com", "http://a:hush@b", "http://a/#hush")],
+        ({"url": "https://events.eu.pagerduty.com/v2/enqueue", "format": "pagerduty"}, "integration's key"),
+        ({"old_secret": "hush"}, "needs a new one"),
+        ({"secret": "new", "old_secret": "whsec_hush!"}, "old webhook secret starts"),
         ({"secret": ""}, "empty"),
         ({"secret": "whsec_"}, "empty"),
         ({"secret": "whsec_hush!"}, "Base64"),

@@ -8,6 +8,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 
 import httpx
 import pytest
@@ -16,6 +17,7 @@ from kafka.errors import RetriableError
 from standardwebhooks import Webhook
 
 from clubchapo import StateError
+from stream.alerts.health import Health
 from stream.alerts.options import AlertOptions, WebhookOptions
 from stream.alerts.topic import run_alerts
 from stream.kafka import clients
@@ -25,6 +27,7 @@ from stream.kafka.topics import ensure_topic, find_topic, grow_topic
 from tests.support.announcer import Announcer
 from tests.support.broker.local import free_ports
 from tests.support.receiver import STALL, Reply
+from tests.support.shell import answers
 from tests.support.waiting import PATIENCE, wait_until
 
 pytestmark = pytest.mark.kafka
@@ -137,6 +140,9 @@ def test_a_long_stall_commits_nothing_undelivered_and_keeps_the_group(cluster, r
         time.sleep(4)  # past the session timeout
         assert cluster.committed() == 2
         assert "clubchapo_webhook_pending 2.0" in httpx.get(f"http://{listen}/metrics").text
+        lag = f'clubchapo_alert_lag_messages{{partition="0"}} {end - 2}.0'
+        wait_until(lambda: lag in httpx.get(f"http://{listen}/metrics").text, "the lag")
+        assert answers(f"http://{listen}/readyz")
         receiver.close()
         receiver.answer = lambda alert: Reply()
         receiver.start()
@@ -145,10 +151,11 @@ def test_a_long_stall_commits_nothing_undelivered_and_keeps_the_group(cluster, r
     assert caplog.text.count("Delivering alerts") == 1
 
 
-def test_refusals_and_unreadable_messages_are_dead_lettered(cluster, receiver):
+def test_refusals_and_unreadable_messages_are_dead_lettered_and_refusals_are_resent_once(cluster, receiver):
     receiver.script = [Reply(410, body=b"closed account")]
+    pump = Announcer()
     with cluster.alerting():
-        cluster.reach(cluster.publish([b"\xff", None, *Announcer().incident()]))
+        cluster.reach(cluster.publish([b"\xff", None, *pump.warm_up(), *pump.fail()]))
     unreadable, refused = cluster.dead_letters(2)
     assert (unreadable.value, dict(unreadable.headers)["clubchapo.reason"]) == (b"\xff", b"unreadable")
     assert (refused.key, refused.value) == (b"pump", receiver.calls[0].body)
@@ -163,7 +170,35 @@ def test_refusals_and_unreadable_messages_are_dead_lettered(cluster, receiver):
             "offset": b"4",
         }.items()
     )
-    assert receiver.statuses("pump") == ["recovered"]
+    cluster.webhook = replace(cluster.webhook, resend=True)
+    for move in (pump.worsen, pump.recover):
+        with cluster.alerting():
+            cluster.reach(cluster.publish(move()))
+    assert receiver.calls[1].body == refused.value
+    assert receiver.statuses("pump") == ["abnormal"] * 2 + ["recovered"] * 2
+
+
+def test_with_no_broker_it_is_alive_but_not_ready(receiver):
+    listen, nowhere = (f"127.0.0.1:{port}" for port in free_ports(2))
+    options = AlertOptions(Connection(nowhere), "events", WebhookOptions(receiver.url), listen=listen)
+    stop = threading.Event()
+    with ThreadPoolExecutor() as pool:
+        pool.submit(run_alerts, options, stop)
+        try:
+            wait_until(lambda: answers(f"http://{listen}/healthz"), "the probes")
+            assert httpx.get(f"http://{listen}/readyz").status_code == 503
+            assert "clubchapo_alert_connected 0.0" in httpx.get(f"http://{listen}/metrics").text
+        finally:
+            stop.set()
+
+
+def test_brokers_that_stop_answering_make_it_unready(monkeypatch):
+    health = Health()
+    health.waiting = None
+    health.answered({0: 0})
+    assert health.unready() is None
+    monkeypatch.setattr("stream.alerts.health.TRUSTED_SECONDS", 0)
+    assert health.unready() == "Kafka does not answer"
 
 
 def test_latest_skips_history_once_and_aborted_events_call_nobody(cluster, receiver):

@@ -1,0 +1,127 @@
+"""The body of a call, in the form that each kind of receiver takes."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Sequence
+from typing import Any
+from urllib.parse import urlencode
+
+import msgspec
+
+from clubchapo import format_time
+from stream.alerts.memory import Alert
+from stream.alerts.options import WebhookOptions
+from stream.alerts.sentences import clipped, in_words, inert
+from stream.monitoring.logs import printable
+
+Json = dict[str, Any]
+
+LINK_TEXT = "Open the series"
+LONGEST_SLACK_TEXT = 3000
+LONGEST_PAGERDUTY_SUMMARY = 1024
+# Alertmanager ends an alert at its `endsAt`, or else after its resolve timeout. With a day in hand, an
+# outage of ours is not announced as a recovery.
+LEASE_SECONDS = 86_400
+# It ignores an earlier `endsAt` unless that has passed by its own clock, which may be behind ours.
+CLOCK_SKEW_SECONDS = 60
+
+
+def render(alerts: Sequence[Alert], webhook: WebhookOptions, now: float) -> bytes:
+    """Alertmanager takes several alerts in a call, and the others take one."""
+    if webhook.format == "alertmanager":
+        return msgspec.json.encode([_alertmanager(alert, webhook, now) for alert in alerts])
+    (alert,) = alerts
+    return msgspec.json.encode(SINGLE[webhook.format](alert, webhook))
+
+
+def wanted(alert: Alert, webhook: WebhookOptions) -> bool:
+    """A chat has no incidents to close, so it hears one all-clear however many were open."""
+    return webhook.format not in ("slack", "teams") or alert.opens or alert.during is None
+
+
+def standard(alert: Alert, webhook: WebhookOptions) -> Json:
+    return {**msgspec.to_builtins(alert), "summary": str(in_words(alert)), "url": _link(alert, webhook)}
+
+
+def _link(alert: Alert, webhook: WebhookOptions) -> str:
+    return f"{webhook.page}/#{urlencode({'series': alert.series})}"
+
+
+def _alertmanager(alert: Alert, webhook: WebhookOptions, now: float) -> Json:
+    """The labels identify an incident. Times are the clock's: the observations' may be far from it."""
+    words = in_words(alert)
+    starts, ends = (now, now + LEASE_SECONDS) if alert.opens else (now - CLOCK_SKEW_SECONDS,) * 2
+    return {
+        "labels": {
+            "alertname": "ClubchapoStale" if alert.last_seen else "ClubchapoAbnormal",
+            "series": alert.series,
+            "incident": alert.incident,
+            "severity": "warning",
+        },
+        "annotations": {"summary": inert(words.headline), "description": inert(words.details)},
+        "startsAt": format_time(round(starts, 3)),
+        "endsAt": format_time(round(ends, 3)),
+        "generatorURL": _link(alert, webhook),
+    }
+
+
+def _slack(alert: Alert, webhook: WebhookOptions) -> Json:
+    """Users' words go in plain text alone. The top-level text is for notifications."""
+
+    def plain(text: str) -> str:
+        return clipped(inert(html.escape(text, quote=False)), LONGEST_SLACK_TEXT)
+
+    words = in_words(alert)
+    mark = "🔴" if alert.opens else "✅"
+    lines = {"type": "plain_text", "text": plain(f"{mark} {words.headline}\n{words.details}"), "emoji": False}
+    blocks: list[Json] = [{"type": "section", "text": lines}]
+    link = f"<{html.escape(_link(alert, webhook), quote=False)}|{LINK_TEXT}>"
+    if len(link) <= LONGEST_SLACK_TEXT:
+        blocks.append({"type": "context", "elements": [{"type": "mrkdwn", "text": link, "verbatim": True}]})
+    return {"text": plain(str(words)), "mrkdwn": False, "unfurl_links": False, "blocks": blocks}
+
+
+def _teams(alert: Alert, webhook: WebhookOptions) -> Json:
+    """An Adaptive Card. Its text runs, unlike its text blocks, are not read as Markdown."""
+
+    def paragraph(text: str, **style: str) -> Json:
+        return {"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": inert(text), **style}]}
+
+    words, colour = in_words(alert), "Attention" if alert.opens else "Good"
+    card = {
+        "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
+        "type": "AdaptiveCard",
+        "version": "1.2",
+        "body": [paragraph(words.headline, weight="Bolder", color=colour), paragraph(words.details)],
+        "actions": [{"type": "Action.OpenUrl", "title": LINK_TEXT, "url": _link(alert, webhook)}],
+    }
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None}
+    return {"type": "message", "attachments": [attachment | {"content": card}]}
+
+
+def _pagerduty(alert: Alert, webhook: WebhookOptions) -> Json:
+    """An event of the Events API v2."""
+    link = _link(alert, webhook)
+    return {
+        **({"routing_key": webhook.secret} if webhook.secret else {}),
+        "event_action": "trigger" if alert.opens else "resolve",
+        "dedup_key": alert.incident,
+        "payload": {
+            "summary": clipped(inert(str(in_words(alert))), LONGEST_PAGERDUTY_SUMMARY),
+            "source": clipped(inert(printable(alert.series))),
+            "severity": "error",
+            "class": "stale" if alert.last_seen else "abnormal",
+        },
+        "client": "clubchapo",
+        "client_url": link,
+        "links": [{"href": link, "text": LINK_TEXT}],
+    }
+
+
+SINGLE: dict[str, Callable[[Alert, WebhookOptions], Json]] = {
+    "standard": standard,
+    "slack": _slack,
+    "teams": _teams,
+    "pagerduty": _pagerduty,
+}
