@@ -40,7 +40,10 @@ services:
       CLUBCHAPO_BROKERS: kafka:19092
       CLUBCHAPO_INPUT_TOPIC: observations
       CLUBCHAPO_OUTPUT_TOPIC: events
+      CLUBCHAPO_SPILL_DIR: /data
       CLUBCHAPO_TOKEN: &token ${CLUBCHAPO_TOKEN:?set CLUBCHAPO_TOKEN to a password of your choice}
+    volumes: [/data]  # for sleeping series, since /tmp is memory
+    mem_limit: 2g
     ports: ["127.0.0.1:9464:9464"]
     depends_on:
       kafka: {condition: service_healthy}

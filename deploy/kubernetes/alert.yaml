@@ -41,15 +41,18 @@ spec:
                 secretKeyRef: {name: clubchapo, key: webhook}
             - name: CLUBCHAPO_WEBHOOK_SECRET
               valueFrom:
-                secretKeyRef: {name: clubchapo, key: webhook-secret}
+                secretKeyRef: {name: clubchapo, key: webhook-secret, optional: true}
+            - name: CLUBCHAPO_WEBHOOK_OLD_SECRET
+              valueFrom:
+                secretKeyRef: {name: clubchapo, key: webhook-old-secret, optional: true}
           ports:
             - {name: http, containerPort: 9464}
           livenessProbe:
-            httpGet: {path: /metrics, port: http}
+            httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
             failureThreshold: 6
           readinessProbe:
-            httpGet: {path: /metrics, port: http}
+            httpGet: {path: /readyz, port: http}
             timeoutSeconds: 5
           resources:
             requests: {cpu: 50m, memory: 128Mi}

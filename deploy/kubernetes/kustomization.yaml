@@ -16,4 +16,6 @@ configMapGenerator:
       - CLUBCHAPO_BROKERS=kafka:9092
       - CLUBCHAPO_INPUT_TOPIC=observations
       - CLUBCHAPO_OUTPUT_TOPIC=events
+      - CLUBCHAPO_WEBHOOK_FORMAT=standard
+      - CLUBCHAPO_PAGE_URL=http://127.0.0.1:9464  # where people reach the page, for the links in calls
       - CLUBCHAPO_LOG_FORMAT=json

@@ -1,5 +1,13 @@
-# The state is in Kafka, so there is no volume. A StatefulSet is used for its stable pod names: each pod
-# answers for its own series alone, and Grafana has to ask the right one.
+# The state is in Kafka, so a pod needs no lasting volume. Any pod answers for the whole group.
+apiVersion: v1
+kind: Service
+metadata:
+  name: clubchapo-page  # for people, an Ingress and Grafana
+spec:
+  selector: {app.kubernetes.io/name: clubchapo}
+  ports:
+    - {name: http, port: 9464, targetPort: http}
+---
 apiVersion: v1
 kind: Service
 metadata:
@@ -30,6 +38,9 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
+      volumes:
+        - name: spill  # sleeping series that do not fit in memory; on disk, or it would count as memory
+          emptyDir: {}
       containers:
         - name: serve
           image: clubchapo
@@ -40,6 +51,10 @@ spec:
             - name: CLUBCHAPO_TOKEN
               valueFrom:
                 secretKeyRef: {name: clubchapo, key: token}
+            - name: CLUBCHAPO_SPILL_DIR
+              value: /spill
+          volumeMounts:
+            - {name: spill, mountPath: /spill}
           ports:
             - {name: http, containerPort: 9464}
           startupProbe:
@@ -54,8 +69,8 @@ spec:
             httpGet: {path: /readyz, port: http}
             timeoutSeconds: 5
           resources:
-            requests: {cpu: "1", memory: 1Gi}
-            limits: {memory: 4Gi}  # see docs/performance.md for memory by number of series
+            requests: {cpu: "1", memory: 4Gi}
+            limits: {memory: 4Gi}  # the service stays within it; see docs/sizing.md
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

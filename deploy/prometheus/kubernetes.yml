@@ -1,4 +1,4 @@
-# Scrapes the pods of deploy/kubernetes by their stable names, which Grafana also uses to reach them.
+# Scrapes the pods of deploy/kubernetes through their headless services.
 global:
   scrape_interval: 15s
   evaluation_interval: 15s

@@ -3,7 +3,9 @@ groups:
   - name: clubchapo-series
     rules:
       - alert: ClubchapoAbnormalRegime
-        expr: max by (job, series) (clubchapo_series_is_abnormal) == 1
+        expr: >-
+          max by (job, series) (clubchapo_series_is_abnormal) == 1
+          unless on (job, series) clubchapo_series_is_silenced == 1
         keep_firing_for: 2m  # bridges a restart or a rebalance
         labels: {severity: warning}
         annotations:
@@ -12,13 +14,34 @@ groups:
 
       - alert: ClubchapoAbnormalUnlabelled
         expr: >-
-          sum by (job) (clubchapo_series_abnormal)
-          - (sum by (job) (clubchapo_series_is_abnormal) or 0 * sum by (job) (clubchapo_series_abnormal)) > 0
+          sum by (job) (clubchapo_series_abnormal - clubchapo_series_abnormal_silenced or clubchapo_series_abnormal)
+          - (
+            sum by (job) (clubchapo_series_is_abnormal unless clubchapo_series_is_silenced == 1)
+            or 0 * sum by (job) (clubchapo_series_abnormal)
+          ) > 0
         for: 1m
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} more series are abnormal"
           description: They are past --max-labelled-series, so they have no alerts of their own.
+
+      - alert: ClubchapoBlindSeries
+        expr: sum by (job) (clubchapo_series_blind) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} series have nothing to watch"
+          description: Their observations arrive, but no channel can be used. The live page says why.
+
+      - alert: ClubchapoStaleSeries
+        expr: >-
+          max by (job, series) (clubchapo_series_is_stale) == 1
+          unless on (job, series) clubchapo_series_is_silenced == 1
+        keep_firing_for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.series }} has stopped sending"
+          description: Nothing has arrived for --stale-after. Check its source.
 
       - alert: ClubchapoSilentFeed
         expr: sum by (job) (rate(clubchapo_observations_total[5m])) == 0
@@ -33,6 +56,9 @@ groups:
         expr: >-
           time() - max by (job, series) (clubchapo_series_last_observation_timestamp_seconds) > 15 * 60
           and on (job) sum by (job) (rate(clubchapo_observations_total[5m])) > 0
+          unless on (job, series) (
+            clubchapo_series_is_stale == 1 or clubchapo_series_silenced_until_timestamp_seconds > time()
+          )
         for: 5m
         labels: {severity: info}
         annotations:
@@ -81,6 +107,24 @@ groups:
           summary: Kafka deleted input before it was read
           description: Keep the input topic for longer, or keep the lag shorter.
 
+  - name: clubchapo-calls
+    rules:
+      - alert: ClubchapoAlertDisconnected
+        expr: clubchapo_alert_connected == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot read events, so it calls nobody"
+          description: Its /readyz and its log say why. The calls are made once it is back.
+
+      - alert: ClubchapoAlertLagging
+        expr: sum by (job) (max by (job, partition) (clubchapo_alert_lag_messages)) > 100
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Calls are late
+          description: "{{ $value | humanize }} events wait for clubchapo alert. Check the receiver."
+
       - alert: ClubchapoWebhookFailing
         expr: >-
           sum by (job) (clubchapo_webhook_pending) > 0
@@ -96,4 +140,4 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The webhook refused an alert
-          description: It is among the dead letters and will not be sent again. Check the URL and the secret.
+          description: It is a dead letter. Check the URL, format and secret, then restart with --resend-dead-letters.

@@ -16,6 +16,11 @@ tests:
       - {series: 'clubchapo_series_last_observation_timestamp_seconds{job="clubchapo", series="pump"}', values: 0+60x60}
       - {series: 'clubchapo_consumer_lag_messages{job="clubchapo", partition="0"}', values: 5000x60}
       - {series: 'clubchapo_rejects_total{job="clubchapo", reason="not_json"}', values: 3x30 0x30}
+      - {series: 'clubchapo_series_blind{job="clubchapo"}', values: 0x60}
+      - {series: 'clubchapo_series_is_stale{job="clubchapo", series="pump"}', values: 0x60}
+      - {series: 'clubchapo_alert_connected{job="clubchapo-alert"}', values: 1x9 0 1x50}
+      - {series: 'clubchapo_alert_lag_messages{job="clubchapo-alert", instance="a", partition="0"}', values: 60x60}
+      - {series: 'clubchapo_alert_lag_messages{job="clubchapo-alert", instance="b", partition="0"}', values: 60x60}
       - {series: 'clubchapo_webhook_pending{job="clubchapo"}', values: 1x60}
       - {series: 'clubchapo_webhook_calls_total{job="clubchapo", outcome="failed"}', values: 0x60}
     promql_expr_test:
@@ -51,6 +56,47 @@ tests:
         exp_samples:
           - {labels: '{alertname="ClubchapoAbnormalRegime", job="clubchapo"}', value: 1}
           - {labels: '{alertname="ClubchapoAbnormalUnlabelled", job="clubchapo-fraud"}', value: 1}
+
+  - name: a silence holds back a series' alerts, labelled or not, until it ends
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'clubchapo_observations_total{job="clubchapo"}', values: 0+60x40}
+      - {series: 'clubchapo_series_abnormal{job="clubchapo"}', values: 2x40}
+      - {series: 'clubchapo_series_abnormal_silenced{job="clubchapo"}', values: 2x30 0x9}
+      - {series: 'clubchapo_series_is_abnormal{job="clubchapo", series="pump"}', values: 1x40}
+      - {series: 'clubchapo_series_is_stale{job="clubchapo", series="pump"}', values: 1x40}
+      - {series: 'clubchapo_series_is_silenced{job="clubchapo", series="pump"}', values: 1x30 0x9}
+      - {series: 'clubchapo_series_last_observation_timestamp_seconds{job="clubchapo", series="pump"}', values: 0x40}
+      - {series: 'clubchapo_series_last_observation_timestamp_seconds{job="clubchapo", series="off"}', values: 0x40}
+      - {series: 'clubchapo_series_silenced_until_timestamp_seconds{job="clubchapo", series="off"}', values: 1800x40}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 30m, exp_samples: []}
+      - expr: *firing
+        eval_time: 37m
+        exp_samples:
+          - {labels: '{alertname="ClubchapoAbnormalRegime", job="clubchapo"}', value: 1}
+          - {labels: '{alertname="ClubchapoAbnormalUnlabelled", job="clubchapo"}', value: 1}
+          - {labels: '{alertname="ClubchapoStaleSeries", job="clubchapo"}', value: 1}
+          - {labels: '{alertname="ClubchapoSilentSeries", job="clubchapo"}', value: 1}
+
+  - name: a blind series, and an alert command that has no broker and then a backlog
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'clubchapo_series_blind{job="clubchapo"}', values: 1x4 0x20}
+      - {series: 'clubchapo_alert_connected{job="clubchapo-alert", instance="b"}', values: 0x4 1x20}
+      - {series: 'clubchapo_alert_lag_messages{job="clubchapo-alert", partition="0"}', values: _x5 900x7 0x9}
+    promql_expr_test:
+      - expr: *firing
+        eval_time: 3m
+        exp_samples:
+          - {labels: '{alertname="ClubchapoBlindSeries", job="clubchapo"}', value: 1}
+          - {labels: '{alertname="ClubchapoAlertDisconnected", job="clubchapo-alert"}', value: 1}
+      - expr: *firing
+        eval_time: 11m
+        exp_samples: [{labels: '{alertname="ClubchapoAlertLagging", job="clubchapo-alert"}', value: 1}]
+      - {expr: *firing, eval_time: 15m, exp_samples: []}
 
   - name: one series goes silent, and later the whole feed, which is then the only alert
     interval: 1m

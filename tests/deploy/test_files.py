@@ -9,6 +9,7 @@ import kubernetes_validate
 import pytest
 import yaml
 
+from stream.config.catalog.commands import COMMANDS
 from tests.support.shell import ROOT
 from tests.support.tools import required
 
@@ -50,17 +51,21 @@ def test_compose_follows_its_schema_and_mounts_what_exists():
     )
     services = load("compose.yaml")["services"].values()
     assert all(
-        (DEPLOY / mount.split(":")[0]).exists() for each in services for mount in each.get("volumes", [])
+        (DEPLOY / mount.split(":")[0]).exists()
+        for each in services
+        for mount in each.get("volumes", [])
+        if ":" in mount
     )
     assert all(port.startswith("127.0.0.1:") for each in services for port in each.get("ports", []))
 
 
-def test_grafana_may_call_the_instance_that_prometheus_scrapes():
+def test_grafana_may_call_the_service_that_its_dashboard_names():
     (target,) = load("prometheus/prometheus.yml")["scrape_configs"][0]["static_configs"][0]["targets"]
     sources = load("grafana/provisioning/datasources/clubchapo.yaml")["datasources"]
     assert f"http://{target}" in sources[1]["jsonData"]["allowedHosts"]
     assert target.split(":")[0] in load("compose.yaml")["services"]
     variables = json.loads((DEPLOY / "grafana/dashboards/series.json").read_text())["templating"]["list"]
+    assert [each["query"] for each in variables if each["name"] == "service"] == [f"http://{target}"]
     assert [each["query"] for each in variables if each["type"] == "datasource"] == [
         s["type"] for s in sources
     ]
@@ -68,11 +73,17 @@ def test_grafana_may_call_the_instance_that_prometheus_scrapes():
 
 @pytest.mark.parametrize("name", load("kubernetes/kustomization.yaml")["resources"])
 def test_manifests_follow_the_kubernetes_schemas_and_select_their_pods(name):
-    service, workload = yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text())
-    for resource in (service, workload):
+    *services, workload = yaml.safe_load_all((DEPLOY / "kubernetes" / name).read_text())
+    for resource in (*services, workload):
         kubernetes_validate.validate(resource, KUBERNETES_VERSION, strict=True)
     labels = workload["spec"]["template"]["metadata"]["labels"]
-    assert service["spec"]["selector"] == workload["spec"]["selector"]["matchLabels"] == labels
+    assert workload["spec"]["selector"]["matchLabels"] == labels
+    assert all(service["spec"]["selector"] == labels for service in services)
+    (container,) = workload["spec"]["template"]["spec"]["containers"]
+    options = [option for group in COMMANDS[container["args"][0]] for option in group.options]
+    assert {each["name"] for each in container["env"]} <= {
+        name for o in options for name in (o.variable, o.secret)
+    }
 
 
 def test_the_image_is_built_from_files_that_reach_the_builder_and_does_not_run_as_root():

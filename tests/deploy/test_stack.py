@@ -39,7 +39,7 @@ QUERIES = {
 
 
 def container(name):
-    _, workload = yaml.safe_load_all((DEPLOY / "kubernetes" / f"{name}.yaml").read_text())
+    *_, workload = yaml.safe_load_all((DEPLOY / "kubernetes" / f"{name}.yaml").read_text())
     return workload["spec"]["template"]["spec"]["containers"][0]
 
 
@@ -54,9 +54,12 @@ class Stack:
         self._start_prometheus(folder)
         services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
         service, feed = services["clubchapo"], services["feed"]
-        ours = {"CLUBCHAPO_LISTEN": self.serve, "CLUBCHAPO_TOKEN": TOKEN, "CLUBCHAPO_GROUP": self.prefix}
+        ours = {"CLUBCHAPO_LISTEN": self.serve, "CLUBCHAPO_TOKEN": f"{TOKEN}\n"}
+        ours |= {"CLUBCHAPO_GROUP": self.prefix, "CLUBCHAPO_SPILL_DIR": str(folder)}
         self._start(["clubchapo", *service["command"]], service["environment"] | ours)
-        self._start_alert({"webhook": webhook, "webhook-secret": "secret"})
+        self._start_alert(
+            {"webhook": f"{webhook}\n", "webhook-secret": "secret\n", "webhook-old-secret": "old\n"}
+        )
         self.health_check = shlex.join(service["healthcheck"]["test"][1:]).replace(
             "127.0.0.1:9464", self.serve
         )
@@ -130,6 +133,8 @@ def stack(broker, tmp_path_factory):
         values = np.random.default_rng(0).normal(np.repeat([0, 10], 1000))
         points = [{"time": time.time() - 2000 + at, "flow": value} for at, value in enumerate(values)]
         messages = [(NAME, json.dumps(points).encode()), (NAME, b"{")]
+        messages += [("held", b'{"control": "silence", "until": "2999-01-01T00:00:00Z"}')]
+        messages += [("held", json.dumps(points).encode())]
         send(Connection(broker.bootstrap), f"{stack.prefix}-observations", messages)
         wait_until(lambda: receiver.statuses(NAME), "the alert")
         names = ('clubchapo_series_score{series="$series"}', 'clubchapo_series_score{series="pump-1"}')
@@ -142,21 +147,20 @@ def test_every_dashboard_query_returns_data(stack, panel):
     wait_until(lambda: stack.samples(QUERIES[panel]), f"data for {panel}")
 
 
-def test_the_variables_lead_to_the_instance_that_has_the_annotations(stack):
+def test_the_variables_lead_to_a_series_annotations(stack):
     found = {}
     for variable in BOARDS["series"]["templating"]["list"]:
-        if match := re.fullmatch(r"label_values\((.*), \w+\)|query_result\((.*)\)", variable["query"]):
-            samples = wait_until(lambda query=match[1] or match[2]: stack.samples(query), variable["name"])
+        if match := re.fullmatch(r"label_values\((.*), \w+\)", variable["query"]):
+            samples = wait_until(lambda query=match[1]: stack.samples(query), variable["name"])
             found[variable["name"]] = {sample["metric"][variable["name"]] for sample in samples}
     assert found["job"] == {"clubchapo", "clubchapo-alert"}
     assert {NAME, "pump-1"} <= found["series"]
 
-    (instance,) = found["instance"]
     now = int(time.time() * 1000)
     values = {"${series:raw}": NAME, "${__from}": now - 3_600_000, "${__to}": now}
     target = BOARDS["series"]["annotations"]["list"][0]["target"]
     query = {each["key"]: values[each["value"]] for each in target["url_options"]["params"]}
-    url = target["url"].replace("${instance}", instance)
+    url = target["url"].replace("${service}", f"http://{stack.serve}")
     (note,) = httpx.get(url, params=query, headers={"Authorization": f"Bearer {TOKEN}"}).json()
     types = {"number": int, "string": str}
     assert all(isinstance(note[column["selector"]], types[column["type"]]) for column in target["columns"])
@@ -171,6 +175,11 @@ def test_the_rules_read_metrics_that_exist_and_fire_on_the_real_ones(stack):
         wait_until(
             lambda chosen=selector: stack.samples(f"ALERTS{{alertstate='firing', {chosen}}}"), selector
         )
+    held = 'clubchapo_series_is_abnormal{series="held"} + clubchapo_series_is_silenced == 2'
+    wait_until(
+        lambda: stack.samples(f"count_over_time(({held})[1m:1s]) > 3"), "a few evaluations of the rule"
+    )
+    assert stack.samples("ALERTS{series='held'}") == []
     rules = [rule for group in stack.ask("rules")["groups"] for rule in group["rules"]]
     assert [rule["name"] for rule in rules if rule["health"] == "err"] == []
     used = {name for rule in rules for name in re.findall(r"clubchapo_\w+", rule["query"])}
@@ -193,7 +202,9 @@ def test_promtool_accepts_the_metrics_and_the_docs_list_them(stack, process):
 def test_the_probes_succeed_with_no_token(stack, process):
     paths = [probe["httpGet"]["path"] for name, probe in container(process).items() if name.endswith("Probe")]
     assert len(paths) >= 2
-    assert all(answers(f"http://{getattr(stack, process)}{path}") for path in paths)
+    wait_until(
+        lambda: all(answers(f"http://{getattr(stack, process)}{path}") for path in paths), "the probes"
+    )
 
 
 def test_the_compose_health_check_succeeds(stack):

@@ -9,7 +9,7 @@ datasources:
     jsonData:
       timeInterval: 15s
 
-  # Reads /v1/annotations from whichever instance holds the series. List each as Prometheus names it.
+  # Reads /v1/annotations from any one instance, which answers for the whole group.
   - name: clubchapo
     uid: clubchapo
     type: yesoreyeram-infinity-datasource
