@@ -97,7 +97,7 @@ class _Member:
         self._group = stack.enter_context(
             closing(Membership(connection, options.group, options.topic, options.session_timeout))
         )
-        self._look()
+        health.answered({})
         self._lookout = stack.enter_context(closing(Lookout(self._look)))
         stack.callback(self._abandon)
 
