@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -70,15 +71,14 @@ def array_messages(values: Floats, size: int, timed: bool) -> Load:
 
 def closing_round(length: int) -> Round:
     """A new series on each partition that warms up at once. Its event makes the service commit."""
-    return [_batch([(b"last-%d" % number, [0, 1] * (length // 2))]) for number in range(PARTITIONS)]
+    names = (f"last-{uuid.uuid4().hex}".encode() for _ in range(PARTITIONS))
+    return [batch([(name, [0, 1] * (length // 2))]) for name in names]
 
 
 def produce(admin: KafkaAdminClient, topic: str, batches: Round) -> None:
     """Append a round to a topic on a single broker."""
     data = ProduceRequest.TopicProduceData
-    partitions = [
-        data.PartitionProduceData(index=n, records=batch) for n, batch in enumerate(batches) if batch
-    ]
+    partitions = [data.PartitionProduceData(index=n, records=each) for n, each in enumerate(batches) if each]
     request = ProduceRequest(
         transactional_id=None,
         acks=-1,
@@ -99,11 +99,11 @@ def _round(bodies: Iterable[tuple[int, Any]]) -> Round:
     shares: list[list[tuple[bytes, Any]]] = [[] for _ in range(PARTITIONS)]
     for series, body in bodies:
         shares[series % PARTITIONS].append((KEYS[series], body))
-    return [_batch(share) if share else b"" for share in shares]
+    return [batch(share) if share else b"" for share in shares]
 
 
-def _batch(messages: list[tuple[bytes, Any]]) -> bytes:
-    builder = MemoryRecordsBuilder(magic=2, compression_type=0, batch_size=2**30)
+def batch(messages: list[tuple[bytes, Any]], compression: int = 0) -> bytes:
+    builder = MemoryRecordsBuilder(magic=2, compression_type=compression, batch_size=2**30)
     for key, body in messages:
         builder.append(None, key, msgspec.json.encode(body))
     builder.close()
