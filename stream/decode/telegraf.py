@@ -12,7 +12,8 @@ from stream.decode.readings import Refusal, excerpt
 
 def is_telegraf(parsed: Any) -> bool:
     first = next(iter(_items(parsed)), None)
-    return type(first) is dict and type(first.get("fields")) is dict and {"name", "tags"} <= first.keys()
+    shaped = type(first) is dict and type(first.get("fields")) is dict and "name" in first
+    return shaped and first.keys() <= {"name", "tags", "fields", "timestamp"}
 
 
 def read_metrics(parsed: Any) -> list[Metric]:

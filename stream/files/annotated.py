@@ -13,12 +13,13 @@ from stream.decode.metrics import series_key
 from stream.decode.readings import Refusal
 from stream.decode.times import read_time
 from stream.files.blocks import Report
+from stream.files.cells import as_text
 from stream.files.metrics import Placed
 from stream.files.numbers import is_number
 from stream.files.rows import Row, split_rows
 
 HEADER = re.compile(
-    r"^\W*result\W*?([,;\t])\W*table\W*?\1.*\b_(?:time|stop)\b|^(?=.*\b_time\b)(?=.*\b_field\b).*?([,;\t])",
+    r"^\W{0,9}result\W{0,9}?([,;\t])\W{0,9}table\W{0,9}?\1.*\b_(?:time|stop)\b|^(?=.*\b_time\b)(?=.*\b_field\b).*?([,;\t])",
     re.MULTILINE,
 )
 HEAD_CHARACTERS = 20_000
@@ -73,7 +74,7 @@ def _records(rows: Iterator[Row], report: Report) -> Iterator[tuple[int, dict[st
     coming: dict[str, list[str]] = {}
     tags: list[str] | None = None
     for line, cells in rows:
-        cells = [cell.strip() for cell in cells]
+        cells = list(map(as_text, cells))
         if cells[0].startswith("#"):
             coming[cells[0]] = ["", *cells[1:]]
         elif "#datatype" in coming or any(name in cells for name in TIMES) or cells[1:2] == ["error"]:

@@ -146,6 +146,10 @@ def advice(channels: list[str], has_series: bool) -> list[str]:
     return hints
 
 
+def is_row_number(name: str) -> bool:
+    return COUNTER_NAME.fullmatch(words(name)) is not None
+
+
 def why_no_channel(name: str, texts: list[str]) -> str | None:
     """Why a column says nothing about behaviour, or None if it may."""
     kind = time_kind(texts)
@@ -159,8 +163,8 @@ def why_no_channel(name: str, texts: list[str]) -> str | None:
         unique = len(texts) >= UNIQUE_ROWS and len(set(texts)) >= UNIQUE * len(texts)
         return "its values hardly repeat, like identifiers" if unique else None
     steps = np.diff(read_plain_numbers(texts))
-    counts = (len(texts) >= FEW_ROWS or COUNTER_NAME.fullmatch(words(name))) and len(steps) > 1
+    counts = (len(texts) >= FEW_ROWS or is_row_number(name)) and len(steps) > 1
     if counts and ((steps == 1).all() or (steps == -1).all()):
         return "row numbers"
     rising = len(texts) >= FEW_ROWS and (steps > 0).all()
-    return "row numbers" if rising and COUNTER_NAME.fullmatch(words(name)) else None
+    return "row numbers" if rising and is_row_number(name) else None

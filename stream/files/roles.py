@@ -202,11 +202,7 @@ class Roles:
     def _choose_channels(self, samples: dict[str, list[str]], left_out: dict[str, str]) -> list[Channel]:
         asked = self._options.columns
         if asked is None:
-            declared = (*self._options.numbers, *self._options.categories)
-            reasons = {
-                name: None if _named(name, declared) else hunches.why_no_channel(name, texts)
-                for name, texts in samples.items()
-            }
+            reasons = {name: self._why_no_channel(name, texts) for name, texts in samples.items()}
             if not self.channels and all(reasons.values()):  # a lone counter is what the user means
                 reasons = {
                     name: why if common_unit(samples[name]) is None else None for name, why in reasons.items()
@@ -218,6 +214,7 @@ class Roles:
             left_out |= {name: "not in --columns" for name in samples if name not in chosen}
         taken = {*RESERVED, *(channel.name for channel in self.channels.values())}
         for column, name in chosen.items():
+            name = name.encode(errors="replace").decode()  # JSON can spell half a surrogate pair
             while name in taken:
                 name += "_"
             taken.add(name)
@@ -227,6 +224,15 @@ class Roles:
                 column: self.channels[column] for column in self._seen if column in self.channels
             }
         return [self.channels[column] for column in chosen]
+
+    def _why_no_channel(self, name: str, texts: list[str]) -> str | None:
+        """A column that the user has given a kind is wanted, and an export's numbers are all readings."""
+        declared = _named(name, (*self._options.numbers, *self._options.categories))
+        if declared or (
+            self._table.series and common_unit(texts) is not None and not hunches.is_row_number(name)
+        ):
+            return None
+        return hunches.why_no_channel(name, texts)
 
     def _cells(self, column: str, texts: list[str]) -> Numbers | Categories:
         options, unit = self._options, common_unit(texts)

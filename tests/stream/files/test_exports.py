@@ -141,6 +141,10 @@ def test_measurement_and_tags_name_the_series_and_fields_are_its_channels(read, 
     assert by_series(read(ROOM_FORMS[form])) == ROOMS
 
 
+def test_a_field_that_counts_up_by_one_is_not_taken_for_row_numbers(read):
+    assert list(read(lines(f"m jobs={n}i,v={n % 3} {T + n}" for n in range(30))).values) == ["jobs", "v"]
+
+
 def test_influx_rows_that_share_a_time_are_all_kept(read):
     assert read(flux("long", [("n", "a", [1, 5, 2]), ("n", "a", [7, 3, 9])])).values == {
         "n": [1, 7, 5, 3, 2, 9]
@@ -263,6 +267,10 @@ def test_a_missing_first_value_leaves_its_channel_in_place(read, small_chunks, t
     (tmp_path / "f").write_text("a,b\n,1\n2,3\n")
     (batch,) = Reader(Source(str(tmp_path / "f")), FileOptions(), print).batches()
     assert list(json.loads(next(as_messages(batch))[1])) == ["time", "a", "b"]
+
+
+def test_a_name_that_is_no_unicode_can_still_be_sent(read):
+    assert list(read('{"a\\ud800": 1.5}').values) == ["a?"]
 
 
 def test_the_user_can_say_which_kind_a_column_is(read):
