@@ -12,8 +12,9 @@ from stream.decode.readings import Refusal, excerpt
 
 def is_telegraf(parsed: Any) -> bool:
     first = next(iter(_items(parsed)), None)
-    shaped = type(first) is dict and type(first.get("fields")) is dict and "name" in first
-    return shaped and first.keys() <= {"name", "tags", "fields", "timestamp"}
+    if type(first) is not dict or type(first.get("fields")) is not dict:
+        return False
+    return "name" in first and first.keys() <= {"name", "tags", "fields", "timestamp"}
 
 
 def read_metrics(parsed: Any) -> list[Metric]:

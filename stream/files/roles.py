@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import chain
@@ -14,8 +14,9 @@ from clubchapo import InputError
 from stream.decode.options import CONTROL_FIELD, UNTIL_FIELD, Layout
 from stream.files import hunches
 from stream.files.blocks import Block, Cells, Report, Table, check_width, listed, quoted
-from stream.files.cells import Categories, as_texts, folded, sample, spread
+from stream.files.cells import Categories, as_texts, sample, spread
 from stream.files.metrics import RESERVED
+from stream.files.names import best_matches, check_names, named
 from stream.files.numbers import Clues, Numbers, common_unit, shown_mark
 from stream.files.options import FileOptions
 from stream.files.times import Times, read_plain_numbers, time_kind
@@ -59,7 +60,9 @@ class Roles:
         """Gives a role to the columns that have none yet, and says so."""
         first, self._block = not self._seen, block
         if first:
-            self._check_names(list(block.columns), live)
+            keyed = self._table.keyed
+            later = self._again if keyed else tuple
+            check_names(self._options, list(block.columns), later, self._report if live and keyed else None)
         self._seen |= dict.fromkeys(block.columns)
         check_width(len(self._seen))
         samples = {name: sample(cells) for name, cells in block.columns.items() if name not in self._settled}
@@ -71,7 +74,7 @@ class Roles:
             return
         self._settled.update(samples)
         labels = self._choose_labels(samples)
-        left_out = {name: "--exclude" for name in samples if _named(name, self._options.exclude)}
+        left_out = {name: "--exclude" for name in samples if named(name, self._options.exclude)}
         samples = {name: texts for name, texts in samples.items() if name not in left_out}
         parts = self._choose_time(samples) + self._choose_series(samples) + labels
         used = self._choose_channels(samples, left_out)
@@ -105,34 +108,15 @@ class Roles:
         days, clocks = (as_texts(block.columns[name]) for name in self.time)
         return [f"{day} {clock}" for day, clock in zip(days, clocks, strict=True)]
 
-    def _check_names(self, names: list[str], live: bool) -> None:
-        options = self._options
-        asked = {
-            "--columns": options.columns or (),
-            "--exclude": options.exclude,
-            "--labels": filter(None, [options.labels]),
-            "--time-field": filter(None, [options.time_field]),
-            "--series-field": filter(None, [options.series_field]),
-        }
-        for flag, wanted in ((flag, name) for flag, many in asked.items() for name in many):
-            later = (name for block in self._again() for name in block.columns) if self._table.keyed else ()
-            if any(_named(name, [wanted]) for source in (names, later) for name in source):
-                continue
-            words = f"{flag}: there is no column {quoted(wanted)}; the columns are {listed(names)}"
-            usable = flag != "--columns" or any(_named(name, asked[flag]) for name in names)
-            if not (live and self._table.keyed and usable):
-                raise InputError(words)
-            self._report.say(f"{words}, so far")
-
     def _free(self, samples: dict[str, list[str]]) -> dict[str, list[str]]:
         """The columns that the user has given no role."""
         options = self._options
         taken = [*(options.columns or ()), *filter(None, [options.series_field, options.time_field])]
-        return {name: texts for name, texts in samples.items() if not _named(name, taken)}
+        return {name: texts for name, texts in samples.items() if not named(name, taken)}
 
     def _choose_labels(self, samples: dict[str, list[str]]) -> list[str]:
         asked = self._options.labels
-        if self.labels or asked is None or not (found := _best_matches(asked, samples)):
+        if self.labels or asked is None or not (found := best_matches(asked, samples)):
             return []
         self.labels = found[0]
         del samples[self.labels]
@@ -143,7 +127,7 @@ class Roles:
         if self.time:
             return []
         if asked := options.time_field or self._table.time:
-            self.time = tuple(_best_matches(asked, samples))
+            self.time = tuple(best_matches(asked, samples))
         elif len(self._seen) > 1:
             # A column listed in --columns is still the time if it holds dates.
             dates = {name: texts for name, texts in samples.items() if time_kind(texts) == "date"}
@@ -172,7 +156,7 @@ class Roles:
             return []
         asked = self._options.series_field or self._table.series
         choices = samples if asked else self._free(samples)
-        self.series = next((name for name in choices if _named(name, [asked or Layout.series_field])), None)
+        self.series = next((name for name in choices if named(name, [asked or Layout.series_field])), None)
         times, why = self.time_cells(self._block), ""
         guess = (
             self.series is None and len(samples) > 1 and not (asked or self._options.series or self.channels)
@@ -210,7 +194,7 @@ class Roles:
             left_out |= {name: why for name, why in reasons.items() if why}
             chosen = {name: name for name in samples if name not in left_out}
         else:
-            chosen = {name: wanted for wanted in asked for name in _best_matches(wanted, samples)}
+            chosen = {name: wanted for wanted in asked for name in best_matches(wanted, samples)}
             left_out |= {name: "not in --columns" for name in samples if name not in chosen}
         taken = {*RESERVED, *(channel.name for channel in self.channels.values())}
         for column, name in chosen.items():
@@ -227,7 +211,7 @@ class Roles:
 
     def _why_no_channel(self, name: str, texts: list[str]) -> str | None:
         """A column that the user has given a kind is wanted, and an export's numbers are all readings."""
-        declared = _named(name, (*self._options.numbers, *self._options.categories))
+        declared = named(name, (*self._options.numbers, *self._options.categories))
         if declared or (
             self._table.series and common_unit(texts) is not None and not hunches.is_row_number(name)
         ):
@@ -237,9 +221,9 @@ class Roles:
     def _cells(self, column: str, texts: list[str]) -> Numbers | Categories:
         options, unit = self._options, common_unit(texts)
         for name in ("*", column):
-            if _named(name, options.numbers):
+            if named(name, options.numbers):
                 unit = common_unit(texts) or ""
-            elif _named(name, options.categories):
+            elif named(name, options.categories):
                 unit = None
         if unit is None:
             return Categories()
@@ -259,13 +243,3 @@ class Roles:
 
 def _few_texts(cells: Cells) -> list[str]:
     return spread([cell for cell in cells if isinstance(cell, str)])
-
-
-def _named(column: str, names: Iterable[str]) -> bool:
-    return folded(column) in map(folded, names)
-
-
-def _best_matches(wanted: str, columns: Iterable[str]) -> list[str]:
-    """The column of exactly that name, or else the first whose name differs only in case or spacing."""
-    alike = [column for column in columns if _named(column, [wanted])]
-    return [wanted] if wanted in alike else alike[:1]
