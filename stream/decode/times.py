@@ -19,9 +19,10 @@ UNITS_PER_SECOND = (1, 10**3, 10**6, 10**9)  # whole, so that nanoseconds are ro
 COMPACT_DATE_LENGTH = len("20260309")
 RECENT = 946_684_800, 4_102_444_800  # the years 2000 to 2099
 # Fields that stand in for `time`, the likeliest first, in lower case and with no marks between the words.
-# Under the first few any time will do. Under the others, a number must be a recent time.
-SURE_NAMES = ("time", "timestamp", "ts")
+# Under the sure names, unless nested, any time will do. Elsewhere a small number may be a duration.
+SURE_NAMES = ("timestamp", "ts")
 LIKELY_NAMES = (
+    "time",
     *("eventtime", "eventtimestamp", "eventts", "datetime", "timestampms", "timestampns", "timestamputc"),
     *("timems", "timeutc", "tsms", "tsns", "epoch", "epochms", "unixtime", "unixtimestamp", "measuredat"),
     *("observedat", "recordedat", "occurredat", "lastupdated", "lastchanged", "updatedat", "createdat"),
@@ -81,7 +82,10 @@ def pop_times(row: dict[str, Any], channels: Container[str]) -> object:
     ('2026-03-09T10:14:33Z', {'t': 21.5})
     """
     ranks = [(rank, path) for path in row if (rank := time_rank(path)) is not None and path not in channels]
-    times = [row.pop(path) for rank, path in sorted(ranks) if _is_time(row[path], rank < len(SURE_NAMES))]
+    if not ranks:
+        return UNSET
+    sure = {path: rank < len(SURE_NAMES) and "." not in path for rank, path in sorted(ranks)}
+    times = [row.pop(path) for path in sure if _is_time(row[path], sure[path])]
     return times[0] if times else UNSET
 
 

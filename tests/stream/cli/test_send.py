@@ -57,6 +57,17 @@ def test_a_batch_is_split_to_fit_a_message(step_file, monkeypatch):
 
 
 @pytest.mark.kafka
+def test_history_goes_to_a_topic_after_its_silence(clubchapo, broker, topic, step_file):
+    with Pipeline(broker, topic) as pipeline:
+        name = pipeline.options.input_topic
+        clubchapo(
+            "send", step_file, "--brokers", broker.bootstrap, "--topic", name, "--history", "--batch", 2000
+        )
+        first, second = (json.loads(record.value) for record in pipeline.read(name))
+    assert (first, len(second)) == ({"control": "silence", "until": "2026-03-09T10:47:52.001Z"}, 2000)
+
+
+@pytest.mark.kafka
 def test_through_a_real_broker(clubchapo, broker, topic, long_file, monkeypatch):
     with Pipeline(broker, topic) as pipeline:
         sent = clubchapo(

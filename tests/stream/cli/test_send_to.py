@@ -2,6 +2,7 @@
 
 import json
 from contextlib import ExitStack
+from functools import partial
 
 import httpx
 import numpy as np
@@ -12,6 +13,8 @@ from stream.decode.readings import Control
 from stream.files.batches import Batch
 from stream.files.history import silenced
 from tests.support.processing import embedded
+from tests.support.registry import Registry
+from tests.support.waiting import wait_until
 
 START, COUNT = 1773051273, 2000
 
@@ -103,6 +106,18 @@ def test_a_files_controls_are_sent_in_their_place(clubchapo, serve, tmp_path):
         "2026-03-09T10:14:42Z"
     ]
     assert httpx.get(f"{url}/v1/series/default").json()["channels"] == ["v"]
+
+
+def test_avro_waits_for_its_registry_and_is_then_taken_once(serve, monkeypatch):
+    monkeypatch.setattr("stream.decode.registry.RETRY_SECONDS", 0)
+    with Registry() as registry:
+        url = serve(layout=Layout(format="avro", schema_registry=registry.url))
+        frame, registry.down = registry.frame({"type": "double"}, 2.5), True
+        post = partial(httpx.post, f"{url}/v1/observations", content=frame, headers={"Idempotency-Key": "k"})
+        waiting, registry.down = post(), False
+        assert (waiting.status_code, "retry-after" in waiting.headers) == (503, True)
+        wait_until(lambda: post().is_success, "the registry")
+    assert counts(url) == {"default": 1}
 
 
 def test_quoted_numbers_are_watched_by_the_service(serve, step):

@@ -84,6 +84,7 @@ def test_with_no_time_field_one_named_like_it_is_the_time(field, time):
     ("row", "layout"),
     [
         ({"t": 21.5}, {}),
+        ({"response.time": 0.25, "pump.ts": 60.5}, {}),
         ({"date": "Monday"}, {}),
         ({"ts": T}, {"columns": ("ts",)}),
         ({"ts": T}, {"time_field": "at"}),
