@@ -2,7 +2,8 @@
 
 It goes by what the system measures, since no estimate holds for every kind of series. Freed memory is
 reused more often than it is given back, so a high reading is not answered again and again. Each new high
-lowers two caps, on the series awake and on the sleepers' bytes in memory, and those are then held.
+lowers two caps, on the series awake and on the sleepers' bytes in memory, and those are then held. The
+first is raised again by degrees while there is room.
 """
 
 from __future__ import annotations
@@ -30,14 +31,16 @@ log = logging.getLogger(__name__)
 EASY = 0.55  # below this, the caps are lifted
 TIGHT = 0.6  # above this, they are lowered
 STEP = 0.02  # and again for each further rise of this much
-CROWDED = 0.66  # above this, sleepers are spilled however few they are
-FULL = 0.8  # above this, work waits for memory to be freed; if none can be, new series are refused
+CROWDED = 0.7  # below this, more series may wake by degrees; above it, sleepers are spilled however few
+FULL = 0.82  # above this, work waits for memory to be freed; if none can be, new series are refused
 EXHAUSTED = 0.95
 SLEEPERS_SHARE = 0.4  # sleepers that take less stay in memory, so that a disk is needed only for a crowd
 CUT = 0.8  # what is left of a cap when it is lowered
 
 LEAST_ROOM = 32 * 2**20
 LOOK_SECONDS = 0.002  # too short to allocate more than a few megabytes
+RAISE_SECONDS = 1.0  # between two raises of the cap on series awake
+FEW_AWAKE = 1000  # sleepers are spilled to make room for this many, which are probably the busy ones
 CALM_SECONDS = 10.0  # before lifting the caps, or trying again what has failed
 SLEEPS_PER_CALL = 3  # more than the one series that a call can wake, but no pause to speak of
 SPILL_BYTES = 2**20  # the least that is worth spilling
@@ -74,7 +77,7 @@ class Memory:
         self._most_awake, self._most_held = self._max_awake, math.inf
         self._high = 0.0
         self._look_at = 0.0 if guarded else math.inf
-        self._lowered_at = self._freed_at = self._failed_at = -math.inf
+        self._lowered_at = self._raised_at = self._freed_at = self._failed_at = -math.inf
         self._disk_error: OSError | None = None
         self._keeping = False
 
@@ -147,6 +150,8 @@ class Memory:
             footprint.give_back()
         elif used < EASY and now - self._lowered_at > CALM_SECONDS:
             self._most_awake, self._most_held, self._high = self._max_awake, math.inf, 0.0
+        elif now - max(self._lowered_at, self._raised_at) > RAISE_SECONDS:
+            self._raise(used, now)
         self.full &= used > FULL
         self.exhausted = self.full and used > EXHAUSTED
         if self._most_held < math.inf and (excess := self.held - self._most_held) >= SPILL_BYTES:
@@ -159,6 +164,17 @@ class Memory:
         if spill:
             self._most_held = share * min(self.held, self._most_held)
         self._lowered_at = monotonic()
+
+    def _raise(self, used: float, now: float) -> None:
+        """The cap may have been lowered for memory that has since been freed, or spilled."""
+        self._raised_at = now
+        if len(self.awake) < self._most_awake or self._most_awake >= self._max_awake:
+            return
+        if used < CROWDED:
+            self._most_awake = min(max(self._most_awake // CUT, self._most_awake + 8), self._max_awake)
+        elif self._most_awake < FEW_AWAKE and self.held > SPILL_BYTES:
+            self._most_held = CUT * self.held
+            footprint.give_back()
 
     def _free(self, goal: float) -> float:
         """Frees memory until no more than a share of the room is used, or none is left to free."""

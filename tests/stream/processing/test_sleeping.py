@@ -123,6 +123,17 @@ def test_the_longest_idle_sleep_and_then_spill_as_memory_fills(crowded, tmp_path
     assert {rig.tracker(f"s{number}").count for number in range(200)} == {50}
 
 
+def test_series_stay_awake_again_once_memory_that_was_short_is_back(crowded, monkeypatch):
+    monkeypatch.setattr(memory, "RAISE_SECONDS", 0)
+    rig = Rig()
+    crowded[0] = 0.75
+    fill(rig, 3)
+    assert rig.processor.census().asleep == 2
+    crowded[0] = 0.5
+    fill(rig, 3)
+    assert rig.processor.census().asleep == 0
+
+
 def test_with_no_disk_series_that_fit_are_kept_and_more_are_refused_naming_memory(crowded, tmp_path):
     rig = Rig(spill_dir=tmp_path)
     tmp_path.rmdir()
