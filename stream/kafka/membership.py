@@ -93,7 +93,11 @@ class Membership:
     def poll(self, seconds: float) -> dict[int, Batch]:
         with clients.explained(self._doing):
             try:
-                fetched = self._consumer.poll(JOIN_POLL_MS if self.joining else seconds * 1000)
+                if self.joining:  # the consumer's own poll would go on waiting after the join has ended
+                    fetched = {}
+                    self._consumer._coordinator.poll(JOIN_POLL_MS)
+                else:
+                    fetched = self._consumer.poll(seconds * 1000)
             except errors.OffsetOutOfRangeError as error:
                 fetched = {}
                 for partition, offset in error.args[0].items():

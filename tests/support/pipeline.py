@@ -59,7 +59,7 @@ class Sensors:
 class Pipeline(ExitStack):
     """With `partitions=None` the input topic is left for the service to create."""
 
-    def __init__(self, broker, name, partitions=2, session_timeout=6):
+    def __init__(self, broker, name, partitions=2, session_timeout=6, commit_interval=0.05):
         super().__init__()
         self.connection = Connection(broker.bootstrap)
         self.options = KafkaOptions(
@@ -67,7 +67,7 @@ class Pipeline(ExitStack):
             f"{name}-in",
             f"{name}-out",
             name,
-            commit_interval=0.05,
+            commit_interval=commit_interval,
             session_timeout=session_timeout,
         )
         self.admin = self.enter_context(closing(clients.admin(self.connection)))
@@ -122,6 +122,17 @@ class Pipeline(ExitStack):
                 each in committed and committed[each].offset >= end for each, end in ends.items() if end
             )
         return False
+
+    def catch_up(self):
+        """Wait until all input so far has been committed, though more may be coming and brokers failing."""
+
+        def ends():
+            with suppress(KafkaError, UnavailableError):
+                return self.ends()
+            return None
+
+        sent = wait_until(ends, "the input's ends")
+        wait_until(lambda: self.has_committed(sent), "the group to catch up")
 
     def settle(self):
         wait_until(lambda: self.lag() == 0, "the input to be committed")

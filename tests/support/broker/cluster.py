@@ -13,6 +13,10 @@ REPLICATED = {
     "transaction.state.log.min.isr": 2,
     "auto.leader.rebalance.enable": "false",
 }
+DEFAULTS = {
+    "broker.heartbeat.interval.ms": 2000,
+    "transaction.abort.timed.out.transaction.cleanup.interval.ms": 10_000,
+}
 # The cluster gives a silent node up in 2 s, where the defaults take 9 s, and its requests to one in 30 s.
 QUICK = {
     "broker.session.timeout.ms": 2000,

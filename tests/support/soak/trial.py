@@ -12,19 +12,19 @@ from tests.support.pipeline import MIN_SEGMENT, Sensors
 from tests.support.waiting import PATIENCE, wait_until
 
 UNREADABLE = (b"{broken", b"\xff\xfe\x00", b'{"value": "text among numbers"}', b'{"control": "explode"}')
-FEED_PAUSE = 0.04
+FEED_PAUSE = 0.08
 FEED_STEP = 5  # observations of each series between pauses
 
 
 class Trial(ExitStack):
     """Each fault returns once the service is making progress again."""
 
-    def __init__(self, pipeline, broker, seed=0, series=8):
+    def __init__(self, pipeline, seed=0, series=8, flags=()):
         super().__init__()
-        self.pipeline, self.broker = pipeline, broker
+        self.pipeline, self.flags = pipeline, (f"--min-segment={MIN_SEGMENT}", *flags)
         self.random = random.Random(seed)
         self.sensors = Sensors(series, seed)
-        self.instances = []
+        self.instances, self.spawned = [], []
         self.unreadable = []
         self._done = threading.Event()
         pipeline.send(self.sensors.messages(400))
@@ -33,10 +33,9 @@ class Trial(ExitStack):
         self._feeding = pool.submit(self._feed, random.Random(seed))
 
     def spawn(self):
-        instance = self.enter_context(
-            Instance(self.pipeline.options, f"--min-segment={MIN_SEGMENT}", forked=True)
-        )
+        instance = self.enter_context(Instance(self.pipeline.options, *self.flags, forked=True))
         self.instances.append(instance)
+        self.spawned.append(instance)
         return instance
 
     def join(self):
@@ -71,13 +70,6 @@ class Trial(ExitStack):
         self.instances.append(frozen)
         self.recover()
 
-    def restart_broker(self):
-        """Not by kill -9, after which a lone Kafka 4.3 node can drop transaction markers for good."""
-        time.sleep(self.random.uniform(0, 0.5))
-        self.broker.stop()
-        self.broker.start()
-        self.recover()
-
     def recover(self):
         """Wait until every instance is ready in a settled group, and all input so far has been committed."""
         if not self.instances:
@@ -88,8 +80,7 @@ class Trial(ExitStack):
             return ready and self.pipeline.members() == len(self.instances)
 
         wait_until(settled, "the group to settle")
-        sent = self.pipeline.ends()
-        wait_until(lambda: self.pipeline.has_committed(sent), "the group to catch up")
+        self.pipeline.catch_up()
 
     def verify(self):
         """End the feed and compare everything committed with an undisturbed run. Returns the events."""
