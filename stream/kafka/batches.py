@@ -12,6 +12,8 @@ from kafka.record.util import decode_varint
 Message = tuple[bytes | None, bytes | None, int]
 
 BATCHED_FORMAT = 2  # the record format since Kafka 0.11
+POLL_BYTES = 32 * 2**20  # about the most memory that one poll's messages take, however well they compress
+MESSAGE_BYTES = 400  # that a message takes besides its own, by the time it is decoded
 
 
 class Batch(NamedTuple):
@@ -27,13 +29,18 @@ def read_in_batches(consumer: KafkaConsumer) -> KafkaConsumer:
 
     Its high-water marks then stop at the first open transaction, as its reading does.
     """
-    fetcher, parse = consumer._fetcher, consumer._fetcher._parse_fetched_data
+    fetcher = consumer._fetcher
+    parse, append = fetcher._parse_fetched_data, fetcher._append
 
     def parse_committed(fetch: Any) -> Any:
         fetch.partition_data.high_watermark = fetch.partition_data.last_stable_offset
         return parse(fetch)
 
+    def append_by_size(drained: Any, part: Any, *arguments: Any) -> int:
+        return int(append(drained, part, *arguments) and part.taken_bytes)
+
     fetcher.PartitionRecords, fetcher._parse_fetched_data = _WholeBatches, parse_committed
+    fetcher._append, consumer.config["max_poll_records"] = append_by_size, POLL_BYTES
     return consumer
 
 
@@ -51,6 +58,14 @@ def merge(batches: list[Batch]) -> Batch:
 class _WholeBatches(Fetcher.PartitionRecords):  # type: ignore[misc]
     """Also reads the empty transaction markers that compaction leaves, on which its parent raises."""
 
+    def take(self, room: int) -> list[Batch]:
+        self.taken_bytes, batches = 0, []
+        for batch in self.record_iterator:
+            batches.append(batch)
+            if self.taken_bytes >= room:
+                break
+        return batches
+
     def _unpack_records(self, partition: Any, records: Any, *_deserializers: Any) -> Iterator[Batch]:
         for stored in records:
             if not stored.validate_crc():
@@ -63,6 +78,7 @@ class _WholeBatches(Fetcher.PartitionRecords):  # type: ignore[misc]
             if batch.offset >= self.fetch_offset:
                 self.bytes_read += 1  # any progress sends the partition to the back of the fetch queue
                 self.next_fetch_offset = batch.offset + 1
+                self.taken_bytes += len(stored._buffer) + MESSAGE_BYTES * len(batch.messages)
                 yield _starting_at(self.fetch_offset, batch)
         self.drain()
 

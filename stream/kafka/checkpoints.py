@@ -2,6 +2,7 @@
 
 The offset is stored twice in each transaction: with the state, which is what counts, and as the group's,
 for Kafka's fencing and its lag tools. Either can be lost, so each carries what the other's loss needs.
+The group's stays one behind while observations wait to be examined, so no lag means that all events are out.
 """
 
 from __future__ import annotations
@@ -90,7 +91,7 @@ def resume_offset(source: Topic, number: int, checkpoint: Checkpoint | None, com
     stored = checkpoint.offset
     if group is None:
         log.warning("%s: the group's offset is gone; going on from the state's, %d", place, stored)
-    elif group < stored:
+    elif group < stored - (noted_id(committed) is not None):
         log.warning(
             "%s: the group's offset was moved back to %d, but the state already holds everything before %d; "
             "going on from there. To read the topic again, use a new --group",

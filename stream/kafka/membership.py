@@ -15,7 +15,7 @@ from stream.kafka.batches import Batch, merge, read_in_batches
 from stream.kafka.options import Connection
 
 JOIN_POLL_MS = 500
-FETCH_BYTES = 4 * 2**20  # bounds the work between two polls
+FETCH_BYTES = 4 * 2**20
 FETCH_WAIT_MS = 100  # a partition that has just been started waits this long for the fetch in flight
 METADATA_MS = 5000  # how soon the group's leader sees added partitions
 HEARTBEAT_MS = 1000  # how soon a member hears of a rebalance
@@ -61,7 +61,6 @@ class Membership:
                 fetch_max_bytes=FETCH_BYTES,
                 max_partition_fetch_bytes=FETCH_BYTES,
                 fetch_max_wait_ms=FETCH_WAIT_MS,
-                max_poll_records=FETCH_BYTES,
             )
         )
         self._listener = _Listener(self._consumer, before_rebalance)

@@ -9,9 +9,11 @@ from __future__ import annotations
 
 import math
 import random
+import ssl
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from kafka import errors
@@ -30,6 +32,7 @@ HEAD_START_SECONDS = 0.25  # for each bootstrap address, before the next is trie
 FEWEST_ATTEMPTS = 3  # one address may lead to several brokers
 UNREADY_MS = 10
 METADATA_BACKOFF_MS = 100
+RECEIVE_BYTES = 2**18
 
 Address = tuple[str, int]
 
@@ -58,6 +61,20 @@ def is_refusal(error: BaseException) -> bool:
         errors.UnsupportedSaslMechanismError,
     )
     return isinstance(error, refusals) or "CERTIFICATE_VERIFY_FAILED" in str(error)
+
+
+def _receive(sock: Any) -> tuple[bytes, Exception | None]:
+    """kafka-python reads 4 KiB at a time, and drops a broker's last words, such as a refusal."""
+    parts: list[bytes] = []
+    try:
+        while part := sock.recv(RECEIVE_BYTES):
+            parts.append(part)
+        failure = errors.KafkaConnectionError("socket disconnected")
+    except (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+        failure = None
+    except OSError as error:
+        failure = errors.KafkaConnectionError(error)
+    return b"".join(parts), None if parts else failure  # the next read fails again
 
 
 class _Metadata(ClusterMetadata):  # type: ignore[misc]
@@ -103,6 +120,11 @@ class _Connections(KafkaConnectionManager):  # type: ignore[misc]
             return chosen
         others = [each.node_id for each in self.cluster.brokers() if (each.host, each.port) not in quiet]
         return random.choice([node for node in others if not self.connection_delay(node)] or [chosen])
+
+    async def _build_transport(self, node: Any, **options: Any) -> Any:
+        transport = await super()._build_transport(node, **options)
+        transport._sock_recv = partial(_receive, transport._sock)
+        return transport
 
     async def _connect(self, node: Any, conn: Any, **options: Any) -> None:
         await super()._connect(node, conn, **options)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, MutableMapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +26,7 @@ class Place:
 
     offset: int | None
     state_end: int
+    group_offset: int | None = None
 
 
 @dataclass
@@ -49,8 +50,25 @@ class Holdings:
 
 @dataclass
 class _Reading:
+    records: MutableMapping[bytes, bytes]
     position: int = 0
-    records: dict[bytes, bytes] = field(default_factory=dict)
+
+
+@dataclass
+class Names(Collection[str]):
+    """The names of a partition's series, without a copy of them."""
+
+    processor: Processor
+    partition: int
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and self.processor.tracks(self.partition, name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.processor.names(self.partition))
+
+    def __len__(self) -> int:
+        return self.processor.count(self.partition)
 
 
 class Partitions:
@@ -110,7 +128,9 @@ class Partitions:
         yield from self._resume_held(bounds)
         spans = {}
         for number in self.waiting:
-            reading = self._readings.setdefault(number, _Reading())
+            if number not in self._readings:
+                self._readings[number] = _Reading(self._holdings.processor.new_records())
+            reading = self._readings[number]
             reading.position = max(reading.position, bounds[number].start)
             spans[number] = range(reading.position, bounds[number].stop)
         yield from self._restore(spans)
@@ -157,13 +177,13 @@ class Partitions:
                 "Leaving input partition %d unread and its state untouched: %s", number, self.broken[number]
             )
         else:
-            self._holdings.places[number] = Place(offset, reading.position)
+            self._holdings.places[number] = Place(offset, reading.position, committed and committed.offset)
             self._start(number)
-            count = len(self._holdings.processor.names(number))
+            count = self._holdings.processor.count(number)
             log.info("Restored %d series on partition %d in %.1f s", count, number, time.monotonic() - began)
         return True
 
-    def _decode(self, number: int, records: dict[bytes, bytes], committed: Any) -> int | None:
+    def _decode(self, number: int, records: MutableMapping[bytes, bytes], committed: Any) -> int | None:
         stored = records.pop(checkpoints.KEY, None)
         if stored is None and records:
             raise StateError("record 'offset' is missing, so the other records may not be this service's")

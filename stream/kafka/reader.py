@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from contextlib import suppress
 from typing import Any
 
@@ -33,7 +33,6 @@ class Reader:
                 fetch_max_bytes=FETCH_BYTES,
                 max_partition_fetch_bytes=FETCH_BYTES,
                 fetch_max_wait_ms=FETCH_WAIT_MS,
-                max_poll_records=FETCH_BYTES,
             )
         )
 
@@ -87,7 +86,7 @@ class Reader:
             fetcher._isolation_level = IsolationLevel.READ_COMMITTED
 
 
-def apply(batch: Batch, table: dict[bytes, bytes]) -> None:
+def apply(batch: Batch, table: MutableMapping[bytes, bytes]) -> None:
     """Keep the last value of each key, as compaction will."""
     for value, key, _ in batch.messages:
         if value is None:

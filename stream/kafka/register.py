@@ -8,7 +8,9 @@ transactions, and can be rebuilt from the state at any time.
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from functools import cache
 
 from stream.kafka import clients
 from stream.kafka.options import Connection
@@ -16,6 +18,7 @@ from stream.kafka.reader import Reader
 from stream.kafka.writing import LINGER_MS, USUAL_LIMIT, Outgoing, write
 
 CLAIM = b'{"schema":1}'
+CLAIMS_AT_ONCE = 10_000  # bounds the memory and the time of one write
 NAMES_LOGGED = 5  # at a time; adding partitions can move thousands of series at once
 
 log = logging.getLogger(__name__)
@@ -25,6 +28,7 @@ class Register:
     def __init__(self, connection: Connection, topic: str, limit: int = USUAL_LIMIT) -> None:
         self._topic, self._limits = topic, {topic: limit}
         self._claims: dict[str, tuple[int, ...]] = {}  # the partitions that claim a name, first first
+        self._counts: Counter[int] = Counter()  # of each partition's claims
         self._position = 0
         self._reader = Reader(connection, topic)
         try:
@@ -52,19 +56,19 @@ class Register:
         self._write((partition, aliases[name], CLAIM) for name in split)
         return {name: alias for name, alias in aliases.items() if self._holds(partition, alias)}
 
-    def reconcile(self, tracked: Mapping[int, Iterable[str]]) -> None:
-        """Make these partitions' claims match their series: release the expired, and renew any lost."""
+    def reconcile(self, tracked: Mapping[int, Collection[str]]) -> None:
+        """Make these partitions' claims match their series: release the expired, and renew any lost.
+
+        A partition that has as many claims as series is taken to be in order.
+        """
         self._catch_up()
-        unclaimed = {partition: set(names) for partition, names in tracked.items()}
-        changes: list[tuple[int, str, bytes | None]] = []
-        for name, partitions in self._claims.items():
-            for partition in partitions:
-                if partition in unclaimed and name not in unclaimed[partition]:
-                    changes.append((partition, name, None))
-                elif partition in unclaimed:
-                    unclaimed[partition].remove(name)
-        changes += [(partition, name, CLAIM) for partition, names in unclaimed.items() for name in names]
-        self._write(changes)
+        uneven = {number: names for number, names in tracked.items() if len(names) != self._counts[number]}
+        if uneven:
+            claims = ((number, name) for name, numbers in self._claims.items() for number in numbers)
+            self._write((n, name, None) for n, name in claims if n in uneven and name not in uneven[n])
+        for number, names in uneven.items():
+            if len(names) != self._counts[number]:
+                self._write((number, name, CLAIM) for name in names if not self._holds(number, name))
 
     def close(self) -> None:
         clients.discard(self._producer)
@@ -74,15 +78,20 @@ class Register:
         return partition in self._claims.get(name, ())
 
     def _write(self, changes: Iterable[tuple[int, str, bytes | None]]) -> None:
-        records = [(f"{partition}/{name}".encode(), value) for partition, name, value in changes]
-        if not records:
-            return
-        messages = [Outgoing(self._topic, value, key, partition=0) for key, value in records]
+        pending = list(changes)
+        for start in range(0, len(pending), CLAIMS_AT_ONCE):
+            self._send(pending[start : start + CLAIMS_AT_ONCE])
+
+    def _send(self, changes: list[tuple[int, str, bytes | None]]) -> None:
+        messages = [
+            Outgoing(self._topic, value, f"{partition}/{name}".encode(), partition=0)
+            for partition, name, value in changes
+        ]
         offsets = write(self._producer, messages, self._limits, clients.REQUEST_SECONDS)
-        if offsets == list(range(self._position, self._position + len(records))):  # nobody else has written
-            for key, value in records:
-                self._apply(key, claimed=value is not None)
-            self._position += len(records)
+        if offsets == list(range(self._position, self._position + len(changes))):  # nobody else has written
+            for partition, name, value in changes:
+                self._apply(partition, name, claimed=value is not None)
+            self._position += len(changes)
         else:
             self._read_to(max(offsets) + 1)
 
@@ -91,22 +100,28 @@ class Register:
 
     def _read_to(self, end: int) -> None:
         if end < self._position:  # the topic was made again
-            self._claims, self._position = {}, 0
+            self._claims, self._counts, self._position = {}, Counter(), 0
         for fetched in self._reader.read({0: range(self._position, end)}, patience=clients.REQUEST_SECONDS):
             for batch in fetched.values():
                 self._position = batch.offset + 1
                 for value, key, _ in batch.messages:
-                    self._apply(key or b"", claimed=value is not None)
+                    number, _, name = (key or b"").partition(b"/")
+                    if number.isdigit():
+                        self._apply(int(number), name.decode(errors="replace"), claimed=value is not None)
 
-    def _apply(self, key: bytes, claimed: bool) -> None:
-        number, _, text = key.partition(b"/")
-        if not number.isdigit():
-            return
-        partition, name = int(number), text.decode(errors="replace")
-        partitions = self._claims.pop(name, ())
-        if not claimed:
-            partitions = tuple(each for each in partitions if each != partition)
-        elif partition not in partitions:
-            partitions += (partition,)
-        if partitions:
-            self._claims[name] = partitions
+    def _apply(self, partition: int, name: str, claimed: bool) -> None:
+        partitions = self._claims.get(name, ())
+        if claimed and partition not in partitions:
+            self._claims[name] = _shared((*partitions, partition))
+            self._counts[partition] += 1
+        elif not claimed and partition in partitions:
+            self._claims[name] = _shared(tuple(each for each in partitions if each != partition))
+            self._counts[partition] -= 1
+            if not self._claims[name]:
+                del self._claims[name]
+
+
+@cache
+def _shared(partitions: tuple[int, ...]) -> tuple[int, ...]:
+    """One copy, for a million names."""
+    return partitions

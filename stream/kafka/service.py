@@ -15,10 +15,11 @@ from clubchapo import Settings
 from stream.http.events import RecentEvents
 from stream.http.options import HttpOptions
 from stream.http.server import HttpServer
+from stream.kafka.context import Context
 from stream.kafka.errors import UnavailableError
 from stream.kafka.options import KafkaOptions
 from stream.kafka.partitions import Holdings
-from stream.kafka.session import Context, Session
+from stream.kafka.session import Session
 from stream.kafka.transactions import new_transactional_id
 from stream.monitoring.metrics import Metrics
 from stream.processing.options import ProcessingOptions
@@ -129,7 +130,7 @@ class KafkaService:
                 while not self._stop.is_set():
                     self._pulsed_at = time.monotonic()
                     session.step()
-                session.commit()
+                session.finish()
             finally:
                 self._session = None
 

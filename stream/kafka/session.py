@@ -4,56 +4,30 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass
 
-from kafka import TopicPartition
-from prometheus_client import Counter
-
-from stream.http.events import RecentEvents
-from stream.kafka import checkpoints, clients
+from stream.decode.readings import RegistryUnavailableError
+from stream.kafka import clients
 from stream.kafka.batches import Batch
-from stream.kafka.dead_letters import dead_letter
+from stream.kafka.commits import Commits
+from stream.kafka.context import Context
 from stream.kafka.errors import UnavailableError
 from stream.kafka.layout import group_lag, prepare
 from stream.kafka.lookout import OUTAGE_SECONDS, Lookout
 from stream.kafka.membership import Membership
-from stream.kafka.options import KafkaOptions
-from stream.kafka.partitions import Holdings, Partitions
+from stream.kafka.partitions import Names, Partitions
 from stream.kafka.reader import Reader
 from stream.kafka.register import Register
 from stream.kafka.topics import size_limits
-from stream.kafka.transactions import Transactions, give_up
-from stream.kafka.writing import Outgoing
-from stream.monitoring.metrics import Metrics
-from stream.processing.output import Output
+from stream.kafka.transactions import give_up
 
 POLL_SECONDS = 0.1  # a poll returns as soon as anything arrives; this bounds how late timers and signals act
 RETRY_SECONDS = 0.1
+REREAD_SECONDS = 1  # while the schema registry is down
+FINISH_SECONDS = 5  # at a stop, for observations that wait; the next owner examines the rest
 RECONCILE_SECONDS = 60  # between comparisons of the series register with the state
 
 log = logging.getLogger(__name__)
-
-
-@dataclass
-class Context:
-    """What one session takes over from the last.
-
-    Attributes:
-        lost: Counts input that the brokers deleted before it was read.
-        pulse: Called during long work. It raises if the service is to stop.
-        report: Hears why the session is waiting.
-    """
-
-    options: KafkaOptions
-    holdings: Holdings
-    transactional_id: str
-    metrics: Metrics
-    events: RecentEvents
-    lost: Counter
-    pulse: Callable[[], None]
-    report: Callable[[str], None]
 
 
 class Session:
@@ -64,10 +38,9 @@ class Session:
         self._options = options = context.options
         self._holdings = context.holdings
         self._processor = context.holdings.processor
-        self._advanced: set[int] = set()  # partitions that have moved since the last commit
-        self._dead_letters: list[Outgoing] = []
-        self._committed_at = self._reconciled_at = self._reported_at = time.monotonic()
-        self._commit_seconds = 0.0
+        self._reconciled_at = self._reported_at = time.monotonic()
+        self._undecoded: dict[int, str] = {}  # why a partition's next messages cannot be read yet
+        self._rereads: dict[int, tuple[float, int]] = {}  # when to read them again, and from where
         self._unread: dict[int, int] = {}  # the lag of partitions that are not running
         self._setback: UnavailableError | None = None  # why a write is being tried again
         self._delayed_at = 0.0
@@ -77,15 +50,14 @@ class Session:
             self._layout = prepare(self._admin, options)
             self._holdings.adopt(self._layout)
             written = (options.output_topic, options.dead_letters, options.state, options.register)
-            self._limits = size_limits(self._admin, written)
-            self._transactions = self._new_transactions()
-            stack.callback(lambda: self._transactions.close())
-            self._register = Register(connection, options.register, self._limits[options.register])
+            limits = size_limits(self._admin, written)
+            self._commits = stack.enter_context(closing(Commits(context, limits)))
+            self._register = Register(connection, options.register, limits[options.register])
             stack.callback(self._register.close)
             reader = stack.enter_context(closing(Reader(connection, options.state)))
             self._membership = Membership(
                 *(connection, options.group, options.input_topic, options.session_timeout),
-                before_rebalance=lambda: self.commit(patient=False),  # no heartbeat is sent meanwhile
+                before_rebalance=lambda: self._commit(patient=False),  # no heartbeat is sent meanwhile
                 owned=self._holdings.places,
                 skipped=context.lost.inc,
                 client_id=client_id,
@@ -104,10 +76,9 @@ class Session:
         if not self._membership.joining:
             for number, batch in fetched.items():
                 self._process(number, batch)
+            self._reread()
             self._partitions.step()
-            self._processor.tick([n for n in self._partitions.running if self._membership.lag(n) == 0])
-            if self._seconds_to_commit() <= 0:
-                self.commit()
+            self._examine()
             if time.monotonic() - self._reconciled_at >= RECONCILE_SECONDS:
                 self._reconcile()
         self._lookout.check()
@@ -119,8 +90,8 @@ class Session:
             return str(trouble)
         if self._membership.joining:
             return f"joining group {self._options.group}"
-        if broken := list(self._partitions.broken.values()):
-            return "; ".join(broken)
+        if broken := {**self._partitions.broken, **self._undecoded}:
+            return "; ".join(dict.fromkeys(broken.values()))
         return "restoring state" if self._partitions.progress < 1 else None
 
     def running(self) -> frozenset[int]:
@@ -138,39 +109,36 @@ class Session:
                 self._setback = None
                 return aliases
 
-    def commit(self, patient: bool = True) -> None:
-        """Write events, dead letters, state and offsets in one transaction."""
-        if not self._holdings.places.keys() <= self._partitions.running:
-            return  # state kept through a rebalance is not known to be current yet, and nothing is running
-        began = time.monotonic()
-        output = self._processor.take()
-        self._advanced |= _touched(output)
-        if self._advanced:
-            try:
-                self._write(output, sorted(self._advanced), patient)
-            except Exception:
-                self._context.metrics.commit_failures.inc()
-                raise
-            seconds = time.monotonic() - began
-            self._commit_seconds = 0 if self._setback else seconds
-            self._advanced, self._dead_letters, self._setback = set(), [], None
-            self._context.metrics.committed(output, seconds)
-            self._context.events.extend(output.events)
-        self._committed_at = time.monotonic()
+    def finish(self) -> None:
+        if self._membership.joining:  # it committed before the rebalance
+            return
+        deadline = time.monotonic() + FINISH_SECONDS
+        while self._processor.busy and self._current() and time.monotonic() < deadline:
+            self._examine()
+        self._commit()
 
     def close(self) -> None:
         self._clients.close()
-        self._holdings.drop(self._advanced | _touched(self._processor.take()))
+
+    def _examine(self) -> None:
+        self._processor.tick([n for n in self._partitions.running if self._membership.lag(n) == 0])
+        if self._commits.seconds_to_next() <= 0:
+            self._commit()
+
+    def _current(self) -> bool:
+        """Whether the state in memory is known to be the latest. Just after a rebalance it is not."""
+        return self._holdings.places.keys() <= self._partitions.running
+
+    def _commit(self, patient: bool = True) -> None:
+        if self._current():
+            delayed = self._delayed if patient else give_up
+            self._commits.commit(self._layout.input, self._membership.generation, delayed)
+            self._setback = None
 
     def _patience(self) -> float:
-        return 0 if self._partitions.waiting else min(max(self._seconds_to_commit(), 0), POLL_SECONDS)
-
-    def _seconds_to_commit(self) -> float:
-        """An event goes out at once, unless commits would then take more than half of the time."""
-        pause = self._options.commit_interval
-        if self._processor.announcing:
-            pause = min(pause, self._commit_seconds)
-        return self._committed_at + pause - time.monotonic()
+        if self._partitions.waiting or self._processor.busy:
+            return 0
+        return min(max(self._commits.seconds_to_next(), 0), POLL_SECONDS)
 
     def _assign(self, assigned: set[int]) -> None:
         if max(assigned, default=0) >= self._layout.input.partitions:
@@ -179,54 +147,29 @@ class Session:
             if max(assigned) >= self._layout.input.partitions:
                 raise UnavailableError("the brokers do not agree yet on the input's partitions")
             log.info("Topic %s now has %d partitions", self._layout.input.name, self._layout.input.partitions)
-            self._transactions.close()  # it knows the state topic's old partitions
-            self._transactions = self._new_transactions()
+            self._commits.reconnect()
         log.info("Assigned partitions %s of topic %s", sorted(assigned), self._options.input_topic)
+        self._undecoded, self._rereads = {}, {}
         self._partitions.assign(assigned, self._layout)
 
-    def _new_transactions(self) -> Transactions:
-        options = self._options
-        return Transactions(
-            options.connection, self._context.transactional_id, options.session_timeout, self._limits
-        )
-
     def _process(self, number: int, batch: Batch) -> None:
-        self._advanced.add(number)
-        topic = self._options.dead_letters
-        for reject in self._processor.process(batch.messages, number):
-            origin = (self._options.input_topic, number, batch.offsets[reject.position])
-            message = batch.messages[reject.position]
-            self._dead_letters.append(
-                dead_letter(topic, message, origin, reject.reason, reject.detail, self._limits[topic])
-            )
+        try:
+            rejects = self._processor.process(batch.messages, number)
+        except RegistryUnavailableError as error:  # nothing has changed
+            self._membership.start(number, batch.offsets[0])
+            self._membership.pause(number)
+            self._undecoded[number] = str(error)
+            self._rereads[number] = (time.monotonic() + REREAD_SECONDS, batch.offsets[0])
+            return
+        self._undecoded.pop(number, None)
+        for reject in rejects:
+            self._commits.reject(batch, reject)
         self._holdings.places[number].offset = batch.offset + 1
+        self._commits.advanced.add(number)
 
-    def _write(self, output: Output, numbers: list[int], patient: bool) -> None:
-        places, source = self._holdings.places, self._layout.input
-        marks = {number: places[number].offset or 0 for number in numbers}
-        offsets = {
-            TopicPartition(source.name, number): checkpoints.group_offset(
-                mark, self._processor.next_id(number)
-            )
-            for number, mark in marks.items()
-        }
-        messages = list(self._messages(output, marks))
-        delayed = self._delayed if patient else give_up
-        written = self._transactions.commit(messages, offsets, self._membership.generation, delayed)
-        for number, offset in zip(numbers, written[-len(numbers) :], strict=True):
-            places[number].state_end = offset + 1
-
-    def _messages(self, output: Output, marks: dict[int, int]) -> Iterator[Outgoing]:
-        """Everything that a transaction writes, ending with each partition's checkpoint."""
-        options = self._options
-        for event in output.events:
-            yield Outgoing(options.output_topic, event.to_json(), event.series.encode())
-        yield from self._dead_letters
-        for record in output.records:
-            yield Outgoing(options.state, record.value, record.key, partition=record.partition)
-        for number, mark in marks.items():
-            checkpoint = checkpoints.encode(options.group, self._layout.input, mark)
-            yield Outgoing(options.state, checkpoint, checkpoints.KEY, partition=number)
+    def _reread(self) -> None:
+        for number in [number for number, (due, _) in self._rereads.items() if due <= time.monotonic()]:
+            self._membership.start(number, self._rereads.pop(number)[1])
 
     def _delayed(self, error: UnavailableError) -> None:
         """Wait out a broker's failure, since giving a write up costs a restore and a rebalance."""
@@ -251,7 +194,7 @@ class Session:
 
     def _reconcile(self) -> None:
         with suppress(UnavailableError):  # it can wait for the next time
-            self._register.reconcile({n: self._processor.names(n) for n in self._partitions.running})
+            self._register.reconcile({n: Names(self._processor, n) for n in self._partitions.running})
         self._reconciled_at = time.monotonic()
 
     def _report(self) -> None:
@@ -261,7 +204,3 @@ class Session:
         metrics.set_lag({number: lag for number, lag in lags.items() if lag is not None})
         metrics.set_restore_progress(partitions.progress)
         self._reported_at = time.monotonic()
-
-
-def _touched(output: Output) -> set[int]:
-    return {record.partition for record in output.records} | {event.partition for event in output.events}

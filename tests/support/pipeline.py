@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 from kafka import TopicPartition
+from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.errors import KafkaError
 from kafka.protocol.consumer import OffsetSpec
 
@@ -19,7 +20,7 @@ from stream.kafka.errors import UnavailableError
 from stream.kafka.layout import group_lag
 from stream.kafka.options import Connection, KafkaOptions
 from stream.kafka.service import KafkaService
-from stream.kafka.topics import ensure_topic, find_topic
+from stream.kafka.topics import ensure_topic, find_topic, topic_config
 from stream.processing.options import ProcessingOptions
 from tests.support.waiting import PATIENCE, wait_until
 
@@ -103,6 +104,14 @@ class Pipeline(ExitStack):
             wait_until(lambda: service.outcome.done() or service.unready() is None, "readiness")
             wait_until(lambda: service.outcome.done() or self.lag() == 0, "the input to be committed")
         return service
+
+    def configure(self, topic, settings):
+        self.admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic, settings)])
+        wait_until(lambda: settings.items() <= topic_config(self.admin, topic).items(), "the new settings")
+
+    def coordinator(self):
+        """The number of the broker that coordinates the group."""
+        return self.admin._manager.run(self.admin._find_coordinator_id, self.options.group)
 
     def lag(self):
         with suppress(UnavailableError):

@@ -1,57 +1,88 @@
-"""Whatever befalls the instances or the broker, the committed output is that of an undisturbed run.
+"""Whatever befalls the instances or the brokers, the committed output is that of an undisturbed run.
 
-Unreadable messages are mixed into every trial. `python -m tests.support.soak` is the long form.
+`python -m tests.support.soak` is the long form.
 """
+
+import json
 
 import pytest
 
-from tests.support.pipeline import Pipeline
+from stream.decode.options import Layout
+from stream.kafka import clients
+from stream.processing.options import ProcessingOptions
+from tests.support.broker import Cluster, LocalKafka
+from tests.support.broker.fixtures import required
+from tests.support.pipeline import Pipeline, metric
+from tests.support.registry import Registry
+from tests.support.soak.outages import Outages
 from tests.support.soak.trial import Trial
 from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.kafka
 
 
-@pytest.fixture
-def trial(local_broker, topic):
-    with (
-        Pipeline(local_broker, topic, 4, session_timeout=3) as pipeline,
-        Trial(pipeline, local_broker) as made,
-    ):
-        made.join()
-        yield made
-
-
-def test_kill_9_at_random_moments(trial):
-    for _ in range(3):
+def test_instances_are_killed_frozen_and_stopped_while_series_sleep(broker, topic):
+    with Pipeline(broker, topic, 4, session_timeout=2) as pipeline, Trial(pipeline) as trial:
+        trial.join()
+        trial.join()
+        for instance in trial.instances:
+            wait_until(lambda: instance.metric("clubchapo_observations_total"), "a share")  # noqa: B023
+        assert sum(instance.metric("clubchapo_series_tracked") for instance in trial.instances) == 8
         trial.kill()
-    trial.verify()
+        trial.freeze()
+        trial.leave()
+        trial.kill_while_starting()
+        trial.verify()
 
 
-def test_a_second_instance_joins_and_leaves(trial):
-    trial.join()
-    for instance in trial.instances:
-        before = instance.metric("clubchapo_observations_total")
-        wait_until(lambda: instance.metric("clubchapo_observations_total") > before, "a share")  # noqa: B023
-    assert sum(instance.metric("clubchapo_series_tracked") for instance in trial.instances) == 8
-    trial.leave()
-    trial.kill_while_starting()
-    trial.verify()
+def test_one_of_three_brokers_is_frozen_and_another_killed(topic, sensors, caplog, monkeypatch):
+    """No request's time limit comes to the rescue, and the instance neither joins nor restores again."""
+    caplog.set_level("INFO", "stream")
+    monkeypatch.setattr(clients, "REQUEST_SECONDS", 100)
+    with required(Cluster) as cluster, Pipeline(cluster, topic, 3, session_timeout=10) as pipeline:
+        outages = Outages(pipeline, cluster, meanwhile=lambda: pipeline.send(sensors.messages(150)))
+        with pipeline.serving():
+            pipeline.send(sensors.messages(150))
+            pipeline.settle()
+            outages.freeze_broker(cluster.node(pipeline.coordinator()))
+            outages.kill_broker(cluster.node(pipeline.coordinator()))
+        assert pipeline.events() == sensors.expected()
+    assert (caplog.text.count("Assigned partitions"), caplog.text.count("Restored ")) == (1, 3)
 
 
-def test_an_instance_frozen_past_its_group_timeout_wakes(trial):
-    trial.join()
-    trial.freeze()
-    trial.verify()
+def test_a_broker_that_is_down_at_the_start_or_later_is_waited_for(topic, sensors, caplog, monkeypatch):
+    monkeypatch.setattr(clients, "CONNECT_SECONDS", 1)
+    with required(LocalKafka) as broker, Pipeline(broker, topic) as pipeline:
+        pipeline.send(sensors.messages(270))
+        broker.stop()
+        with pipeline.serving() as service:
+            wait_until(lambda: f"no answer from Kafka at {broker.bootstrap}" in caplog.text, "a warning")
+            assert broker.bootstrap in service.unready()
+            broker.start()
+            pipeline.catch_up()
+            wait_until(lambda: service.unready() is None, "readiness")
+            broker.stop()
+            wait_until(service.unready, "the outage to be noticed")
+            assert service._unhealthy() is None
+            broker.start()
+            pipeline.send(sensors.messages(330))
+            pipeline.catch_up()
+        assert pipeline.events() == sensors.expected()
 
 
-def test_the_broker_restarts_and_readiness_shows_it(trial):
-    (instance,) = trial.instances
-    trial.broker.stop()
-    try:
-        wait_until(lambda: not instance.ready(), "the outage to be noticed")
-        assert instance.get("/healthz").is_success
-    finally:
-        trial.broker.start()
-    trial.recover()
-    trial.verify()
+def test_input_waits_while_the_schema_registry_is_down(pipeline, sensors):
+    fields = [{"name": "time", "type": "long"}, {"name": "value", "type": "double"}]
+    schema = {"type": "record", "name": "Reading", "fields": fields}
+    with Registry() as registry:
+        pipeline.send(
+            [(key, registry.frame(schema, json.loads(value))) for key, value in sensors.messages(400)]
+        )
+        registry.down = True
+        layout = Layout(format="avro", schema_registry=registry.url)
+        with pipeline.serving(processing=ProcessingOptions(layout)) as service:
+            wait_until(lambda: "registry" in (service.unready() or ""), "the outage to be named")
+            assert (metric(service, "observations_total"), pipeline.lag(), pipeline.members()) == (0, 1600, 1)
+            registry.down = False
+            pipeline.settle()
+            assert service.unready() is None
+    assert (pipeline.events(), pipeline.dead_letters()) == (sensors.expected(), [])

@@ -4,6 +4,7 @@ from clubchapo import SettingsError
 from stream.kafka import clients
 from stream.kafka.options import Connection, KafkaOptions
 
+OAUTH = {"sasl_mechanism": "OAUTHBEARER"}
 BROKERS = Connection("127.0.0.1:1")
 
 
@@ -17,6 +18,11 @@ BROKERS = Connection("127.0.0.1:1")
         ({"sasl_username": "me"}, "needs --sasl-mechanism"),
         ({"sasl_mechanism": "GSSAPI"}, "must be one of PLAIN"),
         ({"sasl_mechanism": "plain", "sasl_username": "me"}, "CLUBCHAPO_SASL_PASSWORD"),
+        ({"oauth_scope": "kafka"}, "need --sasl-mechanism OAUTHBEARER"),
+        (OAUTH, "either --oauth-token-url or --oauth-token-file"),
+        (OAUTH | {"oauth_token_url": "me:hunter2@id.example"}, "--oauth-token-url must be"),
+        (OAUTH | {"oauth_token_url": "https://id.example"}, "needs --sasl-username"),
+        (OAUTH | {"oauth_token_path": "token", "oauth_extensions": ("pool",)}, "must be pairs"),
     ],
 )
 def test_a_bad_connection_names_its_flag(changes, words):

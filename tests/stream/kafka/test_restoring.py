@@ -7,13 +7,12 @@ import time
 import numpy as np
 import pytest
 from kafka import OffsetAndMetadata, TopicPartition
-from kafka.admin import ConfigResource, ConfigResourceType
 
 from clubchapo import Settings, Tracker
 from stream.kafka import checkpoints, clients
 from stream.kafka.errors import BrokerError
 from stream.kafka.layout import COMPACTED
-from stream.kafka.topics import ensure_topic, find_topic, topic_config
+from stream.kafka.topics import ensure_topic, find_topic
 from stream.kafka.transactions import Transactions
 from stream.processing.processor import Processor
 from tests.support.pipeline import FIRST_TIME, Pipeline, Sensors, metric
@@ -27,14 +26,6 @@ def single(broker, topic, caplog):
     """A pipeline of one partition."""
     with Pipeline(broker, topic, partitions=1) as made:
         yield made
-
-
-def configure(pipeline, topic, settings):
-    pipeline.admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic, settings)])
-
-
-def policy(pipeline, topic):
-    return topic_config(pipeline.admin, topic)["cleanup.policy"]
 
 
 def has_empty_marker(pipeline, topic):
@@ -51,7 +42,7 @@ def has_empty_marker(pipeline, topic):
     return False
 
 
-def die_in_a_transaction(pipeline, timeout=2):
+def die_in_a_transaction(pipeline, timeout=1):
     options = pipeline.options
     peer = clients.producer(
         pipeline.connection, transactional_id=options.group, transaction_timeout_ms=timeout * 1000
@@ -168,11 +159,9 @@ def test_an_emptied_state_topic_starts_the_series_again_with_new_ids(single, sen
     if how == "deleted":
         delete_topic(single, state)
     else:
-        configure(single, state, {"cleanup.policy": "delete"})
-        wait_until(lambda: policy(single, state) == "delete", "the new policy")
+        single.configure(state, {"cleanup.policy": "delete"})
         single.admin.delete_records(single.ends(state))
-        configure(single, state, {"cleanup.policy": "compact"})
-        wait_until(lambda: policy(single, state) == "compact", "the old policy")
+        single.configure(state, {"cleanup.policy": "compact"})
     service = single.process(Sensors(seed=1).messages(400))
     assert "its state is gone" in caplog.text
     assert metric(service, "observations_total") == 4 * 400
@@ -308,9 +297,9 @@ def test_a_peer_restarts_while_this_instance_is_restoring(pipeline, sensors, mon
 
 def test_a_topic_idle_past_the_group_timeout(pipeline, sensors):
     pipeline.send(sensors.messages(270))
-    with pipeline.serving(session_timeout=2):
+    with pipeline.serving(session_timeout=1.5):
         pipeline.settle()
-        time.sleep(3)
+        time.sleep(2)
         pipeline.send(sensors.messages(330))
         pipeline.settle()
     assert pipeline.events() == sensors.expected()

@@ -77,7 +77,7 @@ def test_the_command_takes_the_password_from_a_file_and_never_prints_it(pipeline
     flags += [f"--sasl-password-file={tmp_path / 'password'}", "--log-level=debug"]
     pipeline.send(sensors.messages(400))
     with Instance(
-        replace(pipeline.options, connection=sasl), *flags, f"--min-segment={MIN_SEGMENT}"
+        replace(pipeline.options, connection=sasl), *flags, f"--min-segment={MIN_SEGMENT}", forked=True
     ) as instance:
         instance.wait_ready()
         pipeline.settle()
@@ -88,7 +88,9 @@ def test_the_command_takes_the_password_from_a_file_and_never_prints_it(pipeline
 def test_a_wrong_password_from_the_environment_ends_the_command_with_its_cause(pipeline, sasl):
     flags = [f"--tls-ca={sasl.tls_ca}", "--sasl-mechanism=PLAIN", f"--sasl-username={USER}"]
     secret = {"CLUBCHAPO_SASL_PASSWORD": "not-this-one"}
-    with Instance(replace(pipeline.options, connection=sasl), *flags, environment=secret) as instance:
+    with Instance(
+        replace(pipeline.options, connection=sasl), *flags, environment=secret, forked=True
+    ) as instance:
         wait_until(lambda: instance.process.poll() is not None, "the service to give up")
         log = " ".join(instance.log().split())
         assert instance.process.returncode == 1

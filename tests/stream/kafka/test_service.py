@@ -1,4 +1,5 @@
 import json
+import time
 from contextlib import closing
 
 import pytest
@@ -9,6 +10,7 @@ from stream.kafka import clients
 from stream.kafka.dead_letters import MOST_VALUE_BYTES
 from stream.kafka.topics import ensure_topic, find_topic, topic_config
 from stream.processing.options import ProcessingOptions
+from stream.processing.processor import Processor
 from tests.support.instance import Instance
 from tests.support.pipeline import MIN_SEGMENT, Pipeline, Sensors, metric
 from tests.support.waiting import wait_until
@@ -123,24 +125,20 @@ def test_instances_that_start_apart_create_the_topics_and_share_them(broker, top
 def test_sigterm_commits_and_leaves_the_group(pipeline, sensors):
     flags = (f"--min-segment={MIN_SEGMENT}", "--commit-interval=60", "--session-timeout=300")
     pipeline.send(sensors.messages(5))
-    with Instance(pipeline.options, *flags) as instance:
+    with Instance(pipeline.options, *flags, forked=True) as instance:
         instance.wait_ready()
         wait_until(lambda: instance.metric("clubchapo_series_tracked") == 4, "the series to be read")
         assert instance.terminate() == 0
     assert (pipeline.lag(), pipeline.members()) == (0, 0)
 
 
-def test_a_broker_that_is_down_at_the_start_is_waited_for(local_broker, topic, sensors, caplog):
-    with Pipeline(local_broker, topic) as pipeline:
-        pipeline.send(sensors.messages(400))
-        local_broker.stop()
-        with pipeline.serving() as service:
-            try:
-                wait_until(
-                    lambda: f"no answer from Kafka at {local_broker.bootstrap}" in caplog.text, "a warning"
-                )
-                assert local_broker.bootstrap in service.unready()
-            finally:
-                local_broker.start()
-            pipeline.settle()
-        assert pipeline.events() == sensors.expected()
+def test_the_group_lags_until_every_event_is_out_even_across_a_restart(pipeline, sensors, monkeypatch):
+    monkeypatch.setattr("stream.kafka.session.FINISH_SECONDS", 0)
+    pipeline.send(sensors.messages(400))
+    with monkeypatch.context() as patch:
+        patch.setattr(Processor, "tick", lambda *_: time.sleep(0.01))
+        with pipeline.serving():
+            wait_until(lambda: pipeline.lag() in (0, 2), "the input to be stored")
+    assert (pipeline.lag(), pipeline.events()) == (2, {})
+    pipeline.process()
+    assert pipeline.events() == sensors.expected()

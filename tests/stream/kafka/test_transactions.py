@@ -1,4 +1,3 @@
-import signal
 from contextlib import closing
 
 import pytest
@@ -21,9 +20,10 @@ def generation_of_a_member_that_left(pipeline):
         return member.generation
 
 
-def commit(pipeline, transactions, value, generation):
+def commit(pipeline, transactions, value, generation, *delayed):
     offsets = {TopicPartition(pipeline.options.input_topic, 0): OffsetAndMetadata(1)}
-    return transactions.commit([Outgoing(pipeline.options.output_topic, value, b"key")], offsets, generation)
+    message = Outgoing(pipeline.options.output_topic, value, b"key")
+    return transactions.commit([message], offsets, generation, *delayed)
 
 
 def test_a_member_that_was_replaced_cannot_commit(pipeline):
@@ -51,14 +51,25 @@ def test_a_write_that_the_broker_refuses_fails_the_commit_for_good(pipeline):
     assert not isinstance(caught.value, UnavailableError)
 
 
-def test_a_commit_to_a_broker_that_hangs_gives_up(local_broker, topic):
-    with (
-        Pipeline(local_broker, topic) as pipeline,
-        closing(Transactions(pipeline.connection, topic, timeout=1)) as transactions,
-    ):
-        local_broker.process.send_signal(signal.SIGSTOP)
-        try:
-            with pytest.raises(UnavailableError, match="took more than 1 s"):
-                commit(pipeline, transactions, b"stuck", topic)
-        finally:
-            local_broker.process.send_signal(signal.SIGCONT)
+def test_a_commit_to_a_broker_that_hangs_gives_up_or_is_written_again(local_broker, topic):
+    setbacks = []
+
+    def wait_on(error):
+        setbacks.append(str(error))
+        local_broker.wake()
+
+    with Pipeline(local_broker, topic) as pipeline:
+        ensure_topic(pipeline.admin, pipeline.options.output_topic, 1)
+        with closing(Transactions(pipeline.connection, topic, timeout=1)) as transactions:
+            commit(pipeline, transactions, b"first", topic, wait_on)
+            try:
+                local_broker.freeze()
+                commit(pipeline, transactions, b"delayed", topic, wait_on)
+                local_broker.freeze()
+                with pytest.raises(UnavailableError, match="took more than 1 s"):
+                    commit(pipeline, transactions, b"stuck", topic)
+            finally:
+                local_broker.wake()
+        assert "took more than 1 s" in setbacks[0]
+        values = [record.value for record in pipeline.read(pipeline.options.output_topic)]
+    assert values == [b"first", b"delayed"]

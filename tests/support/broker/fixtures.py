@@ -10,10 +10,11 @@ from tests.support.broker import LocalKafka, NoBrokerError, any_broker
 
 
 @contextmanager
-def _required(make):
+def required(make, **options):
+    """The broker that `make` gives. If this machine cannot run one the test is skipped, or under CI fails."""
     with ExitStack() as stack:
         try:
-            broker = stack.enter_context(make(secure=True))
+            broker = stack.enter_context(make(**options))
         except NoBrokerError as error:
             (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(error))
         yield broker
@@ -22,17 +23,17 @@ def _required(make):
 @pytest.fixture(scope="session")
 def broker():
     """A real Kafka at `broker.bootstrap`, shared by the whole run."""
-    with _required(any_broker) as running:
+    with required(any_broker, secure=True) as running:
         yield running
 
 
 @pytest.fixture(scope="session")
 def local_broker(broker):
-    """A Kafka that a test may restart, with TLS and SASL listeners."""
+    """A Kafka like a hosted one, with TLS and SASL listeners. Restarting it is slow, so start another."""
     if isinstance(broker, LocalKafka):
         yield broker
     else:
-        with _required(LocalKafka) as running:
+        with required(LocalKafka, secure=True) as running:
             yield running
 
 

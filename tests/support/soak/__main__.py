@@ -1,4 +1,4 @@
-"""Inflict many faults on the Kafka service and its brokers, then compare its output with an undisturbed run's."""
+"""Inflict many faults on the service and its brokers, then compare its output with an undisturbed run's."""
 
 import argparse
 import statistics
@@ -17,6 +17,7 @@ from tests.support.soak.outages import Outages
 from tests.support.soak.trial import Trial
 
 MOST_INSTANCES = 3
+REST_SECONDS = 6  # at most, between faults of brokers, so that those of instances also strike a sound cluster
 OF_INSTANCES = {"kill": 8, "kill_while_starting": 2, "freeze": 4, "join": 3, "leave": 3}
 OF_BROKERS = {"kill_broker": 1, "freeze_broker": 1}
 
@@ -30,11 +31,12 @@ class Schedule:
         self._lock = threading.Lock()
         self._began = time.monotonic()
 
-    def inflict(self, victim, weights):
+    def inflict(self, victim, weights, longest_rest=0):
         weights = {fault: weight for fault, weight in weights.items() if fault in (self._only or weights)}
         try:
             while weights and (fault := self._next(victim, weights)):
                 getattr(victim, fault)()
+                time.sleep(victim.random.uniform(0, longest_rest))
         except BaseException:
             self._left = 0
             raise
@@ -64,7 +66,7 @@ def soak(cluster, arguments):
             trial.join()
             trial.join()
             with ThreadPoolExecutor(1) as pool:
-                beside = pool.submit(schedule.inflict, outages, OF_BROKERS)
+                beside = pool.submit(schedule.inflict, outages, OF_BROKERS, REST_SECONDS)
                 schedule.inflict(trial, OF_INSTANCES)
                 beside.result()
             events = sum(map(len, trial.verify().values()))
@@ -77,8 +79,8 @@ def soak(cluster, arguments):
     print(", ".join(f"{count} {fault}" for fault, count in schedule.tally.most_common()))
     for fault, pauses in outages.pauses.items():
         if pauses:
-            cluster_took, service_took = (_spread(each) for each in zip(*pauses, strict=True))
-            print(f"{fault}: the cluster gave it up in {cluster_took}; all input was committed {service_took} later")
+            given_up, resumed = (_spread(each) for each in zip(*pauses, strict=True))
+            print(f"{fault}: the cluster gave it up in {given_up}, and work had resumed {resumed} later")
     print(
         f"{arguments.faults} faults in {time.monotonic() - began:.0f} s. {observations:,} observations gave "
         f"{events:,} events and {len(trial.unreadable):,} dead letters, equal to an undisturbed run's. "

@@ -16,11 +16,13 @@ class Outages:
     """The broker stays away until the service has committed without it, and each fault ends with it in step.
 
     Attributes:
+        meanwhile: Called as soon as a broker has gone.
         pauses: For each fault, the seconds until the cluster gave the broker up, and from then to the commit.
     """
 
-    def __init__(self, pipeline, cluster, seed=0):
+    def __init__(self, pipeline, cluster, seed=0, meanwhile=lambda: None):
         self.pipeline, self.cluster = pipeline, cluster
+        self.meanwhile = meanwhile
         self.random = random.Random(seed)
         self.pauses = {"kill_broker": [], "freeze_broker": []}
 
@@ -40,7 +42,11 @@ class Outages:
             began = time.monotonic()
             stop()
             try:
-                wait_until(lambda: node.number not in _listed(admin, witness), f"the cluster to give up broker {node.number}")
+                self.meanwhile()
+                wait_until(
+                    lambda: node.number not in _listed(admin, witness),
+                    f"the cluster to give up broker {node.number}",
+                )
                 given_up = time.monotonic()
                 self.pipeline.catch_up()
                 self.pauses[fault].append((given_up - began, time.monotonic() - given_up))

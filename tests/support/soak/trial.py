@@ -12,6 +12,7 @@ from tests.support.pipeline import MIN_SEGMENT, Sensors
 from tests.support.waiting import PATIENCE, wait_until
 
 UNREADABLE = (b"{broken", b"\xff\xfe\x00", b'{"value": "text among numbers"}', b'{"control": "explode"}')
+FLAGS = (f"--min-segment={MIN_SEGMENT}", "--max-memory=500M", "--max-awake=2")  # the rest sleep
 FEED_PAUSE = 0.08
 FEED_STEP = 5  # observations of each series between pauses
 
@@ -19,9 +20,9 @@ FEED_STEP = 5  # observations of each series between pauses
 class Trial(ExitStack):
     """Each fault returns once the service is making progress again."""
 
-    def __init__(self, pipeline, seed=0, series=8, flags=()):
+    def __init__(self, pipeline, seed=0, series=8):
         super().__init__()
-        self.pipeline, self.flags = pipeline, (f"--min-segment={MIN_SEGMENT}", *flags)
+        self.pipeline = pipeline
         self.random = random.Random(seed)
         self.sensors = Sensors(series, seed)
         self.instances, self.spawned = [], []
@@ -33,7 +34,7 @@ class Trial(ExitStack):
         self._feeding = pool.submit(self._feed, random.Random(seed))
 
     def spawn(self):
-        instance = self.enter_context(Instance(self.pipeline.options, *self.flags, forked=True))
+        instance = self.enter_context(Instance(self.pipeline.options, *FLAGS, forked=True))
         self.instances.append(instance)
         self.spawned.append(instance)
         return instance

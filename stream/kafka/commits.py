@@ -1,0 +1,111 @@
+"""What goes into each of the service's transactions, and when the next is due."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from kafka import TopicPartition
+
+from stream.kafka import checkpoints
+from stream.kafka.batches import Batch
+from stream.kafka.context import Context
+from stream.kafka.dead_letters import dead_letter
+from stream.kafka.errors import UnavailableError
+from stream.kafka.topics import Topic
+from stream.kafka.transactions import Transactions
+from stream.kafka.writing import Outgoing
+from stream.processing.output import Output, Reject
+from stream.state.records import CHUNK_BYTES
+
+LONGEST_PAUSE = 1  # seconds; a commit that sat out a failure says nothing of the next
+KEY_BYTES = 2048  # of a state record's limit, left for its key and its batch
+
+
+class Commits:
+    """Writes events, dead letters, state and offsets in one transaction. `limits` are `size_limits`."""
+
+    def __init__(self, context: Context, limits: Mapping[str, int]) -> None:
+        self.advanced: set[int] = set()  # partitions that have moved since the last commit
+        self._context, self._options, self._limits = context, context.options, limits
+        self._processor, self._places = context.holdings.processor, context.holdings.places
+        self._dead_letters: list[Outgoing] = []
+        state_limit = limits[self._options.state]
+        self._chunk_bytes = min(max(state_limit - KEY_BYTES, state_limit // 2), CHUNK_BYTES)
+        self._ended_at, self._seconds = time.monotonic(), 0.0
+        self._transactions = self._connect()
+
+    def reject(self, batch: Batch, reject: Reject) -> None:
+        topic, message = self._options.dead_letters, batch.messages[reject.position]
+        origin = (self._options.input_topic, reject.partition, batch.offsets[reject.position])
+        letter = dead_letter(topic, message, origin, reject.reason, reject.detail, self._limits[topic])
+        self._dead_letters.append(letter)
+
+    def seconds_to_next(self) -> float:
+        """An event goes out at once, unless commits would then take more than half of the time."""
+        pause = self._options.commit_interval
+        if self._processor.announcing:
+            pause = min(pause, self._seconds, LONGEST_PAUSE)
+        return self._ended_at + pause - time.monotonic()
+
+    def commit(self, source: Topic, generation: Any, delayed: Callable[[UnavailableError], None]) -> None:
+        began, behind = time.monotonic(), int(self._processor.busy)
+        output = self._take()
+        if not behind:
+            self.advanced.update(n for n, place in self._places.items() if place.group_offset != place.offset)
+        if self.advanced:
+            marks = {number: self._places[number].offset or 0 for number in sorted(self.advanced)}
+            noted = {number: max(mark - behind, 0) for number, mark in marks.items()}
+            offsets = {
+                TopicPartition(source.name, n): checkpoints.group_offset(offset, self._processor.next_id(n))
+                for n, offset in noted.items()
+            }
+            messages = list(self._messages(output, source, marks))
+            try:
+                written = self._transactions.commit(messages, offsets, generation, delayed)
+            except Exception:
+                self._context.metrics.commit_failures.inc()
+                raise
+            for number, offset in zip(marks, written[-len(marks) :], strict=True):
+                place = self._places[number]
+                place.state_end = offset + 1
+                place.group_offset = None if place.offset is None else noted[number]
+            self.advanced, self._dead_letters = set(), []
+            self._seconds = time.monotonic() - began
+            self._context.metrics.committed(output, self._seconds)
+            self._context.events.extend(output.events)
+        self._ended_at = time.monotonic()
+
+    def reconnect(self) -> None:
+        """For topics that have grown, since a producer goes by the partitions that it knows."""
+        self._transactions.close()
+        self._transactions = self._connect()
+
+    def close(self) -> None:
+        """Give up what has not been committed, and the state in memory that it had changed."""
+        self._transactions.close()
+        self._take()
+        self._context.holdings.drop(self.advanced)
+
+    def _connect(self) -> Transactions:
+        options, identity = self._options, self._context.transactional_id
+        return Transactions(options.connection, identity, options.session_timeout, self._limits)
+
+    def _take(self) -> Output:
+        output = self._processor.take(patient=True, chunk_bytes=self._chunk_bytes)
+        self.advanced.update(record.partition for record in output.records)
+        self.advanced.update(event.partition for event in output.events)
+        return output
+
+    def _messages(self, output: Output, source: Topic, marks: dict[int, int]) -> Iterator[Outgoing]:
+        """Everything that a transaction writes, ending with each partition's checkpoint."""
+        options = self._options
+        for event in output.events:
+            yield Outgoing(options.output_topic, event.to_json(), event.series.encode())
+        yield from self._dead_letters
+        for record in output.records:
+            yield Outgoing(options.state, record.value, record.key, partition=record.partition)
+        for number, mark in marks.items():
+            checkpoint = checkpoints.encode(options.group, source, mark)
+            yield Outgoing(options.state, checkpoint, checkpoints.KEY, partition=number)
