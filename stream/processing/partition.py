@@ -25,7 +25,7 @@ from stream.state.shelf import Shelf
 
 log = logging.getLogger(__name__)
 
-WORTH_A_CALL = 512  # waiting cells, past which a series that is awake gains little by waiting for more
+WORTH_A_CALL = 512  # waiting cells, past which a series gains little by waiting for more
 
 
 class Partition:
@@ -34,6 +34,7 @@ class Partition:
     Attributes:
         shelf: The stored form of each sleeping series.
         owed: Roughly the bytes of the snapshots that the next commit must hold.
+        failure: What broke off some work, perhaps a reader's, so that the results must not be stored.
     """
 
     def __init__(self, number: int, now: float, memory: Memory, timeline_room: int) -> None:
@@ -45,6 +46,7 @@ class Partition:
         self.journal = Journal(number)
         self.output = Output()
         self.owed = 0
+        self.failure: Exception | None = None
 
     def begin(self, name: str, settings: Settings, now: float) -> Series:
         self.series[name] = series = Series(name, self.number, now, now, {})
@@ -245,6 +247,7 @@ class Partition:
 
     def _fail(self, series: Series, error: Exception) -> None:
         if isinstance(error, MemoryError | OSError):
+            self.failure = error
             raise error  # the machine's trouble: a restart from the last commit loses nothing
         self.quarantine(series, f"its tracker failed: {error!r}", error)
         self.save_soon(series)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
 from functools import partial
 
@@ -11,17 +10,14 @@ from clubchapo import Settings, Tracker
 from stream.decode.decoder import Decoder, as_parts
 from stream.decode.readings import Batch, Part, Refusal, Sample
 from stream.errors import ServiceError
-from stream.processing import roster, timeline
 from stream.processing.admission import Admission, vetted
+from stream.processing.directory import Directory
 from stream.processing.memory import Memory
 from stream.processing.options import ProcessingOptions
 from stream.processing.output import Output, Receipt, Reject
 from stream.processing.pacing import Pacing
 from stream.processing.partition import Partition
 from stream.processing.restore import restore
-from stream.processing.roster import Census, Selection
-from stream.processing.series import Series, blank_tracker
-from stream.processing.timeline import Change
 from stream.processing.upkeep import Upkeep, reconcile_settings
 from stream.state.records import CHUNK_BYTES
 
@@ -33,7 +29,7 @@ Decoded = Sample | list[Part] | Refusal
 Resolver = Callable[[int, list[str]], Mapping[str, str]]
 
 
-class Processor:
+class Processor(Directory):
     """Keeps a tracker for each series. Its results do not depend on how messages are batched.
 
     One thread drives it. Others may read its series while they hold `lock`.
@@ -66,10 +62,9 @@ class Processor:
         self.options = options = options or ProcessingOptions()
         self.decoder = Decoder(options.layout, options.limits)
         self.memory = Memory(options, guarded=durable or options.max_memory is not None)
-        self.lock = self.memory.lock
+        super().__init__(self.memory.lock, clock)
         self.last_arrival = 0.0
-        self._settings_for, self._durable, self._resolve, self._clock = settings_for, durable, resolve, clock
-        self._partitions: dict[int, Partition] = {}
+        self._settings_for, self._durable, self._resolve = settings_for, durable, resolve
         self._admission = Admission(settings_for, options.limits, self.memory, self._count_series)
         self._upkeep = Upkeep(options, retained)
         self._pacing = Pacing(self._partitions, self.memory.room)
@@ -151,6 +146,9 @@ class Processor:
         """
         output = Output()
         with self.lock:
+            for partition in self._partitions.values():
+                if partition.failure is not None:
+                    raise partition.failure
             if not patient:
                 self._pacing.finish(self._clock())
             for partition in self._partitions.values():
@@ -211,10 +209,6 @@ class Processor:
                 dropped.close()
 
     @property
-    def partitions(self) -> list[int]:
-        return list(self._partitions)
-
-    @property
     def announcing(self) -> bool:
         """Whether events are waiting for `take`."""
         return any(partition.output.events for partition in self._partitions.values())
@@ -236,66 +230,6 @@ class Processor:
     def next_id(self, partition: int) -> int:
         """A number above every id that a change point has had in the partition."""
         return self._partition(partition).journal.next_id
-
-    def all_series(self) -> list[Series]:
-        with self.lock:
-            return [series for partition in self._partitions.values() for series in partition.series.values()]
-
-    def find(self, name: str) -> Series | None:
-        with self.lock:
-            return next((p.series[name] for p in self._partitions.values() if name in p.series), None)
-
-    def settle(self, series: Series) -> None:
-        """Wakes a series and examines what waits. Any events are taken like all others.
-
-        Its tracker may then be read until `lock` is released, or another series is settled.
-        """
-        with self.lock:
-            partition = self._partitions.get(series.partition)
-            if partition is not None and partition.series.get(series.name) is series:
-                partition.run(series, self._clock())
-            elif series.awake is None:  # it has gone since it was found
-                series.awake = blank_tracker()
-
-    def census(self) -> Census:
-        counts: Counter[str] = Counter()
-        with self.lock:
-            for partition in self._partitions.values():
-                counts.update(asleep=len(partition.shelf), waiting=partition.backlog.series)
-                for condition, names in partition.roster.groups.items():
-                    counts.update(dict.fromkeys(condition.words(), len(names)))
-        return Census(**counts)
-
-    def select(
-        self, search: str = "", offset: int = 0, limit: int = 100, only: str | None = None
-    ) -> Selection:
-        """A page of the series whose names hold `search`, in order of urgency and name. None is woken.
-
-        Args:
-            only: Keeps those that a field of `Census` counts, such as `blind` or `silenced`.
-        """
-        with self.lock:
-            rosters = [partition.roster for partition in self._partitions.values()]
-            matching, names = roster.select(rosters, search, offset, limit, only)
-            return Selection(matching, [series for name in names if (series := self.find(name))])
-
-    def changes(
-        self,
-        start: float | None = None,
-        end: float | None = None,
-        limit: int = 1000,
-        provisional: bool = False,
-    ) -> list[Change]:
-        """The standing change points of all series between two times, newest first."""
-        return timeline.changes(self._lines(), start, end, limit, provisional)
-
-    def incidents(self, limit: int = 100) -> list[Change]:
-        """The confirmed abnormal change points of all series, newest first."""
-        return timeline.incidents(self._lines(), limit)
-
-    def _lines(self) -> list[timeline.Line]:
-        with self.lock:
-            return [line for partition in self._partitions.values() for line in partition.timeline.lines()]
 
     def _exhausted(self) -> bool:
         with self.lock:

@@ -188,6 +188,19 @@ def test_running_out_of_memory_is_not_blamed_on_a_series(monkeypatch):
     assert count(rig, "default") == 1
 
 
+def test_what_a_reader_lost_to_a_lack_of_memory_is_not_committed(monkeypatch):
+    rig = Rig()
+    rig.send(0)
+    rig.send(1, patient=True)
+    monkeypatch.setattr(rig.processor.find("default").tracker, "update", lambda *_: bytes(2**60))
+    rig.processor.process([message(2)])
+    for work in (lambda: rig.tracker("default"), rig.commit):
+        with pytest.raises(MemoryError):
+            work()
+    rig.restart()
+    assert count(rig, "default") == 2
+
+
 def test_an_alias_keeps_the_parts_of_a_split_series_apart():
     asked = []
 

@@ -1,0 +1,88 @@
+"""Finding, counting and listing an instance's series, from any thread. Only `settle` wakes one."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from stream.processing import roster, timeline
+from stream.processing.partition import Partition
+from stream.processing.roster import Census, Selection
+from stream.processing.series import Series, blank_tracker
+from stream.processing.timeline import Change
+
+if TYPE_CHECKING:
+    from threading import RLock
+
+
+class Directory:
+    """The side of a processor that is read."""
+
+    def __init__(self, lock: RLock, clock: Callable[[], float]) -> None:
+        self.lock, self._clock = lock, clock
+        self._partitions: dict[int, Partition] = {}
+
+    @property
+    def partitions(self) -> list[int]:
+        return list(self._partitions)
+
+    def all_series(self) -> list[Series]:
+        with self.lock:
+            return [series for partition in self._partitions.values() for series in partition.series.values()]
+
+    def find(self, name: str) -> Series | None:
+        with self.lock:
+            return next((p.series[name] for p in self._partitions.values() if name in p.series), None)
+
+    def settle(self, series: Series) -> None:
+        """Wakes a series and examines what waits. Any events are taken like all others.
+
+        Its tracker may then be read until `lock` is released, or another series is settled.
+        """
+        with self.lock:
+            partition = self._partitions.get(series.partition)
+            if partition is not None and partition.series.get(series.name) is series:
+                partition.run(series, self._clock())
+            elif series.awake is None:  # it has gone since it was found
+                series.awake = blank_tracker()
+
+    def census(self) -> Census:
+        counts: Counter[str] = Counter()
+        with self.lock:
+            for partition in self._partitions.values():
+                counts.update(asleep=len(partition.shelf), waiting=partition.backlog.series)
+                for condition, names in partition.roster.groups.items():
+                    counts.update(dict.fromkeys(condition.words(), len(names)))
+        return Census(**counts)
+
+    def select(
+        self, search: str = "", offset: int = 0, limit: int = 100, only: str | None = None
+    ) -> Selection:
+        """A page of the series whose names hold `search`, in order of urgency and name. None is woken.
+
+        Args:
+            only: Keeps those that a field of `Census` counts, such as `blind` or `silenced`.
+        """
+        with self.lock:
+            rosters = [partition.roster for partition in self._partitions.values()]
+            matching, names = roster.select(rosters, search, offset, limit, only)
+            return Selection(matching, [series for name in names if (series := self.find(name))])
+
+    def changes(
+        self,
+        start: float | None = None,
+        end: float | None = None,
+        limit: int = 1000,
+        provisional: bool = False,
+    ) -> list[Change]:
+        """The standing change points of all series between two times, newest first."""
+        return timeline.changes(self._lines(), start, end, limit, provisional)
+
+    def incidents(self, limit: int = 100) -> list[Change]:
+        """The confirmed abnormal change points of all series, newest first."""
+        return timeline.incidents(self._lines(), limit)
+
+    def _lines(self) -> list[timeline.Line]:
+        with self.lock:
+            return [line for partition in self._partitions.values() for line in partition.timeline.lines()]
