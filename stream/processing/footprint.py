@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import ctypes
+import mmap
 import os
-import resource
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-PAGE_BYTES = resource.getpagesize()
+if sys.platform != "win32":  # where nothing is measured, so no limit is kept
+    import resource
 
-_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
+PAGE_BYTES = mmap.PAGESIZE
+UNLIMITED = 2**63
+
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
 class Footprint(NamedTuple):
@@ -24,6 +29,8 @@ class Footprint(NamedTuple):
 
 
 def present() -> Footprint:
+    if sys.platform == "win32":
+        return Footprint(0, 0, 0)
     try:
         with open("/proc/self/statm", "rb", buffering=0) as file:  # noqa: PTH123
             virtual, resident, _, _, _, data, _ = (
@@ -36,9 +43,11 @@ def present() -> Footprint:
 
 def allowed(max_memory: int | None, root: Path = Path("/")) -> Footprint:
     """The least of `max_memory`, the container's limit and the machine's memory; and those of `ulimit`."""
+    if sys.platform == "win32":
+        return Footprint(max_memory or UNLIMITED, UNLIMITED, UNLIMITED)
     machine = PAGE_BYTES * os.sysconf("SC_PHYS_PAGES")
     limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    virtual, data = (2**63 if limit == resource.RLIM_INFINITY else limit for limit in limits)
+    virtual, data = (UNLIMITED if limit == resource.RLIM_INFINITY else limit for limit in limits)
     return Footprint(min(machine, max_memory or machine, *_cgroup_limits(root)), virtual, data)
 
 
