@@ -1,17 +1,21 @@
 """Decides when waiting observations are examined. The events are the same whenever that is.
 
-While the input is caught up, they are examined at once. Behind a backlog, most of the time goes to
-reading on, so that one call to a tracker, and one waking, serves many observations.
+While the input is caught up, they are examined at once, in passes over the series that have any. A pass
+is followed by a rest as long as itself, or a busy feed would take a whole core for one observation a call.
+Behind a backlog, most of the time goes to reading on, so that one waking serves many observations.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from time import perf_counter
 
 from stream.processing.partition import Partition
 
-MOMENT_SECONDS = 0.05  # the longest that one call keeps messages, commits and readers waiting
+MOMENT_SECONDS = 0.02  # the longest that one call keeps messages, commits and readers waiting
+SHORT_PASS_SECONDS = 0.04  # a pass and its rest take no longer than this, and a longer pass has no rest
+LONGEST_TURN_SECONDS = 0.1  # for partitions that lag
 BACKLOG_SHARE = 0.15  # of the time, for partitions that lag
 CELL_BYTES = 48  # a waiting value and its place in a list, on average
 MOST_WAITING_BYTES = 256 * 2**20
@@ -23,11 +27,18 @@ class Pacing:
         self._partitions = partitions
         self._most_cells = min(MOST_WAITING_BYTES, WAITING_SHARE * room) / CELL_BYTES
         self._most_owed = COMMIT_SHARE * room
-        self._ticked = perf_counter()
+        self._ticked = self._rested = perf_counter()
+        self._left, self._spent = 0, 0.0  # of the present pass, in series and in seconds
+
+    @property
+    def rest(self) -> float:
+        """Seconds until the next pass may begin."""
+        return max(self._rested - perf_counter(), 0)
 
     def tick(self, caught_up: list[Partition], now: float) -> None:
-        earned = min(BACKLOG_SHARE * (perf_counter() - self._ticked), MOMENT_SECONDS)
-        _examine(caught_up, now, self._until(MOMENT_SECONDS))
+        earned = min(BACKLOG_SHARE * (perf_counter() - self._ticked), LONGEST_TURN_SECONDS)
+        if not self.rest:
+            self._go_on_with_pass(caught_up, now)
         _examine((p for p in self._partitions.values() if p not in caught_up), now, self._until(earned))
         self._ticked = perf_counter()
 
@@ -46,6 +57,15 @@ class Pacing:
     def finish(self, now: float) -> None:
         _examine(self._partitions.values(), now, lambda: True)
 
+    def _go_on_with_pass(self, partitions: list[Partition], now: float) -> None:
+        began, waiting = perf_counter(), sum(partition.backlog.series for partition in partitions)
+        left = min(self._left or waiting, waiting)
+        self._left = max(left - _examine(partitions, now, self._until(MOMENT_SECONDS), left), 0)
+        self._spent += perf_counter() - began
+        if not self._left:
+            self._rested = perf_counter() + min(self._spent, SHORT_PASS_SECONDS - self._spent)
+            self._spent = 0.0
+
     def _until(self, seconds: float) -> Callable[[], bool]:
         deadline = perf_counter() + seconds
         return lambda: perf_counter() < deadline and self._commit_has_room()
@@ -54,10 +74,16 @@ class Pacing:
         return sum([partition.owed for partition in self._partitions.values()]) < self._most_owed
 
 
-def _examine(partitions: Iterable[Partition], now: float, go_on: Callable[[], bool]) -> None:
-    """The series that has waited longest in each partition, round after round."""
-    left = list(partitions)
-    while (left := [partition for partition in left if partition.backlog.series]) and go_on():
+def _examine(
+    partitions: Iterable[Partition], now: float, go_on: Callable[[], bool], most: float = math.inf
+) -> int:
+    """The series that has waited longest in each partition, round after round. Returns how many."""
+    left, count = list(partitions), 0
+    while (
+        count < most and (left := [partition for partition in left if partition.backlog.series]) and go_on()
+    ):
+        count += len(left)
         for partition in left:
             if (series := partition.backlog.first()) is not None:
                 partition.run(series, now)
+    return count

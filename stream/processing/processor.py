@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
 from functools import partial
@@ -217,6 +218,11 @@ class Processor(Directory):
     def busy(self) -> bool:
         """Whether observations are waiting for `tick`."""
         return any(partition.backlog.series for partition in self._partitions.values())
+
+    @property
+    def patience(self) -> float:
+        """Seconds for which a transport may wait for messages before the next `tick`."""
+        return self._pacing.rest if self.busy else math.inf
 
     def names(self, partition: int) -> list[str]:
         return list(self._partition(partition).series)

@@ -78,7 +78,7 @@ def test_a_restore_wakes_only_series_whose_observations_were_still_waiting():
     assert rig.processor.census()[:2] == (3, 2)
     assert [change.series for change in rig.processor.incidents()] == ["b", "a"]
     assert (rig.processor.census().asleep, rig.processor.census().waiting) == (3, 1)
-    assert {event.series for event in rig.wait(0).events} == {"late"}
+    assert {event.series for event in rig.commit().events} == {"late"}
     rig.restart()
     assert not rig.processor.busy
     assert rig.processor.census().abnormal == 3
