@@ -26,6 +26,21 @@ def to_annotations(
     return [_annotation(*found) for found in timed[-MOST_ANNOTATIONS:]]
 
 
+def gap_annotation(time: float, words: str) -> dict[str, Any]:
+    """Says on the graph itself that change points may be missing from it."""
+    return {
+        "time": round(time * 1000),
+        "title": "Some series are missing",
+        "text": html.escape(words),
+        "tags": "missing",
+        "series": None,
+        "id": "missing",
+        "status": "missing",
+        "regime": None,
+        "label": "missing",
+    }
+
+
 def _annotation(time: float, series: str, change: ChangePoint) -> dict[str, Any]:
     # Grafana draws the title and text as HTML.
     causes = "; ".join(map(_in_words, change.cause)) or "behaviour changed"
@@ -48,4 +63,6 @@ def _in_words(cause: Cause) -> str:
         what = f"correlation with {cause.other}"
     elif cause.category is not None:
         what = f"share of {cause.category}"
+    elif what == "missing":
+        what = "share present"
     return f"{cause.channel} {what} {cause.before:g} → {cause.after:g}"

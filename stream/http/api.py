@@ -1,8 +1,12 @@
-"""The routes under /v1 that read."""
+"""The routes under /v1 that read. Each answers for the whole group."""
 
 from __future__ import annotations
 
-import msgspec
+import time
+from itertools import chain
+from operator import itemgetter
+from typing import Any
+
 from starlette.convertors import PathConvertor, register_url_convertor
 from starlette.requests import Request
 from starlette.responses import Response
@@ -10,14 +14,14 @@ from starlette.routing import Route
 
 from stream.decode.readings import Refusal, excerpt
 from stream.decode.times import read_time
-from stream.http.annotations import to_annotations
-from stream.http.events import EventSource
-from stream.http.replies import HttpError, reply, whole_parameter
-from stream.processing import views
-from stream.processing.processor import Processor
+from stream.group import joining, questions
+from stream.group.asking import Gathered, Group
+from stream.http.annotations import MOST_ANNOTATIONS, gap_annotation
+from stream.http.replies import HttpError, choice_parameter, reply, whole_parameter
+from stream.processing.views import recency
 
 DEFAULT_PAGE, LARGEST_PAGE = 100, 1000
-MOST_POINTS = 100_000
+DEFAULT_POINTS, MOST_POINTS = 1000, 100_000
 
 
 class _AnyText(PathConvertor):
@@ -28,54 +32,83 @@ register_url_convertor("text", _AnyText())
 
 
 class Api:
-    def __init__(self, processor: Processor, events: EventSource) -> None:
-        self._processor, self._events = processor, events
+    def __init__(self, group: Group) -> None:
+        self._group = group
 
     def routes(self) -> list[Route]:
         return [
             Route("/v1/series", self.list_series),
             Route("/v1/series/{name:text}", self.one_series),
+            Route("/v1/history", self.history),
+            Route("/v1/incidents", self.incidents),
             Route("/v1/events", self.events),
             Route("/v1/annotations", self.annotations),
         ]
 
-    def list_series(self, request: Request) -> Response:
+    async def list_series(self, request: Request) -> Response:
         search, offset = request.query_params.get("search", ""), whole_parameter(request, "offset", 0)
         limit = whole_parameter(request, "limit", DEFAULT_PAGE, 0, LARGEST_PAGE)
-        return reply(views.list_series(self._processor, search, offset, limit))
+        question = questions.Listing(search, offset, limit)
+        return reply(await joining.listing(self._group, question, _alone(request)))
 
-    def one_series(self, request: Request) -> Response:
+    async def one_series(self, request: Request) -> Response:
         name = request.path_params["name"] or request.query_params.get("name", "")
-        detail = views.describe(self._processor, name, whole_parameter(request, "points", 0, 0, MOST_POINTS))
-        if detail is None:
-            raise HttpError(404, "unknown_series", f"this instance does not track a series {excerpt(name)}")
-        return reply(detail)
+        question = questions.Detail(name, whole_parameter(request, "points", 0, 0, MOST_POINTS))
+        gathered = await self._group.ask_holder(question, _alone(request))
+        detail = sole_content(gathered, name)
+        return reply(detail | {"current": detail["partition"] not in gathered.missing_partitions})
 
-    def events(self, request: Request) -> Response:
-        latest = self._events.latest()
-        after = (
-            latest if request.query_params.get("after") == "latest" else whole_parameter(request, "after", 0)
-        )
+    async def history(self, request: Request) -> Response:
+        query = request.query_params
+        if not (name := query.get("series")):
+            raise HttpError(400, "bad_parameter", "series must name a series")
+        points = whole_parameter(request, "points", DEFAULT_POINTS, 2, MOST_POINTS)
+        start = whole_parameter(request, "start", 0)
+        end = whole_parameter(request, "end", 0) if query.get("end") else None
+        question = questions.History(name, points, start, end, query.getlist("channel"))
+        return reply(sole_content(await self._group.ask_holder(question, _alone(request)), name))
+
+    async def incidents(self, request: Request) -> Response:
+        limit = whole_parameter(request, "limit", DEFAULT_PAGE, 0, LARGEST_PAGE)
+        gathered = await self._group.ask_all(questions.Incidents(limit), _alone(request))
+        found = sorted(chain.from_iterable(gathered.contents), key=recency)
+        return reply({"incidents": found[:limit], "group": gathered.to_dict()})
+
+    async def events(self, request: Request) -> Response:
+        query = request.query_params
+        after = None if query.get("after") == "latest" else whole_parameter(request, "after", 0)
         limit = whole_parameter(request, "limit", DEFAULT_PAGE, 1, LARGEST_PAGE)
-        found = self._events.after(after, limit, request.query_params.get("series") or None)
-        last = found[-1][0] if found else 0
-        return reply(
-            {
-                "events": [msgspec.Raw(body) for _, body in found],
-                "next": last if len(found) == limit else max(last, latest),
-                "missed": after > 0 and not self._events.earliest() <= after <= latest,
-            }
-        )
+        question = questions.Events(after, limit, query.get("series") or None)
+        return reply(await joining.events(self._group, question, _alone(request)))
 
-    def annotations(self, request: Request) -> Response:
-        provisional = request.query_params.get("provisional", "false")
-        if provisional not in ("true", "false"):
-            raise HttpError(
-                400, "bad_parameter", f"provisional must be true or false, not {excerpt(provisional)}"
-            )
-        start, end = _moment(request, "from"), _moment(request, "to")
-        changes = views.changes(self._processor, request.query_params.get("series") or None)
-        return reply(to_annotations(changes, start, end, provisional == "true"))
+    async def annotations(self, request: Request) -> Response:
+        name, start, end = (
+            request.query_params.get("series"),
+            _moment(request, "from"),
+            _moment(request, "to"),
+        )
+        provisional = choice_parameter(request, "provisional", ("false", "true")) == "true"
+        ask = self._group.ask_holder if name else self._group.ask_all
+        gathered = await ask(questions.Annotations(name or None, start, end, provisional), _alone(request))
+        found = sorted(chain.from_iterable(gathered.contents), key=itemgetter("time", "series"))
+        if not gathered.complete and not (name and gathered.contents):
+            now = time.time()
+            found.append(gap_annotation(now if end is None else min(now, end), gathered.gaps()))
+        return reply(found[-MOST_ANNOTATIONS:])
+
+
+def sole_content(gathered: Gathered, name: str) -> dict[str, Any]:
+    """What a series' holder answered. A series is unknown only if every partition has been looked in."""
+    if gathered.contents:
+        return dict(gathered.contents[0])
+    if gathered.complete:
+        raise HttpError(404, "unknown_series", f"there is no series {excerpt(name)}")
+    detail = f"series {excerpt(name)} may be in a part of the group that is missing: {gathered.gaps()}"
+    raise HttpError(503, "group_incomplete", detail, {"Retry-After": "2"})
+
+
+def _alone(request: Request) -> bool:
+    return choice_parameter(request, "scope", ("group", "instance")) == "instance"
 
 
 def _moment(request: Request, name: str) -> float | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from http import HTTPStatus
 
@@ -11,11 +11,10 @@ from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
-from starlette.routing import Route
+from starlette.routing import BaseRoute, Route
 from starlette.types import ASGIApp
 
 from stream import page
-from stream.http.api import Api
 from stream.http.guard import METRICS, Guard
 from stream.http.ingest import Inbox, post_observations
 from stream.http.options import HttpOptions
@@ -27,7 +26,12 @@ EXPOSITION = "text/plain; version=0.0.4"  # the format that every Prometheus rea
 
 
 def build_app(
-    options: HttpOptions, api: Api, metrics: Metrics, unready: Probe, unhealthy: Probe, inbox: Inbox | None
+    options: HttpOptions,
+    api: Sequence[BaseRoute],
+    metrics: Metrics,
+    unready: Probe,
+    unhealthy: Probe,
+    inbox: Inbox | None,
 ) -> ASGIApp:
     def scrape(_: Request) -> Response:
         return Response(generate_latest(metrics.registry), media_type=EXPOSITION)
@@ -37,7 +41,7 @@ def build_app(
         Route("/readyz", partial(_probe, unready, "not_ready")),
         Route(METRICS, scrape),
         Route("/v1/observations", partial(post_observations, inbox), methods=["POST"]),
-        *api.routes(),
+        *api,
         *page.routes(),
     ]
     return Guard(

@@ -29,17 +29,20 @@ class EventSource(Protocol):
 
 
 class RecentEvents:
-    """The latest events of this process. Cursors start from the clock, so a restart does not reuse any."""
+    """The latest events of this process. A cursor is a time in microseconds, so it means the same after a
+    restart and on another instance."""
 
     def __init__(self, capacity: int = RECENT_EVENTS) -> None:
         self._events: deque[tuple[int, str, bytes]] = deque(maxlen=capacity)
-        self._latest = time.time_ns() // 1000
+        self._earliest = self._latest = _microseconds()
         self._lock = threading.Lock()
 
     def extend(self, events: Iterable[Published]) -> None:
         with self._lock:
             for event in events:
-                self._latest += 1
+                self._latest = max(self._latest + 1, _microseconds())
+                if len(self._events) == self._events.maxlen:
+                    self._earliest = self._events[0][0]
                 self._events.append((self._latest, event.series, event.to_json()))
 
     def after(self, cursor: int, limit: int = 1000, series: str | None = None) -> list[tuple[int, bytes]]:
@@ -49,8 +52,13 @@ class RecentEvents:
 
     def latest(self) -> int:
         with self._lock:
+            self._latest = max(self._latest, _microseconds())
             return self._latest
 
     def earliest(self) -> int:
         with self._lock:
-            return self._latest - len(self._events)
+            return self._earliest
+
+
+def _microseconds() -> int:
+    return time.time_ns() // 1000

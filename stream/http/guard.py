@@ -2,7 +2,7 @@
 
 With a token, everything but health and metrics needs it. With none, only a loopback service answers,
 and it must still keep out the web pages that its user has open: they can post to loopback, or read it
-by pointing a host name of their own at it.
+by pointing a host name of their own at it. Other instances sign their questions with the token instead.
 """
 
 from __future__ import annotations
@@ -15,12 +15,14 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from stream.group.questions import PATH as INSTANCE
 from stream.http.options import HttpOptions
 from stream.http.replies import HttpError
 
 HEALTH = ("/healthz", "/readyz")
 METRICS = "/metrics"
 READING = ("GET", "HEAD")
+FROM_THE_PAGE = "x-requested-with"
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="clubchapo"'}
 
 
@@ -53,6 +55,8 @@ class Guard:
                 "off loopback this needs a token, and the service has none; start it with CLUBCHAPO_TOKEN"
             )
             raise HttpError(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})
+        elif path == INSTANCE:
+            return  # the route checks the signature, which covers the body
         elif not hmac.compare_digest(_credential(method, headers), self._token.encode()):
             raise HttpError(401, "unauthorized", "send the token as 'Authorization: Bearer TOKEN'", CHALLENGE)
 
@@ -61,8 +65,10 @@ def _credential(method: str, headers: Headers) -> bytes:
     scheme, _, value = headers.get("authorization", "").partition(" ")
     if scheme.lower() == "bearer":
         return value.strip().encode("latin-1")
-    # A browser repeats a password on requests that other pages cause, so it is good for reading alone.
-    if scheme.lower() == "basic" and method in READING:
+    # A browser repeats a password on requests that other sites cause. They cannot add a header without
+    # the service's consent, which it never gives.
+    own_page = FROM_THE_PAGE in headers and headers.get("sec-fetch-site", "same-origin") == "same-origin"
+    if scheme.lower() == "basic" and (method in READING or own_page):
         try:
             return base64.b64decode(value).partition(b":")[2]
         except ValueError:

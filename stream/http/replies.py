@@ -35,3 +35,11 @@ def whole_parameter(request: Request, name: str, default: int, low: int = 0, hig
         return int(text)
     bounds = f"from {low}" if high is None else f"from {low} to {high}"
     raise HttpError(400, "bad_parameter", f"{name} must be a whole number {bounds}, not {excerpt(text)}")
+
+
+def choice_parameter(request: Request, name: str, choices: tuple[str, ...]) -> str:
+    """One of the choices; by default the first."""
+    text = request.query_params.get(name, choices[0])
+    if text not in choices:
+        raise HttpError(400, "bad_parameter", f"{name} must be {' or '.join(choices)}, not {excerpt(text)}")
+    return text

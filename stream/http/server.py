@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import socket
 import threading
@@ -10,10 +11,14 @@ from typing import Self
 import uvicorn
 
 from stream.errors import ServiceError
+from stream.group.asking import Group
+from stream.group.members import Roster, new_identity
 from stream.http.api import Api
 from stream.http.app import Probe, build_app
+from stream.http.controls import Controls
 from stream.http.events import EventSource
 from stream.http.ingest import Inbox
+from stream.http.instance import Instance
 from stream.http.options import HttpOptions, split_address
 from stream.monitoring.metrics import Metrics
 from stream.processing.processor import Processor
@@ -24,7 +29,12 @@ SHUTDOWN_SECONDS = 5  # for requests under way
 
 
 class HttpServer:
-    """Listens from entry to exit. `unready` and `unhealthy` say what is wrong, or return None."""
+    """Listens from entry to exit. `unready` and `unhealthy` say what is wrong, or return None.
+
+    Attributes:
+        url: Where it listens, once entered.
+        identity: The name under which this instance must join its group, once entered.
+    """
 
     def __init__(
         self,
@@ -35,11 +45,26 @@ class HttpServer:
         unready: Probe = lambda: None,
         unhealthy: Probe = lambda: None,
         inbox: Inbox | None = None,
+        roster: Roster | None = None,
     ) -> None:
-        self._options = options
-        self.url = ""
+        self._options, self._processor, self._metrics, self._events = options, processor, metrics, events
+        self._unready, self._unhealthy, self._inbox, self._roster = unready, unhealthy, inbox, roster
+        self.url, self.identity = "", "clubchapo"
+
+    def __enter__(self) -> Self:
+        options, inbox, roster = self._options, self._inbox, self._roster
+        listener = _listen(options.listen)
+        host, port = listener.getsockname()[:2]
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self.identity = new_identity(options.advertised(host, port))
+        instance = Instance(
+            self.identity, options.token, self._processor, self._events, self._unready, roster
+        )
+        self._group = group = Group(self.identity, options.token, instance.answer, roster)
+        controls = Controls(group, self._processor.options.layout, inbox, roster)
+        api = [*Api(group).routes(), controls.route(), instance.route()]
         config = uvicorn.Config(
-            build_app(options, Api(processor, events), metrics, unready, unhealthy, inbox),
+            build_app(options, api, self._metrics, self._unready, self._unhealthy, inbox),
             access_log=False,
             lifespan="off",
             log_config=None,
@@ -49,21 +74,25 @@ class HttpServer:
             ws="none",
         )
         self._server = uvicorn.Server(config)
-
-    def __enter__(self) -> Self:
-        listener = _listen(self._options.listen)
-        host, port = listener.getsockname()[:2]
-        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-        self._thread = threading.Thread(target=self._server.run, args=([listener],), name="http", daemon=True)
+        self._thread = threading.Thread(target=asyncio.run, args=(self._serve(listener),), name="http")
+        self._thread.daemon = True
         self._thread.start()
         log.info("listening on %s", self.url, extra={"url": self.url})
-        if self._options.token is None and not self._options.loopback:
+        if options.token is None and not options.loopback:
             log.warning("no token is set, so only health and metrics are served; set CLUBCHAPO_TOKEN")
         return self
 
     def __exit__(self, *_: object) -> None:
         self._server.should_exit = True
         self._thread.join()
+        if self._roster is not None:
+            self._roster.close()
+
+    async def _serve(self, listener: socket.socket) -> None:
+        try:
+            await self._server.serve([listener])
+        finally:
+            await self._group.close()
 
 
 def _listen(address: str) -> socket.socket:

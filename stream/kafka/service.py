@@ -19,6 +19,7 @@ from stream.kafka.context import Context
 from stream.kafka.errors import UnavailableError
 from stream.kafka.options import KafkaOptions
 from stream.kafka.partitions import Holdings
+from stream.kafka.roster import KafkaRoster
 from stream.kafka.session import Session
 from stream.kafka.transactions import new_transactional_id
 from stream.monitoring.metrics import Metrics
@@ -80,8 +81,9 @@ class KafkaService:
             registry=self.metrics.registry,
         )
         self.events = RecentEvents()
+        roster = KafkaRoster(options, self.running)
         self.server = HttpServer(
-            http, processor, self.metrics, self.events, unready=self.unready, unhealthy=self._unhealthy
+            http, processor, self.metrics, self.events, self.unready, self._unhealthy, roster=roster
         )
         self._context = Context(
             *(options, self.holdings, new_transactional_id(options.group), self.metrics, self.events, lost),
@@ -124,7 +126,7 @@ class KafkaService:
 
     def _connect_and_work(self) -> None:
         self._pulsed_at = time.monotonic()
-        with closing(Session(self._context)) as session:
+        with closing(Session(self._context, self.server.identity)) as session:
             self._session, self._outage = session, "reconnecting to Kafka"
             try:
                 while not self._stop.is_set():

@@ -1,47 +1,46 @@
-"""Series as people and dashboards see them. Everything here may be called from any thread."""
+"""Series as people and dashboards see them. Everything here may be called from any thread.
+
+Only the series that are shown are woken, one at a time, so that the work does not grow with their number.
+"""
 
 from __future__ import annotations
 
-import heapq
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from operator import attrgetter
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from clubchapo import ChangePoint, Signal, Status, format_time
 from stream.processing.processor import Processor
-from stream.processing.series import Series, State
+from stream.processing.series import Series
+from stream.processing.thinning import Buckets
+from stream.processing.timeline import Change
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 UNKNOWN = Status(0, False, None, None, 0.0, None, None, None, (), {}, 0, ())
-
-
-def most_urgent(everyone: list[Series], count: int) -> list[Series]:
-    """The first `count` series: abnormal ones first, and by name within a state."""
-    chosen: list[Series] = []
-    for state in get_args(State):
-        if len(chosen) < count:
-            alike = [series for series in everyone if series.state == state]
-            chosen += heapq.nsmallest(count - len(chosen), alike, key=attrgetter("name"))
-    return list(dict.fromkeys(chosen))  # a series may have changed state meanwhile
+COUNTS = ("tracked", "abnormal", "warming", "quarantined", "blind", "silenced", "stale")
 
 
 def list_series(processor: Processor, search: str, offset: int, limit: int) -> dict[str, Any]:
-    everyone = processor.all_series()
-    states = Counter(series.state for series in everyone)
-    wanted = search.casefold()
-    matching = [series for series in everyone if wanted in series.name.casefold()] if wanted else everyone
-    with processor.lock:
-        page = [
-            _summary(one, status(processor, one)) for one in most_urgent(matching, offset + limit)[offset:]
-        ]
-    counts = {state: states[state] for state in ("abnormal", "warming", "quarantined")}
-    return {"tracked": len(everyone), **counts, "matching": len(matching), "series": page}
+    census, selection = processor.census(), processor.select(search, offset, limit)
+    page = []
+    for series in selection.series:
+        with processor.lock:
+            if current := processor.find(series.name):
+                page.append(_summary(current, status(processor, current)))
+    return {
+        **{name: getattr(census, name) for name in COUNTS},
+        "matching": selection.matching,
+        "series": page,
+    }
+
+
+def urgency(row: dict[str, Any]) -> tuple[int, str]:
+    """The order of `list_series`."""
+    return row["urgency"], row["name"]
 
 
 def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | None:
@@ -50,15 +49,18 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
         series = processor.find(name)
         if series is None:
             return None
-        present, tracker = status(processor, series), series.tracker
-        changes, segments = ([], []) if series.fault else (tracker.changes(), tracker.segments())
-        signal = tracker.recent() if points and not series.fault else None
-        first_time = None if series.fault else _first_time(series, present)
+        present = status(processor, series)
+        summary, tracker = _summary(series, present), None if series.fault else series.tracker
+        changes, segments = (tracker.changes(), tracker.segments()) if tracker else ([], [])
+        signal = tracker.recent() if tracker and points else None
+        first_time = _first_time(series, present) if tracker else None
+        settings, window = (vars(tracker.settings), tracker.resolved.window) if tracker else (None, None)
     times = {0: first_time, present.count: present.last_time} | {
         change.index: change.time for change in changes
     }
-    detail = _summary(series, present) | {
-        "settings": None if series.fault else vars(tracker.settings),
+    detail = summary | {
+        "settings": settings,
+        "window": window,
         "missing": present.missing,
         "disorder": present.disorder,
         "segments": [
@@ -71,11 +73,62 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
     return detail if signal is None else detail | {"signal": _thinned(signal, points)}
 
 
-def changes(processor: Processor, name: str | None) -> list[tuple[str, ChangePoint]]:
-    """The standing change points of one series, or of all."""
+def history(
+    processor: Processor, name: str, points: int, start: int, end: int | None, channels: Sequence[str]
+) -> dict[str, Any] | None:
+    """The kept past between two indices, and a point more on each side so that a line reaches the edge."""
     with processor.lock:
-        chosen = processor.all_series() if name is None else [processor.find(name)]
-        return [(s.name, change) for s in chosen if s and not s.fault for change in s.tracker.changes()]
+        series = processor.find(name)
+        if series is None:
+            return None
+        processor.settle(series)
+        past = None if series.fault else series.tracker.recent()
+    if past is None or not len(past.values):
+        return {"first": 0, "channel_count": 0, "index": [], "time": None, "channels": []}
+    index = past.start + np.arange(len(past.values))
+    stop = len(index) if end is None else int(np.searchsorted(index, end)) + 1
+    rows = slice(max(int(np.searchsorted(index, start)) - 1, 0), stop)
+    buckets = Buckets(index[rows], points)
+    places = {channel: at for at, channel in enumerate(past.channels)}
+    return {
+        "first": int(index[0]),
+        "channel_count": len(places),
+        "index": index[rows][buckets.rows].tolist(),
+        "time": None if past.times is None else past.times[rows][buckets.rows].tolist(),
+        "channels": [
+            _channel(channel, past.values[rows, places[channel]], past.categories.get(channel), buckets)
+            for channel in dict.fromkeys(channels or places)
+            if channel in places
+        ],
+    }
+
+
+def incidents(processor: Processor, limit: int) -> list[dict[str, Any]]:
+    return [_incident(change) for change in processor.incidents(limit)]
+
+
+def recency(incident: dict[str, Any]) -> tuple[float, str]:
+    """The order of `incidents`."""
+    return -incident["order"], incident["id"]
+
+
+def changes(
+    processor: Processor,
+    name: str | None,
+    start: float | None = None,
+    end: float | None = None,
+    provisional: bool = True,
+    limit: int = 1000,
+) -> list[tuple[str, ChangePoint]] | None:
+    """One series' standing change points, or None if it is unknown; or all series' newest in a range."""
+    if name is None:
+        return [(change.series, change.point) for change in processor.changes(start, end, limit, provisional)]
+    with processor.lock:
+        series = processor.find(name)
+        if series is None:
+            return None
+        processor.settle(series)
+        return [] if series.fault else [(name, change) for change in series.tracker.changes()]
 
 
 def status(processor: Processor, series: Series) -> Status:
@@ -92,6 +145,9 @@ def _summary(series: Series, present: Status) -> dict[str, Any]:
         "name": series.name,
         "partition": series.partition,
         "state": series.state,
+        "stale": series.stale,
+        "silenced_until": _time(series.silenced_until),
+        "urgency": series.urgency,
         "regime": present.regime,
         "label": present.label,
         "count": present.count,
@@ -102,6 +158,19 @@ def _summary(series: Series, present: Status) -> dict[str, Any]:
         "last_change_time": _time(present.last_change_time),
         "channels": present.channels,
         "notes": [*_service_notes(series), *present.notes],
+    }
+
+
+def _incident(change: Change) -> dict[str, Any]:
+    end = change.ended_by
+    return {
+        "time": None,
+        **change.point.to_dict(change.series),
+        "partition": change.partition,
+        "ongoing": end is None,
+        "end_index": None if end is None else end.index,
+        "end_time": None if end is None else _time(end.time),
+        "order": change.when,
     }
 
 
@@ -127,28 +196,21 @@ def _time(seconds: float | None) -> str | None:
 
 
 def _thinned(signal: Signal, points: int) -> dict[str, Any]:
-    """Two points for each bucket of observations, at its ends. NaN becomes null in JSON."""
-    count = len(signal.values)
-    size = 1 if count <= points else -(-count // max(1, points // 2))
-    starts = np.arange(0, count, size)
-    rows = np.unique(np.concatenate([starts, np.minimum(starts + size, count) - 1]))
-    channels = [
-        {
-            "name": name,
-            "values": (column[rows] if name in signal.categories or size <= 2 else _extremes(column, size))[
-                : len(rows)
-            ].tolist(),
-            "categories": signal.categories.get(name),
-        }
-        for name, column in zip(signal.channels, signal.values.T, strict=True)
-    ]
-    times = None if signal.times is None else signal.times[rows].tolist()
-    return {"index": (signal.start + rows).tolist(), "time": times, "channels": channels}
+    index = signal.start + np.arange(len(signal.values))
+    buckets = Buckets(index, points)
+    return {
+        "index": index[buckets.rows].tolist(),
+        "time": None if signal.times is None else signal.times[buckets.rows].tolist(),
+        "channels": [
+            _channel(name, column, signal.categories.get(name), buckets)
+            for name, column in zip(signal.channels, signal.values.T, strict=True)
+        ],
+    }
 
 
-def _extremes(column: NDArray[np.float64], size: int) -> NDArray[np.float64]:
-    """Each bucket's least and greatest value, in the order they came, so that a spike stays visible."""
-    buckets = np.pad(column, (0, -len(column) % size), constant_values=np.nan).reshape(-1, size)
-    absent = np.isnan(buckets)
-    low, high = np.where(absent, np.inf, buckets).argmin(1), np.where(absent, -np.inf, buckets).argmax(1)
-    return np.take_along_axis(buckets, np.sort(np.column_stack([low, high])), 1).ravel()
+def _channel(
+    name: str, column: NDArray[np.float64], categories: tuple[str, ...] | None, buckets: Buckets
+) -> dict[str, Any]:
+    """NaN becomes null in JSON."""
+    values = buckets.extremes(column) if categories is None else column[buckets.rows]
+    return {"name": name, "values": values.tolist(), "categories": categories}

@@ -26,7 +26,8 @@ class Instance:
 
     def __init__(self, options, *flags, environment=None, forked=False):
         (port,) = free_ports(1)
-        self._http = httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=PATIENCE)
+        self.url = f"http://127.0.0.1:{port}"
+        self._http = httpx.Client(base_url=self.url, trust_env=False, timeout=PATIENCE)
         self._log = tempfile.NamedTemporaryFile("a")  # noqa: SIM115
         command = ["serve", f"--listen=127.0.0.1:{port}"]
         command.append(f"--brokers={options.connection.brokers}")

@@ -14,6 +14,12 @@ HTTP = Group(
     (
         LISTEN,
         TOKEN,
+        Option(
+            "advertise",
+            TEXT,
+            "Where the group's other instances reach this one; by default, where it listens.",
+            "HOST[:PORT]",
+        ),
         Option("max_labelled_series", WHOLE, "How many series get metrics of their own."),
     ),
 )

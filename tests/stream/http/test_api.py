@@ -69,6 +69,27 @@ def test_a_thinned_signal_keeps_its_spike(client, points):
     assert (signal["index"][0], signal["index"][-1]) == (0, 499)
 
 
+@pytest.mark.parametrize(("start", "end"), [(0, 499), (120, 130), (499, 10**9), (10**9, 5), (300, 200)])
+def test_history_covers_the_range_asked_for(client, start, end):
+    query = {"series": "Quiet", "start": start, "end": end, "points": 50, "channel": ["none", "value"]}
+    history = client.get("/v1/history", params=query).json()
+    (channel,), index = history["channels"], history["index"]
+    assert len(index) == len(history["time"]) == len(channel["values"]) <= 50
+    assert (6.0 in channel["values"]) == (start <= 123 <= end)
+    if start <= end:
+        assert (index[0], index[-1]) == (max(start - 1, 0), min(end, 499))
+
+
+def test_incidents_are_listed_with_their_cause(client):
+    (incident,) = client.get("/v1/incidents").json()["incidents"]
+    assert (incident["series"], incident["ongoing"], incident["cause"][0]["channel"]) == (
+        FAULTY,
+        True,
+        "value",
+    )
+    assert abs(incident["index"] - STEP_AT) <= 10
+
+
 def test_missing_values_are_null(client):
     assert client.get("/v1/series/ünï?points=9").json()["signal"]["channels"][0]["values"] == [1.0, None]
 
@@ -107,6 +128,9 @@ def test_annotations_are_escaped_and_limited_to_the_range(client):
         ("/v1/series?limit=1001", 400, "bad_parameter"),
         ("/v1/events?after=" + "9" * 30, 400, "bad_parameter"),
         ("/v1/annotations?from=now", 400, "bad_parameter"),
+        ("/v1/series?scope=all", 400, "bad_parameter"),
+        ("/v1/history", 400, "bad_parameter"),
+        ("/v1/history?series=nobody", 404, "unknown_series"),
         ("/v1/observations", 405, "method_not_allowed"),
         ("/nowhere", 404, "not_found"),
     ],

@@ -15,6 +15,7 @@ from tests.support.processing import embedded
 PUBLIC, LOCAL = "0.0.0.0:9464", "127.0.0.1:9464"
 BEARER = {"authorization": "Bearer s3cret"}
 BASIC = {"authorization": "Basic " + base64.b64encode(b"anyone:s3cret").decode()}
+PAGE = {"x-requested-with": "clubchapo"}
 
 
 def status(options, method, path, headers):
@@ -34,6 +35,10 @@ def status(options, method, path, headers):
         ("POST", "/v1/observations", BEARER, 200),
         ("GET", "/", BASIC, 200),
         ("POST", "/v1/observations", BASIC, 401),
+        ("POST", "/v1/controls", PAGE, 401),
+        ("POST", "/v1/controls", BASIC | PAGE, 200),
+        ("POST", "/v1/controls", BASIC | {"sec-fetch-site": "same-origin"}, 401),
+        ("POST", "/v1/controls", BASIC | PAGE | {"sec-fetch-site": "same-site"}, 401),
         ("GET", "/", {"authorization": "Bearer s3cre"}, 401),
         ("GET", "/", {"authorization": b"Basic \xff!"}, 401),
     ],

@@ -1,0 +1,68 @@
+"""What an instance can be asked about its own series. None of it changes anything, or is passed on."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from msgspec import Struct
+
+PATH = "/v1/instance"
+SIGNATURE = "Clubchapo-Signature"
+RECIPIENT = "Clubchapo-Recipient"
+
+
+class Listing(Struct, tag=True):
+    search: str
+    offset: int
+    limit: int
+
+
+class Detail(Struct, tag=True):
+    name: str
+    points: int = 0
+
+
+class History(Struct, tag=True):
+    name: str
+    points: int
+    start: int
+    end: int | None
+    channels: list[str]
+
+
+class Incidents(Struct, tag=True):
+    limit: int
+
+
+class Annotations(Struct, tag=True):
+    name: str | None
+    start: float | None
+    end: float | None
+    provisional: bool
+
+
+class Events(Struct, tag=True):
+    """`after` is None for the present moment."""
+
+    after: int | None
+    limit: int
+    name: str | None
+
+
+Question = Listing | Detail | History | Incidents | Annotations | Events
+
+
+class Answer(Struct):
+    """An instance's reply.
+
+    Attributes:
+        content: None if the question names a series that the instance does not have.
+        held: The partitions whose series it has.
+        running: The partitions that it is reading, so that their series are up to date.
+        unready: What keeps it from reading the others, if anything.
+    """
+
+    content: Any
+    held: frozenset[int]
+    running: frozenset[int]
+    unready: str | None

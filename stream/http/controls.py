@@ -1,0 +1,100 @@
+"""POST /v1/controls, which the page's buttons use. It works the same with a broker and without."""
+
+from __future__ import annotations
+
+import asyncio
+from typing import Any, get_args
+
+import msgspec
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Route
+
+from stream.decode.options import CONTROL_FIELD, Layout
+from stream.decode.readings import Command, Control, Refusal, excerpt
+from stream.decode.times import time_or
+from stream.errors import ServiceError
+from stream.group.asking import Group
+from stream.group.members import Roster
+from stream.group.questions import Detail
+from stream.http.api import sole_content
+from stream.http.ingest import Inbox, read_body, refused
+from stream.http.outcomes import outcome, pending
+from stream.http.replies import HttpError, reply
+from stream.processing.output import Effect
+
+LARGEST_BODY = 2**16
+
+
+class _Body(msgspec.Struct, forbid_unknown_fields=True):
+    series: str
+    control: str
+    until: str | float | msgspec.UnsetType | None = msgspec.UNSET
+
+
+class Controls:
+    def __init__(self, group: Group, layout: Layout, inbox: Inbox | None, roster: Roster | None) -> None:
+        self._group, self._layout, self._inbox, self._roster = group, layout, inbox, roster
+
+    def route(self) -> Route:
+        return Route("/v1/controls", self._post, methods=["POST"])
+
+    async def _post(self, request: Request) -> Response:
+        try:
+            control = _read(await read_body(request, LARGEST_BODY))
+            series = sole_content(await self._group.ask_holder(Detail(control.series)), control.series)
+            if self._inbox is None:
+                return await self._through_kafka(control, series)
+            receipt = await asyncio.wrap_future(self._inbox.submit([control]))
+        except Refusal as refusal:
+            raise refused(refusal) from None
+        except ServiceError as error:
+            raise HttpError(503, "unavailable", str(error), {"Retry-After": "1"}) from None
+        return reply(outcome(receipt.controls[0]))
+
+    async def _through_kafka(self, control: Control, before: dict[str, Any]) -> Response:
+        """Another instance may carry it out, so its effect is judged from the series before and after."""
+        if self._roster is None:
+            raise ServiceError("this service takes no controls")
+        if CONTROL_FIELD in (
+            *(self._layout.columns or ()),
+            self._layout.series_field,
+            self._layout.time_field,
+        ):
+            raise Refusal(
+                "bad_control", f"the input's {CONTROL_FIELD!r} field is data, so it takes no controls"
+            )
+        if before["state"] == "quarantined" and control.command != "reset":
+            raise Refusal("quarantined", f"series {excerpt(control.series)} is quarantined until it is reset")
+        done = await run_in_threadpool(self._roster.deliver, control, before["partition"])
+        found = (await self._group.ask_holder(Detail(control.series))).contents if done else []
+        if not found:
+            return reply(pending(control, before["partition"]), 202)
+        after = found[0]
+        changed = {
+            "accept": before["state"] == "abnormal" != after["state"],
+            "mark_normal": before["label"] is not None,
+            "reset": True,
+            "silence": before["silenced_until"] != after["silenced_until"],
+        }[control.command]
+        until = time_or(after["silenced_until"], None)
+        return reply(outcome(Effect(control, before["state"], after["state"], until, changed)))
+
+
+def _read(body: bytes | None) -> Control:
+    if body is None:
+        raise Refusal("too_large", f"a control cannot be larger than {LARGEST_BODY:,} bytes")
+    try:
+        given = msgspec.json.decode(body, type=_Body)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise Refusal(
+            "bad_control", f'send {{"series": NAME, "control": CONTROL}} as JSON: {error}'
+        ) from None
+    command: Command | None = next((known for known in get_args(Command) if known == given.control), None)
+    if command is None:
+        known = ", ".join(get_args(Command))
+        raise Refusal("bad_control", f"control must be one of {known}, not {excerpt(given.control)}")
+    if (command == "silence") == (given.until is msgspec.UNSET):
+        raise Refusal("bad_control", "a silence, and nothing else, needs 'until': a time, or null to lift it")
+    return Control(given.series, command, time_or(given.until, None))

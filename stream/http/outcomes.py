@@ -1,0 +1,54 @@
+"""What a control did, for its sender."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from clubchapo import format_time
+from stream.decode.readings import Command, Control
+from stream.processing.output import Effect
+from stream.processing.series import State
+
+DONE: dict[Command, str] = {
+    "accept": "Accepted. The present behaviour is normal too, and the incident is closed.",
+    "mark_normal": "Only the present behaviour is normal now. To keep the earlier normal too, use accept.",
+    "reset": "Forgotten. The series learns what is normal from its next observations.",
+}
+NOT_DONE: dict[State | None, str] = {
+    None: "There is no such series, so nothing changed.",
+    "warming": "The series is still learning what is normal, so nothing changed.",
+    "blind": "The series has no channel that can be watched, so nothing changed.",
+    "quarantined": "The series is quarantined until it is reset, so nothing changed.",
+    "watching": "The series is not abnormal, so nothing changed.",
+    "abnormal": "The series is still abnormal: nothing changed.",
+}
+
+
+def outcome(effect: Effect) -> dict[str, Any]:
+    until = None if effect.silenced_until is None else format_time(effect.silenced_until)
+    return {
+        "series": effect.control.series,
+        "control": effect.control.command,
+        "result": "applied" if effect.changed else "no_effect",
+        "detail": _in_words(effect, until),
+        "state": effect.after,
+        "silenced_until": until,
+    }
+
+
+def pending(control: Control, partition: int) -> dict[str, Any]:
+    words = f"Written to partition {partition}. It takes effect when the group has read up to it."
+    return {"series": control.series, "control": control.command, "result": "pending", "detail": words}
+
+
+def _in_words(effect: Effect, until: str | None) -> str:
+    command = effect.control.command
+    if command != "silence":
+        return DONE[command] if effect.changed else NOT_DONE[effect.before]
+    if until is not None:
+        return f"Silenced until {until}. Detection goes on."
+    if effect.changed:
+        return "The silence is lifted."
+    if effect.control.until is None:
+        return "The series was not silenced, so nothing changed."
+    return "That time is not after the series' latest, so it is not silenced."
