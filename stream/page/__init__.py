@@ -1,4 +1,4 @@
-"""The live page: static files that read /v1/series. Nothing comes from another host."""
+"""The live page: static files that use the API. Nothing comes from another host."""
 
 from __future__ import annotations
 
@@ -13,7 +13,11 @@ STATIC = Path(__file__).with_name("static")
 MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 HEADERS = {
     "Cache-Control": "no-cache",
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'",
+    # In a frame, another site could lay its own buttons over the page's.
+    "Content-Security-Policy": (
+        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Frame-Options": "DENY",
 }
 
 

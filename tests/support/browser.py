@@ -36,6 +36,21 @@ def chromium():
         yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", *OFFLINE])
 
 
+@contextmanager
+def visiting(browser, url, **options):
+    """Fails on any script error, and on any request to another host."""
+    with browser.new_context(**options) as context:
+        page, errors, requests = context.new_page(), [], []
+        page.set_default_timeout(PATIENCE * 1000)
+        page.on("pageerror", lambda error: errors.append(error.stack))
+        page.on("console", lambda line: "Content Security Policy" in line.text and errors.append(line.text))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(url)
+        yield page
+    assert errors == []
+    assert all(request.startswith("http://127.0.0.1:") for request in requests)
+
+
 def service_in(folder, settings_for=lambda name: Settings(), **http):
     options = HttpOptions(**{"listen": "127.0.0.1:0", **http})
     return EmbeddedService(

@@ -1,217 +1,176 @@
 // A chart for each channel, under a ribbon of regimes. The x axis counts observations, as the detector
 // does, and is labelled with their times: so gaps and disorder in time cannot hide a change.
 
-import { byId, element, fill, tone, toned } from "./dom.js";
-import { extent, traces } from "./traces.js";
-import { clock, count, day, moment } from "./words.js";
+import { Chart, extentInView, visibleSegments } from "./chart.js";
+import { byId, colour, element, fill, tone, toned } from "./dom.js";
+import { ask } from "./feed.js";
+import { channelsInOrder, ending } from "./story.js";
+import { ticks } from "./ticks.js";
+import { traces } from "./traces.js";
+import { steer, Viewport } from "./viewport.js";
+import { causes, count, moment } from "./words.js";
 
-const CHANNELS_AT_FIRST = 8;
-const ALL_CHARTS_PX = 330; // shared among the channels, down to the least height
-const LEAST_CHART_PX = 96;
-const X_AXIS_PX = 42;
+const CHANNELS_AT_FIRST = 6;
+const [LONE_CHART_PX, FIRST_CHART_PX, CHART_PX] = [300, 190, 84];
 const DIGIT_PX = 7;
-const HEADROOM = 0.08;
-const FONT = "11px Inter, system-ui, sans-serif";
-
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const TICK_PX = 90;
+const LABEL_PX = 24; // half of a tick's label
+const LEAST_CONTEXT = 100; // observations on each side of an incident; there are twice as many before it
+const SETTLE_MS = 120;
 
 export class Charts {
+  viewport = new Viewport(() => {
+    this.#draw();
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#load(), SETTLE_MS);
+  });
+  #subject = null; // the series, the change in focus, and whether that was asked for
+  #history = null;
+  #request = null;
+  #loading = false;
   #charts = [];
   #layout = null;
   #expanded = null;
-  #series = null;
+  #timer;
 
   constructor() {
-    const redraw = () => this.#series && this.show(this.#series);
+    const redraw = () => this.#draw();
     new ResizeObserver(() => requestAnimationFrame(redraw)).observe(byId("charts"));
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
     byId("more").addEventListener("click", () => {
-      this.#expanded = this.#series.name;
-      redraw();
+      this.#expanded = this.#expanded === this.#subject.series.name ? null : this.#subject.series.name;
+      this.#load();
     });
+    steer(this.viewport);
   }
 
-  show(series) {
-    this.#series = series;
-    const channels = series.signal?.index.length ? series.signal.channels : [];
-    byId("signal").hidden = channels.length === 0;
-    if (!channels.length) return;
-    const shown = this.#expanded === series.name ? channels : leadingChannels(channels, series.changes);
-    byId("more").hidden = shown.length === channels.length;
-    fill(byId("more"), `Show all ${count(channels.length)} channels`);
-    const drawings = shown.map((channel) => ({ name: channel.name, ...traces(channel, series.changes) }));
-    this.#layOut(drawings);
-    showRibbon(series);
-    for (const [at, chart] of this.#charts.entries()) chart.update(series, drawings[at]);
+  show(series, change, asked) {
+    const before = this.#subject?.series;
+    if (series.name !== before?.name || series.count < before.count) {
+      this.#history = this.#request = null;
+      this.viewport.release();
+    }
+    this.#subject = { series, change, asked };
+    this.#draw();
+    this.#load();
+  }
+
+  #fit() {
+    const { series, change, asked } = this.#subject;
+    const first = this.#history?.first ?? 0;
+    const last = Math.max(series.count - 1, first + 1);
+    let automatic = [last - series.window, last];
+    if (change && (asked || series.state === "abnormal")) {
+      const end = ending(series, change)?.index ?? last;
+      const context = Math.max(end - change.index, LEAST_CONTEXT);
+      automatic = [change.index - 2 * context, Math.min(end + context, last)];
+    }
+    this.viewport.fit([first, last], automatic);
+  }
+
+  /** Fetches what is in view, and half as much on each side to pan into. One request is out at a time. */
+  async #load() {
+    const { series, change } = this.#subject;
+    if (this.#loading || !series.count) return;
+    this.#fit();
+    const [start, end] = this.viewport.range;
+    const margin = (end - start) / 2;
+    const leading = this.#expanded === series.name ? [] : channelsInOrder(series, change).slice(0, CHANNELS_AT_FIRST);
+    const query = [
+      ["series", series.name],
+      ["start", Math.max(0, Math.floor(start - margin))],
+      ["end", Math.ceil(end + margin)],
+      ["points", Math.max(2, (leading.length ? 2 : 1) * byId("series").clientWidth)],
+      ...leading.map((name) => ["channel", name]),
+    ];
+    const request = JSON.stringify([query, series.count, series.changes.at(-1)]);
+    if (request === this.#request) return;
+    [this.#request, this.#loading] = [request, true];
+    const { answer, problem } = await ask("v1/history", query);
+    this.#loading = false;
+    if (problem) return void (this.#request = null); // the next update tries again
+    if (this.#request === request) this.#history = answer;
+    this.#draw();
+    this.#load();
+  }
+
+  #draw() {
+    const history = this.#history;
+    byId("signal").hidden = !history?.index.length || !history.channels.length;
+    const width = byId("charts").clientWidth;
+    if (!width) return;
+    this.#fit();
+    const { series, change } = this.#subject;
+    const range = this.viewport.range;
+    const rows = [history.index.findIndex((at) => at >= range[0]), history.index.findLastIndex((at) => at <= range[1]) + 1];
+    const scene = { series, change, history, range, rows };
+    const order = channelsInOrder(series, change);
+    const rank = ({ name }) => (order.includes(name) ? order.indexOf(name) : order.length);
+    const drawings = history.channels.toSorted((a, b) => rank(a) - rank(b)).map((channel) => drawing(channel, scene));
+    const gutter = Math.max(...drawings.map((each) => gutterFor(scene, each)));
+    const edge = range[1] - (LABEL_PX * (range[1] - range[0])) / (width - gutter);
+    scene.ticks = ticks(history, range, Math.max(3, Math.floor((width - gutter) / TICK_PX))).filter(({ at }) => at <= edge);
+    this.#layOut(scene, drawings, width, gutter);
+    showRibbon(scene, width - gutter);
+    const [point] = this.#charts.map((chart, at) => chart.update(scene, drawings[at]));
+    showPlace(scene, point);
+    const expanded = this.#expanded === series.name;
+    byId("more").hidden = !expanded && history.channel_count <= drawings.length;
+    fill(byId("more"), expanded ? "Show fewer channels" : `Show all ${count(history.channel_count)} channels`);
   }
 
   /** Charts are made anew only when their shape changes, so that the pointer keeps its place. */
-  #layOut(drawings) {
-    const width = byId("charts").clientWidth;
-    const gutter = Math.max(...drawings.map(gutterFor));
+  #layOut(scene, drawings, width, gutter) {
     const names = drawings.map(({ name, lines }) => [name, lines.map((line) => line.name)]);
     const layout = JSON.stringify([width, gutter, colour("line"), names]);
     if (layout === this.#layout) return;
     this.#layout = layout;
-    const height = Math.max(LEAST_CHART_PX, Math.floor(ALL_CHARTS_PX / drawings.length));
-    for (const chart of this.#charts) chart.plot.destroy();
-    this.#charts = drawings.map((drawing) => {
-      return new Chart(this.#series, drawing, { width, height, gutter, last: drawing === drawings.at(-1) });
+    const old = this.#charts;
+    this.#charts = drawings.map((each, at) => {
+      const height = drawings.length === 1 ? LONE_CHART_PX : at ? CHART_PX : FIRST_CHART_PX;
+      const timed = at === 0 || at === drawings.length - 1;
+      const onPoint = (point) => at === 0 && showPlace(this.#charts[0].scene, point);
+      return new Chart(scene, each, { width, height, gutter, timed }, onPoint);
     });
     byId("signal").style.setProperty("--gutter", `${gutter}px`);
     byId("charts").replaceChildren(...this.#charts.map((chart) => chart.figure));
+    for (const chart of old) chart.plot.destroy();
   }
 }
 
-class Chart {
-  constructor(series, drawing, { width, height, gutter, last }) {
-    Object.assign(this, { series, drawing });
-    this.caption = element("figcaption");
-    this.figure = element("figure", "", this.caption);
-    const axis = { stroke: colour("muted"), font: FONT, ticks: { show: false } };
-    const labels = (_, splits) => this.#timeLabels(splits);
-    const options = {
-      width,
-      height: height + (last ? X_AXIS_PX : 0),
-      padding: [6, 0, last ? 0 : 6, 0],
-      legend: { show: false },
-      cursor: { y: false, drag: { x: false }, sync: { key: "signal" } },
-      scales: { x: { time: false, range: () => span(this.series) }, y: { range: () => this.#range() } },
-      axes: [
-        { ...axis, show: last, size: X_AXIS_PX, space: 110, grid: { show: false }, values: labels },
-        {
-          ...axis,
-          size: gutter,
-          space: 24,
-          grid: { stroke: colour("rule"), width: 1 },
-          values: (_plot, splits, _axis, _space, step) => this.drawing.format(splits, step),
-        },
-      ],
-      series: [{}, ...drawing.lines.map((line) => ({ stroke: colour(line.colour), width: drawing.shares ? 1.5 : 1 }))],
-      hooks: {
-        drawClear: [(plot) => shadeRegimes(plot, this.series)],
-        draw: [(plot) => markChanges(plot, this.series)],
-        setCursor: [() => this.#readOut()],
-      },
-    };
-    this.plot = new uPlot(options, this.#data(), this.figure);
-  }
-
-  update(series, drawing) {
-    Object.assign(this, { series, drawing });
-    this.plot.setData(this.#data());
-    this.#readOut();
-  }
-
-  #data() {
-    return [this.series.signal.index, ...this.drawing.lines.map((line) => line.values)];
-  }
-
-  #range() {
-    if (this.drawing.shares) return [0, 1];
-    const [low, high] = extent(this.drawing.lines);
-    return [low - HEADROOM * (high - low), high + HEADROOM * (high - low)];
-  }
-
-  #timeLabels(splits) {
-    const [first, last] = span(this.series);
-    let before = null;
-    return splits.map((index) => {
-      if (!Number.isInteger(index) || last - index < 0.03 * (last - first)) return null;
-      const time = timeAt(this.series.signal, this.plot.valToIdx(index));
-      if (time === null) return count(index);
-      const date = day(time) === before ? "" : `\n${day(time)}`;
-      before = day(time);
-      return clock(time) + date;
-    });
-  }
-
-  /** The names of the lines, and their values under the pointer. */
-  #readOut() {
-    const { signal } = this.series;
-    const { name, lines, format } = this.drawing;
-    const at = (this.plot.cursor.idx ?? Infinity) < signal.index.length ? this.plot.cursor.idx : null;
-    const [low, high] = extent(lines);
-    const words = (value) => (value === null ? "missing" : format([value], high - low)[0]);
-    const readings = lines.map((line) => {
-      const label = line.name === null ? "" : toned(element("span", "name", line.name), line.colour);
-      return element("span", "", label, element("span", "quiet", at === null ? "" : words(line.values[at])));
-    });
-    fill(this.caption, element("span", "name", name), ...readings);
-    fill(byId("cursor"), at === null ? describeSpan(signal) : describePoint(signal, at));
-  }
+function drawing(channel, { series, change, history }) {
+  const { name, low, high, rate } = channel;
+  const cause = change?.cause.filter((each) => each.channel === name) ?? [];
+  const why = cause.length ? causes({ ...change, cause }).replace(`${name} `, (text, at) => (at ? text : "")) : "";
+  const unit = rate ? `per ${history.time ? "second" : "observation"}` : "";
+  return { name, low, high, unit, why, ...traces(channel, series.changes) };
 }
 
-const timeAt = ({ time }, at) => ((time?.[at] ?? null) === null ? null : 1000 * time[at]);
-const span = ({ signal: { index } }) => [index[0], Math.max(index.at(-1), index[0] + 1)];
-
-function describeSpan({ index, time }) {
-  const zone = time ? ` · times in ${Intl.DateTimeFormat().resolvedOptions().timeZone}` : "";
-  return `observations ${count(index[0])} to ${count(index.at(-1))}${zone}`;
+function gutterFor(scene, each) {
+  const [low, high] = extentInView(scene, each);
+  const longest = Math.max(5, ...each.format([low, high], high - low).map((label) => label.length));
+  return DIGIT_PX * longest + 8;
 }
 
-function describePoint(signal, at) {
-  const time = timeAt(signal, at);
-  return `observation ${count(signal.index[at])}${time === null ? "" : ` · ${moment(time)}`}`;
+function showPlace({ history: { index, time }, range }, point) {
+  const when = (row) => ((time?.[row] ?? null) === null ? null : moment(1000 * time[row]));
+  const [start, end] = range.map((at) => count(Math.abs(Math.round(at))));
+  const zone = time && Intl.DateTimeFormat().resolvedOptions().timeZone;
+  const words =
+    point === null
+      ? [`observations ${start} to ${end}`, zone && `times in ${zone}`]
+      : [`observation ${count(index[point])}`, when(point)];
+  fill(byId("cursor"), words.filter(Boolean).join(" · "));
 }
 
-/** The channels that the latest changes name come before the others, but keep their order. */
-function leadingChannels(channels, changes) {
-  const named = changes.toReversed().flatMap((change) => change.cause.map((cause) => cause.channel));
-  const wanted = [...new Set([...named, ...channels.map(({ name }) => name)])].slice(0, CHANNELS_AT_FIRST);
-  return channels.filter(({ name }) => wanted.includes(name));
-}
-
-function gutterFor({ lines, format }) {
-  const [low, high] = extent(lines);
-  const longest = Math.max(5, ...format([low, high], high - low).map((label) => label.length));
-  return DIGIT_PX * longest + 12;
-}
-
-/** The segments in view, each with its left edge and width as fractions of the chart. */
-function visibleSegments(series) {
-  const [first, last] = span(series);
-  const fraction = (index) => Math.min(Math.max((index - first) / (last - first), 0), 1);
-  const segments = series.segments.length ? series.segments : [{ start: first, end: last }];
-  return segments
-    .map((segment) => {
-      const left = fraction(segment.start);
-      return { segment, left, width: fraction(segment.end) - left };
-    })
-    .filter(({ width }) => width > 0);
-}
-
-function showRibbon(series) {
-  const bands = visibleSegments(series).map(({ segment, left, width }) => {
-    const band = toned(element("span", "", segment.label ?? "warming up"), tone(segment));
+function showRibbon(scene, pixels) {
+  const bands = visibleSegments(scene).map(({ segment, left, width }) => {
+    const label = segment.label ?? (scene.series.state === "blind" ? "blind" : "warming up");
+    const roomy = width * pixels > DIGIT_PX * (label.length + 1);
+    const band = toned(element("span", roomy ? "" : "narrow", roomy ? label : ""), tone(segment));
     Object.assign(band.style, { left: `${100 * left}%`, width: `${100 * width}%` });
+    band.title = label;
     return band;
   });
   fill(byId("ribbon"), ...bands);
-}
-
-function shadeRegimes({ ctx, bbox }, series) {
-  ctx.save();
-  for (const { segment, left, width } of visibleSegments(series)) {
-    ctx.fillStyle = colour(tone(segment)) + (segment.label === "normal" ? "0a" : "1f");
-    ctx.fillRect(bbox.left + left * bbox.width, bbox.top, width * bbox.width, bbox.height);
-  }
-  ctx.restore();
-}
-
-function markChanges(plot, series) {
-  const { ctx, bbox } = plot;
-  ctx.save();
-  ctx.lineWidth = 2 * uPlot.pxRatio;
-  for (const { index, status } of series.changes.filter((change) => change.index >= span(series)[0])) {
-    const x = Math.round(plot.valToPos(index, "x", true));
-    const provisional = status === "provisional";
-    ctx.strokeStyle = colour(provisional ? "caution" : "text");
-    ctx.setLineDash(provisional ? [5 * uPlot.pxRatio, 4 * uPlot.pxRatio] : []);
-    ctx.beginPath();
-    ctx.moveTo(x, bbox.top);
-    ctx.lineTo(x, bbox.top + bbox.height);
-    ctx.stroke();
-  }
-  ctx.restore();
 }

@@ -1,63 +1,105 @@
 // One series: its state in words, its signal and its changes.
 
 import { Charts } from "./charts.js";
-import { byId, element, fill, pill } from "./dom.js";
+import { Controls } from "./controls.js";
+import { byId, element, fill, linkTo, pill, pills } from "./dom.js";
 import { Feed } from "./feed.js";
-import { ago, causes, count, headline, number, place, plural } from "./words.js";
+import { changeInFocus, conditions, headline, lasted } from "./story.js";
+import { ago, causes, count, number, place, plural } from "./words.js";
 
-const POINTS = 1200; // about one a pixel
+const WHY_UNKNOWN = {
+  unknown_series: "There is no such series. It may have expired, or not have sent anything yet.",
+  group_incomplete: "Its state is unknown: it may be on an instance or a partition that is missing.",
+};
 
 export class SeriesDetail {
   name = null;
+  #at = null;
+  #fresh = false;
   #charts = new Charts();
+  #controls;
   #feed = new Feed(
-    () => (this.name === null ? null : ["v1/series/", { name: this.name, points: POINTS }]),
+    () => (this.name === null ? null : ["v1/series/", { name: this.name }]),
     (series, now) => this.#show(series, now),
   );
 
-  choose(name) {
-    this.name = name;
+  /** `onControl()` is called when a button has changed something. */
+  constructor(onControl) {
+    this.#controls = new Controls(() => {
+      this.#feed.refresh();
+      onControl();
+    });
+  }
+
+  /** `at` is the index of the change to look at, or null for the present. */
+  choose(name, at) {
+    [this.name, this.#at, this.#fresh] = [name, at, true];
     this.#feed.refresh();
   }
 
   #show(series, now) {
-    byId("unknown").hidden = series !== null;
-    byId("series").hidden = series === null;
-    if (series === null) return fill(byId("unknown-name"), this.name);
+    byId("unknown").hidden = !series.error;
+    byId("series").hidden = Boolean(series.error);
+    if (series.error) {
+      fill(byId("unknown-name"), this.name);
+      return fill(byId("unknown-why"), WHY_UNKNOWN[series.error]);
+    }
+    const change = changeInFocus(series, this.#at);
     fill(byId("name"), series.name);
-    fill(byId("state"), pill(series));
-    fill(byId("headline"), headline(series));
+    fill(byId("state"), ...pills(series, series.current));
+    fill(byId("headline"), headline(series, change));
     fill(byId("facts"), facts(series, now).join(" · "));
-    fill(byId("notes"), ...series.notes.map((note) => element("li", "", note)));
-    showChanges(series.changes);
-    this.#charts.show(series);
+    fill(byId("conditions"), ...conditions(series, now).map((words) => element("li", "", words)));
+    showNotes(series, this.#fresh);
+    showChanges(series, this.#at === null ? null : change);
+    this.#controls.show(series, now);
+    if (this.#fresh) {
+      this.#charts.viewport.release();
+      for (const scroller of [document.querySelector("main"), window]) scroller.scrollTo(0, 0);
+    }
+    this.#charts.show(series, change, this.#at !== null);
+    this.#fresh = false;
   }
 }
 
-function facts({ count: observations, last_seen: seen, missing, disorder, settings }, now) {
+function facts({ count: observations, last_seen: seen, missing, disorder, copies, late }, now) {
   const gaps = Object.values(missing ?? {}).reduce((sum, each) => sum + each, 0);
   return [
     plural(observations, "observation"),
-    seen && `last heard ${ago(seen, now)}`,
+    observations && `last heard ${ago(seen, now)}`,
     gaps && plural(gaps, "missing value"),
-    disorder && `${count(disorder)} with a repeated or earlier time`,
-    settings?.min_segment && `min_segment ${count(settings.min_segment)}`,
+    copies && `${count(copies)} ${copies === 1 ? "copy" : "copies"}`,
+    late && `${count(late)} late`,
+    disorder && !copies && !late && `${count(disorder)} with a repeated or earlier time`,
   ].filter(Boolean);
 }
 
-function showChanges(changes) {
+/** Folded away, unless they are the only explanation that there is. */
+function showNotes({ notes, state }, fresh) {
+  const [summary, list] = byId("notes").children;
+  byId("notes").hidden = notes.length === 0;
+  if (fresh) byId("notes").open = state === "blind" || state === "quarantined";
+  fill(summary, plural(notes.length, "note"));
+  fill(list, ...notes.map((note) => element("li", "", note)));
+}
+
+function showChanges(series, chosen) {
+  const { name, changes } = series;
   byId("no-changes").hidden = changes.length > 0;
   byId("changes").hidden = changes.length === 0;
-  const rows = changes.toReversed().map((change) =>
-    element(
+  const rows = changes.toReversed().map((change) => {
+    const link = element("a", "", place(change.time, change.index));
+    link.href = linkTo(name, change.index);
+    return element(
       "tr",
-      "",
-      element("td", "", place(change.time, change.index)),
-      element("td", "", element("span", `status ${change.status}`, change.status)),
+      change === chosen ? "chosen" : "",
+      element("td", "", link),
       element("td", "", pill(change)),
-      element("td", "cause", causes(change.cause)),
+      element("td", "", change.status === "provisional" ? "" : lasted(series, change)),
+      element("td", "", element("span", `status ${change.status}`, change.status)),
+      element("td", "cause", causes(change)),
       element("td", "number", number(change.score)),
-    ),
-  );
+    );
+  });
   fill(byId("changes").tBodies[0], ...rows);
 }

@@ -1,8 +1,12 @@
 // Everything that comes from data enters the page through these functions, and so stays text.
 
 const SHADES = 6; // as many as theme.css defines
+const UNWATCHED = ["blind", "quarantined"];
 
 export const byId = (id) => document.getElementById(id);
+
+/** The address of a series, or of its change at an index. */
+export const linkTo = (series, at) => `#${new URLSearchParams(at === undefined ? { series } : { series, at })}`;
 
 export function element(tag, className, ...children) {
   const node = document.createElement(tag);
@@ -17,11 +21,11 @@ export function fill(node, ...children) {
   if (draft.innerHTML !== node.innerHTML) node.replaceChildren(...draft.childNodes);
 }
 
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 export const shade = (number) => `shade-${number % SHADES}`;
 
 /** The name of the theme's colour for a series, a segment or a change. */
-export function tone({ state, label, regime }) {
-  if (state === "quarantined") return "caution";
+export function tone({ label, regime }) {
   if (!label) return "muted";
   return label === "normal" || label === "abnormal" ? label : shade(regime);
 }
@@ -31,7 +35,13 @@ export function toned(node, colour) {
   return node;
 }
 
-export function pill(item) {
-  const text = item.state === "quarantined" ? item.state : (item.label ?? "warming up");
-  return toned(element("span", "pill", text), tone(item));
+export const pill = (item) => toned(element("span", "pill", item.label ?? "warming up"), tone(item));
+
+/** A series' state. One that is not being watched is never shown as normal. */
+export function pills(series, current) {
+  const doubts = [!current && "missing", UNWATCHED.includes(series.state) && series.state, series.stale && "stale"];
+  const shown = doubts.filter(Boolean).map((text) => toned(element("span", "pill", text), "caution"));
+  if (!shown.length || series.state === "abnormal") shown.unshift(pill(series));
+  if (series.silenced_until) shown.push(toned(element("span", "pill", "silenced"), "muted"));
+  return shown;
 }

@@ -1,14 +1,13 @@
-// The fleet's counts, and the list of series. Only the rows in view are fetched and drawn.
+// The list of series. Only the rows in view are fetched and drawn.
 
-import { byId, element, fill, pill } from "./dom.js";
+import { byId, element, fill, linkTo, pills } from "./dom.js";
 import { Feed } from "./feed.js";
 import { ago, count, plural } from "./words.js";
 
 const ROW_PX = 56;
 const SPARE_ROWS = 20; // on each side of the view, so that scrolling and tabbing meet no gap
+const MOST_ROWS = 100000; // browsers limit how tall an element can be
 const SETTLE_MS = 60;
-
-export const linkTo = (name) => `#${new URLSearchParams({ series: name })}`;
 
 export class SeriesList {
   #rows = new Map();
@@ -21,7 +20,7 @@ export class SeriesList {
     this.feed = new Feed(
       () => this.#request(),
       (fleet, now) => {
-        showCounts(fleet);
+        showMatching(fleet);
         this.#showRows(fleet, now);
         onUpdate(fleet);
       },
@@ -56,7 +55,7 @@ export class SeriesList {
   }
 
   /** A series keeps its element from one update to the next, and with it the keyboard's focus. */
-  #showRows({ series, matching }, now) {
+  #showRows({ series, matching, group }, now) {
     const focused = document.activeElement;
     const rows = new Map();
     for (const [position, item] of series.entries()) {
@@ -65,13 +64,14 @@ export class SeriesList {
       Object.assign(row, { href: linkTo(item.name), title: item.name });
       Object.assign(row.style, { top: `${(this.#offset + position) * ROW_PX}px`, height: `${ROW_PX}px` });
       row.setAttribute("aria-current", row.hash === this.#chosen);
-      fill(row, element("span", "name", item.name), pill(item), element("span", "quiet", activity(item, now)));
+      const states = element("span", "pills", ...pills(item, !group.missing_partitions.includes(item.partition)));
+      fill(row, element("span", "name", item.name), states, element("span", "quiet", activity(item, now)));
       rows.set(key, row);
     }
     this.#rows = rows;
     const holder = byId("rows");
     const wanted = [...rows.values()];
-    holder.style.height = `${matching * ROW_PX}px`;
+    holder.style.height = `${Math.min(matching, MOST_ROWS) * ROW_PX}px`;
     if (wanted.length !== holder.children.length || wanted.some((row, at) => row !== holder.children[at])) {
       holder.replaceChildren(...wanted);
       if (holder.contains(focused)) focused.focus({ preventScroll: true });
@@ -83,13 +83,11 @@ function activity({ count: observations, last_seen: seen }, now) {
   return plural(observations, "value") + (seen ? ` · ${ago(seen, now)}` : "");
 }
 
-function showCounts({ tracked, abnormal, warming, quarantined, matching }) {
-  const figure = (number, words, className) => element("span", className, element("b", "", count(number)), words);
-  const figures = [figure(tracked, " series"), figure(abnormal, " abnormal", abnormal ? "alarm" : "")];
-  if (warming) figures.push(figure(warming, " warming up"));
-  if (quarantined) figures.push(figure(quarantined, " quarantined", "alarm"));
-  fill(byId("fleet"), ...figures);
-  document.title = abnormal ? `(${count(abnormal)} abnormal) clubchapo` : "clubchapo";
-  byId("matching").hidden = matching === tracked;
-  fill(byId("matching"), matching ? `${count(matching)} of ${count(tracked)}` : "No series matches.");
+function showMatching({ tracked, matching }) {
+  const words = [
+    matching < tracked && (matching ? `${count(matching)} of ${count(tracked)}` : "No series matches."),
+    matching > MOST_ROWS && `The first ${count(MOST_ROWS)} are listed; search for the others.`,
+  ].filter(Boolean);
+  byId("matching").hidden = words.length === 0;
+  fill(byId("matching"), words.join(" · "));
 }

@@ -1,4 +1,4 @@
-// Turns a channel of the API's signal into lines to draw.
+// Turns a channel of the API's history into lines to draw.
 
 import { shade } from "./dom.js";
 import { numbers, percent } from "./words.js";
@@ -39,9 +39,9 @@ function shares(values, code) {
   });
 }
 
-/** The lowest and highest value of all lines, a little apart if they are equal. */
-export function extent(lines) {
-  const values = lines.flatMap((line) => line.values).filter((value) => value !== null);
+/** The lowest and highest value of all columns, a little apart if they are equal. */
+export function extent(columns) {
+  const values = columns.flat().filter((value) => value !== null);
   if (!values.length) return [0, 1];
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const margin = low < high ? 0 : Math.abs(low) / 10 || 1;

@@ -11,7 +11,7 @@ const relative = new Intl.RelativeTimeFormat("en", { style: "short" });
 export const count = (number) => number.toLocaleString("en");
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const percent = (share) => `${Number((100 * share).toFixed(share < 0.1 ? 1 : 0))}%`;
-export const clock = (time) => new Date(time).toLocaleString("en", CLOCK);
+export const clock = (time, parts) => new Date(time).toLocaleString("en", { ...CLOCK, ...parts });
 
 export function day(time) {
   const date = new Date(time);
@@ -25,8 +25,8 @@ export const place = (time, index) => (time ? moment(time) : `observation ${coun
 export function ago(time, now) {
   const seconds = (now - new Date(time)) / 1000;
   if (seconds < 5) return "just now";
-  const [unit, length] = UNITS.find(([, size]) => seconds >= size);
-  return relative.format(-Math.floor(seconds / length), unit);
+  const [unit, size] = UNITS.find(([, each]) => seconds >= each);
+  return relative.format(-Math.floor(seconds / size), unit);
 }
 
 export function number(value, digits = DIGITS) {
@@ -43,27 +43,44 @@ export function numbers(values, step) {
   return values.map((value) => number(value, step ? digits : DIGITS));
 }
 
-function describe({ channel, kind, before, after, lag, other, category }) {
+/** A rate a second, in the shortest unit of time in which it is not a fraction. */
+function rates(before, after, timed) {
+  const [unit, size] = timed
+    ? (UNITS.findLast(([, seconds]) => Math.max(before, after) * seconds >= 1) ?? UNITS[0])
+    : ["observation", 1];
+  const [from, to] = pair(before * size, after * size);
+  return [from, from === to ? to : `${to} per ${unit}`];
+}
+
+const pair = (before, after) => numbers([before, after], 10 * Math.abs(after - before));
+
+function describe({ channel, kind, before, after, lag, other, category }, timed) {
+  if (kind === "missing" && after === 0) return `${channel} stopped arriving`;
+  if (kind === "missing" && before === 0) return `${channel} began to arrive`;
+  const shares = kind === "mix" || kind === "missing";
   const [from, to] =
-    kind === "mix" ? [percent(before), percent(after)] : numbers([before, after], 10 * Math.abs(after - before));
+    kind === "rate" ? rates(before, after, timed) : shares ? [percent(before), percent(after)] : pair(before, after);
   const subjects = {
     level: channel,
-    spread: `the spread of ${channel}`,
     dependence: `the autocorrelation of ${channel} at lag ${lag}`,
     correlation: `the correlation of ${channel} with ${other}`,
     mix: `the share of “${category}” in ${channel}`,
+    missing: `the share of observations that have ${channel}`,
   };
   const subject = subjects[kind] ?? `the ${kind} of ${channel}`;
   return from === to ? `${subject} changed` : `${subject} ${after > before ? "rose" : "fell"} from ${from} to ${to}`;
 }
 
-export const causes = (list) => list.map(describe).join("; ") || "no one channel stands out";
+/** What differs across a change, or the first few of those things. */
+export function causes({ cause, time }, most = Infinity) {
+  const words = cause.slice(0, most).map((each) => describe(each, Boolean(time)));
+  return words.join("; ") || "no one channel stands out";
+}
 
-/** The series' state in a sentence. */
-export function headline(series) {
-  if (series.state === "quarantined") return "Its stored state cannot be read, so its observations are refused.";
-  if (series.state === "warming") return "Learning what is normal. No change is reported until that is done.";
-  const change = series.changes.findLast(({ status }) => status !== "provisional");
-  if (!change) return "No confirmed change.";
-  return `Last change (${place(change.time, change.index)}): ${causes(change.cause)}.`;
+/** From one place in a series to another, by their times if both have one. */
+export function length(from, to) {
+  const seconds = from.time && to.time ? (new Date(to.time) - new Date(from.time)) / 1000 : 0;
+  if (seconds < 1) return plural(to.index - from.index, "observation");
+  const [unit, size] = UNITS.find(([, each]) => seconds >= 2 * each) ?? UNITS.at(-1);
+  return plural(Math.round(seconds / size), unit);
 }

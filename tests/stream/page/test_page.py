@@ -1,20 +1,19 @@
 """The live page in Chromium, on the real service."""
 
 import re
-from contextlib import contextmanager
 from urllib.parse import urlencode
 
+import httpx
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from clubchapo import Settings
 from stream.decode.readings import Readings
-from tests.support.browser import chromium, failing_pump, send, service_in, with_provisional_change
-from tests.support.waiting import PATIENCE
+from tests.support.browser import send, service_in, visiting
+from tests.support.processing import START
+from tests.support.waiting import PATIENCE, wait_until
 
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=PATIENCE * 1000)
 
 MARKUP = """<img src=x onerror="window.injected=1"></a><b>&amp;/../?#%41 泵"""
 # Each pixel of the first chart, along a line across it or down it at a fraction of its width.
@@ -28,31 +27,10 @@ PIXELS = """([across, fraction]) => {
 }"""
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
-
-
 @pytest.fixture
 def service(tmp_path):
     with service_in(tmp_path) as running:
         yield running
-
-
-@contextmanager
-def visiting(browser, url, **options):
-    """Fails on any script error, and on any request to another host."""
-    with browser.new_context(**options) as context:
-        page, errors, requests = context.new_page(), [], []
-        page.set_default_timeout(PATIENCE * 1000)
-        page.on("pageerror", lambda error: errors.append(error.stack))
-        page.on("console", lambda line: "Content Security Policy" in line.text and errors.append(line.text))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(url)
-        yield page
-    assert errors == []
-    assert all(request.startswith("http://127.0.0.1:") for request in requests)
 
 
 def step(*levels):
@@ -79,14 +57,24 @@ def test_it_follows_a_series_from_nothing_to_abnormal_by_itself(browser, service
         expect(page).to_have_title("(1 abnormal) clubchapo")
 
 
+def in_view(page):
+    page.mouse.move(0, 0)
+    expect(page.locator("#cursor")).to_contain_text("observations")
+    words = page.locator("#cursor").inner_text().replace(",", "")
+    return tuple(map(int, re.findall(r"\d+", words)[:2]))
+
+
 def test_regimes_are_shaded_and_provisional_changes_differ_from_confirmed_ones(browser, service):
-    columns = with_provisional_change(failing_pump, Settings())
-    send(service, "pump", columns)
+    send(service, "pump", {"flow": step(0, 10)})
+    series = httpx.get(f"{service.url}/v1/series/pump").json()
+    (change,) = series["changes"]
+    series["changes"].append(change | {"id": "pump:9", "status": "provisional", "index": 1800})
     with visiting(browser, service.url) as page:
-        expect(page.locator("td .status")).to_have_text(["provisional", "confirmed"])
+        page.route("**/v1/series/?name=pump", lambda route: route.fulfill(json=series))
+        expect(page.locator("td .status")).to_have_text(["provisional", change["status"]])
         expect(page.locator("#ribbon span")).to_have_text(["normal", "abnormal"])
-        series = page.request.get(f"{service.url}/v1/series/pump").json()
-        confirmed, provisional = (change["index"] / (series["count"] - 1) for change in series["changes"])
+        assert in_view(page) == (0, 1999)
+        confirmed, provisional = change["index"] / 1999, 1800 / 1999
 
         red, green, _, alpha = pixels(page, across=True).T
         shaded_red = (red > green) & (alpha < 255)
@@ -99,9 +87,83 @@ def test_regimes_are_shaded_and_provisional_changes_differ_from_confirmed_ones(b
         assert share_of([0x18, 0x22, 0x30, 255], confirmed) > 0.95
         assert 0.4 < share_of([0xA1, 0x5C, 0x00, 255], provisional) < 0.7
 
-        page.locator(".u-over").first.hover()
-        expect(page.locator("#cursor")).to_have_text(re.compile(r"^observation 1,\d{3} · "))
-        expect(page.locator("figcaption").nth(2)).to_have_text(re.compile(r"pressure0\.\d+"))
+        page.locator(".u-over").hover(position={"x": 0.75 * len(red), "y": 50})
+        expect(page.locator("#cursor")).to_have_text(re.compile(r"^observation 1,[45]\d\d · "))
+        expect(page.locator("figcaption .reading")).to_have_text(re.compile(r"^\d"))
+
+
+def test_the_mouse_the_keys_and_fingers_zoom_and_pan(browser, service):
+    send(service, "pump", {"flow": step(0, 0)[:1001]})
+    with visiting(browser, service.url, has_touch=True) as page:
+        assert in_view(page) == (0, 1000)
+        box = page.locator(".u-over").bounding_box()
+        y, screen = box["y"] + 50, page.context.new_cdp_session(page)
+
+        def x(fraction):
+            return box["x"] + fraction * box["width"]
+
+        def drag(start, end):
+            page.mouse.move(x(start), y)
+            page.mouse.down()
+            page.mouse.move(x(end), y, steps=2)
+            page.mouse.up()
+
+        def touch(*moves):
+            for kind, fingers in zip(("touchStart", "touchMove", "touchEnd"), (*moves, ()), strict=True):
+                points = [{"x": x(fraction), "y": y, "id": finger} for finger, fraction in enumerate(fingers)]
+                screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+        def shows(start, end):
+            wait_until(lambda: in_view(page) == pytest.approx((start, end), abs=12), f"{start} to {end}", 30)
+
+        drag(0.2, 0.6)
+        shows(200, 600)
+        page.keyboard.down("Shift")
+        drag(0.75, 0.25)
+        page.keyboard.up("Shift")
+        shows(400, 800)
+        for key, start, end in [
+            ("+", 500, 700),
+            ("ArrowLeft", 420, 620),
+            ("End", 800, 1000),
+            ("Home", 0, 1000),
+        ]:
+            page.keyboard.press(key)
+            shows(start, end)
+        touch((0.4, 0.6), (0.3, 0.7))
+        shows(250, 750)
+        touch((0.3,), (0.7,))
+        shows(50, 550)
+        page.get_by_role("button", name="Latest").click()
+        send(service, "pump", {"flow": step(0)[:100]})
+        shows(600, 1100)
+        page.locator(".u-over").dblclick()
+        shows(0, 1100)
+
+
+def test_another_site_can_neither_frame_the_page_nor_use_its_login(browser, blank, tmp_path):
+    login = {"username": "anyone", "password": "t0ken"}
+    attempts = """async url => {
+      const request = { method: "POST", credentials: "include", body: '{"series":"pump","control":"reset"}' };
+      await fetch(url, { ...request, mode: "no-cors" });
+      await fetch(url, { ...request, headers: { "X-Requested-With": "clubchapo" } }).catch(() => {});
+    }"""
+    with (
+        service_in(tmp_path, token="t0ken") as service,
+        browser.new_context(http_credentials=login) as context,
+    ):
+        send(service, "pump", {"flow": [1.0]})
+        page = context.new_page()
+        page.goto(service.url)
+        expect(page.locator("#facts")).to_contain_text("1 observation")
+        page.goto(f"{blank.url}healthz")  # another port, to which a browser is the most trusting
+        page.evaluate(attempts, f"{service.url}/v1/controls")
+        assert context.request.get(f"{service.url}/v1/series/pump").json()["count"] == 1
+        frame = """url => new Promise((onload) => {
+          document.body.append(Object.assign(document.createElement("iframe"), { src: url, onload }));
+        })"""
+        page.evaluate(frame, service.url)
+        assert "Recent incidents" not in page.frames[1].content()
 
 
 def test_markup_in_names_stays_text(browser, service):
@@ -111,9 +173,16 @@ def test_markup_in_names_stays_text(browser, service):
     send(service, "..", {"value": step(0)})
     with visiting(browser, service.url) as page:
         expect(page.locator("#name")).to_have_text(MARKUP)
-        for place in ("#rows", "#headline", "#notes", "#charts", "#changes"):
+        for place in ("#rows", "#headline", "#notes ul", "#charts", "#changes"):
             expect(page.locator(place)).to_contain_text("<img src=x onerror=")
-        assert page.locator("nav img, main img, nav b, main b").count() == 0
+        expect(page.locator("#notes li").first).to_be_hidden()
+        page.get_by_role("button", name="Recent incidents").click()
+        page.get_by_role("button", name="Reset").click()
+        for place in ("#incidents", "#ask-title"):
+            expect(page.locator(place)).to_contain_text("<img src=x onerror=")
+        page.get_by_role("button", name="Cancel").click()
+        page.get_by_role("button", name="Series", exact=True).click()
+        assert page.locator("dialog img, nav img, main img, nav b, main b").count() == 0
         page.get_by_role("link", name=re.compile(r"^\.\.")).click()
         expect(page.locator("#name")).to_have_text("..")
         page.goto(f"{service.url}/#{urlencode({'series': MARKUP + '!'})}")
@@ -138,14 +207,17 @@ def test_ten_thousand_series_can_be_scrolled_and_searched_with_few_rows_drawn(br
         expect(page.locator("#matching")).to_have_text("No series matches.")
 
 
-def test_the_channel_that_changed_is_among_the_first_drawn(browser, service):
+def test_the_channel_that_changed_is_drawn_first_even_on_a_phone(browser, service):
     send(service, "rig", {**{f"still-{n}": np.full(2000, n * 1e9) for n in range(11)}, "flow": step(0, 10)})
     with visiting(browser, service.url, viewport={"width": 390, "height": 800}) as page:
-        expect(page.locator("figcaption").last).to_have_text("flow")
-        assert page.locator("canvas").count() == 8
+        expect(page.locator("figcaption .name").first).to_have_text("flow")
+        assert page.locator("canvas").count() == 6
         page.get_by_role("button", name="Show all 12 channels").click()
         expect(page.locator("canvas")).to_have_count(12)
         assert page.evaluate("document.documentElement.scrollWidth") == 390
+        page.get_by_role("button", name="All series").click()
+        page.get_by_role("link", name="rig").click()
+        expect(page.locator("#headline")).to_be_in_viewport()
 
 
 def test_it_works_behind_the_token_and_says_when_the_service_is_away(browser, tmp_path):
@@ -181,14 +253,38 @@ def test_it_works_behind_the_token_and_says_when_the_service_is_away(browser, tm
             {"kind": "mix", "before": 0.05, "after": 0.45, "category": "wire"},
             "“wire” in x rose from 5% to 45%",
         ),
+        ({"kind": "rate", "before": 120, "after": 0}, "the rate of x fell from 120 to 0 per second"),
+        ({"kind": "rate", "before": 1 / 3600, "after": 30 / 3600}, "rose from 1 to 30 per hour"),
+        ({"kind": "missing", "before": 1, "after": 0}, "x stopped arriving"),
+        ({"kind": "missing", "before": 1, "after": 0.4}, "that have x fell from 100% to 40%"),
     ],
 )
-def test_each_kind_of_cause_is_put_in_words(wording, cause, words):
-    assert wording({"channel": "x", **cause}).endswith(words)
+def test_each_kind_of_cause_is_put_in_words(blank, cause, words):
+    script = "async change => (await import('./static/words.js')).causes(change)"
+    assert blank.evaluate(
+        script, {"time": "2026-03-09T10:14:33Z", "cause": [{"channel": "x", **cause}]}
+    ).endswith(words)
+
+
+@pytest.mark.parametrize(
+    ("times", "labels"),
+    [
+        (START + 7 * np.arange(500), ["15:45\nMar 9", "16:00", "16:15", "16:30"]),
+        (START + 600 * np.arange(500), ["Mar 10", "Mar 11", "Mar 12", "Mar 13"]),
+        ([0, *(START + 7 * np.arange(1, 500))], ["05:30\nJan 1, 1970", "16:00\nMar 9", "16:15", "16:30"]),
+        ([None] * 500, ["0", "100", "200", "300", "400"]),
+    ],
+)
+def test_ticks_fall_on_round_local_times(blank, times, labels):
+    script = "async history => (await import('./static/ticks.js')).ticks(history, [0, 499], 5)"
+    history = {"index": list(range(500)), "time": [time and float(time) for time in times]}
+    assert [tick["label"].removesuffix(", 2026") for tick in blank.evaluate(script, history)] == labels
 
 
 @pytest.fixture(scope="module")
-def wording(browser, tmp_path_factory):
-    script = "async cause => (await import('./static/words.js')).causes([cause])"
-    with service_in(tmp_path_factory.mktemp("words")) as service, visiting(browser, service.url) as page:
-        yield lambda cause: page.evaluate(script, cause)
+def blank(browser, tmp_path_factory):
+    with (
+        service_in(tmp_path_factory.mktemp("words")) as service,
+        visiting(browser, service.url, timezone_id="Asia/Kolkata") as page,
+    ):
+        yield page
