@@ -51,6 +51,9 @@ spec:
             - name: CLUBCHAPO_TOKEN
               valueFrom:
                 secretKeyRef: {name: clubchapo, key: token}
+            - name: CLUBCHAPO_ADVERTISE  # where the other pods reach this one
+              valueFrom:
+                fieldRef: {fieldPath: status.podIP}
             - name: CLUBCHAPO_SPILL_DIR
               value: /spill
           volumeMounts:
