@@ -13,7 +13,8 @@ export class Chart {
     Object.assign(this, { scene, drawing });
     this.caption = element("figcaption");
     this.figure = element("figure", "", this.caption);
-    const axis = { stroke: colour("muted"), font: FONT, ticks: { show: false }, grid: { stroke: colour("grid"), width: 1 } };
+    const grid = { stroke: `${colour("muted")}1c`, width: 1 };
+    const axis = { stroke: colour("muted"), font: FONT, ticks: { show: false }, grid };
     const options = {
       width,
       height: height + (timed ? X_AXIS_PX : 0),
@@ -73,7 +74,8 @@ export class Chart {
     });
     const banded = at !== null && low && low[at] !== null && high[at] !== null;
     const remark = at === null ? why : banded ? `expected ${words(low[at])} to ${words(high[at])}` : "";
-    fill(this.caption, element("span", "name", name), unit, ...readings, element("span", "quiet", remark));
+    const key = low?.some((edge, row) => edge !== null || high[row] !== null) ? element("span", "key band", "Expected") : "";
+    fill(this.caption, element("span", "name", name), unit, ...readings, element("span", "quiet", remark), key);
     return at;
   }
 }

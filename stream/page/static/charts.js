@@ -14,6 +14,7 @@ const CHANNELS_AT_FIRST = 6;
 const [LONE_CHART_PX, FIRST_CHART_PX, CHART_PX] = [300, 190, 84];
 const DIGIT_PX = 7;
 const TICK_PX = 90;
+const FEWEST_TICKS = 4;
 const LABEL_PX = 24; // half of a tick's label
 const LEAST_CONTEXT = 100; // observations on each side of an incident; there are twice as many before it
 const SETTLE_MS = 120;
@@ -109,7 +110,7 @@ export class Charts {
     const drawings = history.channels.toSorted((a, b) => rank(a) - rank(b)).map((channel) => drawing(channel, scene));
     const gutter = Math.max(...drawings.map((each) => gutterFor(scene, each)));
     const edge = range[1] - (LABEL_PX * (range[1] - range[0])) / (width - gutter);
-    scene.ticks = ticks(history, range, Math.max(3, Math.floor((width - gutter) / TICK_PX))).filter(({ at }) => at <= edge);
+    scene.ticks = ticks(history, range, Math.max(FEWEST_TICKS, Math.floor((width - gutter) / TICK_PX))).filter(({ at }) => at <= edge);
     this.#layOut(scene, drawings, width, gutter);
     showRibbon(scene, width - gutter);
     const [point] = this.#charts.map((chart, at) => chart.update(scene, drawings[at]));
@@ -143,7 +144,7 @@ function drawing(channel, { series, change, history }) {
   const cause = change?.cause.filter((each) => each.channel === name) ?? [];
   const why = cause.length ? causes({ ...change, cause }).replace(`${name} `, (text, at) => (at ? text : "")) : "";
   const unit = rate ? `per ${history.time ? "second" : "observation"}` : "";
-  return { name, low, high, unit, why, ...traces(channel, series.changes) };
+  return { name, low, high, unit, why, ...traces(channel, history.index, series.changes) };
 }
 
 function gutterFor(scene, each) {

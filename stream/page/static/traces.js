@@ -7,14 +7,15 @@ const MOST_CATEGORIES = 5;
 const SMOOTHING = 12; // a share is taken over one in this many of the points
 
 /** `lines` each have a name, a theme colour and values; `format(values, step)` words values. */
-export function traces(channel, changes) {
+export function traces(channel, index, changes) {
   if (!channel.categories) {
     return { lines: [{ name: null, colour: "line", values: channel.values }], format: numbers };
   }
+  const cuts = changes.map((change) => index.findIndex((at) => at >= change.index)).filter((row) => row > 0);
   const lines = leadingCategories(channel, changes).map((code, position) => ({
     name: channel.categories[code],
     colour: shade(position),
-    values: shares(channel.values, code),
+    values: shares(channel.values, code, cuts),
   }));
   return { lines, format: (values) => values.map(percent), shares: true };
 }
@@ -31,11 +32,18 @@ function leadingCategories({ name, values, categories }, changes) {
   return codes.slice(0, MOST_CATEGORIES).sort((a, b) => a - b);
 }
 
-function shares(values, code) {
+/** A moving share, which does not reach across a change: so a sudden one is drawn as sudden. */
+function shares(values, code, cuts) {
   const reach = Math.ceil(values.length / SMOOTHING / 2);
+  const [hits, present] = [[0], [0]];
+  for (const value of values) {
+    hits.push(hits.at(-1) + (value === code));
+    present.push(present.at(-1) + (value !== null));
+  }
   return values.map((_, at) => {
-    const near = values.slice(Math.max(0, at - reach), at + reach + 1).filter((value) => value !== null);
-    return near.length ? near.filter((value) => value === code).length / near.length : null;
+    const start = Math.max(at - reach, cuts.findLast((cut) => cut <= at) ?? 0);
+    const end = Math.min(at + reach + 1, cuts.find((cut) => cut > at) ?? values.length);
+    return present[end] > present[start] ? (hits[end] - hits[start]) / (present[end] - present[start]) : null;
   });
 }
 

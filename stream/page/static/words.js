@@ -19,7 +19,7 @@ export function day(time) {
   return date.toLocaleString("en", { ...DAY, year });
 }
 
-export const moment = (time) => `${day(time)}, ${clock(time)}`;
+export const moment = (time) => `${day(time)}, ${clock(time).replace(/:00$/, "")}`;
 export const place = (time, index) => (time ? moment(time) : `observation ${count(index)}`);
 
 export function ago(time, now) {
