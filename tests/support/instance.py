@@ -1,4 +1,4 @@
-"""`clubchapo serve` on Kafka as a process of its own, to be killed, frozen and watched."""
+"""`clubchapo serve` or `alert` as a process of its own, to be killed, frozen and watched."""
 
 import os
 import signal
@@ -21,20 +21,17 @@ from tests.support.waiting import PATIENCE, wait_until
 _fill_kernel_cache = cache(clubchapo.compile_kernels)
 
 
-class Instance:
-    """A `forked` one starts at once, but shares its memory's pages with others."""
+class Command:
+    """A `forked` one starts at once, but shares its memory with others. `source` holds another release."""
 
-    def __init__(self, options, *flags, environment=None, forked=False):
+    def __init__(self, *arguments, environment=None, forked=False, source=None):
         (port,) = free_ports(1)
         self.url = f"http://127.0.0.1:{port}"
         self._http = httpx.Client(base_url=self.url, trust_env=False, timeout=PATIENCE)
         self._log = tempfile.NamedTemporaryFile("a")  # noqa: SIM115
-        command = ["serve", f"--listen=127.0.0.1:{port}"]
-        command.append(f"--brokers={options.connection.brokers}")
-        for name in ("input_topic", "output_topic", "group", "commit_interval", "session_timeout"):
-            command.append(f"--{name.replace('_', '-')}={getattr(options, name)}")
+        command = [arguments[0], f"--listen=127.0.0.1:{port}", *map(str, arguments[1:])]
         inherited = {name: text for name, text in os.environ.items() if not name.startswith("CLUBCHAPO_")}
-        command, environment = [*command, *map(str, flags)], inherited | (environment or {})
+        environment = inherited | (environment or {})
         if forked:
             self.process = import_module("tests.support.forked").Forked(command, self._log.name, environment)
         else:
@@ -44,6 +41,7 @@ class Instance:
                 stdin=subprocess.DEVNULL,
                 stdout=self._log,
                 stderr=self._log,
+                cwd=source,
                 env=environment,
             )
 
@@ -93,3 +91,12 @@ class Instance:
 
     def wake(self):
         self.process.send_signal(signal.SIGCONT)
+
+
+class Instance(Command):
+    """`serve` on Kafka."""
+
+    def __init__(self, options, *flags, **how):
+        names = ("input_topic", "output_topic", "group", "commit_interval", "session_timeout")
+        given = [f"--{name.replace('_', '-')}={getattr(options, name)}" for name in names]
+        super().__init__("serve", f"--brokers={options.connection.brokers}", *given, *flags, **how)

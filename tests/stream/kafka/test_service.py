@@ -1,5 +1,4 @@
 import json
-import time
 from contextlib import closing
 
 import pytest
@@ -132,13 +131,14 @@ def test_sigterm_commits_and_leaves_the_group(pipeline, sensors):
     assert (pipeline.lag(), pipeline.members()) == (0, 0)
 
 
-def test_the_group_lags_until_every_event_is_out_even_across_a_restart(pipeline, sensors, monkeypatch):
-    monkeypatch.setattr("stream.kafka.session.FINISH_SECONDS", 0)
+def test_the_group_lags_while_observations_wait_and_the_next_owner_ends_that(pipeline, sensors, caplog):
     pipeline.send(sensors.messages(400))
-    with monkeypatch.context() as patch:
-        patch.setattr(Processor, "tick", lambda *_: time.sleep(0.01))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("stream.kafka.session.FINISH_SECONDS", 0)
+        patch.setattr(Processor, "busy", True)
         with pipeline.serving():
             wait_until(lambda: pipeline.lag() in (0, 2), "the input to be stored")
-    assert (pipeline.lag(), pipeline.events()) == (2, {})
+    assert pipeline.lag() == 2
     pipeline.process()
     assert pipeline.events() == sensors.expected()
+    assert "moved back" not in caplog.text
