@@ -114,6 +114,7 @@ class Session:
             return
         deadline = time.monotonic() + FINISH_SECONDS
         while self._processor.busy and self._current() and time.monotonic() < deadline:
+            time.sleep(self._patience())
             self._examine()
         self._commit()
 
@@ -136,9 +137,9 @@ class Session:
             self._setback = None
 
     def _patience(self) -> float:
-        if self._partitions.waiting or self._processor.busy:
+        if self._partitions.waiting:
             return 0
-        return min(max(self._commits.seconds_to_next(), 0), POLL_SECONDS)
+        return min(max(self._commits.seconds_to_next(), 0), POLL_SECONDS, self._processor.patience)
 
     def _assign(self, assigned: set[int]) -> None:
         if max(assigned, default=0) >= self._layout.input.partitions:
