@@ -49,6 +49,11 @@ def inner_kernel(function: Function) -> Function:
     return _compiled(function, fastmath=False, counted=False)
 
 
+def inlined_kernel(function: Function) -> Function:
+    """An `inner_kernel` so small that it is always copied into its callers."""
+    return _compiled(function, fastmath=False, counted=False, inlined=True)
+
+
 def inner_summing_kernel(function: Function) -> Function:
     """Both a `lane_kernel` and a `summing_kernel`."""
     return _compiled(function, fastmath=REORDERED, counted=False, apart=True)
@@ -161,9 +166,13 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
 
 
 def _compiled(
-    function: Function, fastmath: bool | set[str], counted: bool = True, apart: bool = False
+    function: Function,
+    fastmath: bool | set[str],
+    counted: bool = True,
+    apart: bool = False,
+    inlined: bool = False,
 ) -> Function:
     # These are always given: left out, a callee would inherit them from whichever caller compiled first.
-    options = {"error_model": "numpy", "fastmath": fastmath, "_nrt": counted}
+    options = {"error_model": "numpy", "fastmath": fastmath, "_nrt": counted, "forceinline": inlined}
     options |= dict.fromkeys(("nopython", "nogil", "no_cfunc_wrapper", "no_rewrites"), True)
     return cast(Function, _Kernel(function, options, apart))
