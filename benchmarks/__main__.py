@@ -25,7 +25,7 @@ from benchmarks.report import Table
 
 WITH_PEERS = ("paper", "tssb", "feeds")
 BY_CPU_TIME = (*WITH_PEERS, "skab", "sensitivity", "memory", "scaling", "startup")  # these run side by side
-BY_THE_CLOCK = ("cores", "service")  # each of these has the machine to itself
+BY_THE_CLOCK = ("cores", "service", "accounts")  # each of these has the machine to itself
 SUITES = BY_CPU_TIME + BY_THE_CLOCK
 
 
@@ -99,8 +99,8 @@ def _run(name: str, options: Options, pool: Pool) -> list[Table | Exception]:
 
 
 def _tables(name: str, options: Options, pool: Pool) -> Iterable[Table]:
-    if name == "service":  # it runs processes of its own
-        yield from import_module("benchmarks.service").run(options)
+    if name in ("service", "accounts"):  # these run processes of their own
+        yield from import_module(f"benchmarks.{name}").run(options)
     else:
         yield from import_module(f"benchmarks.suites.{name}").run(options, pool)
 
