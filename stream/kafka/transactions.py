@@ -5,9 +5,10 @@ from __future__ import annotations
 import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
-from kafka import OffsetAndMetadata, TopicPartition
+from kafka import OffsetAndMetadata, TopicPartition, errors
 
 from stream.kafka import clients
 from stream.kafka.errors import ReplacedError, UnavailableError
@@ -17,6 +18,7 @@ from stream.kafka.writing import LINGER_MS, Outgoing, write
 __all__ = ["Outgoing", "Transactions", "new_transactional_id"]
 
 RETRY_MS = 5  # a transaction often has to wait a moment for the one before it to be marked
+ABORT_SECONDS = 1
 SLOWEST_BYTES_PER_SECOND = 4 * 2**20  # a large transaction is given time for a link this slow,
 SLOWEST_MESSAGES_PER_SECOND = 2000  # and for a processor this busy
 LONGEST_SECONDS = 900  # the brokers' default transaction.max.timeout.ms
@@ -45,9 +47,10 @@ class Transactions:
         limits: Mapping[str, int] | None = None,
     ) -> None:
         self._connection = connection
-        self._id = transactional_id
+        self._id, self._spare_id = transactional_id, f"{transactional_id}-spare"
         self._usual_timeout = self._timeout = timeout
         self._limits = limits or {}
+        self._settler: Any = None  # ends what the spare id left open
         self._producer: Any = self._open()
 
     def commit(
@@ -70,8 +73,8 @@ class Transactions:
             except ReplacedError:
                 raise
             except UnavailableError as error:
-                self.close()
                 delayed(error)
+                self._change_ids()
         with clients.explained("commit a transaction"):
             ending = self._producer._transaction_manager.begin_commit()
             while not self._ended(ending, self._timeout):
@@ -79,18 +82,42 @@ class Transactions:
         return written
 
     def close(self) -> None:
+        """Abort what is open, if that is quick, so that readers need not wait for it to time out."""
         if self._producer is not None:
-            clients.discard(self._producer)
-            self._producer = None
+            with suppress(errors.KafkaError):  # nothing is open, or the commit has begun
+                self._ended(self._producer._transaction_manager.begin_abort(), ABORT_SECONDS)
+        self._discard()
 
-    def _open(self) -> Any:
-        producer = clients.producer(
+    def _discard(self) -> None:
+        for producer in filter(None, (self._producer, self._settler)):
+            clients.discard(producer)
+        self._producer = self._settler = None
+
+    def _change_ids(self) -> None:
+        """Go on under the other id, while this one's transaction is aborted.
+
+        An id is of no use until its last transaction is marked on every partition, and a coordinator waits
+        30 s for a frozen broker to do that, even once the cluster has given the broker up.
+        """
+        if self._producer is not None:  # otherwise this id has begun nothing
+            self._discard()
+            with suppress(UnavailableError):
+                self._settler = self._connect()
+                self._settler._transaction_manager.initialize_transactions()
+                self._settler._sender.wakeup()
+                self._id, self._spare_id = self._spare_id, self._id
+
+    def _connect(self) -> Any:
+        return clients.producer(
             self._connection,
             transactional_id=self._id,
             transaction_timeout_ms=int(self._timeout * 1000),
             linger_ms=LINGER_MS,
             retry_backoff_ms=RETRY_MS,
         )
+
+    def _open(self) -> Any:
+        producer = self._connect()
         try:
             producer._metadata.set_topics(self._limits)  # so that no commit has to wait for a look-up
             with clients.explained(f"begin transactions as {self._id}"):
@@ -112,7 +139,7 @@ class Transactions:
         size = sum(len(message.value or b"") for message in messages)
         needed = size / SLOWEST_BYTES_PER_SECOND + len(messages) / SLOWEST_MESSAGES_PER_SECOND
         if needed > self._timeout or self._timeout > self._usual_timeout > 2 * needed:
-            self.close()
+            self._discard()
             self._timeout = min(max(2 * needed, self._usual_timeout), LONGEST_SECONDS)
 
     def _prepare(
