@@ -9,10 +9,14 @@ from kafka import KafkaConsumer, errors
 from kafka.consumer.fetcher import Fetcher
 from kafka.record.util import decode_varint
 
+from stream.kafka import clients
+from stream.kafka.options import Connection
+
 Message = tuple[bytes | None, bytes | None, int]
 
 BATCHED_FORMAT = 2  # the record format since Kafka 0.11
 POLL_BYTES = 32 * 2**20  # about the most memory that one poll's messages take, however well they compress
+POLL_TO_FETCH = 8  # how much small messages grow in memory
 MESSAGE_BYTES = 400  # that a message takes besides its own, by the time it is decoded
 
 
@@ -24,11 +28,19 @@ class Batch(NamedTuple):
     messages: list[Message]
 
 
-def read_in_batches(consumer: KafkaConsumer) -> KafkaConsumer:
-    """Make a `read_committed` consumer's `poll` give a `Batch` wherever it gave a record.
+def batch_consumer(connection: Connection, poll_bytes: int, **config: Any) -> KafkaConsumer:
+    """A consumer whose `poll` gives a `Batch` wherever it gave a record, about `poll_bytes` at a time.
 
-    Its high-water marks then stop at the first open transaction, as its reading does.
+    Its high-water marks stop at the first open transaction, as its reading does.
     """
+    fetch_bytes = poll_bytes // POLL_TO_FETCH
+    consumer = clients.consumer(
+        connection,
+        fetch_max_bytes=fetch_bytes,
+        max_partition_fetch_bytes=fetch_bytes,
+        max_poll_records=poll_bytes,
+        **config,
+    )
     fetcher = consumer._fetcher
     parse, append = fetcher._parse_fetched_data, fetcher._append
 
@@ -40,7 +52,7 @@ def read_in_batches(consumer: KafkaConsumer) -> KafkaConsumer:
         return int(append(drained, part, *arguments) and part.taken_bytes)
 
     fetcher.PartitionRecords, fetcher._parse_fetched_data = _WholeBatches, parse_committed
-    fetcher._append, consumer.config["max_poll_records"] = append_by_size, POLL_BYTES
+    fetcher._append = append_by_size
     return consumer
 
 

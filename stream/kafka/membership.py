@@ -11,11 +11,10 @@ from kafka import ConsumerRebalanceListener, TopicPartition, errors
 from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from stream.kafka import clients
-from stream.kafka.batches import Batch, merge, read_in_batches
+from stream.kafka.batches import POLL_BYTES, Batch, batch_consumer, merge
 from stream.kafka.options import Connection
 
 JOIN_POLL_MS = 500
-FETCH_BYTES = 4 * 2**20
 FETCH_WAIT_MS = 100  # a partition that has just been started waits this long for the fetch in flight
 METADATA_MS = 5000  # how soon the group's leader sees added partitions
 HEARTBEAT_MS = 1000  # how soon a member hears of a rebalance
@@ -42,26 +41,24 @@ class Membership:
         owned: Iterable[int] = (),
         skipped: Callable[[int], None] = lambda count: None,
         client_id: str = clients.CLIENT_ID,
+        poll_bytes: int = POLL_BYTES,
     ) -> None:
         self._topic = topic
         self._doing = f"read topic {topic} in group {group}"
         self._skipped = skipped
         assignor = StickyPartitionAssignor()
         assignor.member_assignment = [TopicPartition(topic, number) for number in owned] or None
-        self._consumer = read_in_batches(
-            clients.consumer(
-                connection,
-                group_id=group,
-                client_id=client_id,
-                auto_offset_reset="none",
-                partition_assignment_strategy=[assignor],
-                session_timeout_ms=int(session_timeout * 1000),
-                heartbeat_interval_ms=min(HEARTBEAT_MS, int(session_timeout * 1000 / 4)),
-                metadata_max_age_ms=METADATA_MS,
-                fetch_max_bytes=FETCH_BYTES,
-                max_partition_fetch_bytes=FETCH_BYTES,
-                fetch_max_wait_ms=FETCH_WAIT_MS,
-            )
+        self._consumer = batch_consumer(
+            connection,
+            poll_bytes,
+            group_id=group,
+            client_id=client_id,
+            auto_offset_reset="none",
+            partition_assignment_strategy=[assignor],
+            session_timeout_ms=int(session_timeout * 1000),
+            heartbeat_interval_ms=min(HEARTBEAT_MS, int(session_timeout * 1000 / 4)),
+            metadata_max_age_ms=METADATA_MS,
+            fetch_max_wait_ms=FETCH_WAIT_MS,
         )
         self._listener = _Listener(self._consumer, before_rebalance)
         self._consumer.subscribe([topic], listener=self._listener)

@@ -114,6 +114,13 @@ class _Connections(KafkaConnectionManager):  # type: ignore[misc]
     def connection_delay(self, node_id: Any) -> float:
         return max(float(super().connection_delay(node_id)), self._barred.get(node_id, 0) - time.monotonic())
 
+    def get_connection(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().get_connection(*arguments, **options)
+        except errors.UnknownBrokerIdError:  # it is back, and an admin client would not hear so for minutes
+            self.cluster.request_update()
+            raise
+
     def least_loaded_node(self) -> Any:
         chosen, quiet = super().least_loaded_node(), self._quiet.values()
         if not quiet or self._address(chosen) not in quiet:

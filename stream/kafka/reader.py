@@ -12,11 +12,10 @@ from kafka import TopicPartition
 from kafka.protocol.consumer import IsolationLevel
 
 from stream.kafka import clients
-from stream.kafka.batches import Batch, merge, read_in_batches
+from stream.kafka.batches import POLL_BYTES, Batch, batch_consumer, merge
 from stream.kafka.errors import UnavailableError
 from stream.kafka.options import Connection
 
-FETCH_BYTES = 8 * 2**20
 FETCH_WAIT_MS = 10  # other requests queue behind a fetch that has nothing to return
 POLL_MS = 50
 LOOKUPS = 40  # POLL_MS apart: long enough for an election
@@ -25,16 +24,9 @@ LOOKUPS = 40  # POLL_MS apart: long enough for an election
 class Reader:
     """Reads committed messages outside any group, and always from the offsets that it is given."""
 
-    def __init__(self, connection: Connection, topic: str) -> None:
+    def __init__(self, connection: Connection, topic: str, poll_bytes: int = POLL_BYTES) -> None:
         self._topic = topic
-        self._consumer = read_in_batches(
-            clients.consumer(
-                connection,
-                fetch_max_bytes=FETCH_BYTES,
-                max_partition_fetch_bytes=FETCH_BYTES,
-                fetch_max_wait_ms=FETCH_WAIT_MS,
-            )
-        )
+        self._consumer = batch_consumer(connection, poll_bytes, fetch_max_wait_ms=FETCH_WAIT_MS)
 
     def bounds(self, partitions: Iterable[int]) -> dict[int, range]:
         """Each partition's offsets. They include open transactions, so a read waits for their outcome."""

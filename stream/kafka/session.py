@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 
 from stream.decode.readings import RegistryUnavailableError
 from stream.kafka import clients
-from stream.kafka.batches import Batch
+from stream.kafka.batches import POLL_BYTES, Batch
 from stream.kafka.commits import Commits
 from stream.kafka.context import Context
 from stream.kafka.errors import UnavailableError
@@ -22,6 +22,8 @@ from stream.kafka.topics import size_limits
 from stream.kafka.transactions import give_up
 
 POLL_SECONDS = 0.1  # a poll returns as soon as anything arrives; this bounds how late timers and signals act
+POLL_SHARE = 0.08  # of the room in memory
+LEAST_POLL_BYTES = 2**20
 RETRY_SECONDS = 0.1
 REREAD_SECONDS = 1  # while the schema registry is down
 FINISH_SECONDS = 5  # at a stop, for observations that wait; the next owner examines the rest
@@ -45,6 +47,7 @@ class Session:
         self._setback: UnavailableError | None = None  # why a write is being tried again
         self._delayed_at = 0.0
         connection = options.connection
+        poll_bytes = int(min(max(POLL_SHARE * self._processor.memory.room, LEAST_POLL_BYTES), POLL_BYTES))
         with ExitStack() as stack:
             self._admin = stack.enter_context(closing(clients.admin(connection)))
             self._layout = prepare(self._admin, options)
@@ -54,13 +57,14 @@ class Session:
             self._commits = stack.enter_context(closing(Commits(context, limits)))
             self._register = Register(connection, options.register, limits[options.register])
             stack.callback(self._register.close)
-            reader = stack.enter_context(closing(Reader(connection, options.state)))
+            reader = stack.enter_context(closing(Reader(connection, options.state, poll_bytes)))
             self._membership = Membership(
                 *(connection, options.group, options.input_topic, options.session_timeout),
                 before_rebalance=lambda: self._commit(patient=False),  # no heartbeat is sent meanwhile
                 owned=self._holdings.places,
                 skipped=context.lost.inc,
                 client_id=client_id,
+                poll_bytes=poll_bytes,
             )
             stack.callback(self._membership.close)
             self._partitions = Partitions(

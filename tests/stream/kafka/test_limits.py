@@ -4,7 +4,6 @@ from contextlib import closing
 
 import pytest
 
-from stream.kafka import batches
 from stream.kafka.errors import BrokerError, UnavailableError
 from stream.kafka.layout import COMPACTED
 from stream.kafka.reader import Reader
@@ -75,10 +74,9 @@ def test_send_fits_its_batches_to_the_topic(pipeline, topic, caplog):
     assert "splitting batch" not in caplog.text
 
 
-def test_a_poll_is_bounded_however_well_its_messages_compress(pipeline, monkeypatch):
-    monkeypatch.setattr(batches, "POLL_BYTES", 200_000)
+def test_a_poll_is_bounded_however_well_its_messages_compress(pipeline):
     pipeline.send([(b"a", bytes(10_000))] * 300, partition=0, compression_type="zstd")
-    with closing(Reader(pipeline.connection, pipeline.options.input_topic)) as reader:
+    with closing(Reader(pipeline.connection, pipeline.options.input_topic, 200_000)) as reader:
         polls = [fetched[0].offsets for fetched in reader.read({0: range(300)}) if fetched]
     assert [offset for offsets in polls for offset in offsets] == list(range(300))
     assert max(map(len, polls)) <= 21
