@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from clubchapo.errors import InputError, SettingsError, StateError
 from clubchapo.events import Cause, ChangePoint, Event, RegimeEvent, format_time
-from clubchapo.results import Segment, Segmentation, Signal, Status
+from clubchapo.results import History, Segment, Segmentation, Signal, Status
 from clubchapo.settings import Settings
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ __all__ = [
     "Cause",
     "ChangePoint",
     "Event",
+    "History",
     "InputError",
     "RegimeEvent",
     "Segment",

@@ -10,6 +10,7 @@ import numpy as np
 from clubchapo.calibrated.algebra import lagged_product
 from clubchapo.events import Cause
 from clubchapo.jit import kernel, zeros
+from clubchapo.observations import Encoder
 from clubchapo.results import Signal
 from clubchapo.window import Floats
 
@@ -28,6 +29,18 @@ FARTHEST = 6.0  # values are clipped this many typical deviations out, so that a
 DEPENDENCE_DISCOUNT = 0.6
 
 Weighed = tuple[float, Cause]
+
+
+def columns_named(encoder: Encoder, start: int, rows: Floats) -> Signal:
+    """Rows of a window, column for column. The encoder may have read further, and know of more channels."""
+    channels = encoder.channels[: rows.shape[1]]
+    latest = {channel.name: channel for channel in channels}
+    if len(latest) < len(channels):  # one has been replaced by a channel of the other kind
+        rows = np.where([latest[channel.name] is channel for channel in channels], rows, np.nan)
+    categories = {
+        name: c.categories(encoder.max_categories) for name, c in latest.items() if c.codes is not None
+    }
+    return Signal(start, tuple(channel.name for channel in channels), rows, None, categories)
 
 
 def explain(
@@ -111,11 +124,11 @@ def _differences(name: str, a: _Side, b: _Side) -> Iterator[Weighed]:
     shift = abs(a.mean - b.mean)
     level = shift / noise if noise else math.inf if shift else 0.0
     middle = (a.median, b.median) if a.median != b.median else (a.mean, b.mean)
-    yield level, Cause(name, "level", _rounded(middle[0]), _rounded(middle[1]))
+    yield level, Cause(name, "level", rounded(middle[0]), rounded(middle[1]))
     # Persistent or periodic values make a second moment noisy, but not as noisy as normal theory says.
     noise = math.sqrt(math.sqrt((a.moment_noise + b.moment_noise) * (1 / a.count + 1 / b.count)))
     ratio = min(a.spread, b.spread) / max(a.spread, b.spread) if a.spread or b.spread else 1.0
-    yield -math.log(max(ratio, 0.01)) / noise, Cause(name, "spread", _rounded(a.spread), _rounded(b.spread))
+    yield -math.log(max(ratio, 0.01)) / noise, Cause(name, "spread", rounded(a.spread), rounded(b.spread))
     if a.spread and b.spread:
         lags = max(1, min(LONGEST_LAG, min(len(a.scores), len(b.scores)) // 3))
         gaps = np.abs(a.echoes - b.echoes)[:lags]
@@ -156,6 +169,6 @@ def _mix(name: str, before: Floats, after: Floats, categories: tuple[str, ...]) 
     return float(gaps[code]) / math.sqrt(1 / totals[0] + 1 / totals[1]), cause
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     """Twelve significant digits: enough for a small step on a large offset, without binary residue."""
     return float(f"{value:.12g}") if math.isfinite(value) else math.copysign(np.finfo(float).max, value)

@@ -10,7 +10,7 @@ SCHEMA = 1
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Standing = Literal["provisional", "confirmed", "final", "retracted"]
-Kind = Literal["level", "spread", "dependence", "correlation", "mix"]
+Kind = Literal["level", "spread", "dependence", "correlation", "mix", "rate", "missing"]
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,9 @@ class Cause:
     """One thing that differs across a change.
 
     `before` and `after` are the median (`level`), the standard deviation (`spread`), the
-    autocorrelation at `lag` (`dependence`), the correlation with `other` (`correlation`) or the
-    share of `category` (`mix`).
+    autocorrelation at `lag` (`dependence`), the correlation with `other` (`correlation`), the
+    share of `category` (`mix`), a counter's or the arrivals' rate a second (`rate`) or the share of values
+    that are present (`missing`).
     """
 
     channel: str
@@ -73,7 +74,10 @@ class ChangePoint:
 
 @dataclass(frozen=True)
 class RegimeEvent:
-    """The series' present regime, which began at `index` with the change `change_id`, if any."""
+    """The series' present regime, which began at `index` with the change `change_id`, if any.
+
+    `reason` is `accept` where the label is normal again only because the behaviour was accepted.
+    """
 
     regime: int
     label: str
@@ -82,6 +86,7 @@ class RegimeEvent:
     time: float | None
     detected_index: int
     detected_time: float | None
+    reason: str | None = None
 
     def to_dict(self, series: str | None = None) -> dict[str, Any]:
         """The event as JSON values; with `series`, as the service publishes it."""
@@ -93,7 +98,11 @@ class RegimeEvent:
             "label": self.label,
         }
         change_id = None if self.change_id is None else _identifier(series, self.change_id)
-        return {**_present(head), "change_id": change_id, **_present(_position(self))}
+        return {
+            **_present(head),
+            "change_id": change_id,
+            **_present({**_position(self), "reason": self.reason}),
+        }
 
 
 Event = ChangePoint | RegimeEvent

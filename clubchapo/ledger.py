@@ -1,4 +1,4 @@
-"""Turns each rerun's whole answer into events: stable ids, revisions and retractions."""
+"""What has been announced about a series, and the events that revise it under stable ids."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from clubchapo.window import Window
 
 Explain = Callable[[int, int, int, tuple[int, ...]], tuple[Cause, ...]]
 
+SMALLEST_MOVE, MOVES_A_SEGMENT = 3, 10  # a change point that moves by less, or by less of min_segment, stays
+BLANK = 24  # observations in a row with no value make a series blind
 FINALS_KEPT = 100  # enough history for a dashboard; the event stream has the rest
 
 
@@ -73,16 +75,52 @@ class Ledger:
         before = self.finals[-1].regime if self.finals else self.base
         for position, finding in enumerate(findings):
             known = matches.get(position)
-            change = self._restate(known, finding, before)
-            if change is not known:
-                change = replace(
-                    change,
-                    cause=explain(bounds[position], finding.index, bounds[position + 2], finding.channels),
-                )
-                events.append(change)
-            self.open.append(change)
+            if known and not self._is_news(known, finding, before):
+                self.open.append(known)
+            else:
+                cause = explain(bounds[position], finding.index, bounds[position + 2], finding.channels)
+                self.open.append(self._restate(known, finding, before, cause))
+                events.append(self.open[-1])
             before = finding.regime
-        return events + self._announce()
+        return events + self.announce()
+
+    def state_change(
+        self, known: ChangePoint | None, finding: Finding, cause: tuple[Cause, ...]
+    ) -> ChangePoint:
+        """Revises an open change point, or with None, adds one after the others."""
+        if known is None:
+            self.open.append(self._restate(None, finding, self.regime, cause))
+            return self.open[-1]
+        position = self.open.index(known)
+        self.open[position] = self._restate(known, finding, known.from_regime, cause)
+        return self.open[position]
+
+    def retract(self, change: ChangePoint) -> ChangePoint:
+        self.open.remove(change)
+        return self._revise(change, status="retracted")
+
+    def moved(self, change: ChangePoint, index: int) -> bool:
+        """Whether a reader would care that a change point lies there instead."""
+        return abs(index - change.index) >= max(SMALLEST_MOVE, self.settings.min_segment // MOVES_A_SEGMENT)
+
+    @property
+    def latest(self) -> ChangePoint | None:
+        """The last change point that is confirmed or final."""
+        confirmed = (change for change in reversed(self.open) if change.status == "confirmed")
+        return next(confirmed, self.finals[-1] if self.finals else None)
+
+    @property
+    def blind(self) -> bool:
+        """Whether observations arrive with nothing to watch."""
+        window = self.window
+        if self.announced is not None and self.announced.label == "abnormal":
+            return False
+        return window.stop > 0 and window.blank(min(BLANK, self.settings.min_segment))
+
+    @property
+    def regime(self) -> int:
+        """The present one."""
+        return last.regime if (last := self.latest) else self.base
 
     def mark_normal(self) -> list[Event]:
         if self.announced is None:
@@ -93,7 +131,17 @@ class Ledger:
             if change.label != (label := self._label(change.regime)):
                 self.open[position] = self._revise(change, label=label)
                 events.append(self.open[position])
-        return events + self._announce()
+        return events + self.announce()
+
+    def announce(self, reason: str | None = None) -> list[Event]:
+        """A regime event, if the last one is out of date."""
+        last, regime = self.latest, self.regime
+        label = self._label(regime)
+        if self.announced and (self.announced.regime, self.announced.label) == (regime, label):
+            return []
+        start = (last.id, last.index, last.time) if last else (None, 0, self.window.first_time)
+        self.announced = replace(RegimeEvent(regime, label, *start, **self._now()), reason=reason)
+        return [self.announced]
 
     def confirmed(self) -> list[ChangePoint]:
         return self.finals + [change for change in self.open if change.status == "confirmed"]
@@ -142,13 +190,16 @@ class Ledger:
                 matches[position] = change
         return matches
 
-    def _restate(self, known: ChangePoint | None, finding: Finding, before: int) -> ChangePoint:
-        """The revision that says what `finding` says: `known` itself if only the score differs."""
+    def _is_news(self, known: ChangePoint, finding: Finding, before: int) -> bool:
+        confirming = finding.confirmed and known.status != "confirmed"
+        relabelled = (before, finding.regime) != (known.from_regime, known.regime)
+        return confirming or relabelled or self.moved(known, finding.index)
+
+    def _restate(
+        self, known: ChangePoint | None, finding: Finding, before: int, cause: tuple[Cause, ...]
+    ) -> ChangePoint:
         confirmed = finding.confirmed or (known is not None and known.status == "confirmed")
         status: Standing = "confirmed" if confirmed else "provisional"
-        facts = (status, finding.index, before, finding.regime)
-        if known and facts == (known.status, known.index, known.from_regime, known.regime):
-            return known
         if known is None:
             self.next_id += 1
         return ChangePoint(
@@ -161,20 +212,9 @@ class Ledger:
             regime=finding.regime,
             label=self._label(finding.regime),
             score=round(finding.score, 2),
-            cause=(),
+            cause=cause,
             **self._now(),
         )
-
-    def _announce(self) -> list[Event]:
-        confirmed = self.confirmed()
-        last = confirmed[-1] if confirmed else None
-        regime = last.regime if last else self.base
-        label = self._label(regime)
-        if self.announced and (self.announced.regime, self.announced.label) == (regime, label):
-            return []
-        start = (last.id, last.index, last.time) if last else (None, 0, self.window.first_time)
-        self.announced = RegimeEvent(regime, label, *start, **self._now())
-        return [self.announced]
 
     def _revise(self, change: ChangePoint, **fields: Any) -> ChangePoint:
         return replace(change, revision=change.revision + 1, **self._now(), **fields)
@@ -208,6 +248,7 @@ def _change(fields: dict[str, Any]) -> ChangePoint:
 def _regime_event(fields: dict[str, Any]) -> RegimeEvent:
     event = RegimeEvent(**fields)
     _check_event(event, event.change_id or 0)
+    text(event.reason or "")
     return event
 
 

@@ -45,6 +45,26 @@ class Signal:
 
 
 @dataclass(frozen=True)
+class History:
+    """A series as it is watched: a thinned past, and then every observation in the window.
+
+    Attributes:
+        index: Each row's index in the series.
+        values: A column for each of `channels`, as in `Signal`. One of `counters` is given as its rate.
+        low, high: The band that is expected of each value, by what is normal now. NaN where there is none.
+    """
+
+    channels: tuple[str, ...]
+    categories: dict[str, tuple[str, ...]]
+    counters: tuple[str, ...]
+    index: NDArray[np.int64]
+    times: NDArray[np.float64] | None
+    values: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
 class Segmentation:
     """A whole series cut into segments. `notes` says in words what was odd about the input."""
 
@@ -81,6 +101,10 @@ class Status:
         missing: For each channel, how many values were absent, NaN or infinite.
         disorder: Observations whose time was not after the one before.
         notes: What an operator should know about the channels, in words.
+        blind: Whether observations arrive, but none has a value that can be watched. It is then never normal.
+        copies: Observations with the time and values of an earlier one.
+        late: Others that were older than the latest. Neither kind is evidence of change.
+        counters: The channels that are watched by their rate.
     """
 
     count: int
@@ -95,3 +119,7 @@ class Status:
     missing: dict[str, int]
     disorder: int
     notes: tuple[str, ...]
+    blind: bool = False
+    copies: int = 0
+    late: int = 0
+    counters: tuple[str, ...] = ()

@@ -7,6 +7,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import lru_cache
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -24,6 +26,7 @@ SEGMENTS_PER_WINDOW = 24
 LARGEST_SEGMENT = LARGEST_WINDOW // SEGMENTS_PER_WINDOW
 MOST_BY_TIME = 10**7  # so that a burst of close times cannot turn `7d` into all the memory there is
 RERUNS_PER_SEGMENT = 4
+LONGEST_STEP = 4  # times the median
 EVERY_CHANNEL = "*"
 UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 DURATION = re.compile(r"(\d{1,12}(?:\.\d{1,9})?) ?([smhd])")
@@ -141,18 +144,7 @@ class Settings:
 
         With no step, a duration gives way to the default.
         """
-        fields: dict[str, Any] = dict(vars(self))
-        if isinstance(self.min_segment, str):
-            count = round(seconds(self.min_segment) / step) if step else DEFAULT_MIN_SEGMENT
-            fields["min_segment"] = min(max(count, SMALLEST_SEGMENT), MOST_BY_TIME // 2)
-        if isinstance(self.window, str):
-            count = (
-                round(seconds(self.window) / step) if step else SEGMENTS_PER_WINDOW * fields["min_segment"]
-            )
-            fields["window"] = min(count, MOST_BY_TIME)
-        fields["window"] = max(fields["window"], 2 * fields["min_segment"])
-        fields["every"] = self.every and min(self.every, fields["window"])
-        return Resolved(**fields)
+        return _resolved(self, step)
 
     def label(self, regime: int, normal: int = 0) -> str:
         """The name of a regime, given the number of the normal one."""
@@ -181,6 +173,15 @@ def seconds(duration: str) -> float:
     return float(duration[:-1]) * UNIT_SECONDS[duration[-1]]
 
 
+def usual_step(times: Iterable[float] | None) -> float | None:
+    """The mean of the seconds between those times, in which a pause counts as a few usual steps."""
+    known = sorted(time for time in (() if times is None else times) if time == time)
+    gaps = [later - earlier for earlier, later in pairwise(known)]
+    if not (moves := sorted(gap for gap in gaps if gap > 0)):
+        return None
+    return float(sum(min(gap, LONGEST_STEP * moves[len(moves) // 2]) for gap in gaps) / len(gaps))
+
+
 def for_channel(rules: tuple[tuple[str, Rule], ...], channel: str, default: Rule) -> Rule:
     """What a setting that is given by channel says of one."""
     given = dict(rules)
@@ -190,6 +191,22 @@ def for_channel(rules: tuple[tuple[str, Rule], ...], channel: str, default: Rule
 def default_min_segment(count: int) -> int:
     """A twenty-fifth of a series, within bounds: fewer observations show little, more hide short faults."""
     return min(max(count // 25, min(48, max(count // 5, 10))), 1000)
+
+
+@lru_cache(maxsize=256)
+def _resolved(settings: Settings, step: float | None) -> Resolved:
+    fields: dict[str, Any] = dict(vars(settings))
+    if isinstance(settings.min_segment, str):
+        count = round(seconds(settings.min_segment) / step) if step else DEFAULT_MIN_SEGMENT
+        fields["min_segment"] = min(max(count, SMALLEST_SEGMENT), MOST_BY_TIME // 2)
+    if isinstance(settings.window, str):
+        count = (
+            round(seconds(settings.window) / step) if step else SEGMENTS_PER_WINDOW * fields["min_segment"]
+        )
+        fields["window"] = min(count, MOST_BY_TIME)
+    fields["window"] = max(fields["window"], 2 * fields["min_segment"])
+    fields["every"] = settings.every and min(settings.every, fields["window"])
+    return Resolved(**fields)
 
 
 def _length(name: str, value: object, low: int = 1, high: int = LARGEST_WINDOW, why: str = "") -> Length:

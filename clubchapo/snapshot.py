@@ -21,7 +21,7 @@ import numpy as np
 from clubchapo.errors import StateError
 
 MAGIC = b"CLUB"
-VERSION = 1
+VERSION = 2
 HEAD = struct.Struct("<4sHI")
 LENGTH = struct.Struct("<I")
 ARRAY = "$array"
@@ -43,13 +43,18 @@ def pack(state: dict[str, Any]) -> bytes:
     return HEAD.pack(MAGIC, VERSION, zlib.crc32(body)) + body
 
 
+def version_of(data: bytes) -> int:
+    """Of bytes that `unpack` has accepted."""
+    return int(HEAD.unpack_from(data)[1])
+
+
 def unpack(data: bytes) -> dict[str, Any]:
     if len(data) < HEAD.size + LENGTH.size or data[: len(MAGIC)] != MAGIC:
         raise StateError("these bytes are not a stored tracker")
     _, version, checksum = HEAD.unpack_from(data)
-    if version != VERSION:
+    if not 1 <= version <= VERSION:
         raise StateError(
-            f"the tracker is stored in format {version}, but this release reads format {VERSION}: "
+            f"the tracker is stored in format {version}, but this release reads formats up to {VERSION}: "
             "it is corrupt or comes from a newer release"
         )
     body = memoryview(data)[HEAD.size :]

@@ -13,6 +13,7 @@ from clubchapo.tracker import Tracker
 
 MIN_SEGMENT = 60
 SEGMENT_LENGTH = 6 * MIN_SEGMENT  # long enough for a change to be confirmed
+HOUR = 3600.0
 WINDOW = 2 * SEGMENT_LENGTH  # short enough for one to leave the window
 
 
@@ -27,11 +28,17 @@ def compile_kernels(method: str = "calibrated", on_compile: Callable[[], object]
     """
     with event.install_listener("numba:compile", _FirstCompile(on_compile)):
         for sample in _samples():
-            tracker = Tracker(min_segment=MIN_SEGMENT, window=WINDOW, method=method)
-            tracker.update(sample)
-            tracker.mark_normal()
-            Tracker.from_bytes(tracker.to_bytes()).flush()
+            for regimes in (2, None) if method == "calibrated" else (2,):
+                tracker = Tracker(regimes, MIN_SEGMENT, WINDOW, method=method)
+                tracker.update(
+                    sample, HOUR * np.arange(len(sample["level"] if isinstance(sample, dict) else sample))
+                )
+                tracker.status(), tracker.history(), tracker.mark_normal()
+                Tracker.from_bytes(tracker.to_bytes()).flush()
             segment(sample, regimes=2, min_segment=MIN_SEGMENT, method=method)
+        tracker = Tracker(min_segment=MIN_SEGMENT, method=method, min_excursion=MIN_SEGMENT)
+        tracker.update(next(_samples())[: 2 * SEGMENT_LENGTH])
+        tracker.accept()
 
 
 class _FirstCompile(event.Listener):  # type: ignore[misc]

@@ -18,7 +18,8 @@ class Window:
     the buffer is full, so a read is a view, valid until the next append.
 
     Attributes:
-        stop: The number of observations ever appended.
+        stop: The number of observations ever appended. While it deals with one of the rows just appended, an
+            engine may set it back to there.
         first_time: The time of the very first one.
         categorical: For each channel, whether its values are category codes 0, 1, 2, …
             A channel can be added at any time; its earlier values are NaN, which means missing.
@@ -33,11 +34,12 @@ class Window:
         "categorical",
         "first_time",
         "size",
+        "slack",
         "stop",
     )
 
     def __init__(self, size: int, slack: int) -> None:
-        self.size = size
+        self.size, self.slack = size, slack
         self.stop = 0
         self.first_time: float | None = None
         self.categorical: list[bool] = []
@@ -75,6 +77,21 @@ class Window:
         if self.stop == len(values):
             self.first_time = self.time(0)
 
+    def append_one(self, value: float, time: float | None) -> bool:
+        """The quick way to add a row to a sole channel. False, having done nothing, if `append` is needed."""
+        at, times = self.stop - self._first, self._times
+        if at >= len(self._values) or (times is None) != (time is None):
+            return False
+        self._values[at, 0] = value
+        if times is not None:
+            times[at] = time
+        self.stop += 1
+        return True
+
+    def buffers(self) -> tuple[Floats, Floats | None, int]:
+        """The values and times, unsliced, and the index of their first row."""
+        return self._values, self._times, self._first
+
     def values(self, start: int, stop: int) -> Floats:
         """Observations `start` to `stop`, shaped (n, channels)."""
         return self._values[start - self._first : stop - self._first]
@@ -82,6 +99,10 @@ class Window:
     def times(self, start: int, stop: int) -> Floats | None:
         """Their times, or None if the series never had any."""
         return None if self._times is None else self._times[start - self._first : stop - self._first]
+
+    def blank(self, count: int) -> bool:
+        """Whether the last `count` observations have no value at all."""
+        return bool(np.isnan(self.values(max(self.start, self.stop - count), self.stop)).all())
 
     def time(self, index: int) -> float | None:
         if self._times is None or not self.oldest <= index < self.stop:

@@ -19,7 +19,10 @@ class PassingError(ServiceError):
 
 
 def keep_trying(attempt: Callable[[], Result], seconds: float, say: Callable[[str], object]) -> Result:
-    """Repeats `attempt` for `seconds` from its first failure. An outage is announced once, and so is its end."""
+    """Repeats `attempt` for `seconds` from its first failure.
+
+    An outage is announced once, and so is its end.
+    """
     pause, deadline = FIRST_PAUSE, None
     while True:
         try:

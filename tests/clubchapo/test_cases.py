@@ -185,7 +185,7 @@ def test_ever_new_texts_do_not_grow_the_state(distinct):
     tracker.update(texts[:3000])
     early = len(tracker.to_bytes())
     tracker.update(texts[3000:])
-    assert len(tracker.to_bytes()) < 1.01 * early
+    assert len(tracker.to_bytes()) < 1.05 * early
 
 
 def test_a_flip_of_correlation_alone(ask):

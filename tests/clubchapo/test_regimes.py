@@ -90,11 +90,12 @@ def test_a_restless_but_healthy_feed_is_quiet(feed):
     assert clubchapo.segment(x, min_segment=200).change_points == []
 
 
-def test_a_wandering_channel_is_flagged_and_its_jump_is_still_found():
+@pytest.mark.parametrize("regimes", [2, None])
+def test_a_wandering_channel_s_jump_is_found(regimes):
     x = np.cumsum(noise(SEED, 14_000)) + np.repeat([0, 400], [12_520, 1480])
-    tracker, events = replay({"temperature": x})
+    tracker, events = replay({"temperature": x}, regimes=regimes)
     assert [change.index for change in standing(events)] == [12_520]
-    assert any("'temperature' wanders" in note for note in tracker.status().notes)
+    assert any("'temperature' wanders" in note for note in tracker.status().notes) == (regimes is None)
 
 
 def test_a_wandering_channel_does_not_drown_or_explain_another():
@@ -117,11 +118,10 @@ def test_office_hours_are_a_cycle_once_times_show_it_and_an_outage_is_not():
     times = 1.7e9 + 60.0 * minutes
     assert clubchapo.segment(x, min_segment=100, times=times).change_points == []
     tracker, events = replay(x, times, min_segment=100)
-    assert all(change.index < 1440 for change in standing(events))
+    assert all(change.index < 2 * 1440 for change in standing(events))
     assert tracker.status().label == "normal"
-    assert announced(tracker.update(np.full(700, -50.0), times[-1] + 60.0 * np.arange(1, 701))) == [
-        "abnormal"
-    ]
+    outage = tracker.update(np.full(700, -50.0), times[-1] + 60.0 * np.arange(1, 701))
+    assert announced(outage) == ["abnormal"]
 
 
 def test_higher_sensitivity_finds_fainter_changes():

@@ -13,8 +13,8 @@ FIXTURES = Path(__file__).parent / "fixtures"
 COUNT = 700
 
 
-def stored_tracker(method):
-    tracker = clubchapo.Tracker(min_segment=24, window=360, method=method)
+def stored_tracker(method, regimes=2):
+    tracker = clubchapo.Tracker(regimes, min_segment=24, window=360, method=method)
     feed = {
         "flow": levels(0, [0] * 5 + [9, 0] + [9] * 3, COUNT // 10),
         "mode": ["eco", "boost"] * (COUNT // 2),
@@ -61,13 +61,19 @@ def test_damaged_or_newer_bytes_are_refused(damage, message):
         (["engine", "kinds"], [0, 0]),
         (["engine", "held"], [[5, 0]]),
         (["engine", "samples", 0, "values"], np.zeros((3, 2))),
+        (["monitor", "used"], [10**6]),
+        (["monitor", "charts"], np.zeros((2, 3))),
+        (["monitor", "channels"], np.zeros((3, 44))),
+        (["monitor", "ranges"], np.zeros((2, 5, 2))),
+        (["agenda", 4], [7]),
+        (["archive", 1], np.zeros((1, 2, 2))),
         (["ledger", "open", 0, "time"], "noon"),
         (["channels", "valued", 1, "codes"], []),
         (["values"], np.zeros((5, 2))),
     ],
 )
 def test_a_state_that_does_not_fit_together_is_refused(path, value):
-    place = state = snapshot.unpack(stored_tracker("calibrated").to_bytes())
+    place = state = snapshot.unpack(stored_tracker("calibrated", 3 if path[0] == "engine" else 2).to_bytes())
     for key in path[:-1]:
         place = place[key]
     place[path[-1]] = value

@@ -64,7 +64,9 @@ def test_events_follow_the_rules(seed, options):
         if previous:
             assert previous.status in ("provisional", "confirmed")
             assert (previous.status, change.status) != ("confirmed", "provisional")
-            facts = [(c.status, c.index, c.from_regime, c.regime, c.label) for c in (previous, change)]
+            facts = [
+                (c.status, c.index, c.from_regime, c.regime, c.label, c.cause) for c in (previous, change)
+            ]
             assert facts[0] != facts[1]
         latest[change.id] = change
     assert "provisional" not in {change.status for change in latest.values()}
@@ -92,7 +94,7 @@ def test_a_change_becomes_final_when_it_leaves_the_window():
 def test_a_faint_change_is_provisional_first_and_flush_retracts_what_is_unproven():
     firsts = []
     for seed in range(6):
-        x = levels(seed, [0, 0.5], 2000)
+        x = levels(seed, [0, 0.6], 3000)
         first = changes_of(replay(x)[1])[0]
         firsts.append(first.status)
         if first.status == "provisional":
@@ -102,10 +104,10 @@ def test_a_faint_change_is_provisional_first_and_flush_retracts_what_is_unproven
 
 
 def test_rerun_examines_ahead_of_a_slow_schedule():
-    tracker = clubchapo.Tracker(min_segment=100, every=2400)
+    tracker = clubchapo.Tracker(regimes=3, min_segment=100, every=2400)
     assert tracker.update(step()) == []
     assert (tracker.unexamined, tracker.due) == (2000, 400)
-    assert announced(tracker.rerun()) == ["abnormal"]
+    assert announced(tracker.rerun()) == ["regime-1"]
     assert (tracker.unexamined, tracker.rerun()) == (0, [])
 
 

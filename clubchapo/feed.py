@@ -1,0 +1,158 @@
+"""The parts of one tracked series, and the way of new rows through them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from clubchapo.calibrated.scale import Scale
+from clubchapo.driver import Driver, Scheduled
+from clubchapo.events import Event
+from clubchapo.history import Archive
+from clubchapo.ledger import Ledger
+from clubchapo.normal.engine import Sequential
+from clubchapo.observations import Encoder
+from clubchapo.results import History
+from clubchapo.settings import Resolved, Settings, usual_step
+from clubchapo.window import Floats, Window
+
+PRELUDE = 24  # observations whose times turn a duration into a count
+NO_LIMIT = 2**62
+
+
+class Feed:
+    """Where a setting is a duration, the first PRELUDE observations wait, and are examined once its length is
+    known.
+
+    Attributes:
+        step: The usual seconds between observations, as the prelude showed it.
+        waiting: Whether the prelude is still on.
+        examined: The count at the last rerun out of turn, and `other_reruns`, how many of those there have
+            been.
+    """
+
+    __slots__ = (
+        "archive", "driver", "encoder", "examined", "ledger", "other_reruns", "settings", "step", "waiting",
+        "window"
+    )  # fmt: skip
+
+    def __init__(self, settings: Settings, first_id: int = 1) -> None:
+        self.settings = settings
+        self.encoder = Encoder(
+            settings.max_categories, numbers=settings.numbers, categories=settings.categories
+        )
+        self.examined = self.other_reruns = 0
+        self.build(None, settings.timed, first_id)
+
+    def build(self, step: float | None, waiting: bool, first_id: int) -> None:
+        self.step, self.waiting = step, waiting
+        resolved = self.settings.resolved(step)
+        self.window = Window(max(resolved.window, PRELUDE * waiting), resolved.every + _lookback(resolved))
+        self.ledger = Ledger(resolved, self.window, first_id)
+        self.archive = Archive(resolved.window)
+        sequential = resolved.regimes == 2 and resolved.method == "calibrated"
+        self.driver: Driver = (Sequential if sequential else Scheduled)(self.ledger, self.encoder)
+
+    def add(self, rows: Floats, births: list[int], times: Floats | None) -> list[Event]:
+        """`births` are the rows at which the next channels have their first values."""
+        events: list[Event] = []
+        start = 0
+        while start < len(rows):
+            window = self.window
+            while births and births[0] <= start:
+                births.pop(0)
+                window.add_channel(self.encoder.channels[len(window.categorical)].codes is not None)
+                self.driver.add_channel()
+            room = PRELUDE - window.stop if self.waiting else self._until_archived()
+            stop = min(len(rows), start + min(room, window.slack), births[0] if births else NO_LIMIT)
+            first = window.stop
+            window.append(
+                rows[start:stop, : len(window.categorical)], None if times is None else times[start:stop]
+            )
+            if not self.waiting:
+                events += self.driver.take(first)
+            if stop - start == room:
+                events += self._end_prelude() if self.waiting else self._put_away()
+            start = stop
+        return events
+
+    def plain_rows(self, values: Floats) -> Floats | None:
+        """An array as rows, if it is all finite doubles for the known numeric channels, and so needs no
+        encoding.
+        """
+        channels = self.encoder.channels
+        rows = values[:, None] if values.ndim == len(channels) == 1 else values
+        fits = values.dtype == np.float64 and rows.ndim == 2 and rows.shape[1] == len(channels) > 0
+        numeric = fits and [c.name for c in channels if c.codes is None] == self.encoder.names
+        return rows if numeric and np.isfinite(rows).all() else None
+
+    def add_plain(self, rows: Floats, times: Floats | None) -> list[Event]:
+        for channel in self.encoder.channels:
+            channel.present += len(rows)
+        return self.add(rows, [], times)
+
+    def add_one(self, value: float, time: float | None) -> list[Event] | None:
+        """The quick way to `add` a finite value of a sole numeric channel.
+
+        None, having done nothing, if it will not do.
+        """
+        window, encoder = self.window, self.encoder
+        sole = len(encoder.names) == len(encoder.channels) == 1 and encoder.channels[0].codes is None
+        if not sole or self.waiting or self._until_archived() == 1 or not window.append_one(value, time):
+            return None
+        encoder.channels[0].present += 1
+        return self.driver.take(window.stop - 1)
+
+    def rerun(self, last: bool) -> list[Event]:
+        if self.waiting and not last:
+            return []
+        events = self._end_prelude() if self.waiting else []
+        self.examined, self.other_reruns = self.window.stop, self.other_reruns + 1
+        return events + self.driver.rerun(last)
+
+    def counters(self) -> tuple[str, ...]:
+        return tuple(self.encoder.channels[column].name for column in self.driver.counters())
+
+    def history(self) -> History:
+        window = self.window
+        index, old_times, old = self.archive.rows(window.start, len(window.categorical))
+        values = np.concatenate((old, self.driver.watched(window.start, window.stop)))
+        times = window.times(window.start, window.stop)
+        times = None if times is None else np.concatenate((old_times, times))
+        signal = self.encoder.signal(0, values, times)
+        low, high = (
+            self.encoder.signal(0, edge, None).values for edge in self.driver.expected(times, len(values))
+        )
+        index = np.concatenate((index, np.arange(window.start, window.stop)))
+        return History(
+            signal.channels,
+            signal.categories,
+            self.counters(),
+            index.astype(np.int64),
+            times,
+            signal.values,
+            low,
+            high,
+        )
+
+    def _until_archived(self) -> int:
+        """Observations until the oldest part of the window is about to leave it."""
+        over = self.window.stop - self.window.size
+        return -over if over < 0 else self.archive.part - over % self.archive.part
+
+    def _put_away(self) -> list[Event]:
+        start, stop = self.window.start, self.window.start + self.archive.part
+        self.archive.add(start, self.driver.watched(start, stop), self.window.times(start, stop))
+        return []
+
+    def _end_prelude(self) -> list[Event]:
+        window = self.window
+        rows, times = window.values(0, window.stop), window.times(0, window.stop)
+        self.build(usual_step(times), False, self.ledger.next_id)
+        return self.add(rows, np.isfinite(rows).argmax(axis=0).tolist(), times)
+
+
+def _lookback(settings: Resolved) -> int:
+    """The observations before the window that a method may read."""
+    if settings.method == "paper":
+        return settings.min_segment
+    return max(settings.min_segment, Scale.of(settings.min_segment).lookback - settings.window)

@@ -1,0 +1,78 @@
+"""A thinned record of what has left the window, for charts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from clubchapo import checks
+from clubchapo.window import Floats
+
+PARTS = 4  # the window is put away a quarter at a time, before it leaves,
+BUCKETS_A_PART = 48  # in this many buckets at first
+MOST_BUCKETS, THINNED = 256, 224  # more than the first are merged until there are at most the second
+WINDOWS = 20  # and what is older than this many windows is dropped
+
+
+class Archive:
+    """Buckets of observations, oldest first.
+
+    Attributes:
+        bounds: [bucket, first or last, index or time].
+        extremes: [bucket, least or greatest, column].
+    """
+
+    __slots__ = ("bounds", "extremes", "part")
+
+    def __init__(self, window: int) -> None:
+        self.part = max(1, window // PARTS)
+        self.bounds, self.extremes = np.empty((0, 2, 2)), np.empty((0, 2, 0))
+
+    def add(self, start: int, values: Floats, times: Floats | None) -> None:
+        width = -(-self.part // BUCKETS_A_PART)
+        firsts = np.arange(0, len(values), width)
+        rows = np.column_stack((firsts, np.minimum(firsts + width, len(values)) - 1))
+        bounds = np.stack(
+            (start + rows, np.full(rows.shape, np.nan) if times is None else times[rows]), axis=2
+        )
+        extremes = np.stack((np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)), axis=1)
+        self.bounds = np.concatenate((self.bounds, bounds))
+        self.extremes = np.concatenate((self._widened(values.shape[1]), extremes))
+        if len(self.bounds) > MOST_BUCKETS:
+            self._thin(width)
+
+    def rows(self, before: int, columns: int) -> tuple[Floats, Floats, Floats]:
+        """The index, time and values of two rows for each bucket that ends before an index."""
+        kept = self.bounds[:, 1, 0] < before
+        index, times = self.bounds[kept].reshape(-1, 2).T
+        once = np.diff(index, prepend=-1) > 0
+        return index[once], times[once], self._widened(columns)[kept].reshape(len(index), columns)[once]
+
+    def state(self) -> list[Floats] | None:
+        return [self.bounds, self.extremes] if len(self.bounds) else None
+
+    def restore(self, state: Any, columns: int) -> None:
+        if state is not None:
+            self.bounds = checks.array(state[0], range(MOST_BUCKETS + 1), 2, 2)
+            self.extremes = checks.array(state[1], len(self.bounds), 2, range(columns + 1))
+
+    def _widened(self, columns: int) -> Floats:
+        lacking = np.full((len(self.extremes), 2, columns - self.extremes.shape[2]), np.nan)
+        return np.concatenate((self.extremes, lacking), axis=2) if lacking.shape[2] else self.extremes
+
+    def _thin(self, width: int) -> None:
+        """Merges the buckets that begin in the same stretch of an even grid, the finest that leaves enough
+        room.
+        """
+        index = self.bounds[:, 0, 0]
+        while (len(firsts := np.flatnonzero(np.diff(index // width, prepend=-1)))) > THINNED:
+            width *= 2
+        lasts = np.append(firsts[1:], len(index)) - 1
+        least, greatest = (
+            np.fmin.reduceat(self.extremes[:, 0], firsts),
+            np.fmax.reduceat(self.extremes[:, 1], firsts),
+        )
+        recent = index[firsts] >= index[-1] - WINDOWS * PARTS * self.part
+        self.bounds = np.stack((self.bounds[firsts, 0], self.bounds[lasts, 1]), axis=1)[recent]
+        self.extremes = np.stack((least, greatest), axis=1)[recent]

@@ -1,0 +1,115 @@
+"""The normal cluster of one series: the arrays that the sequential test works on, and how they grow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from clubchapo.calibrated.scale import Scale
+from clubchapo.calibrated.tables.words import word_plan
+from clubchapo.normal import regression, routine, shapes
+from clubchapo.normal.chart import Records
+from clubchapo.normal.clock import irregular
+from clubchapo.normal.layout import Layout, blank
+from clubchapo.normal.sequential import examine
+from clubchapo.settings import Resolved
+from clubchapo.window import Floats
+
+NO_TIMES = np.empty(0)
+NO_ROUTINE = routine.new_table(0)
+NO_MATRICES, NO_ROWS, NO_TABLES = np.empty((2, 0, 0)), np.empty((0, 0)), np.empty((0, 2, 0), np.float32)
+
+
+class Monitor:
+    """The routine, the regression and the tables are added by `equip`, so that a small series pays for none.
+
+    Attributes:
+        state: The clock, and what passes between the test and the engine.
+        channels: The series itself, and then each column.
+        charts: [normal or present, chart]. The present ones exist only during an incident.
+    """
+
+    __slots__ = (
+        "channels", "charts", "layout", "marks", "matrices", "plan", "ranges", "recent", "settings", "state",
+        "states",
+        "tables",
+    )  # fmt: skip
+
+    def __init__(self, settings: Resolved, layout: Layout = ()) -> None:
+        self.settings, self.layout = settings, layout
+        states, channels, charts = blank(settings, layout)
+        self.states, self.channels, self.charts = copied(states), copied(channels), copied(charts[:1])
+        self.state = self.states[0]
+        self.ranges, self.marks = NO_ROUTINE
+        self.matrices, self.recent, self.tables = NO_MATRICES, NO_ROWS, NO_TABLES
+        self.plan = word_plan(Scale.of(settings.min_segment).history)
+
+    def examine(self, values: Floats, times: Floats | None, span: tuple[int, int, int, int]) -> int:
+        return examine(
+            values,
+            NO_TIMES if times is None else times,
+            span,
+            self.states,
+            self.channels,
+            self.charts,
+            self.ranges,
+            self.marks,
+            self.matrices,
+            self.recent,
+            self.tables,
+            self.plan,
+        )
+
+    def add_channel(self, name: str, text: bool) -> None:
+        self.layout += ((name, text),)
+        states, channels, charts = blank(self.settings, self.layout)
+        self.state["crowd"] = states["crowd"][0]
+        known = self.charts.shape[1]
+        self.charts["strictness"] = charts[: len(self.charts), :known]["strictness"]
+        self.channels = np.concatenate((self.channels, channels[-1:]))
+        self.charts = np.concatenate((self.charts, charts[: len(self.charts), known:]), axis=1)
+        if len(self.ranges):
+            self._add_routines(1, len(self.ranges))
+        if len(self.recent):
+            self.recent = np.column_stack((self.recent, np.full(len(self.recent), np.nan)))
+            self.tables = np.pad(self.tables, ((0, 1), (0, 0), (0, 0)))
+        if self.matrices.size:
+            wider = min(len(self.layout), regression.GROUP) - self.matrices.shape[2]
+            self.matrices = np.pad(self.matrices, ((0, 0), (0, 1), (0, wider)))
+
+    def equip(self) -> None:
+        """Adds the parts that the series has shown a use for."""
+        columns, state = len(self.layout), self.state
+        rows = (columns + irregular(state)) * (0 < state["mean_gap"] <= routine.LONGEST_GAP)
+        if (more := rows - len(self.ranges)) > 0:
+            self._add_routines(more, 0)
+            self.channels["slot_range"], state["slot"] = -np.inf, -1
+        if not self.matrices.size and sum(not text for _, text in self.layout) > 1:
+            self.matrices, state["regressed"] = np.zeros((2, columns, min(columns, regression.GROUP))), -1
+        if columns and not len(self.recent) and self.settings.min_segment >= shapes.SHORTEST_SEGMENT:
+            self.recent = np.full((self.recent_rows, columns), np.nan)
+            self.tables = np.zeros((columns, 2, shapes.CELLS), np.float32)
+
+    def _add_routines(self, count: int, at: int) -> None:
+        ranges, marks = routine.new_table(count)
+        self.ranges = np.concatenate((self.ranges[:at], ranges, self.ranges[at:]))
+        self.marks = np.concatenate((self.marks[:at], marks, self.marks[at:]))
+
+    @property
+    def recent_rows(self) -> int:
+        """A block, and the history that its words read."""
+        scale = Scale.of(self.settings.min_segment)
+        return scale.lead + scale.block
+
+    def learn_present(self, learning: bool) -> None:
+        """Starts the present charts afresh, or drops them."""
+        present = blank(self.settings, self.layout)[2][1:] if learning else self.charts[:0]
+        self.charts = np.concatenate((self.charts[:1], present))
+
+    def charts_of(self, channel: int) -> Records:
+        first = self.channels["chart"][channel]
+        return self.charts[0, first : first + self.channels["charts"][channel]]
+
+
+def copied(records: Records) -> Records:
+    """NumPy would copy them field by field."""
+    return records.view(np.uint8).copy().view(records.dtype)

@@ -1,0 +1,89 @@
+"""A tracker's stored form.
+
+Format 1 had no normal cluster and no archive, so its driver builds what it needs.
+"""
+
+from __future__ import annotations
+
+import json
+from functools import lru_cache
+from typing import Any
+
+from clubchapo import snapshot
+from clubchapo.checks import moment, number, whole
+from clubchapo.columns import as_seconds
+from clubchapo.errors import StateError
+from clubchapo.feed import Feed
+from clubchapo.settings import Settings
+
+
+def save(feed: Feed) -> bytes:
+    window = feed.window
+    return snapshot.pack(
+        {
+            "settings": _written(feed.settings),
+            "pace": [feed.step, feed.waiting],
+            "counts": [window.stop, feed.examined, feed.other_reruns],
+            "first_time": window.first_time,
+            "channels": feed.encoder.state(),
+            "values": window.values(window.oldest, window.stop),
+            "times": window.times(window.oldest, window.stop),
+            "archive": feed.archive.state(),
+            "ledger": feed.ledger.state(),
+            **feed.driver.state(),
+        }
+    )
+
+
+def load(data: bytes) -> Feed:
+    """Raises StateError if the bytes are corrupt or come from a newer release."""
+    try:
+        state = snapshot.unpack(data)
+        return _from_first_format(state) if snapshot.version_of(data) == 1 else _from_present_format(state)
+    except StateError:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+        raise StateError(f"the stored tracker is corrupt: {error!r}") from error
+
+
+@lru_cache(maxsize=256)
+def _written(settings: Settings) -> str:
+    """Many series have the same settings, so they are written and checked once."""
+    return json.dumps(vars(settings), separators=(",", ":"))
+
+
+@lru_cache(maxsize=256)
+def _read(text: str) -> Settings:
+    return Settings(**json.loads(text))
+
+
+def _from_present_format(state: dict[str, Any]) -> Feed:
+    feed, (step, waiting) = Feed(_read(state["settings"])), state["pace"]
+    if feed.waiting and not waiting:
+        feed.build(None if step is None else number(step), False, 1)
+    count, feed.examined, feed.other_reruns = map(whole, state["counts"])
+    _refill(feed, count, state["first_time"], state)
+    feed.archive.restore(state["archive"], len(feed.window.categorical))
+    feed.driver.restore(state)
+    return feed
+
+
+def _from_first_format(state: dict[str, Any]) -> Feed:
+    feed = Feed(Settings(**state["settings"]))
+    count, feed.examined, _, reruns = map(whole, state["counts"])
+    feed.other_reruns = max(0, reruns - count // feed.ledger.settings.every)
+    _refill(feed, count, state["clock"][0], state)
+    feed.driver.upgrade(state)
+    return feed
+
+
+def _refill(feed: Feed, count: int, first_time: Any, state: dict[str, Any]) -> None:
+    window, encoder = feed.window, feed.encoder
+    window.first_time = moment(first_time)
+    encoder.restore(state["channels"])
+    window.restore(
+        count, [channel.codes is not None for channel in encoder.channels], state["values"], state["times"]
+    )
+    encoder.check(window.values(window.oldest, count))
+    as_seconds(state["times"], count - window.oldest)
+    feed.ledger.restore(state["ledger"])
