@@ -33,7 +33,7 @@ def obey(partition: Partition, control: Control, settings: Settings, now: float)
     elif command == "silence":
         _silence(partition, series, control.until, now)
     elif not series.fault:
-        partition.run(series, now, Tracker.mark_normal)
+        partition.run(series, now, Tracker.accept if command == "accept" else Tracker.mark_normal)
         partition.save_soon(series)
     changed = command == "reset" or len(partition.output.events) > announced
     log.info("series %r: %s%s", name, command, "" if changed else " changed nothing", extra={"series": name})
@@ -119,8 +119,7 @@ def _time_the_silence(series: Series, latest: Position) -> None:
 
 def _latest(partition: Partition, series: Series, now: float) -> Position:
     partition.run(series, now)
-    status = series.tracker.status()
-    return max(status.count - 1, 0), status.last_time
+    return max(series.tracker.count - 1, 0), series.tracker.last_time
 
 
 def _coming(partition: Partition, series: Series, readings: Readings, now: float) -> Position:

@@ -86,15 +86,19 @@ class Partition:
         if series.fault or (tracker := series.awake or self._wake(series)) is None:
             return
         self._memory.awake.move_to_end(series)
-        reruns, started = tracker.reruns, perf_counter()
+        reruns, copies, late, started = tracker.reruns, tracker.copies, tracker.late, perf_counter()
         try:
             if (cells := self.backlog.leave(series)) and (events := series.examine(cells)):
                 self._publish(series, events)
             if then is not None and (events := then(tracker)):
                 self._publish(series, events)
             series.unexamined = bool(tracker.unexamined)
+            if series.state != "abnormal" and tracker.blind != (series.state == "blind"):
+                self._restate(series, [])
         except Exception as error:
             self._fail(series, error)
+        self.output.copies += max(tracker.copies - copies, 0)  # a reset starts them again
+        self.output.late += max(tracker.late - late, 0)
         if reruns := tracker.reruns - reruns:
             self.output.rerun_seconds.append((perf_counter() - started) / reruns)
             series.examined = now
@@ -130,15 +134,6 @@ class Partition:
         self.roster.remove(series)
         del self.series[series.name], self._memory.awake[series]
         self.output.expired += 1
-
-    def _publish(self, series: Series, events: list[Event]) -> None:
-        regimes = sum(isinstance(event, RegimeEvent) for event in events)
-        if regimes:
-            with self.changing(series):
-                series.state = series.present_state(events)
-        if regimes < len(events):
-            self.timeline.update(series.name, series.tracker.changes(), series.seen)
-        self.emit(series, events)
 
     def emit(self, series: Series, events: list[Event]) -> None:
         self.output.confirmations += series.follow(events)
@@ -197,6 +192,19 @@ class Partition:
     def close(self) -> None:
         for series in [series for series in self._memory.awake if series.partition == self.number]:
             del self._memory.awake[series]
+
+    def _publish(self, series: Series, events: list[Event]) -> None:
+        regimes = sum(isinstance(event, RegimeEvent) for event in events)
+        if regimes:
+            self._restate(series, events)
+        if regimes < len(events):
+            self.timeline.update(series.name, series.tracker.changes(), series.seen)
+        self.emit(series, events)
+
+    def _restate(self, series: Series, events: list[Event]) -> None:
+        with self.changing(series):
+            series.state = series.present_state(events)
+        self.save_soon(series)
 
     def _start(self, series: Series, settings: Settings, first_id: int) -> None:
         series.awake = Tracker.from_settings(settings, first_id)

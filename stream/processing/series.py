@@ -109,7 +109,7 @@ class Series(Struct, eq=False, gc=False):
         label = regime.label if regime else self.tracker.status().label
         if label == "abnormal":
             return "abnormal"
-        return "warming" if label is None else "watching"
+        return "blind" if self.tracker.blind else "warming" if label is None else "watching"
 
     def follow(self, events: list[Event]) -> list[ChangePoint]:
         """Keeps up with the tracker's events, and returns those that first confirm a change."""

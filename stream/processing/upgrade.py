@@ -21,7 +21,7 @@ def catch_up(series: Series, entries: list[Entry]) -> list[Event]:
     # The earlier detector took about `min_segment` to call a change. One that it let pass stays normal.
     passed = after.count - (after.last_change_index or 0) > tracker.resolved.min_segment
     if after.label == "abnormal" != before.label and passed:
-        events += tracker.mark_normal()
+        events += tracker.accept()
     regimes = [event for event in events if isinstance(event, RegimeEvent)][-1:]
     regimes = [regime for regime in regimes if regime.label != before.label]
     wanted = published | {regime.change_id for regime in regimes}

@@ -107,6 +107,24 @@ def test_mark_normal_comes_after_the_observations_before_it():
     assert rig.processor.find("p").state == "watching"
 
 
+def test_a_series_with_nothing_to_watch_is_blind_until_it_has_something():
+    rig = Rig()
+    rig.send([{"series": "p", "value": None}] * 300)
+    rig.restart()
+    assert (rig.processor.find("p").state, rig.processor.census().blind, rig.events) == ("blind", 1, [])
+    rig.send([{"series": "p", "value": value} for value in noise(300)])
+    assert rig.processor.find("p").state == "watching"
+
+
+def test_copies_and_late_observations_are_counted_once():
+    rig, rows = Rig(max_awake=1), observations("p", noise(50))
+    output = rig.send(*rows, rows[-1], rows[-1], rows[40] | {"value": 7.0})
+    assert (output.copies, output.late) == (2, 1)
+    rig.restart()
+    output = rig.send(observations("p", [0.5], START + 50))
+    assert (output.copies, output.late) == (0, 0)
+
+
 def test_reset_forgets_the_channels_but_not_the_ids():
     rig = Rig()
     rig.send(observations("p", step()))
