@@ -93,15 +93,21 @@ class Series(Struct, eq=False, gc=False):
         return cells
 
     def examine(self, cells: list[Any]) -> list[Event]:
-        """Gives waiting observations to the tracker."""
-        stride = len(self.kinds) + 1
-        columns: dict[str, Any] = {
-            channel: cells[at::stride] if kind == "text" else np.array(cells[at::stride], np.float64)
-            for at, (channel, kind) in enumerate(self.kinds.items(), 1)
-        }
+        """Gives waiting observations to the tracker, in the form that it takes most quickly."""
+        tracker, kinds, stride = self.tracker, self.kinds, len(self.kinds) + 1
+        numeric = tracker.channels == tuple(kinds) and set(kinds.values()) == {"number"}
+        if numeric and len(cells) == 2 and type(cells[1]) is float:
+            return tracker.update(cells[1], cells[0])
         times = cells[::stride]
         timeless = times[0] is None and times.count(None) == len(times)
-        return self.tracker.update(columns, None if timeless else np.array(times, np.float64))
+        if numeric:
+            table = np.array(cells, np.float64).reshape(-1, stride)
+            return tracker.update(table[:, 1:], None if timeless else table[:, 0])
+        columns: dict[str, Any] = {
+            channel: cells[at::stride] if kind == "text" else np.array(cells[at::stride], np.float64)
+            for at, (channel, kind) in enumerate(kinds.items(), 1)
+        }
+        return tracker.update(columns, None if timeless else np.array(times, np.float64))
 
     def present_state(self, events: list[Event]) -> State:
         """The state after the tracker's latest events. An open incident matters more than blindness."""

@@ -31,6 +31,18 @@ def test_events_are_those_of_a_tracker_for_each_series():
         assert rig.processor.find(name).state == "abnormal"
 
 
+@pytest.mark.parametrize("channels", [["amount"], ["b", "a"]])
+def test_numbers_examined_one_at_a_time_keep_their_channels_through_gaps(channels):
+    values = step(after=100)
+    values[50], values[60], values[70] = None, float("nan"), 3
+    rows = [{name: value and value * (1 + at) for at, name in enumerate(channels)} for value in values]
+    rig = Rig()
+    for row in rows:
+        rig.send(row)
+    assert ids(rig.events)
+    assert rig.events == [event.to_dict("default") for event in Tracker.from_settings(SETTINGS).update(rows)]
+
+
 @pytest.mark.parametrize("size", [7, 100, 700])
 def test_arrays_of_awkward_rows_give_the_events_of_single_messages(size):
     draw = random.Random(1)
@@ -165,7 +177,7 @@ def test_downtime_counts_as_idle_only_after_producers_have_had_time_to_return():
 
 
 def test_interval_reruns_a_slow_series_once_for_its_new_data():
-    slow = Settings(min_segment=60, window=1200, every=1000)
+    slow = Settings(regimes=3, min_segment=60, window=1200, every=1000)
     rig = Rig(slow, interval=10)
     rig.send(observations("p", step()))
     assert not rig.wait(9)
