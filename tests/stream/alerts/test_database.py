@@ -133,7 +133,7 @@ def test_dead_letters_are_sent_again_once_and_only_when_asked(serving, receiver,
     assert len({call.alert["id"] for call in receiver.calls}) == 1
 
 
-def test_a_silence_holds_through_a_restart(serving, receiver, levels):
+def test_a_silence_holds_through_a_restart_and_an_accept_says_so(serving, receiver, levels):
     with serving() as service:
         service.submit([Control(NAME, "silence", time.time() + 3600)]).result(PATIENCE)
         catch_up(service)
@@ -141,9 +141,9 @@ def test_a_silence_holds_through_a_restart(serving, receiver, levels):
         feed(service, levels(0, 10, 0, 10))
         catch_up(service)
         assert receiver.calls == []
-        service.submit([Control(NAME, "silence"), Control(NAME, "mark_normal")]).result(PATIENCE)
+        service.submit([Control(NAME, "silence"), Control(NAME, "accept")]).result(PATIENCE)
         catch_up(service)
-    assert [alert["reason"] for alert in receiver.taken()] == ["silence_ended", "mark_normal"]
+    assert [alert["reason"] for alert in receiver.taken()] == ["silence_ended", "accept"]
 
 
 def test_a_service_on_every_address_links_to_its_host():

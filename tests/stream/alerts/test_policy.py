@@ -297,6 +297,9 @@ def test_a_real_tracker_is_understood():
     assert hear(tracker.mark_normal()) == ["recovered mark_normal"]
     assert level(0) == ["abnormal"]
     assert hear(tracker.reset()) + level(0) == ["recovered reset"]
+    assert level(10) + level(60) == ["abnormal"] * 2
+    assert hear(tracker.accept()) == ["recovered accept"] * 2
+    assert level(60) == listener.open == []
 
 
 @pytest.mark.parametrize(

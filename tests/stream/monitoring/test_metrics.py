@@ -96,3 +96,21 @@ def test_a_scrape_wakes_none_of_many_series_and_still_names_the_abnormal_one():
     metrics.committed(rig.commit(), 0)
     found = scrape(metrics)
     assert (found["series_regime", FAULTY], found["series_woken_total",]) == (1, 1)
+
+
+def test_copies_late_readings_and_a_series_with_nothing_to_watch_are_counted():
+    rig = Rig()
+    metrics = Metrics(rig.processor, 10)
+    sent = observations("p", noise(300))
+    unique = [{"series": "ids", "time": START + n, "id": f"order-{n}"} for n in range(500)]
+    metrics.committed(rig.send(sent, sent[-3:], observations("p", [0.5, 0.25], START + 290.5), unique), 0)
+    scrape(metrics)
+    metrics.committed(rig.commit(), 0)
+    found = scrape(metrics)
+    assert (found["observations_copied_total",], found["observations_late_total",]) == (3, 2)
+    assert (found["series_blind",], found["series_is_blind", "ids"], found["series_is_blind", "p"]) == (
+        1,
+        1,
+        0,
+    )
+    assert ("series_regime", "ids") not in found
