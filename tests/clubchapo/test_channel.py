@@ -91,7 +91,7 @@ def test_a_missing_first_value_does_not_move_its_channel():
     assert segment(columns).signal.values[1].tolist() == [1, 4]
 
 
-@pytest.mark.parametrize("spelling", ["{:.2f}"])
+@pytest.mark.parametrize("spelling", ["{:.2f}", "{:.0f}"])
 def test_a_step_in_quoted_numbers_is_a_change_of_level(spelling):
     levels = 1e6 + 1e4 * np.random.default_rng(0).normal(size=900) + np.repeat([0, 2e5], [600, 300])
     texts = ["unavailable" if n % 100 == 70 else spelling.format(level) for n, level in enumerate(levels)]

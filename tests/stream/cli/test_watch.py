@@ -27,7 +27,7 @@ def test_a_control_acts_at_its_place_in_the_file(clubchapo, step, tmp_path):
     (tmp_path / "feed.jsonl").write_text("\n".join(map(json.dumps, lines)))
     ran = clubchapo("watch", "feed.jsonl")
     assert [e["label"] for e in ran.lines if e["type"] == "regime"] == ["normal", "abnormal", "normal"]
-    assert "line 2002: 'restart' is not mark_normal or reset" in ran.err
+    assert "line 2002: 'restart' is not one of the controls" in ran.err
 
 
 def test_a_terminal_gets_words_unless_json_is_asked_for(clubchapo, long_file, monkeypatch):
