@@ -19,14 +19,17 @@ from stream.backtest.trial import Run, Trial, tally
 from stream.decode.options import Limits
 from stream.monitoring.logs import printable
 
-MOST_PANELS, MOST_CATEGORIES, LONGEST_NAME = 6, 8, 110
+FEWEST_PANELS, MOST_PANELS, MOST_CATEGORIES, LONGEST_NAME = 3, 6, 8, 110
 INCHES, DOTS_AN_INCH = 12, 130
 PAUSE = 0.02  # a line breaks where this share of the whole width has no observation
 DAY = 86_400
 DRAWABLE = -5e10, 2e11  # epoch seconds that leave Matplotlib room for ticks within the years 1 to 9999
-INK, GREY, BAND, AMBER = "#22303f", "#5d6879", "#b9d3ee", "#e9a820"
+INK, GREY, BAND, AMBER = "#22303f", "#5d6879", "#8fb8e6", "#e9a820"
 RED, PINK, PALE = "#e0453a", "#f4b9b4", "#fbe3e1"
 TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"]  # for steps of years, months, and so on
+SPANS = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y %H:%M"]  # what such ticks have in common
+GAPS = {0.001: "1 ms", 1: "1 s", 60: "1 min", 3600: "1 h", DAY: "1 day"}
+SHOWN_AS = {"values": "", "rate": ", as a rate", "gaps": ", as the time since the observation before"}
 STYLE: Any = {
     "text.parse_math": False,  # names are not formulas
     "text.usetex": False,
@@ -58,10 +61,10 @@ def draw(trial: Trial, limits: Limits, title: str, dated: bool) -> Figure:
         for panel, (number, channel) in zip(panels, shown, strict=True):
             run, trace = runs[number], found[number].get(channel)
             name = f"{run.recording.name}: " * (len(runs) > 1) + channel
-            panel.set_title(_short(name + ", as a rate" * bool(trace and trace.rate)), color=INK)
+            panel.set_title(_short(name + (SHOWN_AS[trace.kind] if trace else "")), color=INK)
             _draw_panel(panel, run, trace, places[run.recording.name])
         _label_axis(panels[-1], np.concatenate(list(places.values())), dated)
-        hidden = sum(len(run.status.channels) for run in runs) - len(shown)
+        hidden = sum((n, name) not in shown for n, run in enumerate(runs) for name in run.status.channels)
         figure.suptitle(_short(title), x=0.01, ha="left", fontsize=11, fontweight="bold", color=INK)
         _legend(figure, trial.labelled, hidden)
     return figure
@@ -73,9 +76,11 @@ def _most_called(runs: list[Run]) -> list[tuple[int, str]]:
     for number, run in enumerate(runs):
         for call in run.calls:
             for rank, cause in enumerate(call.cause):
-                if (number, cause.channel) in weights:
-                    weights[number, cause.channel] += 0.1**rank
-    return sorted(weights, key=lambda key: (-weights[key], not runs[key[0]].calls))[:MOST_PANELS]
+                weights[number, cause.channel] = weights.get((number, cause.channel), 0) + 0.1**rank
+    ranked = sorted(weights, key=lambda key: (-weights[key], not runs[key[0]].incidents))
+    if len(ranked) <= MOST_PANELS:
+        return ranked
+    return ranked[: np.clip(np.count_nonzero(list(weights.values())), FEWEST_PANELS, MOST_PANELS)]
 
 
 def _has_dates(run: Run) -> bool:
@@ -164,10 +169,20 @@ def _draw_numbers(panel: Axes, x: Floats, trace: Trace) -> None:
     alone = np.convolve(np.isfinite(least), [1, 2, 1])[1:-1] == 2  # no line reaches these
     panel.plot(x[alone], least[alone], ".", color=INK, markersize=2)
     panel.margins(y=0.12)
-    limits = panel.get_ylim()
-    panel.fill_between(x, low, high, color=BAND, linewidth=0, zorder=0)
-    panel.set_ylim(limits)
-    panel.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
+    if trace.kind == "gaps":
+        panel.set_yscale("log")
+        panel.minorticks_off()
+        bottom, top = panel.get_ylim()
+        if len(ticks := {gap: name for gap, name in GAPS.items() if bottom <= gap <= top}) > 1:
+            panel.set_yticks(list(ticks), list(ticks.values()))
+            return
+        panel.set_ylabel("seconds")
+    else:
+        bottom, top = panel.get_ylim()
+        room = (top - bottom) / 4  # a band that is far wider than the values must not flatten them
+        panel.fill_between(x, low, high, color=BAND, alpha=0.4, linewidth=0, zorder=0)
+        panel.set_ylim(*np.clip(panel.get_ylim(), bottom - room, top + room))
+        panel.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
     panel.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:z,.12g}"))
 
 
@@ -187,7 +202,7 @@ def _label_axis(panel: Axes, x: Floats, dated: bool) -> None:
     panel.set(xlim=(x.min() - margin, x.max() + margin), xlabel="Time (UTC)" if dated else "Observation")
     if dated:
         ticks = dates.AutoDateLocator(tz="UTC")  # type: ignore[no-untyped-call]
-        words = dates.ConciseDateFormatter(ticks, "UTC", TICKS, ["", "%Y", "%d %b", "%d %b", *TICKS[3:5]])  # type: ignore[no-untyped-call]
+        words = dates.ConciseDateFormatter(ticks, "UTC", TICKS, SPANS, ["", "%Y", "%d %b", *TICKS[2:5]])  # type: ignore[no-untyped-call]
         panel.xaxis.set(major_locator=ticks, major_formatter=words)
     else:
         panel.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.12g}"))
@@ -198,7 +213,7 @@ def _legend(figure: Figure, labelled: bool, hidden: int) -> None:
         Line2D([], [], color=RED, marker="v", linestyle="", label="call"),
         Patch(facecolor=PALE, edgecolor=PINK, label="until the all-clear"),
         *[Patch(color=AMBER, label="labelled incident")] * labelled,
-        Patch(color=BAND, label="expected"),
+        Patch(color=BAND, alpha=0.4, linewidth=0, label="expected"),
         *[Patch(alpha=0, label=f"{hidden:,} more channel{'s' * (hidden > 1)} not drawn")] * (hidden > 0),
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)

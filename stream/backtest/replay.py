@@ -44,10 +44,11 @@ class Call:
 
 
 class Replay(NamedTuple):
-    """`status` is the tracker's at the end."""
+    """`status` and `window` are the tracker's at the end."""
 
     calls: list[Call]
     status: Status
+    window: int
 
 
 class Step(NamedTuple):
@@ -83,7 +84,7 @@ def replay(recording: Recording, settings: Settings, limits: Limits) -> Replay:
             memory, alerts = (memory, []) if event is None else decide(memory, event)
             for alert in alerts:
                 calls[alert.incident] = _after(alert, calls.get(alert.incident), step.origin, len(recording))
-    return Replay(list(calls.values()), step.tracker.status())
+    return Replay(list(calls.values()), step.tracker.status(), step.tracker.resolved.window)
 
 
 def _after(alert: Alert, call: Call | None, origin: int, rows: int) -> Call:

@@ -27,6 +27,7 @@ class Run:
     calls: list[Call]
     incidents: list[Incident]
     status: Status
+    window: int
 
     def caught(self, call: Call) -> bool:
         return any(incident.call is call for incident in self.incidents)
@@ -99,8 +100,8 @@ def try_settings(
         labelled = [] if labels is None else stretches(labels)
         for level, runs in levels.items():
             settings = Settings(**vars(given) | {"sensitivity": level})
-            calls, status = replay(recording, settings, limits)
-            runs.append(Run(recording, settings, calls, match(labelled, calls), status))
+            calls, status, window = replay(recording, settings, limits)
+            runs.append(Run(recording, settings, calls, match(labelled, calls), status, window))
             done += len(recording)
             advance(done / total)
         chosen.append(levels[given.sensitivity][-1])

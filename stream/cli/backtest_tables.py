@@ -98,7 +98,8 @@ def _verdict(trial: Trial) -> str:
     if not spans:
         return words
     sizes = [run.recording.seconds(start, stop) or stop - start for run, start, stop in spans]
-    return f"{words} Median delay: {_length(*spans[sizes.index(median_high(sizes))])}".rstrip(".") + "."
+    middle = spans[sizes.index(median_high(sizes))]
+    return f"{words}\nMedian delay from the start of the labels: {_length(*middle)}"
 
 
 def _missed(trial: Trial, dated: bool) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from rich.text import Text
 
 from clubchapo import Cause
-from stream.causes import causes_in_words as causes_in_words
+from stream.causes import causes_in_words
 from stream.monitoring.logs import printable
 
 LABEL_STYLES = {"normal": "green", "abnormal": "bold red"}

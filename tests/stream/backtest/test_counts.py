@@ -14,7 +14,7 @@ def call(at, cleared=1000):
 
 
 def run(calls, labelled=()):
-    return Run(range(1000), SimpleNamespace(sensitivity=3), calls, match(labelled, calls), None)
+    return Run(range(1000), SimpleNamespace(sensitivity=3), calls, match(labelled, calls), None, 0)
 
 
 def test_scattered_marks_are_one_incident():
