@@ -1,23 +1,34 @@
-"""Prints simulated card payments as JSON Lines. One account is taken over, and later given back."""
+"""Prints half a year of three cards' payments as JSON Lines, a few a day. Two of the cards are stolen."""
 
 import json
 import random
 from datetime import UTC, datetime, timedelta
 
-ACCOUNTS = ("acct-1001", "acct-1002", "acct-1003")
-VICTIM, TAKEOVER = "acct-1002", range(400, 650)
-PAYMENTS = 1000  # of each account
-TYPES = ("chip", "online", "transfer")
-START = datetime(2026, 3, 2, tzinfo=UTC)
+USUAL_AMOUNTS = {"acct-1001": 12, "acct-1002": 30, "acct-1003": 55}
+DAYS = 180
+START = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0) - timedelta(days=DAYS)
+
+
+def payment(account, day, hour, stolen=False, times_usual=1):
+    return {
+        "account": account,
+        "time": (START + timedelta(days=day, hours=hour)).isoformat(timespec="seconds"),
+        "amount": round(times_usual * USUAL_AMOUNTS[account] * random.gammavariate(4, 1 / 4), 2),
+        "type": "online" if stolen else random.choices(("chip", "online", "cash"), (7, 2, 1))[0],
+        "fraud": stolen,
+    }
+
 
 random.seed(1)
-for number in range(PAYMENTS):
-    for account in ACCOUNTS:
-        stolen = account == VICTIM and number in TAKEOVER
-        payment = {
-            "account": account,
-            "time": (START + timedelta(minutes=20 * number)).isoformat(),
-            "amount": round(random.lognormvariate(5.2 if stolen else 3.2, 0.6), 2),
-            "type": random.choices(TYPES, (5, 25, 70) if stolen else (70, 25, 5))[0],
-        }
-        print(json.dumps(payment))
+payments = [
+    payment(account, day, random.triangular(7, 23, 13))
+    for account in USUAL_AMOUNTS
+    for day in range(DAYS)
+    for _ in range(random.randint(0, 5))
+]
+# For a week, one large payment a day among the owner's own.
+payments += [payment("acct-1002", day, random.uniform(0, 24), True, 8) for day in range(120, 127)]
+# Twelve payments of the usual size within ten minutes.
+payments += [payment("acct-1003", 150, 21 + random.uniform(0, 1 / 6), True) for _ in range(12)]
+for each in sorted(payments, key=lambda each: each["time"]):
+    print(json.dumps(each))

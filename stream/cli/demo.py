@@ -23,7 +23,7 @@ from stream.config.values import Values
 from stream.decode.readings import Readings
 from stream.demo.example import is_example, pump_csv
 from stream.demo.feed import endless_feed
-from stream.demo.simulation import FLEET, ROUND
+from stream.demo.simulation import FLEET, SENSORS
 from stream.demo.verdict import Event, Outcome, judge
 from stream.embedded.options import EmbeddedOptions
 from stream.embedded.service import EmbeddedService
@@ -32,7 +32,7 @@ from stream.http.options import HttpOptions
 from stream.processing.options import ProcessingOptions
 
 SEED = 0
-STEP = 50  # observations of each series in one submission
+STEPS = 80  # submissions, each with the next share of every series
 SHOW_SECONDS = 15  # in a terminal the feed is spread over this long, so that it can be followed
 LATEST_END_SECONDS = 45  # after a slow first compile it hurries, to end within a minute
 
@@ -66,7 +66,8 @@ def _show(http: HttpOptions, any_port: bool) -> None:
     with ExitStack() as stack:
         state = Path(stack.enter_context(TemporaryDirectory(prefix="clubchapo-demo-"))) / "demo.db"
         service = _start(stack, state, http, any_port)
-        out.print(f"Simulating {len(FLEET)} series of {ROUND:,} observations. Live page: {service.url}\n")
+        out.print(f"Simulating {len(SENSORS)} sensors for an hour, and some months of card payments.")
+        out.print(f"Live page: {service.url}\n")
         events = []
         for event in _play(service, min(SHOW_SECONDS, deadline - time.monotonic()) if watched else 0):
             events.append(event)
@@ -80,7 +81,10 @@ def _show(http: HttpOptions, any_port: bool) -> None:
 
 
 def _start(stack: ExitStack, state: Path, http: HttpOptions, any_port: bool) -> EmbeddedService:
-    service = EmbeddedService(lambda _: Settings(), ProcessingOptions(), EmbeddedOptions(state), http)
+    settings = {series.name: series.settings for series in FLEET}
+    service = EmbeddedService(
+        lambda name: settings.get(name, Settings()), ProcessingOptions(), EmbeddedOptions(state), http
+    )
     try:
         return stack.enter_context(service)
     except ServiceError:
@@ -91,19 +95,16 @@ def _start(stack: ExitStack, state: Path, http: HttpOptions, any_port: bool) -> 
 
 
 def _play(service: EmbeddedService, seconds: float) -> Iterator[Event]:
-    """Feeds one round, an observation a second up to now, and reads the events back from the store."""
+    """Feeds one round of each series, and reads the events back from the store."""
     random, started, cursor = np.random.default_rng(SEED), time.monotonic(), 0
-    rounds = {series.name: series.round(random) for series in FLEET}
-    times = int(time.time()) - ROUND + np.arange(ROUND, dtype=np.float64)
-    for start in range(0, ROUND, STEP):
-        time.sleep(max(started + seconds * start / ROUND - time.monotonic(), 0))
-        rows = slice(start, start + STEP)
-        parts = [
-            Readings(
-                name, {key: cells[rows].tolist() for key, cells in columns.items()}, times[rows].tolist()
-            )
-            for name, columns in rounds.items()
-        ]
+    rounds = [(series, series.round(random), series.times(random, time.time())) for series in FLEET]
+    for step in range(STEPS):
+        time.sleep(max(started + seconds * step / STEPS - time.monotonic(), 0))
+        parts = []
+        for series, columns, times in rounds:
+            rows = slice(series.rows * step // STEPS, series.rows * (step + 1) // STEPS)
+            cells = {channel: column[rows].tolist() for channel, column in columns.items()}
+            parts.append(Readings(series.name, cells, times[rows].tolist()))
         service.submit(parts).result()
         while stored := service.events.after(cursor):
             cursor = stored[-1][0]

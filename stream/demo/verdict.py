@@ -8,8 +8,6 @@ from typing import Any
 
 from stream.demo.simulation import Simulated
 
-TOLERANCE = 100  # half the default min_segment: any further off, and it is another change
-
 Event = Mapping[str, Any]
 
 
@@ -47,8 +45,9 @@ def judge(fleet: Iterable[Simulated], events: Iterable[Event]) -> list[Outcome]:
 
 def _match(series: Simulated, found: dict[int, int]) -> list[Outcome]:
     outcomes = []
+    tolerance = series.settings.resolved().min_segment // 2  # any further off, and it is another change
     for planted, what in zip(series.changes, (series.fault, "back to normal"), strict=False):
-        near = next((index for index in found if abs(index - planted) <= TOLERANCE), None)
+        near = next((index for index in found if abs(index - planted) <= tolerance), None)
         delay = None if near is None else found.pop(near) - planted
         outcomes.append(Outcome(series.name, what, planted, near, delay))
     return outcomes + [Outcome(series.name, "false alarm", found=index) for index in found]

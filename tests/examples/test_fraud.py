@@ -1,6 +1,7 @@
 """docs/fraud.md, run as it is written but for its ports and topic names."""
 
 import re
+import subprocess
 import time
 from contextlib import suppress
 
@@ -20,22 +21,32 @@ def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", GUIDE, re.DOTALL)
 
 
+BACKTEST, *LIVE = blocks("sh")
+
+
+def test_the_backtest_catches_both_thieves_and_troubles_no_owner():
+    with Shell() as shell:
+        printed = shell.start(BACKTEST, stdout=subprocess.PIPE, text=True).communicate(timeout=PATIENCE)[0]
+    assert "Caught 2 of 2 incidents, with 0 needless calls." in printed
+
+
 @pytest.mark.kafka
 def test_the_commands_print_what_the_guide_says(broker, topic, tmp_path):
     page, hook = map(str, free_ports(2))
     places = {"127.0.0.1:9092": broker.bootstrap, "9464": page, "8099": hook, "card-": f"{topic}-"}
-    commands = [re.sub("|".join(places), lambda found: places[found[0]], block) for block in blocks("sh")]
+    commands = [re.sub("|".join(places), lambda found: places[found[0]], block) for block in LIVE]
     printed = tmp_path / "printed"
     with Shell() as shell, printed.open("w") as output:
         *_, send = [
             shell.start(command, stdout=output if "receiver" in command else None) for command in commands
         ]
         assert send.wait(PATIENCE) == 0
-        wait_until(lambda: "release" in printed.read_text(), "the second alert")
+        wait_until(lambda: printed.read_text().count("release") == 2, "both releases")
     expected = [
         (words, pytest.approx(int(index), abs=15)) for words, index in LINE.findall(blocks("text")[0])
     ]
-    assert [(words, int(index)) for words, index in LINE.findall(printed.read_text())] == expected
+    found = sorted(LINE.findall(printed.read_text()), key=lambda line: line[0].split()[1])
+    assert [(words, int(index)) for words, index in found] == expected
 
 
 def test_the_receiver_refuses_forgeries_and_recordings_and_acts_once(tmp_path):
@@ -51,7 +62,7 @@ def test_the_receiver_refuses_forgeries_and_recordings_and_acts_once(tmp_path):
         return None
 
     with Shell() as shell, (tmp_path / "printed").open("w") as output:
-        shell.start(blocks("sh")[1].replace("8099", str(port)), stdout=output)
+        shell.start(LIVE[1].replace("8099", str(port)), stdout=output)
         assert wait_until(lambda: post(key=None), "the receiver") == 401
         assert [post(key=b"guess"), post(age=3600), post(sent=body.replace(b"7", b"8"))] == [401] * 3
         assert [post(), post()] == [204, 204]

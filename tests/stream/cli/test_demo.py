@@ -7,6 +7,7 @@ from contextlib import suppress
 import httpx
 
 from stream.demo.example import pump_csv
+from stream.demo.simulation import FLEET
 from stream.http.options import HttpOptions
 from tests.support.waiting import PATIENCE
 
@@ -21,7 +22,7 @@ def test_it_finds_what_was_planted_leaves_nothing_and_copes_with_a_taken_port(
     assert (ran.code, list(tmp_path.iterdir())) == (0, [])
     assert f"{address} is taken" in ran.err
     assert "vibration: autocorrelation" in ran.out
-    assert "Found 6 of 6 planted changes, with 0 false alarms." in ran.out
+    assert "Found 8 of 8 planted changes, with 0 false alarms." in ran.out
 
 
 def test_in_a_terminal_the_page_stays_open_until_it_is_stopped(shell):
@@ -31,7 +32,7 @@ def test_in_a_terminal_the_page_stays_open_until_it_is_stopped(shell):
     os.close(terminal)
     with open(screen) as lines, suppress(OSError):  # noqa: PTH123
         url = next(found[1] for line in lines if (found := re.search(r"stays open at (\S+\d)", line)))
-        assert httpx.get(f"{url}/v1/series", trust_env=False).json()["tracked"] == 6
+        assert httpx.get(f"{url}/v1/series", trust_env=False).json()["tracked"] == len(FLEET)
         process.terminate()
         assert process.wait(PATIENCE) == 0
     assert process.returncode == 0

@@ -4,7 +4,7 @@ from itertools import islice
 import numpy as np
 
 from stream.demo.feed import HISTORY, endless_feed
-from stream.demo.simulation import FLEET, Simulated
+from stream.demo.simulation import FLEET, SENSORS, Simulated
 from stream.demo.verdict import Outcome, judge
 
 
@@ -43,5 +43,14 @@ def test_the_fan_changes_in_dependence_alone():
 
 def test_the_feed_goes_on_past_its_history_in_order():
     moments = [[json.loads(line) for line in lines] for lines in islice(endless_feed(), HISTORY + 3)]
-    assert [row["series"] for row in moments[-1]] == [series.name for series in FLEET]
+    assert [row["series"] for row in moments[-1]] == [series.name for series in SENSORS]
     assert (np.diff([rows[0]["time"] for rows in moments]) > 0).all()
+
+
+def test_cards_pay_a_few_times_a_day_but_for_the_burst():
+    now = 1.78e9
+    for card in (series for series in FLEET if series not in SENSORS):
+        times = card.times(np.random.default_rng(1), now)
+        assert 100 < (now - times[0]) / 86_400 < 130
+        assert (np.diff([*times, now]) >= 0).all()
+        assert (min(times[11:] - times[:-11]) < 720) == ("minutes" in card.fault)
