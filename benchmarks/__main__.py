@@ -20,11 +20,12 @@ import clubchapo
 from benchmarks.datasets import NoDataError
 from benchmarks.environment import peer_python
 from benchmarks.jobs import JobError, Pool
-from benchmarks.options import Options
+from benchmarks.options import PEERS, Options
 from benchmarks.report import Table
 
-WITH_PEERS = ("paper", "tssb", "feeds")
-BY_CPU_TIME = (*WITH_PEERS, "skab", "sensitivity", "memory", "scaling", "startup")  # these run side by side
+WITH_PEERS = ("paper", "tssb", "feeds")  # these need the peers' Python environment
+# These run side by side.
+BY_CPU_TIME = ("real", *WITH_PEERS, "skab", "sensitivity", "memory", "scaling", "startup")
 BY_THE_CLOCK = ("cores", "service", "accounts")  # each of these has the machine to itself
 SUITES = BY_CPU_TIME + BY_THE_CLOCK
 
@@ -40,7 +41,9 @@ def main(arguments: list[str] | None = None) -> int:
             file=sys.stderr,
         )
         return 1
-    options, start, failed = Options(asked.scale, asked.seed, asked.data, python), time.monotonic(), False
+    without = PEERS if asked.no_peers else tuple(asked.without)
+    options = Options(asked.scale, asked.seed, asked.data, python, without)
+    start, failed = time.monotonic(), False
     for method in ("calibrated", "paper"):
         clubchapo.compile_kernels(method, lambda: print("Compiling kernels", file=sys.stderr))
     print(f"{_machine()} Seed {asked.seed}, scale {asked.scale:g}, {asked.jobs} at a time.", flush=True)
@@ -54,9 +57,16 @@ def main(arguments: list[str] | None = None) -> int:
 def _parse(arguments: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}; by default all")
-    parser.add_argument("--data", type=Path, metavar="FOLDER", help="a folder that holds TSSB and SKAB")
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="a folder that holds the data sets")
     parser.add_argument(
         "--no-peers", action="store_true", help="measure clubchapo alone, and install nothing"
+    )
+    parser.add_argument(
+        "--without",
+        type=lambda names: names.split(","),
+        default=[],
+        metavar="A,B",
+        help=f"peers to leave out, of {', '.join(PEERS)}; the first three are slow",
     )
     parser.add_argument(
         "--scale", type=float, default=1.0, help="the size of the workloads; 0.05 is a quick check"
@@ -68,6 +78,8 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     asked = parser.parse_args(arguments)
     if unknown := [name for name in asked.suites if name not in SUITES]:
         parser.error(f"no suite is named {unknown[0]!r}; choose from {', '.join(SUITES)}")
+    if unknown := [name for name in asked.without if name not in PEERS]:
+        parser.error(f"no peer is named {unknown[0]!r}; choose from {', '.join(PEERS)}")
     if asked.data and not asked.data.is_dir():
         parser.error(f"--data: {asked.data} is not a folder")
     if not 0 < asked.scale <= 100 or asked.jobs < 1 or asked.seed < 0:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -28,6 +29,30 @@ class Run(NamedTuple):
     faulty: NDArray[np.bool_]
 
 
+class Feed(NamedTuple):
+    """Values by row and channel, epoch seconds, its authors' labels, and the first row that is scored."""
+
+    set: str
+    values: Floats
+    times: Floats
+    incident: NDArray[np.bool_]
+    start: int
+
+
+def feeds(options: Options) -> list[Feed]:
+    """A folder for each set, and in it an .npz file for each feed, with `Feed`'s other fields."""
+    paths = sorted(_find(options, "the labelled feeds", "feeds").glob("*/*.npz"))
+    found = []
+    for name, some in groupby(paths, lambda path: path.parent.name):
+        for path in _share(list(some), options):
+            with np.load(path) as file:
+                values = file["values"].astype(float).reshape(len(file["times"]), -1)
+                found.append(Feed(name, values, file["times"], file["incident"] > 0, int(file["start"])))
+    if not any(feed.incident[feed.start :].any() for feed in found):
+        raise NoDataError(f"no feeds/SET/NAME.npz under {options.data} has an incident")
+    return found
+
+
 def tssb(options: Options) -> list[Series]:
     """Each line of desc.txt is a series' name, its period and its change points."""
     index = _find(options, "TSSB", "desc.txt")
@@ -51,9 +76,11 @@ def skab(options: Options) -> list[Run]:
 def _find(options: Options, data_set: str, name: str) -> Path:
     if options.data is None:
         raise NoDataError(f"name the folder that holds {data_set} with --data")
+    if options.data.name == name:
+        return options.data
     if found := min(options.data.rglob(name), default=None):
         return found
-    raise NoDataError(f"{data_set} is not in {options.data}: nothing there is named {name}")
+    raise NoDataError(f"{data_set} not found in {options.data}: nothing there is named {name}")
 
 
 def _share(items: list[Item], options: Options) -> list[Item]:

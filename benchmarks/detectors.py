@@ -35,12 +35,14 @@ def segment(values: Floats, **settings: Any) -> list[Alarm]:
     return [Alarm(position) for position in clubchapo.segment(values, **settings).change_points]
 
 
-def feed(tracker: Tracker, values: Floats, batch: int = BATCH) -> Iterator[Event]:
-    for start in range(0, len(values), batch):
-        yield from tracker.update(values[start : start + batch])
+def feed(tracker: Tracker, values: Floats, batch: int | None = BATCH) -> Iterator[Event]:
+    """In arrays of `batch` observations, or with None in Python floats."""
+    parts = (values[at : at + batch] for at in range(0, len(values), batch)) if batch else values.tolist()
+    for part in parts:
+        yield from tracker.update(part)
 
 
-def track(values: Floats, batch: int = BATCH, **settings: Any) -> list[Alarm]:
+def track(values: Floats, batch: int | None = BATCH, **settings: Any) -> list[Alarm]:
     """Every change that was ever confirmed, at its last position."""
     from clubchapo import ChangePoint, Tracker
 

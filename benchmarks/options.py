@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
+PEERS = ("PyChest", "ClaSP", "ClaSS", "ruptures", "ADWIN", "RCF")
+
 
 @dataclass(frozen=True)
 class Options:
@@ -14,13 +16,18 @@ class Options:
         scale: Multiplies the size of every workload. Figures are meant to be read at 1.
         seed: Seeds all generated data.
         data: A folder that holds the public data sets, at any depth.
-        peer_python: The interpreter of the peers' environment, or None to leave the peers out.
+        peer_python: The interpreter of the peers' environment, if a peer in it is wanted.
+        without: The peers to leave out, from `PEERS`.
     """
 
     scale: float = 1.0
     seed: int = 0
     data: Path | None = None
     peer_python: Path | None = None
+    without: tuple[str, ...] = ()
+
+    def wants(self, peer: str) -> bool:
+        return peer not in self.without
 
     def sized(self, count: int) -> int:
         return max(1, round(count * self.scale))

@@ -36,7 +36,7 @@ def percent(share: float) -> str:
 
 
 def count(value: float | None) -> str:
-    return NOT_RUN if value is None else f"{value:,.0f}"
+    return NOT_RUN if value is None or not math.isfinite(value) else f"{value:,.0f}"
 
 
 def size(in_bytes: float) -> str:

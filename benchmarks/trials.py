@@ -24,7 +24,7 @@ class Entrant:
     """A detector in a comparison.
 
     Attributes:
-        peer: Whether it runs in the peers' environment.
+        peer: Whether it runs in the peers' environment. Its name then starts with one of `PEERS`.
         repeats: Its time is the median of this many runs.
         rehearsal: How many values it is first given untimed, so that it loads and compiles what it needs.
     """
@@ -55,7 +55,7 @@ def enter(
             partial(_trial, entrant, inputs), options.peer_python if entrant.peer else None
         )
         for entrant in entrants
-        if options.peer_python or not entrant.peer
+        if not entrant.peer or (options.peer_python and options.wants(entrant.name.split()[0]))
     }
 
 

@@ -26,6 +26,7 @@ ENTRANTS = [
 ]
 VARIANTS = [
     Entrant("`Tracker`, one observation a call", partial(detectors.track, batch=1)),
+    Entrant("`Tracker`, one Python float a call, as ADWIN gets", partial(detectors.track, batch=None)),
     Entrant("`Tracker`, `paper`", partial(detectors.track, method="paper")),
 ]
 
@@ -59,11 +60,12 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
 def _speed(data: list[Series], outcomes: dict[str, Outcome]) -> Table:
     total = sum(len(series.values) for series in data)
     rates = {name: total / sum(outcome.seconds) for name, outcome in outcomes.items()}
+    peers = [peer for peer in ("ADWIN", "ClaSS") if peer in rates]
     return Table(
         "Speed of one stream",
-        ["Detector", "Observations per CPU second", "Times ClaSS's speed"],
+        ["Detector", "Observations per CPU second", *(f"Times {peer}'s speed" for peer in peers)],
         [
-            [name, figure(rate), figure(rate / rates["ClaSS"] if "ClaSS" in rates else None, "×")]
+            [name, figure(rate), *(figure(rate / rates[peer], "×") for peer in peers)]
             for name, rate in rates.items()
         ],
         f"The same healthy feeds, reruns included. `Tracker` gets {detectors.BATCH} observations a call "

@@ -15,6 +15,7 @@ from benchmarks.report import Table, count, size
 from clubchapo import Settings, Tracker, compile_kernels
 
 FILLED = Settings().window * 5 // 4  # past the window, so that its buffers have their final size
+FIRST_TIME, STEP = 1.77e9, 300.0  # a window then spans weeks, so what is kept of routines is counted too
 STREAM_LENGTH = 50_000_000
 CHUNK, FAULT_LENGTH = 50_000, 2000
 MILESTONES = (0.02, 0.1, 0.5, 1.0)
@@ -34,7 +35,7 @@ class Cost(NamedTuple):
     stored: float
 
 
-FLEETS = (Fleet(10_000, 1, timed=False), Fleet(1000, 1, timed=True), Fleet(200, 8, timed=True))
+FLEETS = (Fleet(1000, 1, timed=False), Fleet(1000, 1, timed=True), Fleet(200, 8, timed=True))
 
 
 def run(options: Options, pool: Pool) -> Iterator[Table]:
@@ -49,8 +50,8 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
             [count(series), count(channels), "yes" if timed else "no", *map(size, cost)]
             for (series, channels, timed), cost in costs.items()
         ],
-        "Default settings. Resident is the growth of the process divided by the number of series; stored "
-        "is the length of `to_bytes()`.",
+        "Default settings; times are five minutes apart. Resident is the growth of the process divided by "
+        "the number of series; stored is the length of `to_bytes()`.",
     )
     yield _sizing({fleet.channels: cost for fleet, cost in costs.items() if fleet.timed})
     yield Table(
@@ -72,7 +73,7 @@ def _sizing(costs: dict[int, Cost]) -> Table:
 
 def _cost(fleet: Fleet, seed: int) -> Cost:
     compile_kernels()
-    rng, times = np.random.default_rng(seed), np.arange(FILLED, dtype=np.float64) if fleet.timed else None
+    rng, times = np.random.default_rng(seed), FIRST_TIME + STEP * np.arange(FILLED) if fleet.timed else None
     before = resident_bytes()
     trackers = [Tracker() for _ in range(fleet.series)]
     for tracker in trackers:

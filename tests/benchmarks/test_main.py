@@ -19,7 +19,7 @@ def test_a_run_scores_the_data_it_finds_and_says_what_it_skipped(tmp_path, capsy
     (folder / "0.csv").write_text("\n".join(["datetime;flow;anomaly;changepoint", *rows]))
     assert main(["skab", "tssb", "--no-peers", "--data", str(tmp_path)]) == 0
     report = capsys.readouterr().out
-    assert "Skipped tssb: TSSB is not in" in report
+    assert "Skipped tssb: TSSB not found in" in report
     assert "| Always abnormal | 0.667 | 100.0% | 0.0% |" in report
     assert float(report.split("| Revised | ")[1][:5]) > 0.95
 

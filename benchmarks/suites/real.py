@@ -1,0 +1,156 @@
+"""Real, labelled feeds, judged by the calls made at the time, beside a sigma rule and Random Cut Forest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
+from statistics import mean, median
+from typing import NamedTuple
+
+from benchmarks import calls, datasets, forest
+from benchmarks.calls import Announced, Score
+from benchmarks.datasets import Feed
+from benchmarks.detectors import BATCH
+from benchmarks.jobs import Pool
+from benchmarks.options import Options
+from benchmarks.report import Table, count, figure, percent
+from clubchapo import compile_kernels
+
+ATTENDED_BATCH = 24
+# The peers have no defaults for turning scores into calls, so each gets the best of these on these feeds.
+HOLDS = (12, 48, 144)
+SIGMAS, RUNS = (3, 4, 5, 6, 8), (1, 3, 6)
+SHINGLES, GRADES = (8, 4, 1), (0.01, 0.25, 0.5, 0.75, 1.0)
+FIVE_SIGMA = 5, 3, 48
+
+
+class Result(NamedTuple):
+    """A detector's score on each set, and its CPU seconds for all of them if it was timed."""
+
+    name: str
+    settings: str
+    scores: dict[str, Score]
+    seconds: float | None = None
+
+    @property
+    def scored(self) -> list[Score]:
+        """A set with no incident has no F1."""
+        return [score for score in self.scores.values() if score.incidents]
+
+    @property
+    def f1(self) -> float:
+        return mean(score.f1 for score in self.scored)
+
+
+def run(options: Options, pool: Pool) -> Iterator[Table]:
+    feeds = datasets.feeds(options)
+    if options.wants("RCF"):
+        forest.fetch()
+    ours = [pool.start(partial(_tracker, feeds, attended)) for attended in (True, False)]
+    rules = pool.start(partial(_sigma_rules, feeds))
+    started = [pool.start(partial(_forest, feeds, shingle)) for shingle in SHINGLES if options.wants("RCF")]
+    forests = sorted((job.result() for job in started), key=lambda result: -result.f1)
+    results = [*(job.result() for job in ours), *rules.result(), *forests]
+    yield _overall(results, feeds)
+    yield _by_set([results[0], results[2], results[3], *forests[:1]])
+    yield _speed([result for result in results if result.seconds], forests[0] if forests else None, feeds)
+
+
+def _tracker(feeds: list[Feed], attended: bool) -> Result:
+    compile_kernels()
+    track = partial(calls.tracked, batch=ATTENDED_BATCH if attended else BATCH, attended=attended)
+    track(feeds[0])  # untimed, as the forest's first rows are
+    announced, seconds = zip(*map(track, feeds), strict=True)
+    name = "`Tracker`" if attended else "`Tracker`, nobody accepts"
+    settings = f"defaults, {track.keywords['batch']} observations a call"
+    return Result(name, settings, _scores(feeds, list(announced)), sum(seconds))
+
+
+def _sigma_rules(feeds: list[Feed]) -> list[Result]:
+    deviations, results = [calls.deviations(feed.values) for feed in feeds], {}
+    for sigmas, length in product(SIGMAS, RUNS):
+        flags = [calls.in_a_row(some > sigmas, length) for some in deviations]
+        for hold in HOLDS:
+            results[sigmas, length, hold] = Result(
+                "Best sigma rule",
+                f"{sigmas} deviations, {length} in a row, held for {hold}",
+                _scores(feeds, [calls.held(some, hold) for some in flags]),
+            )
+    return [results[FIVE_SIGMA]._replace(name="5-sigma rule"), max(results.values(), key=lambda r: r.f1)]
+
+
+def _forest(feeds: list[Feed], shingle: int) -> Result:
+    grades, seconds = forest.grades([feed.values for feed in feeds], shingle)
+    results = (
+        Result(
+            "Random Cut Forest",
+            f"shingle {shingle}, grade from {least:g}, held for {hold}",
+            _scores(feeds, [calls.held(some >= least, hold) for some in grades]),
+            seconds,
+        )
+        for least, hold in product(GRADES, HOLDS)
+    )
+    return max(results, key=lambda result: result.f1)
+
+
+def _scores(feeds: list[Feed], announced: list[Announced]) -> dict[str, Score]:
+    sets: dict[str, list[tuple[Feed, Announced]]] = {}
+    for feed, said in zip(feeds, announced, strict=True):
+        sets.setdefault(feed.set, []).append((feed, said))
+    return {name: calls.score(*zip(*pairs, strict=True)) for name, pairs in sets.items()}
+
+
+def _overall(results: list[Result], feeds: list[Feed]) -> Table:
+    rows = [
+        [
+            result.name,
+            result.settings,
+            f"{result.f1:.2f}",
+            count(median(score.delay for score in result.scored)),
+            percent(mean(score.inside for score in result.scored)),
+            percent(mean(score.outside for score in result.scored)),
+        ]
+        for result in results
+    ]
+    return Table(
+        "Real feeds",
+        ["Detector", "Settings", "F1 of calls", "Delay", "Shown abnormal in incidents", "Outside them"],
+        rows,
+        f"{len(feeds)} feeds. Means over the sets; the delay is the median of their medians, in "
+        f"observations. An incident is {calls.LASTING} or more labelled rows, and is caught by the first "
+        f"call within {calls.SLACK} rows of it. Any other call is needless. For `Tracker`, an operator "
+        f"accepts an alarm that has stood for {calls.PATIENCE} rows outside any incident. The sigma rules "
+        f"measure from the last {calls.HISTORY:,} values; the best is of "
+        f"{len(SIGMAS) * len(RUNS) * len(HOLDS)} settings. The forest has {forest.TREES} trees, and for each "
+        f"shingle the best of {len(GRADES) * len(HOLDS)} settings. Both are chosen by these same labels.",
+    )
+
+
+def _by_set(results: list[Result]) -> Table:
+    def cell(score: Score) -> str:
+        return f"{score.f1:.2f} ({len(score.delays)}, {score.needless})"
+
+    return Table(
+        "Real feeds, by set",
+        ["Set", "Incidents", *(result.name for result in results)],
+        [
+            [name, count(score.incidents), *(cell(result.scores[name]) for result in results)]
+            for name, score in results[0].scores.items()
+        ],
+        "F1 (incidents caught, needless calls).",
+    )
+
+
+def _speed(results: list[Result], peer: Result | None, feeds: list[Feed]) -> Table:
+    values, rows = sum(feed.values.size for feed in feeds), []
+    for name, settings, _, seconds in results:
+        ratio = peer.seconds / seconds if peer else None
+        rows.append([name, settings, figure(values / seconds), figure(ratio, "×")])
+    return Table(
+        "Speed on the real feeds",
+        ["Detector", "Settings", "Values per CPU second", "Times the most accurate forest's speed"],
+        rows,
+        f"{values:,} values. Each is timed after a rehearsal, and the forest without the JVM's compiler and "
+        "garbage collector.",
+    )
