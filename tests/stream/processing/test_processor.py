@@ -40,7 +40,9 @@ def test_numbers_examined_one_at_a_time_keep_their_channels_through_gaps(channel
     for row in rows:
         rig.send(row)
     assert ids(rig.events)
-    assert rig.events == [event.to_dict("default") for event in Tracker.from_settings(SETTINGS).update(rows)]
+    columns = {name: np.array([row[name] for row in rows], float) for name in channels}
+    events = Tracker.from_settings(SETTINGS).update(columns)
+    assert rig.events == [event.to_dict("default") for event in events]
 
 
 @pytest.mark.parametrize("size", [7, 100, 700])
