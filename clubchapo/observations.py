@@ -224,6 +224,6 @@ def _cell(name: str, cell: Any) -> Cell:
 
 def _number(name: str, cell: Cell) -> float:
     number = read_number(cell)
-    if number is None or str(cell).strip().lower() in DOUBTFUL:
+    if number is None or (isinstance(cell, str) and cell.strip().lower() in DOUBTFUL):
         raise InputError(f"channel {name!r} holds numbers, but got the text {str(cell)[:40]!r}")
     return number

@@ -27,7 +27,7 @@ def read(cells, **declared):
         (["12.50", "13", " 1e-3 ", 4, "-.5"], [12.5, 13, 0.001, 4, -0.5]),
         (["1.5", "unavailable", "Unknown", "NaN", "+Inf", "", "2"], [1.5, *[None] * 5, 2]),
         (["unavailable", "unknown", "1.5"], [None, None, 1.5]),
-        (["unknown", 3, "4", "unavailable"], [None, 3, 4, None]),
+        (["unknown", 3, "4", "unavailable", None], [None, 3, 4, None, None]),
         (["20", "unavailable", "21", "20.5", "22"], [20, None, 21, 20.5, 22]),
         (["0"] * 500 + ["0.25"], [0] * 500 + [0.25]),
         (list(map(str, DISTINCT)), DISTINCT),
