@@ -65,7 +65,18 @@ def consumer(connection: Connection, **config: Any) -> KafkaConsumer:
         "isolation_level": "read_committed",
         "metrics_enabled": False,
     }
-    return _connect(KafkaConsumer, connection, defaults | config)
+    made = _connect(KafkaConsumer, connection, defaults | config)
+    list_offsets = made._fetcher._send_list_offsets_requests
+
+    async def list_offsets_or_refresh(timestamps: Any) -> Any:
+        """kafka-python would ask a partition's former leader again and again."""
+        offsets, refused = await list_offsets(timestamps)
+        if refused:
+            raise errors.StaleMetadata
+        return offsets, refused
+
+    made._fetcher._send_list_offsets_requests = list_offsets_or_refresh
+    return made
 
 
 def producer(connection: Connection, **config: Any) -> KafkaProducer:

@@ -17,6 +17,7 @@ from stream.kafka.writing import LINGER_MS, Outgoing, write
 
 __all__ = ["Outgoing", "Transactions", "new_transactional_id"]
 
+BACKOFF_MS = 50
 RETRY_MS = 5  # a transaction often has to wait a moment for the one before it to be marked
 ABORT_SECONDS = 1
 SLOWEST_BYTES_PER_SECOND = 4 * 2**20  # a large transaction is given time for a link this slow,
@@ -113,7 +114,7 @@ class Transactions:
             transactional_id=self._id,
             transaction_timeout_ms=int(self._timeout * 1000),
             linger_ms=LINGER_MS,
-            retry_backoff_ms=RETRY_MS,
+            retry_backoff_ms=BACKOFF_MS,
         )
 
     def _open(self) -> Any:
@@ -132,6 +133,7 @@ class Transactions:
             clients.discard(producer)
             raise
         producer.config["max_block_ms"] = self._timeout * 1000
+        producer._sender.config["retry_backoff_ms"] = RETRY_MS
         return producer
 
     def _allow_for(self, messages: Sequence[Outgoing]) -> None:

@@ -4,11 +4,13 @@
 """
 
 import json
+from contextlib import closing
 
 import pytest
 
 from stream.decode.options import Layout
 from stream.kafka import clients
+from stream.kafka.reader import Reader
 from stream.processing.options import ProcessingOptions
 from tests.support.broker import Cluster, LocalKafka
 from tests.support.broker.fixtures import required
@@ -39,12 +41,22 @@ def test_one_of_three_brokers_is_frozen_and_another_killed(topic, sensors, caplo
     """No request's time limit comes to the rescue, and the instance neither joins nor restores again."""
     caplog.set_level("INFO", "stream")
     monkeypatch.setattr(clients, "REQUEST_SECONDS", 100)
-    with required(Cluster) as cluster, Pipeline(cluster, topic, 3, session_timeout=10) as pipeline:
-        outages = Outages(pipeline, cluster, meanwhile=lambda: pipeline.send(sensors.messages(150)))
-        with pipeline.serving():
+    with (
+        required(Cluster) as cluster,
+        Pipeline(cluster, topic, 3, session_timeout=20) as pipeline,
+        closing(Reader(pipeline.connection, pipeline.options.input_topic)) as reader,
+    ):
+
+        def feed():
             pipeline.send(sensors.messages(150))
+            return sum(map(len, reader.bounds(range(3)).values()))
+
+        outages = Outages(pipeline, cluster, meanwhile=feed)
+        with pipeline.serving():
+            feed()
             pipeline.settle()
             outages.freeze_broker(cluster.node(pipeline.coordinator()))
+            assert feed() == 3 * 600  # the leaders that it last heard of have handed back
             outages.kill_broker(cluster.node(pipeline.coordinator()))
         assert pipeline.events() == sensors.expected()
     assert (caplog.text.count("Assigned partitions"), caplog.text.count("Restored ")) == (1, 3)
