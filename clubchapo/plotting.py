@@ -89,10 +89,13 @@ def _starts(signal: Signal, segments: Sequence[Segment]) -> list[int]:
 
 
 def _channels_to_show(signal: Signal, segments: Sequence[Segment]) -> list[int]:
-    """Where there are too many, those that changed come first."""
-    changed = {name for part in segments for cause in part.cause for name in (cause.channel, cause.other)}
-    columns = sorted(range(len(signal.channels)), key=lambda column: signal.channels[column] not in changed)
-    return sorted(columns[:MOST_PANELS])
+    """Those that changed come first: leading causes before lesser ones, and strong changes first."""
+    causes = [(rank, -part.score, cause) for part in segments for rank, cause in enumerate(part.cause)]
+    causes.sort(key=lambda item: item[:2])
+    names = [name for _, _, cause in causes for name in (cause.channel, cause.other)]
+    columns = {name: column for column, name in enumerate(signal.channels)}
+    ordered = dict.fromkeys(columns[name] for name in (*names, *signal.channels) if name in columns)
+    return list(ordered)[:MOST_PANELS]
 
 
 def _positions(signal: Signal) -> tuple[Floats, bool]:

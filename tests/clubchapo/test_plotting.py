@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
+from matplotlib import dates, pyplot
 
 import clubchapo
 from clubchapo import Cause, Segment, Signal
@@ -59,10 +59,18 @@ def test_times_that_cannot_be_an_axis_give_way_to_indices(times):
     assert drawn({"v": range(4)}, np.array(times, float))[1].get_xlabel() == "Observation"
 
 
-def test_among_many_channels_those_that_changed_are_shown():
+@pytest.mark.parametrize(("step", "round_to"), [(17, 300), (180, 3600), (7000, 86_400)])
+def test_time_ticks_are_round_whenever_the_series_starts(step, round_to):
+    panel = drawn({"v": np.arange(200)}, 1_773_051_273 + step * np.arange(200.0))[1]
+    seconds = [tick.timestamp() for tick in dates.num2date(panel.get_xticks())]
+    assert len(seconds) > 2
+    assert {round(second) % round_to for second in seconds} == {0}
+
+
+def test_among_many_channels_the_one_that_changed_is_first():
     strip, *panels = drawn({f"c{n}": range(50) for n in range(40)}, cause=(Cause("c33", "level", 0, 1),))
     assert len(panels) == MOST_PANELS
-    assert "c33" in [panel.get_title("left") for panel in panels]
+    assert [panel.get_title("left") for panel in panels[:3]] == ["c33", "c0", "c1"]
     assert "30 more channels" in strip.get_title("left")
 
 
