@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from clubchapo.errors import InputError, SettingsError, StateError
 from clubchapo.events import Cause, ChangePoint, Event, RegimeEvent, format_time
-from clubchapo.results import History, Segment, Segmentation, Signal, Status
+from clubchapo.results import History, Segment, Signal, Status
 from clubchapo.settings import Settings
 
 if TYPE_CHECKING:
     from clubchapo.paper.api import candidates, distance
-    from clubchapo.segmentation import segment
+    from clubchapo.segmentation import Segmentation, segment
     from clubchapo.tracker import Tracker
     from clubchapo.warmup import compile_kernels
 
@@ -42,6 +42,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Segmentation": "clubchapo.segmentation",
     "Tracker": "clubchapo.tracker",
     "candidates": "clubchapo.paper.api",
     "compile_kernels": "clubchapo.warmup",

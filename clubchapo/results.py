@@ -1,15 +1,14 @@
-"""What `segment` returns, and what a tracker reports about itself."""
+"""The parts of what `segment` returns, and what a tracker reports about itself."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from clubchapo.events import Cause
 
 if TYPE_CHECKING:
     import numpy as np
-    from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
 
@@ -62,33 +61,6 @@ class History:
     values: NDArray[np.float64]
     low: NDArray[np.float64]
     high: NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Segmentation:
-    """A whole series cut into segments. `notes` says in words what was odd about the input."""
-
-    change_points: list[int]
-    segments: list[Segment]
-    min_segment: int
-    notes: list[str]
-    missing: dict[str, int]
-    signal: Signal = field(repr=False, compare=False)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "change_points": self.change_points,
-            "segments": [segment.to_dict() for segment in self.segments],
-            "min_segment": self.min_segment,
-            "missing": self.missing,
-            "notes": self.notes,
-        }
-
-    def plot(self, title: str | None = None) -> Figure:
-        """Draws each channel with its regimes shaded, and returns the Matplotlib figure."""
-        from clubchapo.plotting import plot_segments
-
-        return plot_segments(self.signal, self.segments, title)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ SIDE = BLOCKS_PER_SEGMENT - 1  # the fewest whole blocks on each side of the one
 LOOKBACK = 64  # the blocks that a stream's tests see at once; their cost grows with the cube of it
 SHORTEST_SPAN, LONGEST_SPAN = 3, 96  # of a word
 LONGEST_LAG = 64
-LONGEST_WASHOUT = 2  # blocks: a word's longest spans are too few to keep a score up for longer
 
 
 @dataclass(frozen=True)
@@ -30,11 +29,6 @@ class Scale:
     def history_blocks(self) -> int:
         """The blocks after an observation whose words still read it."""
         return -(-self.history // self.block)
-
-    @property
-    def washout(self) -> int:
-        """The blocks after a change in which words still show enough of what came before to mislead."""
-        return min(self.history_blocks, LONGEST_WASHOUT)
 
     @property
     def lead(self) -> int:

@@ -15,6 +15,7 @@ DAY = 86_400.0
 DAYS = 7  # looked at on each side, so that a Monday is like the Friday before
 AROUND = 6  # blocks compared on each side of the change
 ALIKE = 0.25  # the most that two days may differ, as a share of the variation around the change
+ROUTINE_DAYS = 2  # a change that also happens on this many nearby days is part of the daily cycle
 
 
 def days_alike(values: Floats, times: Floats | None, row: int, size: int, channels: list[int]) -> int:

@@ -7,8 +7,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.calibrated.splits.evidence import FAMILIES, SUMMARIES, WORDS, Test
+from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE, SUMMARIES, WORDS, Test
 from clubchapo.calibrated.splits.shapes import CAUTION, normal_score
+from clubchapo.calibrated.tables.channels import CATEGORICAL, WANDERING
 from clubchapo.calibrated.tables.ring import Tables
 from clubchapo.calibrated.tables.summaries import LAG_ONE
 from clubchapo.jit import inner_summing_kernel, kernel, zeros
@@ -25,7 +26,8 @@ HASTE = 1.5
 # Blocks between regular tests, which see what a scan cannot: skew and tails, and a faint change of
 # shape under a strong cycle.
 REGULAR = (32, 64, 64)
-# Words are tested this often where their noise has so few directions that regression would matter.
+# Words are tested this often where their noise has so few directions that regression would matter. So is the
+# slope of a channel that wanders, as every trend does.
 OFTEN, FEW_DIRECTIONS = 8, 150.0
 
 
@@ -52,10 +54,15 @@ class Screen:
             )
         called = np.zeros(self.triggers.shape, np.bool_)
         grams = tables.word_products, tables.lag_products
-        if not scan(tables.summaries, *grams, first, stop, self.triggers, called):
+        due = stop % OFTEN == 0
+        if not (scan(tables.summaries, *grams, first, stop, self.triggers, called) or due):
             return self.held
         channels, families = np.nonzero(called)
-        return sorted({*self.held, *zip(channels.tolist(), families.tolist(), strict=True)})
+        tests = {*self.held, *zip(channels.tolist(), families.tolist(), strict=True)}
+        for channel, kind in enumerate(tables.kinds.tolist()):
+            if kind != CATEGORICAL and (called[channel, SUMMARIES] or (due and kind == WANDERING)):
+                tests.add((channel, SLOPE))
+        return sorted(tests)
 
 
 @kernel

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.calibrated.scale import SIDE, Scale
-from clubchapo.calibrated.splits.levels import DOUBT, DOUBT_WHEN_WANDERING, level_test, wanders
-from clubchapo.calibrated.splits.plateaus import plateau_test
+from clubchapo.calibrated.splits.levels import level_test, wanders
 from clubchapo.calibrated.splits.shapes import best_split, centred, shape_test, straddler
+from clubchapo.calibrated.splits.trends import bend_test
 from clubchapo.calibrated.splits.usable import is_burst, usable_blocks, weigh_sides
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, WANDERING
+from clubchapo.calibrated.tables.lags import LAG_SCALE
 from clubchapo.calibrated.tables.ranks import MOMENTS, rank_summaries
 from clubchapo.calibrated.tables.ring import Slots, Tables
 from clubchapo.calibrated.tables.summaries import LAG_ONE, LEVEL, PRESENT
@@ -25,13 +26,14 @@ from clubchapo.window import Floats
 Test = tuple[int, int]  # a channel and a family
 
 SUMMARIES, WORDS, LAGS = FAMILIES = (0, 1, 2)
+SLOPE = 3  # a further family for streams; a whole series is searched for breaks instead
 
 WHITE = 0.3  # observations count as uncorrelated below this mean lag-one autocorrelation
+SMALLEST_TABLE = 5  # observations in a block: the words and lags of fewer are too coarse to test
+SMOOTH = 0.8  # the lag-one autocorrelation of increments
+LINGERING = 2  # blocks: a word's longest spans are too few to keep a score up for longer
 NEGLIGIBLE = 3.0  # a z-score below this decides nothing, so no more work is spent on it
-WANDERING_SUMMARIES = (
-    0.88  # the weight of summaries: real wander has heavier tails than the test's random walk
-)
-WANDERING_SHAPES = 0.75  # the weight of words and lags: where the level wanders, the shape tends to as well
+WANDERING_SUMMARIES = 0.88  # their weight: real wander has heavier tails than the test's random walk
 
 
 class Evidence(NamedTuple):
@@ -46,10 +48,10 @@ class Evidence(NamedTuple):
     def test(self) -> Test:
         return self.channel, self.family
 
-    def clear_of(self, before: int, after: int, scale: Scale) -> bool:
-        """Whether it lies far enough inside those blocks. Words show a change for a while after it."""
-        margin = SIDE + (0 if self.family == SUMMARIES else scale.washout)
-        return before + margin < self.block < after - margin
+    def is_clear(self, stop: int, scale: Scale) -> bool:
+        """Whether it lies far enough inside blocks 0 to `stop`. Words go on reading a change or a spike."""
+        margin = SIDE + (min(scale.history_blocks, LINGERING) if self.family in (WORDS, LAGS) else 0)
+        return margin <= self.block < stop - margin
 
 
 class Stretch:
@@ -65,13 +67,15 @@ class Stretch:
         size = self.tables.scale.block
         return Stretch(self.tables, self.slots[start:stop], self.values[start * size : stop * size])
 
-    def tests(self) -> list[Test]:
+    def tests(self, families: tuple[int, ...] = FAMILIES) -> list[Test]:
         """Every (channel, family) that the stretch can be examined by."""
+        if self.tables.scale.block < SMALLEST_TABLE:
+            families = tuple(family for family in families if family not in (WORDS, LAGS))
         return [
             (channel, family)
             for channel, kind in enumerate(self.tables.kinds.tolist())
-            for family in FAMILIES
-            if kind != CATEGORICAL or family != LAGS
+            for family in families
+            if kind != CATEGORICAL or family in (SUMMARIES, WORDS)
         ]
 
     def weigh(
@@ -80,21 +84,19 @@ class Stretch:
         last: int,
         tests: Iterable[Test] | None = None,
         apart: float = 0.0,
-        jumped: Collection[int] = (),
     ) -> list[Evidence]:
         """Each test's best evidence for a change inside one of blocks `first` to `last`.
 
         Scores are discounted for the number of channels that had the same chance. If the two sides lie
-        `apart` blocks from each other, a channel may have wandered meanwhile, but a steady one that is
-        known to have `jumped` must be back in its old range.
+        `apart` blocks from each other, a channel may have wandered meanwhile.
         """
         chances = 2 * math.log(len(self.tables.kinds))
         found = []
         for channel, family in self.tests() if tests is None else tests:
             if family == SUMMARIES:
-                score, block = self._weigh_summaries(
-                    channel, first, last, apart, not apart or channel in jumped
-                )
+                score, block = self._weigh_summaries(channel, first, last, apart)
+            elif family == SLOPE:
+                score, block = bend_test(self.tables.summaries[channel, self.slots, LEVEL], first, last)
             else:
                 score, block = self._weigh_shapes(channel, family, first, last)
             found.append(Evidence(math.sqrt(max(score * abs(score) - chances, 0.0)), block, channel, family))
@@ -105,7 +107,7 @@ class Stretch:
         tables = self.tables
         kind = tables.kinds[channel]
         summaries, noise, white = gather(tables.summaries[channel], tables.noise[channel], self.slots)
-        if kind == CATEGORICAL:
+        if kind == CATEGORICAL or self._is_smooth(channel):
             return summaries, noise, white
         ranks, rank_noise = rank_summaries(self.values, channel, tables.scale.block, kind == STEADY)
         return np.concatenate((summaries, ranks)), np.concatenate((noise, rank_noise)), white
@@ -114,6 +116,14 @@ class Stretch:
         """The centred inner products of the blocks whose words can be used, and which blocks those are."""
         blocks = self._usable(channel)
         return centred(self._gram(channel, family), self.slots[blocks]), blocks
+
+    def _is_smooth(self, channel: int) -> bool:
+        """Whether it wanders with no noise, so that its increments show only the phase of a curve."""
+        tables = self.tables
+        return bool(
+            tables.kinds[channel] == WANDERING
+            and tables.lags[channel, self.slots, 0].mean() > SMOOTH * LAG_SCALE
+        )
 
     def _usable(self, channel: int) -> Slots:
         return usable_blocks(self.tables.summaries[channel], self.slots, self.tables.scale.history_blocks)
@@ -124,15 +134,10 @@ class Stretch:
         )[channel]
         return gram
 
-    def _weigh_summaries(
-        self, channel: int, first: int, last: int, apart: float, banded: bool
-    ) -> tuple[float, int]:
+    def _weigh_summaries(self, channel: int, first: int, last: int, apart: float) -> tuple[float, int]:
         summaries, noise, white = self.summaries(channel)
         kind = self.tables.kinds[channel]
-        doubt = DOUBT_WHEN_WANDERING if kind == WANDERING else DOUBT
-        found = [
-            level_test(*pair, first, last, white, apart, doubt) for pair in zip(summaries, noise, strict=True)
-        ]
+        found = [level_test(*pair, first, last, white, apart) for pair in zip(summaries, noise, strict=True)]
         found = [
             (0.0 if s > NEGLIGIBLE and is_burst(g, b) else s, b)
             for (s, b), g in zip(found, summaries, strict=True)
@@ -142,11 +147,11 @@ class Stretch:
             return score * (WANDERING_SUMMARIES if kind == WANDERING else 1.0), block
         if score > NEGLIGIBLE and (wanders(summaries[0, :block]) or wanders(summaries[0, block + 1 :])):
             del found[1 - MOMENTS :]  # a moving level drags the higher moments about in fits and starts
-        if banded:
-            found.append(plateau_test(summaries[0], noise[0], first, last))
         return max(found)
 
     def _weigh_shapes(self, channel: int, family: int, first: int, last: int) -> tuple[float, int]:
+        if self._is_smooth(channel):
+            return 0.0, first
         if first == last:
             return self._shape_score(channel, family, first), first
         products, kept = self.products(channel, family)
@@ -166,8 +171,6 @@ class Stretch:
         kept, split, weight = weigh_sides(
             self.tables.summaries[channel], self.slots, self._usable(channel), gap
         )
-        if self.tables.kinds[channel] == WANDERING:
-            weight *= WANDERING_SHAPES
         return weight * shape_test(centred(self._gram(channel, family), kept), split) if weight else 0.0
 
 

@@ -20,7 +20,7 @@ MOST_BLOCKS = 256
 WALKS = np.array([0.0, 0.002, 0.008, 0.03, 0.1, 0.3, 0.6, 1.0])
 # How much a poor fit counts against a share of wander. At 1 this is the likelihood-ratio test, which
 # cannot tell any step in a short stretch from a lively walk; more says that most feeds do not wander.
-DOUBT, DOUBT_WHEN_WANDERING = 4.0, 1.5
+DOUBT = 4.0
 WANDER_FIT = 4.0  # the gain in deviance at which wander is taken as shown
 WHITE_FREEDOM = 16  # degrees of freedom that uncorrelated observations within blocks add to the noise
 LARGEST_RATIO = 1e12  # for a step between two constants
@@ -81,7 +81,6 @@ def weigh_step(
     offset: float,
     floor: float,
     white: bool,
-    doubt: float,
 ) -> float:
     """The z-score of the step between the first `left` and the last `right` values.
 
@@ -105,13 +104,13 @@ def weigh_step(
         scores[walk] = (freedom - 0.5) * math.log1p(ratio / freedom)  # Student's t², as a normal z²
     least = np.inf
     for walk in range(len(WALKS)):
-        least = min(least, scores[walk] + doubt * (deviances[walk] - best))
+        least = min(least, scores[walk] + DOUBT * (deviances[walk] - best))
     return math.sqrt(least)
 
 
 @kernel
 def level_test(
-    summary: Floats, noise: Floats, first: int, last: int, white: bool, apart: float, doubt: float
+    summary: Floats, noise: Floats, first: int, last: int, white: bool, apart: float
 ) -> tuple[float, int]:
     """The best z-score of a step inside one of blocks `first` to `last`, and that block.
 
@@ -149,7 +148,7 @@ def level_test(
         tried, left, right = block, earlier[block], count - earlier[block + 1]
         floor = floors[left] / left**2.0 + (floors[count] - floors[count - right]) / right**2.0
         floor += wander_of(forward, left - 1) * apart * (1 + apart / left) if apart > 0 else 0.0
-        score = weigh_step(forward, backward, left, right, offset, floor, white, doubt)
+        score = weigh_step(forward, backward, left, right, offset, floor, white)
         if score > best:
             best, where = score, block
     return best, where

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-# A stream is looked at again and again in several ways, so one look must err about once in a billion.
-CONFIRM = {1: 8.5, 2: 7.0, 3: 6.0, 4: 5.3, 5: 4.6}
+# A stream is looked at again and again in several ways, so one look must err about once in a hundred million.
+CONFIRM = {1: 8.0, 2: 6.6, 3: 5.6, 4: 5.0, 5: 4.4}
 USUAL_BLOCKS = 100  # in a whole series with the default min_segment
 
 
@@ -23,12 +23,12 @@ class Thresholds:
     @property
     def suggest(self) -> float:
         """To announce a provisional change."""
-        return self.confirm - 1.0
+        return self.confirm - 0.6
 
     @property
     def hold(self) -> float:
-        """To keep a provisional change, or to confirm one that leads back to the normal regime."""
-        return self.confirm - 2.0
+        """To keep a provisional change."""
+        return self.confirm - 1.6
 
     @property
     def keep(self) -> float:
@@ -38,17 +38,22 @@ class Thresholds:
     @property
     def unlike(self) -> float:
         """To tell a segment from a remembered regime: a single look, but often at few observations."""
-        return self.confirm - 1.0
+        return self.confirm - 0.6
 
     @property
     def plain(self) -> float:
-        """Beyond chance: such a change is never retracted, and such a fault can be seen to fade."""
+        """Beyond chance: such a change is never retracted."""
         return 1.5 * self.confirm
 
     @property
     def overwhelming(self) -> float:
         """To announce that one fault has given way to another, where both are just "abnormal"."""
         return 2 * self.confirm
+
+    @property
+    def strictness(self) -> float:
+        """The factor on a penalty, which is on the scale of a squared z-score."""
+        return (self.confirm / CONFIRM[3]) ** 2
 
     def whole(self, blocks: int) -> float:
         """For a whole series, looked at once. It rises with the length, faster than normal tails ask."""

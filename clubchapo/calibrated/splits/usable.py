@@ -10,17 +10,16 @@ import numpy as np
 from clubchapo.calibrated.scale import SIDE
 from clubchapo.calibrated.tables.channels import select
 from clubchapo.calibrated.tables.ring import Slots
-from clubchapo.calibrated.tables.summaries import COVERED, LEVEL, PRESENT, REPEATS, SPREAD
+from clubchapo.calibrated.tables.summaries import COVERED, LEVEL, PRESENT, SPREAD
 from clubchapo.jit import kernel, zeros
 from clubchapo.window import Floats
 
 ENOUGH_COVER = 0.7  # of a block and its history must be present
 EVEN_COVER = 0.06  # and two sides' shares of present values must be this close
 JOLT = 8.0  # a move between blocks of this many times the upper quartile of moves is a jolt
-# The words of a coarsely rounded channel follow its level, and a level that moves brings other small
-# differences along. The summaries judge those moves, knowing about wander, so words and lags count for less
-# where over half the values repeat or the sides' levels are this many standard errors apart.
-COARSE, MOVED, DISCOUNT = 0.5, 3.0, 0.6
+# A level that moves brings other small differences along. The summaries judge those moves, knowing about
+# wander, so words and lags count for less where the sides' levels are this many standard errors apart.
+MOVED, DISCOUNT = 3.0, 0.6
 BURST, LASTING = 7.0, 0.4  # of a step this many usual moves high, this share must remain SIDE blocks away
 
 
@@ -65,8 +64,8 @@ def usable_blocks(summaries: Floats, slots: Slots, history: int) -> Slots:
 def weigh_sides(summaries: Floats, slots: Slots, usable: Slots, gap: int) -> tuple[Slots, int, float]:
     """The slots of the usable blocks, less block `gap`; how many lie before it; the weight of their words."""
     kept = zeros(len(slots), np.int64)
-    sums = zeros((5, 2))
-    blocks, present, repeats, levels, squares = sums[0], sums[1], sums[2], sums[3], sums[4]
+    sums = zeros((4, 2))
+    blocks, present, levels, squares = sums[0], sums[1], sums[2], sums[3]
     count = 0
     for block in usable:
         own = summaries[slots[block]]
@@ -76,7 +75,6 @@ def weigh_sides(summaries: Floats, slots: Slots, usable: Slots, gap: int) -> tup
             count += 1
             blocks[side] += 1
             present[side] += own[PRESENT]
-            repeats[side] += own[REPEATS]
             levels[side] += level
             squares[side] += level * level
     split = int(blocks[0])
@@ -86,9 +84,4 @@ def weigh_sides(summaries: Floats, slots: Slots, usable: Slots, gap: int) -> tup
     for side in range(2):
         levels[side] /= blocks[side]
         error += (squares[side] / blocks[side] - levels[side] ** 2.0) / (blocks[side] - 1)
-    coarse = repeats[0] > COARSE * blocks[0] and repeats[1] > COARSE * blocks[1]
-    return (
-        kept[:count],
-        split,
-        DISCOUNT if coarse or (levels[0] - levels[1]) ** 2.0 > MOVED**2.0 * error else 1.0,
-    )
+    return kept[:count], split, DISCOUNT if (levels[0] - levels[1]) ** 2.0 > MOVED**2.0 * error else 1.0

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-
 import numpy as np
 
-from clubchapo.calibrated.regimes.memory import SAMPLE_BLOCKS, Comparer, Sample, take_sample
+from clubchapo.calibrated.regimes.clusters import Boundary
+from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, Sample, take_sample
 from clubchapo.calibrated.scale import LOOKBACK, Scale
-from clubchapo.calibrated.splits.evidence import Stretch
+from clubchapo.calibrated.splits.evidence import SLOPE, Evidence, Stretch
+from clubchapo.calibrated.splits.position import locate
+from clubchapo.calibrated.splits.trends import place_break
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, Kinds
 from clubchapo.calibrated.tables.ring import Tables
+from clubchapo.calibrated.tables.wander import judge_kinds
 from clubchapo.window import Window
+
+ALLY = 0.75  # a channel with this share of the best score, at the same place, has changed too
 
 
 class RecentBlocks:
@@ -46,10 +50,14 @@ class RecentBlocks:
         self.blocks += 1
         return True
 
-    def read_as(self, kinds: Kinds) -> None:
-        """Sets how each channel is read; those that `kinds` does not reach are new."""
-        added = [CATEGORICAL if text else STEADY for text in self.window.categorical[len(kinds) :]]
-        kinds = np.array([*kinds.tolist(), *added], np.int8)
+    def add_new_channels(self) -> None:
+        if added := self.window.categorical[len(self.kinds) :]:
+            kinds = [CATEGORICAL if text else STEADY for text in added]
+            self.kinds, self._tables = np.array([*self.kinds.tolist(), *kinds], np.int8), None
+
+    def judge_wander(self, first: int) -> None:
+        """Decides, by the blocks from `first`, which channels are read through their increments."""
+        kinds = judge_kinds(self.tables, self.tables.slots(first, self.blocks))
         if kinds.tolist() != self.kinds.tolist():
             self.kinds, self._tables = kinds, None
 
@@ -72,8 +80,27 @@ class RecentBlocks:
             regime, window.values(window.oldest, window.stop), start, stop - first, stop, self.scale
         )
 
-    def comparer(self, first: int, stop: int, jumped: Collection[int]) -> Comparer:
-        return Comparer(self.sample(0, first, stop), self.scale, self.kinds, jumped)
+    def boundary(
+        self, stretch: Stretch, evidence: list[Evidence], hold: float, near: int | None = None
+    ) -> Boundary:
+        """Where the best evidence in a stretch points. A revision stays `near`, to keep its identity.
+
+        A bend that scores `hold` is trusted for the place, since other tests only see it once it has climbed.
+        """
+        size, best = self.scale.block, max(evidence)
+        allies = (e for e in evidence if e.score >= ALLY * best.score and abs(e.block - best.block) <= 1)
+        channels = sorted({e.channel for e in allies})
+        origin = (self.blocks - len(stretch)) * size
+        low, high = 2 * size, len(stretch.values) - 2 * size
+        if near is not None:
+            leeway = self.scale.min_segment - 1
+            low, high = max(low, near - origin - leeway), min(high, near - origin + leeway)
+        if bends := [found for found in evidence if found.family == SLOPE and found.score >= hold]:
+            _, block, channel, _ = max(bends)
+            row = min(max(place_break(stretch.values[:, channel], block * size, size), low), high)
+        else:
+            row = locate(stretch.values, best.block * size, size, (low, high), channels, self.kinds)
+        return Boundary(origin + row, best.score, channels, reviews=0)
 
     def _count(self, tables: Tables, block: int) -> None:
         oldest = self.window.oldest

@@ -9,9 +9,9 @@ from clubchapo.jit import inner_kernel, kernel, zeros
 from clubchapo.window import Floats
 
 # A block's summaries. SHARES onwards are its agreements with the next channels, or its categories' shares.
-# PRESENT is the share of values that are not missing, COVERED the same with the block's history, and
-# REPEATS the share that equal the one before. LAG_ONE is the autocorrelation at lag one.
-PRESENT, COVERED, REPEATS, LAG_ONE, SPREAD, LEVEL, SHARES = range(7)
+# PRESENT is the share of values that are not missing, COVERED the same with the block's history.
+# LAG_ONE is the autocorrelation at lag one.
+PRESENT, COVERED, LAG_ONE, SPREAD, LEVEL, SHARES = range(6)
 MOST_SHARES = 16  # so that the cost grows with the channels, not their square; all pairs up to 33 channels
 
 
@@ -21,11 +21,10 @@ def summarise_level(
 ) -> None:
     """The block's winsorised mean, mean absolute deviation and lag-one autocorrelation."""
     present, spare = zeros(size), zeros(size)
-    count = repeats = 0
+    count = 0
     for t in range(start, start + size):
         if values[t, channel] == values[t, channel]:
             present[count] = spare[count] = min(max(values[t, channel], -HUGE), HUGE)
-            repeats += count > 0 and present[count] == present[count - 1]
             count += 1
     summaries[PRESENT] = count / size
     if count == 0:
@@ -41,7 +40,7 @@ def summarise_level(
         squares += (present[t] - mean) ** 2.0
         gaps += abs(present[t] - mean)
         steps += (present[t] - present[max(t - 1, 0)]) ** 2.0
-    summaries[LEVEL], summaries[SPREAD], summaries[REPEATS] = low + mean, gaps / count, repeats / count
+    summaries[LEVEL], summaries[SPREAD] = low + mean, gaps / count
     summaries[LAG_ONE] = 1 - steps / (2 * squares) if squares > 0 else 0.0
     noise[LEVEL] = squares / (count * max(count - 1, 1)) + (ROUNDING * low) ** 2.0
     noise[SPREAD] = noise[LEVEL] / 2

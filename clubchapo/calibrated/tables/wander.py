@@ -10,11 +10,13 @@ from clubchapo.window import Floats
 
 FEWEST_BLOCKS = 8
 # A channel wanders if its level moves from block to block this many times as far as independent values
-# would make it, and this many times as far again over three blocks, which a short memory or cycle does not.
+# would make it, and this many times as far again over each of these numbers of blocks, which a short memory
+# or a cycle does not.
 RESTLESS, GROWING = 1.8, 1.45
+NEAREST, FARTHEST = 3, 8
 RELENT = 0.75  # a wandering channel counts as steady again only below this share of either threshold
 
-NOTE = "wanders, so only its increments and sudden jumps count"
+NOTE = "wanders, so only its increments, its slope and sudden jumps count"
 
 
 @kernel
@@ -35,12 +37,13 @@ def judge_kinds(tables: Tables, slots: Slots) -> Kinds:
     kinds = tables.kinds.copy()
     if len(slots) < FEWEST_BLOCKS:
         return kinds
+    lags = range(NEAREST, max(NEAREST, min(FARTHEST, len(slots) // 2)) + 1)
     for channel, kind in enumerate(kinds.tolist()):
         if kind != CATEGORICAL:
-            near, far = (typical_move(tables.summaries[channel], slots, lag) for lag in (1, 3))
+            near, *later = (typical_move(tables.summaries[channel], slots, lag) for lag in (1, *lags))
             chance = typical_move(tables.noise[channel], slots, 0) ** 0.5
             threshold = RELENT if kind == WANDERING else 1.0
-            wanders = near > threshold * RESTLESS * chance and far > threshold * GROWING * near
+            wanders = near > threshold * RESTLESS * chance and min(later) > threshold * GROWING * near
             kinds[channel] = WANDERING if wanders else STEADY
     return kinds
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from clubchapo.calibrated.candidates import screen
 from clubchapo.calibrated.candidates.screen import FEWEST_BEFORE, TAILS, Screen, scan_shapes, scan_summaries
 from clubchapo.calibrated.scale import Scale
 from clubchapo.calibrated.splits.evidence import SUMMARIES
@@ -41,6 +42,21 @@ def test_a_scan_at_shapes_is_an_analysis_of_variance(first, count):
         ratio = ((own**2).sum() - within) / (within / (count - 2))
         scores.append(normal_score(ratio, directions, directions * (count - 2)))
     assert scan_shapes(cells @ cells.T, first, count) == pytest.approx((max(scores), directions))
+
+
+@pytest.mark.parametrize("stop", [21, 24, 32])
+@pytest.mark.parametrize("trigger", [4.5, 30.0, 1e9])
+def test_a_scan_calls_a_test_above_its_trigger_or_when_due_and_moves_the_trigger(stop, trigger):
+    summaries = np.random.default_rng(0).normal(size=(1, CAPACITY, LAG_ONE + 1))
+    summaries[0, stop - 3 : stop] += 9
+    still, triggers = np.zeros((1, CAPACITY, CAPACITY), np.int32), np.full((1, 3), trigger)
+    called, score = np.zeros((1, 3), bool), scan_summaries(summaries[0], 0, stop)
+    screen.scan(summaries, still, still, 0, stop, triggers, called)
+    expected = score > trigger or stop % screen.REGULAR[SUMMARIES] == 0
+    ceiling = screen.HASTE * trigger if expected else trigger
+    moved = min(screen.AGAIN * score, ceiling) if expected or stop % screen.OFTEN == 0 else trigger
+    assert called.tolist() == [[expected, False, False]]
+    assert triggers[0, SUMMARIES] == pytest.approx(moved)
 
 
 def test_a_fresh_step_calls_for_a_test_of_its_channel_alone():

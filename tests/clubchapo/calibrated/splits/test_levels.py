@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 
-from clubchapo.calibrated.splits.levels import DOUBT, WALKS, WHITE_FREEDOM, level_test, run_filter, wanders
+from clubchapo.calibrated.splits.levels import (
+    DOUBT,
+    WALKS,
+    WANDER_FIT,
+    WHITE_FREEDOM,
+    level_test,
+    run_filter,
+    wander_of,
+    wanders,
+)
 
 COUNT, GAP = 40, 17
 
@@ -49,8 +58,18 @@ def test_a_step_scores_as_under_its_least_favourable_wander(summary, white, nois
     summary[5] = np.nan
     before, after = np.delete(summary[:GAP], 5), summary[GAP + 1 :]
     floor, freedom = noise / len(before) + noise / len(after), COUNT - 4 + white * WHITE_FREEDOM
-    found = level_test(summary, np.full(COUNT, noise), 3, COUNT - 4, white, 0.0, DOUBT)
+    found = level_test(summary, np.full(COUNT, noise), 3, COUNT - 4, white, 0.0)
     assert found == (pytest.approx(slow_score(before, after, floor, freedom), rel=1e-5), GAP)
+
+
+@pytest.mark.parametrize("pace", [0.0, 0.3, 3.0])
+def test_the_wander_is_that_of_the_likeliest_share_if_it_beats_none_by_enough(pace):
+    noise, steps = np.random.default_rng(1).normal(size=(2, COUNT))
+    series = noise + pace * steps.cumsum()
+    _, _, squares, determinants = np.array([slow_fit(series, walk) for walk in WALKS]).T
+    best = np.argmin((COUNT - 1) * np.log(squares) + determinants - WANDER_FIT * (WALKS == 0))
+    expected = WALKS[best] * squares[best] / (COUNT - 1)
+    assert wander_of(run_filter(series, COUNT, False), COUNT - 1) == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_walk_wanders_and_its_increments_do_not():

@@ -1,41 +1,57 @@
-"""The stored form of the streaming engine: decisions and raw samples, never tables."""
+"""What the streaming engine knows, and its stored form: decisions and raw samples, never tables."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from clubchapo.calibrated.regimes.memory import SAMPLE_BLOCKS, Sample
-from clubchapo.calibrated.splits.evidence import FAMILIES
-from clubchapo.calibrated.streaming.regimes import Boundary
+from clubchapo.calibrated.candidates.screen import Screen
+from clubchapo.calibrated.regimes.clusters import Boundary, Clusters
+from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, Sample
+from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE
+from clubchapo.calibrated.streaming.recent import RecentBlocks
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, WANDERING
 from clubchapo.checks import array, number, require, whole
 
-if TYPE_CHECKING:
-    from clubchapo.calibrated.streaming.engine import CalibratedEngine
+
+class State:
+    """All that later answers depend on, besides the window.
+
+    Attributes:
+        boundaries: The start of the last segment that began before the window, and of all later ones.
+        provisional: A further change that is not yet confirmed.
+        score: The latest evidence for a new change.
+        warm: Whether an answer has been given.
+    """
+
+    def __init__(self, recent: RecentBlocks, clusters: Clusters) -> None:
+        self.recent, self.clusters, self.screen = recent, clusters, Screen()
+        self.boundaries = [Boundary(0, 0.0)]
+        self.provisional: Boundary | None = None
+        self.score, self.warm = 0.0, False
 
 
-def state_of(engine: CalibratedEngine) -> dict[str, Any]:
+def write_state(engine: State) -> dict[str, Any]:
     return {
         "blocks": engine.recent.blocks,
         "kinds": engine.recent.kinds.tolist(),
         "boundaries": [vars(boundary) for boundary in engine.boundaries],
         "provisional": engine.provisional and vars(engine.provisional),
-        "normal": engine.regimes.normal,
-        "samples": [vars(sample) for sample in engine.regimes.memory.samples],
-        "limits": engine.limits,
+        "samples": [vars(sample) for sample in engine.clusters.samples],
         "triggers": engine.screen.triggers,
         "held": engine.screen.held,
         "score": engine.score,
         "warm": engine.warm,
-        "routine_until": engine.routine_until,
     }
 
 
-def restore(engine: CalibratedEngine, state: dict[str, Any]) -> None:
-    """Kernels check no bounds, so everything that they will index by is checked here."""
-    recent, window = engine.recent, engine.window
+def read_state(engine: State, state: dict[str, Any]) -> None:
+    """Kernels check no bounds, so everything that they will index by is checked here.
+
+    Format 1 also has `normal`, `limits` and `routine_until`, which are not needed.
+    """
+    recent, window = engine.recent, engine.recent.window
     scale = recent.scale
     unread = window.stop - window.oldest - min(window.stop, scale.lookback - scale.block)
     earliest = (window.stop - unread) // scale.block if window.oldest else 0
@@ -67,13 +83,7 @@ def restore(engine: CalibratedEngine, state: dict[str, Any]) -> None:
     require(engine.boundaries[0].reviews is None and indices == sorted(set(indices)), "the boundaries")
     require(all(found.channels for found in engine.boundaries[1:]), "the boundaries' channels")
     engine.provisional = None if state["provisional"] is None else boundary(state["provisional"])
-    engine.regimes.normal = whole(state["normal"])
-    engine.regimes.memory.samples = [sample(fields) for fields in state["samples"]]
-    if state["limits"] is not None:
-        engine.limits = array(state["limits"], 2, range(1, channels + 1), range(1, 64))
+    engine.clusters.samples = [sample(fields) for fields in state["samples"]]
     engine.screen.triggers = array(state["triggers"], range(channels + 1), len(FAMILIES))
-    engine.screen.held = [
-        (whole(c, 0, channels - 1), whole(f, 0, len(FAMILIES) - 1)) for c, f in state["held"]
-    ]
+    engine.screen.held = [(whole(c, 0, channels - 1), whole(f, 0, SLOPE)) for c, f in state["held"]]
     engine.score, engine.warm = number(state["score"]), bool(state["warm"])
-    engine.routine_until = whole(state["routine_until"])

@@ -1,0 +1,52 @@
+"""Lists the changes in a whole series' tables, in overlapping spans of blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from clubchapo.calibrated.candidates.partition import find_changes
+from clubchapo.calibrated.scale import SIDE, Scale
+from clubchapo.calibrated.splits.evidence import Evidence, Stretch
+from clubchapo.calibrated.tables.channels import Kinds
+from clubchapo.calibrated.tables.ring import Tables
+from clubchapo.calibrated.tables.wander import judge_kinds
+from clubchapo.window import Floats
+
+SPAN = 128  # blocks examined at once; the work grows with the cube of it
+SETTLED = 96  # changes later in a span than this are looked for again in the next
+
+
+def search_spans(
+    values: Floats, kinds: Kinds, scale: Scale, threshold: float, progress: Callable[[int], object]
+) -> tuple[list[Evidence], Kinds]:
+    """The blocks that hold changes, and how each channel was mostly read.
+
+    `progress` is told how many rows are done.
+    """
+    total, size = len(values) // scale.block, scale.block
+    tables = Tables(scale, kinds, min(total, SPAN))
+    changes: list[Evidence] = []
+    readings = []
+    start = counted = 0
+    while True:
+        stop = min(total, start + SPAN)
+        slots = tables.slots(start, stop)
+        for block in range(counted, stop):
+            tables.count(block, values, block * size)
+        counted = stop
+        if ((kinds := judge_kinds(tables, slots)) != tables.kinds).any():
+            tables.kinds = kinds
+            for block in range(start, stop):
+                tables.count(block, values, block * size)
+        readings.append(kinds)
+        found = find_changes(Stretch(tables, slots, values[start * size : stop * size]), threshold)
+        settled = [
+            c for c in found if (stop == total or c.block < SETTLED) and (not start or c.block >= SIDE)
+        ]
+        changes += [change._replace(block=start + change.block) for change in settled]
+        if stop == total:
+            return changes, np.sort(readings, axis=0)[len(readings) // 2]
+        start = max(start + SPAN // 2, changes[-1].block + 1 if changes else 0)
+        progress(start * size)

@@ -1,0 +1,44 @@
+"""A stream with any number of regimes but two."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import clubchapo
+from tests.support.feeds import announced, levels, noise, replay, standing
+
+STORED = Path(__file__).parent.parent / "fixtures" / "auto-1.tracker"
+
+
+@pytest.mark.parametrize("slopes", [(0, 0.02), (0.02, 0), (0.05, -0.05), (1, 1.5), (0, 0.02, 0, -0.02)])
+def test_a_change_of_slope_starts_a_new_regime(slopes):
+    values = noise(0, 2000 * len(slopes)) + np.repeat(slopes, 2000).cumsum()
+    changes = standing(replay(values, regimes=None)[1])
+    assert [change.index for change in changes] == pytest.approx(2000 * np.arange(1, len(slopes)), abs=100)
+    assert [change.regime for change in changes] == list(range(1, len(slopes)))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [noise(0, 20_000) + np.arange(20_000) / 50, noise(0, 20_000).cumsum(), np.sin(np.arange(20_000) / 500)],
+    ids=["trend", "walk", "smooth cycle"],
+)
+def test_a_steady_trend_a_walk_and_a_slow_cycle_are_one_regime(values):
+    assert announced(replay(values, regimes=None)[1]) == ["regime-0"]
+
+
+def test_a_stored_tracker_goes_on_with_the_same_events():
+    values = noise(0, 3000) + np.repeat([0, 0.05, 0], 1000).cumsum()
+    kept = stored = clubchapo.Tracker(regimes=None, min_segment=100)
+    for part in np.split(values, 50):
+        stored = clubchapo.Tracker.from_bytes(stored.to_bytes())
+        assert stored.update(part) == kept.update(part)
+    assert len(kept.segments()) == 3
+
+
+def test_a_tracker_stored_in_format_1_keeps_its_regimes():
+    """It has seen levels 0, 9 and −9 for 300 observations each."""
+    tracker = clubchapo.Tracker.from_bytes(STORED.read_bytes())
+    assert [segment.regime for segment in tracker.segments()] == [0, 1, 2]
+    assert announced(tracker.update(levels(1, [-9, 9, 0, 20], 200))) == ["regime-1", "regime-0", "regime-3"]
