@@ -23,7 +23,7 @@ def open_reader(values: Values, path: str | None) -> Reader:
     given, follow = values.of(FILE), bool(values.get("follow"))
     if path is not None:
         if flags := values.flags(PROMETHEUS):
-            raise SettingsError(f"{flags[0]} is for reading Prometheus in place of a FILE; give one or the other")
+            raise SettingsError(f"{flags[0]} is for Prometheus in place of a FILE; give one or the other")
         return Reader(Source(path, follow), FileOptions(**given, labels=values.get("labels")), say)
     if values.get("prometheus") is None:
         raise SettingsError("give a FILE, - for standard input, or --prometheus URL with --query")

@@ -47,5 +47,9 @@ WHOLE_SERIES = Group(
         Option("regimes", REGIMES, MOST_REGIMES, default="auto"),
         SENSITIVITY,
         METHOD,
+        COUNTERS,
+        GAUGES,
+        NUMBERS,
+        CATEGORIES,
     ),
 )

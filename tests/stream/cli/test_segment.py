@@ -61,3 +61,11 @@ def test_progress_shows_in_a_terminal_only(clubchapo, step_file, monkeypatch):
     assert "%" not in clubchapo("segment", step_file).err
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     assert re.search(r"Reading.*100%.*Segmenting.*100%", clubchapo("segment", step_file).err, re.DOTALL)
+
+
+def test_a_column_of_fractions_can_be_named_as_categories(clubchapo, tmp_path, step):
+    (tmp_path / "v.csv").write_text(
+        "version\n" + "".join("1.10\n" if value > 4 else "1.1\n" for value in step)
+    )
+    (result,) = clubchapo("segment", "v.csv", "--categories", "version", "--json").lines
+    assert result["segments"][1]["cause"][0]["kind"] == "mix"
