@@ -15,7 +15,7 @@ if sys.platform != "win32":  # where nothing is measured, so no limit is kept
     import resource
 
 PAGE_BYTES = mmap.PAGESIZE
-UNLIMITED = 2**63
+RESIDENT_SHARE = 0.5  # of the address space left; threads and the allocator reserve much that they never use
 
 _malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
@@ -41,14 +41,16 @@ def present() -> Footprint:
     return Footprint(resident, virtual, data)
 
 
-def allowed(max_memory: int | None, root: Path = Path("/")) -> Footprint:
-    """The least of `max_memory`, the container's limit and the machine's memory; and those of `ulimit`."""
+def allowed(max_memory: int | None, root: Path = Path("/")) -> int:
+    """Resident bytes: the least of `max_memory`, the container's limit, the machine's, and `ulimit`'s."""
     if sys.platform == "win32":
-        return Footprint(max_memory or UNLIMITED, UNLIMITED, UNLIMITED)
-    machine = PAGE_BYTES * os.sysconf("SC_PHYS_PAGES")
-    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    virtual, data = (UNLIMITED if limit == resource.RLIM_INFINITY else limit for limit in limits)
-    return Footprint(min(machine, max_memory or machine, *_cgroup_limits(root)), virtual, data)
+        return max_memory or sys.maxsize
+    machine, now = PAGE_BYTES * os.sysconf("SC_PHYS_PAGES"), present()
+    limits = [machine, max_memory or machine, *_cgroup_limits(root)]
+    for kind, taken in ((resource.RLIMIT_AS, now.virtual), (resource.RLIMIT_DATA, now.data)):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limits.append(now.resident + int(RESIDENT_SHARE * (limit - taken)))
+    return min(limits)
 
 
 def give_back() -> None:

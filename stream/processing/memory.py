@@ -61,10 +61,8 @@ class Memory:
         self.lock = threading.RLock()
         self.folder, self._max_awake = options.spill_dir, options.max_awake or math.inf
         footprint.give_back()
-        self._start, self._allowed = footprint.present(), footprint.allowed(options.max_memory)
-        taken, self.limit = min(
-            zip(self._start, self._allowed, strict=True), key=lambda pair: pair[1] - pair[0]
-        )
+        self._start = taken = footprint.present().resident
+        self.limit = footprint.allowed(options.max_memory)
         self.room = max(self.limit - taken, LEAST_ROOM)
         if guarded and self.limit - taken < LEAST_ROOM:
             raise SettingsError(
@@ -126,8 +124,7 @@ class Memory:
 
     def used(self) -> float:
         """The share of the room that is taken."""
-        measures = zip(footprint.present(), self._start, self._allowed, strict=True)
-        return max((now - start) / max(most - start, 1) for now, start, most in measures)
+        return (footprint.present().resident - self._start) / self.room
 
     def shortage(self) -> str:
         """What to tell whoever is refused."""

@@ -170,7 +170,7 @@ def test_the_containers_limit_is_the_default(tmp_path, groups, files):
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert [footprint.allowed(given, tmp_path).resident for given in (None, 5, 10**9)] == [
+    assert [footprint.allowed(given, tmp_path) for given in (None, 5, 10**9)] == [
         700_000,
         5,
         700_000,
