@@ -55,3 +55,16 @@ class Buckets:
 
     def _ends(self, first: NDArray[T], last: NDArray[T]) -> NDArray[T]:
         return np.column_stack([first, last])[self._kept]
+
+
+def envelope(index: NDArray[np.integer], column: Floats) -> tuple[Floats, Floats]:
+    """Where a history is already thinned, the least and greatest value around each row; elsewhere NaN.
+
+    Two rows that are further apart than neighbours are the ends of a bucket, and hold its extremes.
+    """
+    apart = np.diff(index) > 1
+    firsts = np.flatnonzero(np.diff(apart.astype(int), prepend=0) == 1)
+    least, greatest = np.full((2, len(column)), np.nan)
+    least[firsts] = least[firsts + 1] = column[firsts]
+    greatest[firsts] = greatest[firsts + 1] = column[firsts + 1]
+    return least, greatest

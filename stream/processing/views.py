@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from clubchapo import ChangePoint, Signal, Status, format_time
+from clubchapo import ChangePoint, History, Signal, Status, format_time
 from stream.processing.processor import Processor
 from stream.processing.series import Series
-from stream.processing.thinning import Buckets
+from stream.processing.thinning import Buckets, envelope
 from stream.processing.timeline import Change
 
 if TYPE_CHECKING:
@@ -63,6 +63,9 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
         "window": window,
         "missing": present.missing,
         "disorder": present.disorder,
+        "copies": present.copies,
+        "late": present.late,
+        "counters": present.counters,
         "segments": [
             part.to_dict()
             | {"start_time": _time(times.get(part.start)), "end_time": _time(times.get(part.end))}
@@ -82,23 +85,22 @@ def history(
         if series is None:
             return None
         processor.settle(series)
-        past = None if series.fault else series.tracker.recent()
-    if past is None or not len(past.values):
+        past = None if series.fault else series.tracker.history()
+    if past is None or not len(past.index):
         return {"first": 0, "channel_count": 0, "index": [], "time": None, "channels": []}
-    index = past.start + np.arange(len(past.values))
-    stop = len(index) if end is None else int(np.searchsorted(index, end)) + 1
-    rows = slice(max(int(np.searchsorted(index, start)) - 1, 0), stop)
-    buckets = Buckets(index[rows], points)
-    places = {channel: at for at, channel in enumerate(past.channels)}
+    stop = len(past.index) if end is None else int(np.searchsorted(past.index, end)) + 1
+    rows = slice(max(int(np.searchsorted(past.index, start)) - 1, 0), stop)
+    buckets = Buckets(past.index[rows], points)
+    columns = {channel: at for at, channel in enumerate(past.channels)}
     return {
-        "first": int(index[0]),
-        "channel_count": len(places),
-        "index": index[rows][buckets.rows].tolist(),
+        "first": int(past.index[0]),
+        "channel_count": len(columns),
+        "index": past.index[rows][buckets.rows].tolist(),
         "time": None if past.times is None else past.times[rows][buckets.rows].tolist(),
         "channels": [
-            _channel(channel, past.values[rows, places[channel]], past.categories.get(channel), buckets)
-            for channel in dict.fromkeys(channels or places)
-            if channel in places
+            _past_channel(past, columns[channel], rows, buckets)
+            for channel in dict.fromkeys(channels or columns)
+            if channel in columns
         ],
     }
 
@@ -205,6 +207,21 @@ def _thinned(signal: Signal, points: int) -> dict[str, Any]:
             _channel(name, column, signal.categories.get(name), buckets)
             for name, column in zip(signal.channels, signal.values.T, strict=True)
         ],
+    }
+
+
+def _past_channel(past: History, at: int, rows: slice, buckets: Buckets) -> dict[str, Any]:
+    name, column = past.channels[at], past.values[:, at]
+    least, greatest = envelope(past.index, column)
+    if name in past.categories:  # the extremes of codes say nothing of their shares
+        column = np.where(np.isnan(least), column, np.nan)
+        least = greatest = np.full_like(column, np.nan)
+    return _channel(name, column[rows], past.categories.get(name), buckets) | {
+        "least": buckets.least(least[rows]).tolist(),
+        "greatest": buckets.greatest(greatest[rows]).tolist(),
+        "low": buckets.least(past.low[rows, at]).tolist(),
+        "high": buckets.greatest(past.high[rows, at]).tolist(),
+        "rate": name in past.counters,
     }
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from clubchapo import Settings, Tracker
+from clubchapo import Settings
 from stream.decode.readings import Readings
-from stream.demo.simulation import FLEET, ROUND
+from stream.demo.simulation import ROUND, SENSORS
 from stream.embedded.options import EmbeddedOptions
 from stream.embedded.service import EmbeddedService
 from stream.http.options import HttpOptions
@@ -51,44 +51,34 @@ def visiting(browser, url, **options):
     assert all(request.startswith("http://127.0.0.1:") for request in requests)
 
 
-def service_in(folder, settings_for=lambda name: Settings(), **http):
+def service_in(folder, settings_for=lambda name: Settings(), processing=None, **http):
     options = HttpOptions(**{"listen": "127.0.0.1:0", **http})
     return EmbeddedService(
-        settings_for, ProcessingOptions(), EmbeddedOptions(Path(folder, "state.db")), options
+        settings_for, processing or ProcessingOptions(), EmbeddedOptions(Path(folder, "state.db")), options
     )
 
 
-def send(service, name, columns):
-    """The columns as one observation a second, up to now."""
+def send(service, name, columns, ago=0):
+    """The columns as one observation a second, up to now or some seconds ago."""
     count = len(next(iter(columns.values())))
-    service.submit([Readings(name, columns, times=time.time() // 1 + np.arange(-count, 0))]).result(PATIENCE)
-
-
-def with_provisional_change(draw, settings):
-    """A series from `draw(random)`, cut where it has a confirmed change and then a provisional one."""
-    for seed in range(50):
-        columns, tracker = draw(np.random.default_rng(seed)), Tracker.from_settings(settings)
-        for start in range(0, len(next(iter(columns.values()))), settings.every):
-            tracker.update({name: cells[start : start + settings.every] for name, cells in columns.items()})
-            if [change.status for change in tracker.changes()] == ["confirmed", "provisional"]:
-                return {name: cells[: tracker.count] for name, cells in columns.items()}
-    raise AssertionError("no series had a provisional change")
+    service.submit([Readings(name, columns, times=time.time() // 1 + np.arange(-count, 0) - ago)]).result(
+        PATIENCE
+    )
 
 
 def failing_pump(random):
-    faulty = np.repeat([False, True, False], [1500, 1000, 600])
-    faulty = faulty * random.uniform(0.5, 1.2)  # so that some recoveries take a while to confirm
+    faulty = np.repeat([False, True, False, True], [1500, 70, 1000, 190])
     return {
-        "flow": random.normal(32 - 1.5 * faulty, 0.45).round(2),
-        "vibration": random.normal(2.1, 0.08 + 0.16 * faulty).round(3),
         "pressure": random.normal(0.38, 0.02, len(faulty)).round(3),
+        "vibration": random.normal(2.1, 0.08 + 0.16 * faulty).round(3),
+        "flow": random.normal(32 - 4 * faulty, 0.45).round(2),
     }
 
 
 def send_plant(service):
     random = np.random.default_rng(0)
-    send(service, "boiler-feed-pump", with_provisional_change(failing_pump, Settings()))
-    for series in FLEET:
+    send(service, "boiler-feed-pump", failing_pump(random))
+    for series in SENSORS:
         send(service, series.name, series.round(random))
     for kind in ("chiller", "compressor", "turbine"):
         for number in range(1, 7):
@@ -99,9 +89,9 @@ def send_plant(service):
 def take_picture(path):
     with tempfile.TemporaryDirectory() as folder, service_in(folder) as service, chromium() as browser:
         send_plant(service)
-        page = browser.new_page(viewport={"width": 1360, "height": 900}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1360, "height": 1010}, device_scale_factor=1.5)
         page.goto(service.url)
-        page.wait_for_selector("td .provisional")
+        page.wait_for_selector("canvas")
         page.screenshot(path=path)
 
 

@@ -4,6 +4,7 @@ import { colour, element, fill, tone, toned } from "./dom.js";
 import { extent } from "./traces.js";
 
 const X_AXIS_PX = 38;
+const TALL_PX = 100;
 const HEADROOM = 0.08;
 const FONT = "11px Inter, system-ui, sans-serif";
 
@@ -32,14 +33,20 @@ export class Chart {
         {
           ...axis,
           size: gutter,
-          space: 26,
+          space: height > TALL_PX ? 30 : 18,
           values: (_plot, splits, _axis, _space, step) => this.drawing.format(splits, step),
         },
       ],
       series: [{}, ...drawing.lines.map((line) => style(line, drawing))],
       hooks: {
-        drawClear: [(plot) => shadeRegimes(plot, this.scene), (plot) => drawBand(plot, this.drawing)],
-        draw: [(plot) => markChanges(plot, this.scene)],
+        drawClear: [
+          (plot) => shadeRegimes(plot, this.scene),
+          (plot) => fillBetween(plot, this.drawing.low, this.drawing.high, colour("band"), `${colour("normal")}50`),
+        ],
+        draw: [
+          (plot) => fillBetween(plot, this.drawing.least, this.drawing.greatest, `${colour("line")}99`, colour("line")),
+          (plot) => markChanges(plot, this.scene),
+        ],
         setCursor: [(plot) => onPoint(this.#readOut(plot))],
       },
     };
@@ -64,25 +71,28 @@ export class Chart {
 
   /** Names the lines, with their values under the pointer, and returns the row that it is on. */
   #readOut({ cursor }) {
-    const { name, unit, why, lines, format, low, high } = this.drawing;
+    const { name, unit, why, lines, format, low, high, least, greatest } = this.drawing;
     const at = (cursor.idx ?? Infinity) < this.scene.history.index.length ? cursor.idx : null;
-    const [least, most] = extentInView(this.scene, this.drawing);
-    const words = (value) => (value === null ? "missing" : format([value], most - least)[0]);
+    const [bottom, top] = extentInView(this.scene, this.drawing);
+    const words = (value) => (value === null ? "missing" : format([value], top - bottom)[0]);
+    const between = (lower, upper) => `${words(lower[at])} to ${words(upper[at])}`;
+    const reading = ({ values }) => (least[at] === null ? words(values[at]) : between(least, greatest));
     const readings = lines.map((line) => {
       const label = line.name === null ? "" : toned(element("span", "name", line.name), line.colour);
-      return element("span", "", label, element("span", "reading", at === null ? "" : words(line.values[at])));
+      return element("span", "", label, element("span", "reading", at === null ? "" : reading(line)));
     });
-    const banded = at !== null && low && low[at] !== null && high[at] !== null;
-    const remark = at === null ? why : banded ? `expected ${words(low[at])} to ${words(high[at])}` : "";
-    const key = low?.some((edge, row) => edge !== null || high[row] !== null) ? element("span", "key band", "Expected") : "";
+    const banded = at !== null && low[at] !== null && high[at] !== null;
+    const remark = at === null ? why : banded ? `expected ${between(low, high)}` : "";
+    const key = low.some((edge, row) => edge !== null || high[row] !== null) ? element("span", "key band", "Expected") : "";
     fill(this.caption, element("span", "name", name), unit, ...readings, element("span", "quiet", remark), key);
     return at;
   }
 }
 
-/** Of the lines and the band. */
-export function extentInView({ rows }, { lines, low, high }) {
-  return extent([...lines.map((line) => line.values), low ?? [], high ?? []].map((column) => column.slice(...rows)));
+/** Of all that is drawn. */
+export function extentInView({ rows }, { lines, low, high, least, greatest }) {
+  const columns = [...lines.map((line) => line.values), low, high, least, greatest];
+  return extent(columns.map((column) => column.slice(...rows)));
 }
 
 /** The segments in view, each with its left edge and width as fractions of the chart. */
@@ -117,9 +127,8 @@ function shadeRegimes({ ctx, bbox }, scene) {
   ctx.restore();
 }
 
-/** A band with one edge reaches the frame on its other side. */
-function drawBand(plot, { low, high }) {
-  if (!low) return;
+/** Fills the space between two edges. Where only one is given, it reaches the frame on the other side. */
+function fillBetween(plot, low, high, fillStyle, strokeStyle) {
   const { ctx, bbox } = plot;
   const x = (row) => plot.valToPos(plot.data[0][row], "x", true);
   const y = (value, frame) => (value === null ? frame : plot.valToPos(value, "y", true));
@@ -132,12 +141,13 @@ function drawBand(plot, { low, high }) {
   ctx.beginPath();
   ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
   ctx.clip();
-  ctx.fillStyle = `${colour("band")}38`;
+  Object.assign(ctx, { fillStyle, strokeStyle, lineWidth: uPlot.pxRatio });
   for (const run of runs) {
     ctx.beginPath();
     for (const row of run) ctx.lineTo(x(row), y(high[row], bbox.top));
     for (const row of run.reverse()) ctx.lineTo(x(row), y(low[row], bbox.top + bbox.height));
     ctx.fill();
+    ctx.stroke();
   }
   ctx.restore();
 }

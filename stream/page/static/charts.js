@@ -110,7 +110,8 @@ export class Charts {
     const drawings = history.channels.toSorted((a, b) => rank(a) - rank(b)).map((channel) => drawing(channel, scene));
     const gutter = Math.max(...drawings.map((each) => gutterFor(scene, each)));
     const edge = range[1] - (LABEL_PX * (range[1] - range[0])) / (width - gutter);
-    scene.ticks = ticks(history, range, Math.max(FEWEST_TICKS, Math.floor((width - gutter) / TICK_PX))).filter(({ at }) => at <= edge);
+    const room = Math.max(FEWEST_TICKS, Math.floor((width - gutter) / TICK_PX));
+    scene.ticks = ticks(history, range, room).filter(({ at }) => at <= edge);
     this.#layOut(scene, drawings, width, gutter);
     showRibbon(scene, width - gutter);
     const [point] = this.#charts.map((chart, at) => chart.update(scene, drawings[at]));
@@ -140,11 +141,11 @@ export class Charts {
 }
 
 function drawing(channel, { series, change, history }) {
-  const { name, low, high, rate } = channel;
+  const { name, rate } = channel;
   const cause = change?.cause.filter((each) => each.channel === name) ?? [];
   const why = cause.length ? causes({ ...change, cause }).replace(`${name} `, (text, at) => (at ? text : "")) : "";
   const unit = rate ? `per ${history.time ? "second" : "observation"}` : "";
-  return { name, low, high, unit, why, ...traces(channel, history.index, series.changes) };
+  return { ...channel, unit, why, ...traces(channel, history.index, series.changes) };
 }
 
 function gutterFor(scene, each) {

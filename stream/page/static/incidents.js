@@ -30,9 +30,9 @@ function row(incident) {
     "a",
     "incident",
     element("span", "name", series),
-    toned(element("span", "pill", standing), ongoing ? "abnormal" : "muted"),
     element("span", "why", causes(incident, 1)),
     element("span", "quiet", place(time, index)),
+    toned(element("span", "pill", standing), ongoing ? "abnormal" : "muted"),
   );
   link.href = linkTo(series, index);
   mark(link);

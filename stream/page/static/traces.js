@@ -9,7 +9,9 @@ const SMOOTHING = 12; // a share is taken over one in this many of the points
 /** `lines` each have a name, a theme colour and values; `format(values, step)` words values. */
 export function traces(channel, index, changes) {
   if (!channel.categories) {
-    return { lines: [{ name: null, colour: "line", values: channel.values }], format: numbers };
+    // The oldest part is drawn as the range that it kept to. A line through its extremes would be a sawtooth.
+    const values = channel.values.map((value, at) => ((channel.least[at + 1] ?? null) === null ? value : null));
+    return { lines: [{ name: null, colour: "line", values }], format: numbers };
   }
   const cuts = changes.map((change) => index.findIndex((at) => at >= change.index)).filter((row) => row > 0);
   const lines = leadingCategories(channel, changes).map((code, position) => ({

@@ -1,6 +1,7 @@
 from urllib.parse import quote
 
 import httpx
+import numpy as np
 import pytest
 
 from clubchapo import ChangePoint, format_time
@@ -78,6 +79,22 @@ def test_history_covers_the_range_asked_for(client, start, end):
     assert (6.0 in channel["values"]) == (start <= 123 <= end)
     if start <= end:
         assert (index[0], index[-1]) == (max(start - 1, 0), min(end, 499))
+
+
+def test_history_reaches_past_the_window_with_the_band_that_a_fault_left(tmp_path):
+    with embedded(tmp_path / "state.db") as service:
+        service.submit([Readings("long", {"value": step(after=3000)})]).result()
+        history = httpx.get(f"{service.url}/v1/history?series=long", timeout=300).json()
+    index, (channel,) = np.array(history["index"]), history["channels"]
+    values, low, high = (np.array(channel[name], float) for name in ("values", "low", "high"))
+    inside = (low <= values) & (values <= high)
+    assert history["first"] == index[0] < 100
+    assert inside[index < STEP_AT - 50].mean() > 0.7
+    assert not inside[index > STEP_AT + 50].any()
+    least, greatest = (np.array(channel[name], float) for name in ("least", "greatest"))
+    old, sent = index < 2000, np.array(step(after=3000))[index]
+    assert ((least - 1e-3 <= sent) & (sent <= greatest + 1e-3))[old].all()
+    assert np.isnan(least[index > 3000]).all()
 
 
 def test_incidents_are_listed_with_their_cause(client):

@@ -77,8 +77,15 @@ def test_see_why_silence_accept_reset_and_lose_an_instance(browser, group):
         expect(page.locator("#state .pill")).to_have_text(["normal", "silenced"])
         page.get_by_role("button", name="Recent incidents").click()
         expect(page.locator(".incident", has_text="ongoing")).to_have_count(1)
+        expect(page.locator(".incident", has_text=pump)).to_contain_text("flow fell")
+        pipeline.settle()
         events = pipeline.events()[pump]
         assert [event["until"] is None for event in events if event["type"] == "silence"] == [False]
+        assert (events[-1]["type"], events[-1]["label"], events[-1]["reason"]) == (
+            "regime",
+            "normal",
+            "accept",
+        )
 
         page.get_by_role("button", name="Series", exact=True).click()
         page.get_by_role("link", name=fan).click()

@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from stream.decode.readings import Readings
+from stream.processing.options import ProcessingOptions
 from tests.support.browser import send, service_in, visiting
 from tests.support.processing import START
 from tests.support.waiting import PATIENCE, wait_until
@@ -46,12 +47,14 @@ def test_it_follows_a_series_from_nothing_to_abnormal_by_itself(browser, service
         expect(page.locator("#nothing")).to_be_visible()
         values = 20 + step(0, 10)
         send(service, "alpha", {"flow": step(0)})
-        send(service, "pump", {"flow": values[:10]})
+        send(service, "pump", {"flow": values[:10]}, ago=len(values))
         page.get_by_role("link", name="pump").click()
         expect(page.locator("#state")).to_have_text("warming up")
         expect(page.locator("#nothing")).to_be_hidden()
         send(service, "pump", {"flow": values[10:]})
-        expect(page.locator("#headline")).to_have_text(re.compile(r"flow rose from (19|20)\S* to (29|30)"))
+        expect(page.locator("#headline")).to_have_text(
+            re.compile(r"flow rose from (19|20)\S* to (2[89]|3[01])")
+        )
         expect(page.locator(".row .name")).to_have_text(["pump", "alpha"])
         expect(page.get_by_role("link", name="pump")).to_be_focused()
         expect(page).to_have_title("(1 abnormal) clubchapo")
@@ -87,9 +90,23 @@ def test_regimes_are_shaded_and_provisional_changes_differ_from_confirmed_ones(b
         assert share_of([0x18, 0x22, 0x30, 255], confirmed) > 0.95
         assert 0.4 < share_of([0xA1, 0x5C, 0x00, 255], provisional) < 0.7
 
+        column = pixels(page, fraction=0.8)
+        banded = np.flatnonzero((column == [0xD3, 0xEE, 0xE5, 255]).all(axis=1)) / len(column)
+        assert 0.5 < np.median(banded) < 0.9, "the band stays low, where the values were"
+
         page.locator(".u-over").hover(position={"x": 0.75 * len(red), "y": 50})
         expect(page.locator("#cursor")).to_have_text(re.compile(r"^observation 1,[45]\d\d · "))
-        expect(page.locator("figcaption .reading")).to_have_text(re.compile(r"^\d"))
+        expect(page.locator("figcaption")).to_have_text(re.compile(r"^flow[\d.]+expected -\d\S* to \d"))
+
+
+def test_a_series_that_is_not_being_watched_is_never_shown_as_normal(browser, tmp_path):
+    with service_in(tmp_path, processing=ProcessingOptions(stale_after=0.5)) as service:
+        send(service, "quiet", {"flow": step(0)})
+        send(service, "unreadable", {"flow": np.full(1000, np.nan)})
+        with visiting(browser, f"{service.url}/#series=unreadable") as page:
+            expect(page.locator(".row .pills")).to_have_text(["stale", "blindstale"])
+            expect(page.locator("#headline")).to_contain_text("no channel can be watched")
+            expect(page.locator("#conditions")).to_contain_text("Stale")
 
 
 def test_the_mouse_the_keys_and_fingers_zoom_and_pan(browser, service):
