@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import time
 from dataclasses import replace
 
 import pytest
@@ -12,7 +13,7 @@ from clubchapo import SettingsError
 from stream.kafka import clients, credentials
 from stream.kafka.errors import BrokerError, UnavailableError
 from stream.kafka.options import Connection
-from tests.support.broker.issuer import Issuer, token
+from tests.support.broker.issuer import GRACE_SECONDS, Issuer, token
 from tests.support.broker.security import PASSWORD, SCOPE, USER
 from tests.support.instance import Instance
 from tests.support.pipeline import MIN_SEGMENT, Pipeline
@@ -46,17 +47,17 @@ def oauth(local_broker, issuer):
 
 
 @pytest.mark.kafka
-def test_tokens_are_shared_and_renewed_and_an_endpoint_that_is_down_is_waited_for(
+def test_tokens_are_renewed_and_an_endpoint_that_is_down_is_waited_for(
     pipeline, sensors, oauth, issuer, caplog
 ):
     caplog.set_level(logging.DEBUG)
-    issuer.seconds, issuer.reply = 3, (503, "")
+    issuer.seconds, issuer.reply = 1, (503, "")
     pipeline.send(sensors.messages(200))
     with pipeline.serving(connection=oauth) as service:
         wait_until(lambda: "token endpoint at 127.0.0.1" in service.unready(), "the outage to be named")
         issuer.reply = None
         pipeline.settle()
-        wait_until(lambda: len(issuer.issued) >= 3, "the first token to expire")
+        time.sleep(issuer.seconds + GRACE_SECONDS)  # the broker now takes none of the tokens so far
         pipeline.send(sensors.messages(200))
         pipeline.settle()
     assert pipeline.events() == sensors.expected()

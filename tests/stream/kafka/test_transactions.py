@@ -62,6 +62,7 @@ def test_a_commit_to_a_broker_that_hangs_gives_up_or_is_written_again(local_brok
         ensure_topic(pipeline.admin, pipeline.options.output_topic, 1)
         with closing(Transactions(pipeline.connection, topic, timeout=1)) as transactions:
             commit(pipeline, transactions, b"first", topic, wait_on)
+            setbacks.clear()
             try:
                 local_broker.freeze()
                 commit(pipeline, transactions, b"delayed", topic, wait_on)

@@ -9,6 +9,8 @@ from urllib.parse import parse_qsl
 
 from tests.support.broker.security import PASSWORD, SCOPE, USER
 
+GRACE_SECONDS = 3  # a token is good for longer than is stated, since tests make it very short
+
 
 def token(seconds=3600, scope=SCOPE):
     claims = {"sub": USER, "scope": scope, "iat": time.time() - 1, "exp": time.time() + seconds}
@@ -36,7 +38,7 @@ class Issuer(ThreadingHTTPServer):
             return 401, json.dumps({"error": "invalid_client", "error_description": authorization})
         if form.get("grant_type") != "client_credentials":
             return 400, json.dumps({"error": "unsupported_grant_type"})
-        self.issued.append(token(self.seconds, form.get("scope", "none")))
+        self.issued.append(token(self.seconds + GRACE_SECONDS, form.get("scope", "none")))
         return 200, json.dumps({"access_token": self.issued[-1], "expires_in": self.seconds})
 
 

@@ -1,5 +1,6 @@
 """Apache Kafka as a child process, from its Maven artifacts."""
 
+import os
 import shutil
 import signal
 import socket
@@ -104,6 +105,7 @@ class LocalKafka(Broker):
 
     def freeze(self):
         self.process.send_signal(signal.SIGSTOP)
+        os.waitpid(self.process.pid, os.WUNTRACED)  # on a busy machine its threads take a while to stop
 
     def wake(self):
         self.process.send_signal(signal.SIGCONT)
