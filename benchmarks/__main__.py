@@ -23,16 +23,17 @@ from benchmarks.jobs import JobError, Pool
 from benchmarks.options import PEERS, Options
 from benchmarks.report import Table
 
-WITH_PEERS = ("paper", "tssb", "feeds")  # these need the peers' Python environment
+WITH_PEERS = ("paper", "tssb", "classics", "feeds")  # these need the peers' Python environment
 # These run side by side.
-BY_CPU_TIME = ("real", *WITH_PEERS, "skab", "sensitivity", "memory", "scaling", "startup")
+BY_CPU_TIME = ("real", *WITH_PEERS, "skab", "sensitivity", "memory", "scaling", "startup", "ablation")
 BY_THE_CLOCK = ("cores", "service", "accounts")  # each of these has the machine to itself
 SUITES = BY_CPU_TIME + BY_THE_CLOCK
+USUAL = tuple(name for name in SUITES if name != "ablation")  # that one is long, and runs only when named
 
 
 def main(arguments: list[str] | None = None) -> int:
     asked = _parse(arguments)
-    names = [name for name in SUITES if name in (asked.suites or SUITES)]
+    names = [name for name in SUITES if name in (asked.suites or USUAL)]
     try:
         python = peer_python() if not asked.no_peers and set(names) & set(WITH_PEERS) else None
     except subprocess.CalledProcessError:
@@ -56,7 +57,9 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _parse(arguments: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}; by default all")
+    parser.add_argument(
+        "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}; by default all but ablation"
+    )
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="a folder that holds the data sets")
     parser.add_argument(
         "--no-peers", action="store_true", help="measure clubchapo alone, and install nothing"

@@ -23,6 +23,7 @@ FEWEST_PANELS, MOST_PANELS, MOST_CATEGORIES, LONGEST_NAME = 3, 6, 8, 110
 INCHES, DOTS_AN_INCH = 12, 130
 PAUSE = 0.02  # a line breaks where this share of the whole width has no observation
 DAY = 86_400
+LARGEST = 1e150  # Matplotlib's arithmetic overflows on values near the limit of a float
 DRAWABLE = -5e10, 2e11  # epoch seconds that leave Matplotlib room for ticks within the years 1 to 9999
 INK, GREY, BAND, AMBER = "#22303f", "#5d6879", "#8fb8e6", "#e9a820"
 RED, PINK, PALE = "#e0453a", "#f4b9b4", "#fbe3e1"
@@ -159,7 +160,7 @@ def _draw_numbers(panel: Axes, x: Floats, trace: Trace) -> None:
     x, width = x[order], float(np.ptp(x))
     starts = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], INCHES * DOTS_AN_INCH)))
     least, greatest, low, high = (
-        extreme.reduceat(column[order], starts)
+        extreme.reduceat(column[order], starts).clip(-LARGEST, LARGEST)
         for extreme, column in zip([np.fmin, np.fmax] * 2, (trace.values,) * 2 + trace.band, strict=True)
     )
     x = x[starts]
