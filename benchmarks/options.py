@@ -26,8 +26,9 @@ class Options:
     peer_python: Path | None = None
     without: tuple[str, ...] = ()
 
-    def wants(self, peer: str) -> bool:
-        return peer not in self.without
+    def wants(self, name: str) -> bool:
+        """`name` starts with a peer's."""
+        return not name.startswith(self.without)
 
     def sized(self, count: int) -> int:
         return max(1, round(count * self.scale))

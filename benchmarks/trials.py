@@ -55,7 +55,7 @@ def enter(
             partial(_trial, entrant, inputs), options.peer_python if entrant.peer else None
         )
         for entrant in entrants
-        if not entrant.peer or (options.peer_python and options.wants(entrant.name.split()[0]))
+        if not entrant.peer or (options.peer_python and options.wants(entrant.name))
     }
 
 
