@@ -7,9 +7,8 @@ import numpy as np
 from clubchapo.window import Floats
 
 FEWEST_VALUES, FEWEST_RISES = 24, 8  # with no fall, before a channel is taken for a counter
-RESTART = (
-    0.5  # a counter that falls under this share of its total has started again; less of a fall shows a gauge
-)
+# A counter that falls under this share of its total has started again; less of a fall shows a gauge.
+RESTART = 0.5
 LARGEST = 1e150  # totals are held within this, so that differences stay finite
 
 

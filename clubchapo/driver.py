@@ -20,8 +20,8 @@ class Driver(Protocol):
     ledger.
     """
 
-    def add_channel(self) -> None:
-        """The window has a new last column."""
+    def add_channels(self) -> None:
+        """The window has new columns."""
 
     def take(self, start: int) -> list[Event]:
         """Examines the observations from `start`, which have just been appended."""
@@ -71,7 +71,7 @@ class Scheduled:
         self._disorder = 0
         self._last_time: float | None = None
 
-    def add_channel(self) -> None:
+    def add_channels(self) -> None:
         """The engines look at the window."""
 
     def take(self, start: int) -> list[Event]:

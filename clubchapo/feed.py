@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_right
+from typing import Any
+
 import numpy as np
 
 from clubchapo.calibrated.scale import Scale
+from clubchapo.columns import EARLIEST, LATEST
 from clubchapo.driver import Driver, Scheduled
 from clubchapo.events import Event
 from clubchapo.history import Archive
@@ -16,6 +21,7 @@ from clubchapo.settings import Resolved, Settings, usual_step
 from clubchapo.window import Floats, Window
 
 PRELUDE = 24  # observations whose times turn a duration into a count
+FLOATS = (float, np.float64)
 NO_LIMIT = 2**62
 
 
@@ -58,10 +64,13 @@ class Feed:
         start = 0
         while start < len(rows):
             window = self.window
-            while births and births[0] <= start:
-                births.pop(0)
-                window.add_channel(self.encoder.channels[len(window.categorical)].codes is not None)
-                self.driver.add_channel()
+            if births and births[0] <= start:
+                born, known = bisect_right(births, start), len(window.categorical)
+                window.add_channel(
+                    *(c.codes is not None for c in self.encoder.channels[known : known + born])
+                )
+                self.driver.add_channels()
+                births = births[born:]
             room = PRELUDE - window.stop if self.waiting else self._until_archived()
             stop = min(len(rows), start + min(room, window.slack), births[0] if births else NO_LIMIT)
             first = window.stop
@@ -90,17 +99,20 @@ class Feed:
             channel.present += len(rows)
         return self.add(rows, [], times)
 
-    def add_one(self, value: float, time: float | None) -> list[Event] | None:
-        """The quick way to `add` a finite value of a sole numeric channel.
+    def add_one(self, value: float, time: Any) -> list[Event] | None:
+        """The quick way to `add` a float to a sole numeric channel.
 
         None, having done nothing, if it will not do.
         """
-        window, encoder = self.window, self.encoder
-        sole = len(encoder.names) == len(encoder.channels) == 1 and encoder.channels[0].codes is None
-        if not sole or self.waiting or self._until_archived() == 1 or not window.append_one(value, time):
+        window, channels = self.window, self.encoder.channels
+        start = window.stop
+        sole = len(self.encoder.names) == 1 == len(channels) and channels[0].codes is None
+        plain = math.isfinite(value) and (time is None or (type(time) in FLOATS and EARLIEST < time < LATEST))
+        archiving = start + 1 >= window.size and (start + 1 - window.size) % self.archive.part == 0
+        if not (sole and plain) or archiving or self.waiting or not window.append_one(value, time):
             return None
-        encoder.channels[0].present += 1
-        return self.driver.take(window.stop - 1)
+        channels[0].present += 1
+        return self.driver.take(start)
 
     def rerun(self, last: bool) -> list[Event]:
         if self.waiting and not last:

@@ -15,7 +15,7 @@ from clubchapo.window import Window
 
 Explain = Callable[[int, int, int, tuple[int, ...]], tuple[Cause, ...]]
 
-SMALLEST_MOVE, MOVES_A_SEGMENT = 3, 10  # a change point that moves by less, or by less of min_segment, stays
+SMALLEST_MOVE, MOVES_A_SEGMENT = 5, 20  # a change point that moves by less, or by less of min_segment, stays
 BLANK = 24  # observations in a row with no value make a series blind
 FINALS_KEPT = 100  # enough history for a dashboard; the event stream has the rest
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from clubchapo.columns import EARLIEST, LATEST, as_seconds, index_times, split_columns
+from clubchapo.columns import as_seconds, index_times, split_columns
 from clubchapo.events import ChangePoint, Event
-from clubchapo.feed import Feed
+from clubchapo.feed import FLOATS, Feed
 from clubchapo.remarks import silent_channels, too_short, unused_settings
 from clubchapo.results import History, Segment, Signal, Status
 from clubchapo.settings import (
@@ -22,8 +21,6 @@ from clubchapo.settings import (
     Settings,
 )
 from clubchapo.storage import load, save
-
-FLOATS = (float, np.float64)
 
 
 class Tracker:
@@ -93,10 +90,11 @@ class Tracker:
             InputError: Naming the cause. No observation of the call is accepted.
         """
         feed = self._feed
-        plain = type(values) in FLOATS and (
-            times is None or (type(times) in FLOATS and EARLIEST < times < LATEST)
-        )
-        if plain and math.isfinite(values) and (events := feed.add_one(values, times)) is not None:
+        if type(values) is np.ndarray and values.shape == (1,) and values.dtype == np.float64:
+            timed = type(times) is np.ndarray and times.shape == (1,) and times.dtype == np.float64
+            if (events := feed.add_one(values.item(), times.item() if timed else times)) is not None:
+                return events
+        elif type(values) in FLOATS and (events := feed.add_one(values, times)) is not None:
             return events
         if type(values) is np.ndarray and (rows := feed.plain_rows(values)) is not None:
             return feed.add_plain(rows, as_seconds(times, len(rows)))

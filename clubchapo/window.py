@@ -20,6 +20,7 @@ class Window:
     Attributes:
         stop: The number of observations ever appended. While it deals with one of the rows just appended, an
             engine may set it back to there.
+        rows, row_times: The buffers, whose row 0 is the observation with index `first`.
         first_time: The time of the very first one.
         categorical: For each channel, whether its values are category codes 0, 1, 2, …
             A channel can be added at any time; its earlier values are NaN, which means missing.
@@ -27,12 +28,12 @@ class Window:
 
     __slots__ = (
         "_capacity",
-        "_first",
         "_keep",
-        "_times",
-        "_values",
         "categorical",
+        "first",
         "first_time",
+        "row_times",
+        "rows",
         "size",
         "slack",
         "stop",
@@ -45,9 +46,9 @@ class Window:
         self.categorical: list[bool] = []
         self._keep = size + slack
         self._capacity = self._keep + max(slack, size // 16)
-        self._first = 0
-        self._values: Floats = np.empty((0, 0))
-        self._times: Floats | None = None
+        self.first = 0
+        self.rows: Floats = np.empty((0, 0))
+        self.row_times: Floats | None = None
 
     @property
     def start(self) -> int:
@@ -59,74 +60,78 @@ class Window:
         """The index of the oldest observation that can be read."""
         return max(0, self.stop - self._keep)
 
-    def add_channel(self, categorical: bool) -> None:
-        self.categorical.append(categorical)
-        self._values = np.column_stack([self._values, np.full(len(self._values), np.nan)])
+    def add_channel(self, *categorical: bool) -> None:
+        """Adds one channel, or several."""
+        self.categorical += categorical
+        self.rows = np.column_stack([self.rows, np.full((len(self.rows), len(categorical)), np.nan)])
 
     def append(self, values: Floats, times: Floats | None) -> None:
         """Adds at most `slack` rows."""
-        at = self.stop - self._first
-        if at + len(values) > len(self._values):
+        at = self.stop - self.first
+        if at + len(values) > len(self.rows):
             at = self._make_room(len(values))
-        self._values[at : at + len(values)] = values
-        if times is not None and self._times is None:
-            self._times = np.full(len(self._values), np.nan)
-        if self._times is not None:
-            self._times[at : at + len(values)] = np.nan if times is None else times
+        self.rows[at : at + len(values)] = values
+        if times is not None and self.row_times is None:
+            self.row_times = np.full(len(self.rows), np.nan)
+        if self.row_times is not None:
+            self.row_times[at : at + len(values)] = np.nan if times is None else times
         self.stop += len(values)
         if self.stop == len(values):
             self.first_time = self.time(0)
 
     def append_one(self, value: float, time: float | None) -> bool:
         """The quick way to add a row to a sole channel. False, having done nothing, if `append` is needed."""
-        at, times = self.stop - self._first, self._times
-        if at >= len(self._values) or (times is None) != (time is None):
+        at, times = self.stop - self.first, self.row_times
+        if at >= len(self.rows) or (times is None) != (time is None):
             return False
-        self._values[at, 0] = value
+        self.rows[at, 0] = value
         if times is not None:
             times[at] = time
         self.stop += 1
         return True
 
-    def buffers(self) -> tuple[Floats, Floats | None, int]:
-        """The values and times, unsliced, and the index of their first row."""
-        return self._values, self._times, self._first
+    @classmethod
+    def of(cls, values: Floats, times: Floats | None) -> Window:
+        """A window that holds a copy of just those rows."""
+        window = cls(len(values), 0)
+        window.restore(len(values), [False] * values.shape[1], values, times)
+        return window
 
     def values(self, start: int, stop: int) -> Floats:
         """Observations `start` to `stop`, shaped (n, channels)."""
-        return self._values[start - self._first : stop - self._first]
+        return self.rows[start - self.first : stop - self.first]
 
     def times(self, start: int, stop: int) -> Floats | None:
         """Their times, or None if the series never had any."""
-        return None if self._times is None else self._times[start - self._first : stop - self._first]
+        return None if self.row_times is None else self.row_times[start - self.first : stop - self.first]
 
     def blank(self, count: int) -> bool:
         """Whether the last `count` observations have no value at all."""
         return bool(np.isnan(self.values(max(self.start, self.stop - count), self.stop)).all())
 
     def time(self, index: int) -> float | None:
-        if self._times is None or not self.oldest <= index < self.stop:
+        if self.row_times is None or not self.oldest <= index < self.stop:
             return None
-        seconds = float(self._times[index - self._first])
+        seconds = float(self.row_times[index - self.first])
         return None if np.isnan(seconds) else seconds
 
     def restore(self, stop: int, categorical: list[bool], values: Floats, times: Floats | None) -> None:
         """Refills the window from what `values(oldest, stop)` and `times(oldest, stop)` gave."""
         self.stop, self.categorical = stop, categorical
-        self._first = self.oldest
-        rows = stop - self._first
+        self.first = self.oldest
+        rows = stop - self.first
         if values.shape != (rows, len(categorical)) or (times is not None and times.shape != (rows,)):
             raise ValueError("the window's size does not match its settings")
-        self._values = values.astype(np.float64)
-        self._times = None if times is None else times.astype(np.float64)
+        self.rows = values.astype(np.float64, order="C")
+        self.row_times = None if times is None else times.astype(np.float64)
 
     def _make_room(self, rows: int) -> int:
-        drop, held = self.oldest - self._first, self.stop - self.oldest
+        drop, held = self.oldest - self.first, self.stop - self.oldest
         capacity = min(self._capacity, max(FIRST_CAPACITY, 2 * (held + rows)))
-        self._values = _slid(self._values, drop, held, capacity)
-        if self._times is not None:
-            self._times = _slid(self._times, drop, held, capacity)
-        self._first += drop
+        self.rows = _slid(self.rows, drop, held, capacity)
+        if self.row_times is not None:
+            self.row_times = _slid(self.row_times, drop, held, capacity)
+        self.first += drop
         return held
 
 

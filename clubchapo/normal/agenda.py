@@ -11,11 +11,13 @@ from clubchapo.normal.teaching import Incident
 from clubchapo.settings import Length, seconds
 from clubchapo.window import Window
 
+FIRST_EQUIPPED = 32
+
 
 class Call(NamedTuple):
-    """A departure from `index` that a chart has shown, to be called at an index or time if it lasts."""
+    """A departure from `start` that a chart has shown, to be called at an index or time if it lasts."""
 
-    index: int  # type: ignore[assignment]
+    start: int
     culprit: int
     due_index: float
     due_time: float
@@ -38,32 +40,23 @@ class Agenda:
         equip: When the monitor is next looked over.
         accept: The count and the time at which the open incident is accepted, if it is steady.
         clear: When it is cleared if no chart is in alarm by then, and the index at which it will have ended.
-        channels: Those that had a part in its latest change.
+        opener: The chart that showed its latest change, and `channels`, those that had a part in that.
         incidents: The last few that ended by themselves.
     """
 
-    equip: int
+    equip: int = FIRST_EQUIPPED
     call: Call | None = None
     accept: tuple[float, float] | None = None
     clear: tuple[int, int] | None = None
+    opener: int | None = None
     channels: list[int] = field(default_factory=list)
     reviews: list[Review] = field(default_factory=list)
     incidents: list[Incident] = field(default_factory=list)
 
     def close(self) -> None:
         """The open incident is over."""
-        self.call = self.accept = self.clear = None
+        self.call = self.accept = self.clear = self.opener = None
         self.channels = []
-
-    @staticmethod
-    def after(length: Length | None, index: int, window: Window, otherwise: float) -> tuple[float, float]:
-        """The count and the time at which that length has passed since an index; `otherwise` if it cannot be
-        told.
-        """
-        if isinstance(length, int):
-            return index + length, math.inf
-        time = window.time(index) or window.time(window.stop - 1)
-        return (otherwise, math.inf) if length is None or time is None else (math.inf, time + seconds(length))
 
     def state(self) -> list[Any]:
         return [
@@ -71,6 +64,7 @@ class Agenda:
             self.call,
             self.accept,
             self.clear,
+            self.opener,
             self.channels,
             self.reviews,
             self.incidents,
@@ -78,7 +72,7 @@ class Agenda:
 
     @classmethod
     def restore(cls, state: list[Any], channels: int, charts: int) -> Agenda:
-        equip, call, accept, clear, involved, reviews, incidents = state
+        equip, call, accept, clear, opener, involved, reviews, incidents = state
 
         def culprit(value: Any) -> int:
             require(value != ~0, "the culprits")
@@ -92,6 +86,7 @@ class Agenda:
             call and Call(whole(call[0]), culprit(call[1]), float(call[2]), float(call[3])),
             accept and (float(accept[0]), float(accept[1])),
             clear and (whole(clear[0]), whole(clear[1])),
+            opener and culprit(opener),
             listed(involved),
             [
                 Review(whole(due), whole(change), listed(own), bool(sharp))
@@ -102,3 +97,11 @@ class Agenda:
                 for a, b, channel, shift in incidents
             ],
         )
+
+
+def after(length: Length | None, index: int, window: Window, otherwise: float) -> tuple[float, float]:
+    """The count and the time at which a length has passed since an index; `otherwise` if that is unknown."""
+    if isinstance(length, int):
+        return index + length, math.inf
+    time = window.time(index) or window.time(window.stop - 1)
+    return (otherwise, math.inf) if length is None or time is None else (math.inf, time + seconds(length))

@@ -22,12 +22,14 @@ from clubchapo.normal.chart import (
 )
 from clubchapo.normal.importance import form_habit, note_departure, weigh
 from clubchapo.normal.learning import end_alarm, forget, gather, turn
+from clubchapo.normal.limits import set_limits
 from clubchapo.normal.state import FURTHER_ALARM, State, count_alarms
 from clubchapo.window import Floats
 
 # Among many channels some spiky one is always at it, so it is believed only after this many more values for
 # each unit of the logarithm of their number.
-DOUBT = 4.0
+AFTERMATH = 0.5
+DOUBT = 5.0
 # For a new incident during an open one, a signal must move by this share of how far out it already is, and
 # one that is itself in alarm, this share farther than another.
 FURTHER_MOVE, ALREADY_OUT = 0.5, 1.5
@@ -45,8 +47,12 @@ def test_signals(state: State, channels: Records, charts: Records, signals: Floa
             _follow(state, channel, charts[0], number, beyond)
         elif beyond != QUIET and not (state.teaching or _in_grace(chart, beyond)):
             _sound(state, channel, chart, number, beyond, time)
+        elif channel.alarms and not (
+            state.teaching or chart.joint
+        ):  # nothing is learned of a channel in alarm
+            chart.filled[0] = chart.filled[1] = 0
         elif gather(chart, value):
-            weigh(channel, charts[0], chart, state.crowd)
+            weigh(state, channel, charts[0], chart)
             turn(chart)
         if len(charts) > 1 and _worsens(charts[1, number], chart, value) and not state.notice:
             state.notice, state.culprit = FURTHER_ALARM, number
@@ -68,6 +74,7 @@ def _sound(state: State, channel: Channel, chart: Chart, number: int, beyond: in
         chart.filled[0], chart.filled[1], chart.outliers = 0, 0, min(chart.outliers, HEAVIER)
         return
     raise_alarm(chart, beyond)
+    note_departure(channel, chart)
     channel.alarms += 1
     channel.alarm_time = time if channel.alarms == 1 else channel.alarm_time
     count_alarms(state, 1, number)
@@ -84,6 +91,10 @@ def _follow(state: State, channel: Channel, charts: Records, number: int, beyond
         if not channel.alarms:
             form_habit(channel, charts)
         count_alarms(state, -1, number)
+        for chart in charts[: len(charts) * (state.alarms == 0)]:  # an incident has aftershocks
+            if chart.learned and not chart.blocked:
+                chart.raised = max(chart.raised, AFTERMATH)
+                set_limits(chart)
 
 
 @inner_kernel

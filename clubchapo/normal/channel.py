@@ -61,6 +61,7 @@ CHANNEL = np.dtype(
         ("before_spike", "f8"),  # the value before that, if the step between them was large
         ("repeats", "f8"),  # of it, in a row
         ("most_repeats", "f8"),
+        ("stuck", "f8"),
         ("moves", "f8"),
         ("baseline", "f8"),
         ("alarms", "f8"),  # its charts that are in alarm

@@ -30,15 +30,17 @@ QUIET = -1
 OUTLIER_DECAY = 0.94
 OUTLIERS_TO_ALARM = {1: 0.9, 2: 1.8, 3: 2.3}  # by min_excursion; the last is three among about ten values
 HEAVIER = 1.4  # what a huge one counts for, so that two are enough
-MOST_OUTLIERS, OUTLIERS_TO_CLEAR = 3.0, 0.5
+MOST_OUTLIERS = 3.0
 
 FAULT_RATE = 0.05  # of the average that follows a signal while it is in alarm
-FADED = 0.8  # under this share of its scale's limit, it is a matter for a slower scale
+# Under this share of its scale's limit for this long, a slower scale takes over.
+FADED, SLOW_FADING = 0.8, 48.0
+WIND_UP = 0.5  # of the quicker scale's inner limit
 RETURNED, NEAR = 0.3, 1.3  # it is back when within this share of the fault, and this many times the limit
-SHORTEST_WAIT, LONGEST_WAIT, WAIT_SHARE = 12.0, 24.0, 0.6  # and stays back for this share of the alarm
-# A blocked chart is back after this many blocks in a row, if its fault has so seldom lapsed that it is this
-# unlikely to now.
-BLOCKS_TO_CLEAR, WRONG_CLEAR = 3, 1e-4
+SHORTEST_WAIT, LONGEST_WAIT, WAIT_SHARE = 12.0, 26.0, 0.6  # and stays back for this share of the alarm
+FAINT_SHARE, FAINT_WAIT = 0.15, 25.0  # and longer if only a slow scale shows it
+BLOCKS_TO_CLEAR = 3.0
+LAPSES = 2.0  # and this many times as long as it has seemed back before, only to go out again
 
 CHART = np.dtype(
     [
@@ -62,8 +64,8 @@ CHART = np.dtype(
         ("run", "f8", 2),  # how far out the last three all are
         ("average", "f8", SCALES),
         ("outliers", "f8"),
-        ("streak", "f8"),  # of a blocked chart: values in a row that were far out, or (negative) were not
-        ("doubted", "f8"),  # values beyond a limit that were not yet believed
+        ("streak", "f8"),  # of a blocked chart: values in a row that were far out, or (negative) coming back
+        ("doubted", "f8"),  # values beyond a limit that were not yet believed; in alarm, within it
         # The alarm.
         ("alarm", "f8"),  # values since it began, or 0
         ("side", "f8"),
@@ -71,7 +73,7 @@ CHART = np.dtype(
         ("fault", "f8"),  # where the signal has been meanwhile
         ("peak", "f8"),  # its largest excess
         ("back", "f8"),  # values in a row that were back in range
-        ("lapses", "f8"),  # of a blocked chart: values that were, before it went out again
+        ("lapse", "f8"),  # the most that there were, before it went out again
         ("grace", "f8"),  # until it has seen this many, it is still learning what was accepted
         # Two buckets of values that wait to be learned: the one being filled, and the one before.
         ("filled", "f8", 2),
@@ -87,20 +89,19 @@ CHART = np.dtype(
         ("bucket_steps", "f8"),  # the mean square of the differences between them,
         ("bucket_mean", "f8"),  # and the latest
         ("record", "f8", (2, SCALES)),
-        ("accepted", "f8", (2, SCALES)),  # records that are never forgotten
+        ("accepted", "f8", (2, SCALES + 1)),  # records and tails that are never forgotten
         ("typical", "f8", SCALES + 1),  # the distance that only a few buckets in a hundred pass
+        ("common", "f8"),  # and that half of them do, by a single value
         ("tails", "f8", (2, 4)),  # the two largest single values of this epoch, and of the one before
-        (
-            "anchors",
-            "f8",
-            (2, 2, 2),
-        ),  # [side, quickest or slowest scale]: its limits after the last two epochs
+        # [side, quickest or slowest scale]: its limits after the last two epochs.
+        ("anchors", "f8", (2, 2, 2)),
         ("anchor_due", "f8"),
         ("raised", "f8"),  # the share by which the limits stand farther out after an alarm
         # What its channel says.
         ("material", "f8"),  # the least departure that matters
         ("habit", "f8", 2),  # the size and length of departure that it keeps coming back from
         ("caution", "f8"),  # a further share by which the limits stand out
+        ("leisure", "f8"),  # deviations that the limits can spare, because observations are few a year
         # What follows from all that.
         ("limit", "f8", (2, SCALES)),
         ("inner", "f8", (2, SCALES)),  # within these, an alarm may end
@@ -165,19 +166,15 @@ def advance(chart: Chart, value: float) -> int:
 
 @inner_kernel
 def note_streak(chart: Chart, value: float) -> None:
-    deviation = chart.variance[0] ** 0.5
-    out = value - chart.mean > (
-        max((chart.fault - chart.mean) / 3, deviation) if chart.alarm else 2 * deviation
-    )
-    chart.lapses = chart.lapses - min(chart.streak, 0.0) * out if chart.alarm else 0.0
-    chart.streak = max(chart.streak, 0.0) + 1 if out else min(chart.streak, 0.0) - 1
+    far = value - chart.mean > 2 * chart.variance[0] ** 0.5
+    chart.streak = chart.streak if chart.alarm else max(chart.streak, 0.0) + 1 if far else 0.0
 
 
 @inner_kernel
 def raise_alarm(chart: Chart, scale: int) -> None:
     """Nothing that waits is learned: the fault may have begun in it."""
     side = int(chart.side)
-    chart.alarm, chart.depth, chart.back = 1, scale, 0
+    chart.alarm, chart.depth, chart.back, chart.doubted, chart.lapse = 1, scale, 0, 0, 0
     chart.fault = signed(statistic(chart, side, scale), side)
     chart.peak = max(1.0, excess(chart, side, scale))
     chart.filled[0] = chart.filled[1] = 0
@@ -189,12 +186,7 @@ def _is_back(chart: Chart) -> bool:
     called.
     """
     depth, away = int(chart.depth), abs(chart.fault - chart.mean)
-    if chart.blocked:
-        lapses = (chart.lapses + 0.3) / max(chart.alarm + min(chart.streak, 0.0) + 4, 1.0)
-        return bool(
-            chart.streak <= -BLOCKS_TO_CLEAR * (1 + depth / 2) and lapses**-chart.streak < WRONG_CLEAR
-        )
-    back = chart.outliers < OUTLIERS_TO_CLEAR or depth == 0
+    back = max(-chart.recent[0] - chart.far[LOW], chart.recent[0] - chart.far[HIGH]) <= 0
     for scale in range(min(depth + 2, SCALES)):
         for side in range(2):
             centre = signed(chart.mean, side)
@@ -204,24 +196,52 @@ def _is_back(chart: Chart) -> bool:
 
 
 @inner_kernel
+def _unwind(chart: Chart, side: int) -> None:
+    """Keeps each slow average near the quicker one, or it would show a fault long after its end."""
+    centre = signed(chart.mean, side)
+    for scale in range(2, SCALES):
+        slack = WIND_UP * (chart.inner[side, scale - 1] - centre)
+        most = max(signed(chart.average[scale - 1], side), centre) + slack
+        chart.average[scale] = signed(min(signed(chart.average[scale], side), most), side)
+
+
+@inner_kernel
+def _blocks_recovered(chart: Chart) -> bool:
+    """Page's cumulative sum, of how much nearer each block is to normal than to the fault."""
+    value, half = chart.recent[0] - chart.mean, (chart.fault - chart.mean) / 2 + 1e-300
+    total = max(0.0, chart.back + min(max(1 - value / half, -2.0), 1.0))
+    chart.streak = min(chart.streak, 0.0) - 1 if total else 0.0
+    chart.back, chart.doubted = total, max(chart.doubted, total)
+    if not total:
+        chart.lapse, chart.doubted = max(chart.lapse, chart.doubted), 0
+        chart.fault += 4 * FAULT_RATE * (clipped(chart, chart.recent[0]) - chart.fault)
+    return bool(total >= BLOCKS_TO_CLEAR + chart.depth + LAPSES * chart.lapse)
+
+
+@inner_kernel
 def recovered(chart: Chart, beyond: int) -> bool:
     """Follows a chart in alarm after `advance`, and says whether it has been back for long enough."""
     chart.alarm += 1
     side = int(chart.side)
     if QUIET < beyond <= chart.depth:
         chart.peak = max(chart.peak, excess(chart, side, beyond))
+    if chart.blocked:
+        return _blocks_recovered(chart)
+    _unwind(chart, side)
     if _is_back(chart):
         chart.back += 1
-        wait = min(max(WAIT_SHARE * chart.alarm, SHORTEST_WAIT), LONGEST_WAIT)
-        return bool(chart.blocked or chart.back >= wait)
-    chart.back = 0
+        longest = LONGEST_WAIT + min(FAINT_SHARE * chart.alarm, FAINT_WAIT) * (chart.depth > 1)
+        wait = min(max(WAIT_SHARE * chart.alarm, SHORTEST_WAIT), longest)
+        return bool(chart.back >= max(wait, LAPSES * chart.lapse))
+    chart.lapse, chart.back = min(max(chart.lapse, chart.back), FAINT_WAIT * (chart.depth > 0)), 0
     plain = chart.run[side] > chart.limit[side, 0]
     value = signed(chart.run[side], side) if plain else clipped(chart, chart.recent[0])
-    chart.fault += (chart.streak >= 0) * FAULT_RATE * (value - chart.fault)
+    chart.fault += FAULT_RATE * (value - chart.fault)
+    chart.doubted += 1
     away, centre = signed(chart.fault - chart.mean, side), signed(chart.mean, side)
-    for scale in range(SCALES):
+    for scale in range(min(int(chart.depth) + 1 + (chart.doubted > SLOW_FADING), SCALES)):
         if away > (FADED if scale == chart.depth else 1.0) * (chart.limit[side, scale] - centre):
-            chart.depth = scale
+            chart.depth, chart.doubted = scale, 0
             break
     return False
 

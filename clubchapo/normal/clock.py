@@ -17,10 +17,8 @@ NEW, COPY, LATE, PAUSE, NEW_PACE = range(5)  # the last two are new too
 
 MEMORY = 256.0  # gaps that the shares below are averaged over
 EVEN = 1.25  # two gaps within this factor of each other are even
-IRREGULAR, FEWEST_GAPS = (
-    0.35,
-    16,
-)  # arrivals with fewer even gaps than this are irregular; Poisson's have a ninth
+# Arrivals with fewer even gaps than this are irregular; Poisson's have a ninth.
+IRREGULAR, FEWEST_GAPS = 0.35, 16
 # Shorter or more often equal times are a broker's stamps on a batch, and tell of its sender alone.
 SHORTEST_GAP, MOSTLY_TIED = 0.005, 0.6
 DOUBTS = 3  # so many times in a row that go on from before a leap ahead show that the leap was a mistake

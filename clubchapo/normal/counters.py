@@ -11,10 +11,8 @@ from clubchapo.normal.channel import COUNTER, GAUGE, NAMED_COUNTER, UNDECIDED, C
 RESIDUE = 1e-15  # of a total
 
 ALWAYS = 0.8  # a channel that was in this share of the observations is expected
-SHORTEST_ABSENCE, ABSENCES = (
-    12.0,
-    4.0,
-)  # it has stopped after this many, and this many times its longest absence
+# It has stopped after this many, and this many times its longest absence.
+SHORTEST_ABSENCE, ABSENCES = 12.0, 4.0
 VALUES_TO_RETURN = 3.0
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from clubchapo.causes import MOST_CAUSES, columns_named, explain, rounded
 from clubchapo.events import Cause
-from clubchapo.jit import kernel, zeros
 from clubchapo.normal.channel import (
     COUNTER,
     FIRST_JOINT,
@@ -18,8 +17,9 @@ from clubchapo.normal.channel import (
     STEP,
     VALUE,
 )
-from clubchapo.normal.chart import HIGH, LOW, SCALES, Records, excess
+from clubchapo.normal.chart import HIGH, LOW
 from clubchapo.normal.monitor import Monitor
+from clubchapo.normal.reading import moves, moves_slowly
 from clubchapo.observations import Encoder
 from clubchapo.window import Floats
 
@@ -27,38 +27,24 @@ ARRIVALS = "arrivals"
 INVOLVED = 0.7  # of a limit: a channel with a chart this far out has a part in a change
 RUNNER_UP = 0.4  # and is listed if it is this far out beside the first
 MOST_INVOLVED = 6
-FEWEST_FOR_SHAPE = (
-    24  # observations after a change, before its spread, dependence or correlation is worth stating
-)
+# Observations after a change, before its spread, dependence or correlation is worth stating.
+FEWEST_FOR_SHAPE = 24
 PLAIN = 1.5  # a move of this many mean absolute deviations, of the steadier side, is plain to see,
 PLAIN_AFTER = 0.8  # if it is also this many of the other side's
-LEVEL_BEFORE = 96  # observations
+LEVEL_BEFORE, NEAR_LEVEL = 96, 12  # observations; the second where the level moves anyway
 
 
-@kernel
-def excesses(charts: Records, channels: int) -> Floats:
-    """[channel, level or other]: the largest excess of any of its charts of that sort."""
-    scores = zeros((channels, 2))
-    for chart in charts:
-        if chart.learned and chart.kind != JOINT:
-            sort = 0 if chart.kind in (VALUE, JUMP, ROUTINE) else 1
-            for scale in range(SCALES):
-                for side in range(2):
-                    scores[chart.channel, sort] = max(scores[chart.channel, sort], excess(chart, side, scale))
-    return scores
-
-
-def involved(monitor: Monitor, culprit: int) -> list[int]:
+def involved(monitor: Monitor, culprit: int, further: bool) -> list[int]:
     """The channels that are far out now, those whose level is out first. A negative culprit has stopped."""
-    charts = monitor.charts[0]
-    scores = excesses(charts, len(monitor.channels))
+    charts = monitor.charts[-1 if further else 0]
+    scores = moves(monitor, charts)
     ranks = np.where(scores[:, 0] >= INVOLVED, 1 + scores[:, 0], np.minimum(scores.max(axis=1), 1))
     ranks[monitor.channels["dead"] > 0] = np.inf
-    order = np.argsort(-ranks, kind="stable")[:MOST_INVOLVED].tolist()
-    least = min(ranks[order[0]], max(INVOLVED, RUNNER_UP * ranks[order[0]]))
-    chosen = [channel for channel in order if ranks[channel] >= least]
     own = ~culprit if culprit < 0 else int(charts["channel"][culprit])
-    return chosen if own in chosen or own == SERIES else [*chosen, own]
+    ranks[own] = max(ranks[own], 2.0 if kind_of(monitor, culprit) in (VALUE, JUMP, ROUTINE) else 1.0)
+    order: list[int] = np.argsort(-ranks, kind="stable")[:MOST_INVOLVED].tolist()
+    least = max(1.0, RUNNER_UP * ranks[order[0]])
+    return [channel for channel in order if ranks[channel] >= least or channel == own]
 
 
 def kind_of(monitor: Monitor, culprit: int) -> int:
@@ -88,6 +74,9 @@ def causes(
     `kind` is of the signal that showed it.
     """
     plain = [cause for channel in channels if (cause := _plain(monitor, rows[:, channel], at, channel, True))]
+    scattered = kind == VALUE and len(rows) - at < FEWEST_FOR_SHAPE
+    if scattered and not (plain and plain[0].channel == _name(monitor, channels[0])):
+        plain[:0] = filter(None, [_plain(monitor, rows[:, channels[0]], at, channels[0], False)])
     if plain:
         return tuple(plain[:MOST_CAUSES])
     columns = tuple(channel - 1 for channel in channels if channel != SERIES)
@@ -120,7 +109,12 @@ def _as_rate(monitor: Monitor, cause: Cause) -> Cause:
 
 def _plain(monitor: Monitor, column: Floats, at: int, channel: int, strictly: bool) -> Cause | None:
     """The channel's absence, or its move. Asked `strictly`, only if that is plain; if not, of the mean."""
-    name, near = _name(monitor, channel), (column[max(0, at - LEVEL_BEFORE) : at], column[at:])
+    reach = (
+        NEAR_LEVEL
+        if moves_slowly(monitor, channel) and not np.isnan(column[max(0, at - NEAR_LEVEL) : at]).all()
+        else LEVEL_BEFORE
+    )
+    name, near = _name(monitor, channel), (column[max(0, at - reach) : at], column[at:])
     before, after = (side[~np.isnan(side)] for side in near)
     if not len(before) or not len(after):
         was, now = (

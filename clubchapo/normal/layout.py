@@ -21,12 +21,12 @@ Layout = tuple[tuple[str, bool], ...]  # each column's name, and whether it is t
 
 STRICTNESS = {1: 1.6, 2: 1.25, 3: 1.0, 4: 0.85, 5: 0.72}  # by sensitivity
 # The limits' distances, beside those of VALUE. The less a signal is like normal noise, the more it needs.
-KIND_STRICTNESS = {kinds.STEP: 1.3, kinds.JUMP: 1.5, kinds.ROUTINE: 1.2, kinds.CROSS: 0.85}
+KIND_STRICTNESS = {kinds.STEP: 1.25, kinds.JUMP: 1.3, kinds.ROUTINE: 1.2, kinds.CROSS: 0.85}
 KIND_STRICTNESS |= {kinds.WORDS: 3.0, kinds.LAGS: 2.2, kinds.PAIRS: 4.0}
-JOINT_STRICTNESS = {kinds.STEP: 1.0, kinds.JUMP: 1.2, kinds.ROUTINE: 3.5, kinds.CROSS: 1.4}
-MANY = 0.15  # a channel's limits stand farther out by this share of the logarithm of the number of channels
-FEW = 1.5  # and joint ones by this over their number
-HUGE_VALUE, HUGE_JOINT = 3.0, 1.4  # outliers this far out are huge
+JOINT_STRICTNESS = {kinds.STEP: 1.0, kinds.JUMP: 1.2, kinds.ROUTINE: 2.8, kinds.CROSS: 1.3}
+MANY = 0.13  # a channel's limits stand farther out by this share of the logarithm of the number of channels
+FEW = 3.0  # and joint ones by this over their number
+HUGE_VALUE, HUGE_JOINT = 3.0, 1.2  # outliers this far out are huge
 
 FEWEST_VALUES, FEWEST_DERIVED, FEWEST_BLOCKS = 32, 200, 12  # before a chart can alarm, or min_segment if more
 FURTHER = 2.0  # the limits for a new incident during an open one stand this much farther out,
@@ -39,6 +39,7 @@ def blank(settings: Resolved, layout: Layout) -> tuple[Records, Records, Records
     scale, state, count = Scale.of(settings.min_segment), np.zeros(1, STATE), max(1, len(layout))
     state[["latest", "trusted", "last"]] = np.nan
     state[["due_index", "due_time", "call_index", "call_time"]] = np.inf
+    state["due_index"] = 1  # by when the engine has a plan
     state[["min_segment", "every", "patience"]] = settings.min_segment, settings.every, settings.window // 2
     state[["block", "lags", "slot", "crowd"]] = scale.block, scale.lags, -1, math.log(count)
     parts = [_series_charts(settings), *(_channel_charts(settings, *column) for column in layout)]

@@ -11,17 +11,14 @@ import numpy as np
 
 from clubchapo.jit import inlined_kernel, inner_kernel
 from clubchapo.normal.chart import HIGH, LOW, SCALES, SINGLE, Chart, excess, restart, signed, statistic
-from clubchapo.normal.limits import DEVIATIONS, MEMORY, bucket_size, min_change, set_limits
+from clubchapo.normal.limits import DEVIATIONS, MEMORY, bucket_size, min_change, set_limits, tail
 
 RECORD_MEMORY = 4 * MEMORY
-TAIL_EPOCH = 2048.0
-SUSPECT, LONGEST_DELAY = (
-    0.5,
-    4.0,
-)  # while an average is past this share of its limit, up to so many buckets wait
-MATURE = (
-    30.0  # but only after this many buckets, or a third of that for blocks: a young chart has much to learn
-)
+TAIL_EPOCH = 1024.0
+# While an average is past a share of its limit, up to so many buckets wait. A young chart has much to learn,
+# so that holds only after MATURE buckets, or a third as many of blocks.
+SUSPECT, LONGEST_DELAY, MATURE = 0.35, 4.0, 15.0
+CATCH_UP = 0.1
 FIRST_CLIP = 3.0  # times the first bucket's range
 # The typical distance is a quantile, found by stochastic approximation: it rises by up to a share of itself
 # when a bucket passes it, and otherwise falls by TYPICAL_ODDS of that. The share shrinks with age.
@@ -33,10 +30,11 @@ RAISE, LEAST_RAISE, RAISE_DECAY = 1.0, 0.1, 288.0  # what an alarm adds to the l
 def forget(chart: Chart) -> None:
     """Makes a chart as new."""
     chart.seen = chart.grace = chart.learned = chart.mean = chart.origin = chart.anchor_due = chart.streak = 0
-    chart.bucket_variance = chart.bucket_steps = chart.bucket_mean = chart.typical[SINGLE] = 0
-    chart.raised = chart.material = chart.caution = chart.habit[0] = chart.habit[1] = 0
+    chart.bucket_variance = chart.bucket_steps = chart.bucket_mean = chart.typical[SINGLE] = chart.common = 0
+    chart.raised = chart.leisure = chart.material = chart.caution = chart.habit[0] = chart.habit[1] = 0
     for side in range(2):
         chart.clip[side] = chart.far[side] = np.inf
+        chart.accepted[side, SINGLE] = -np.inf
         for rank in range(4):
             chart.tails[side, rank] = -np.inf
         for scale in range(SCALES):
@@ -185,6 +183,8 @@ def _learn_extremes(chart: Chart) -> None:
             chart.record[side, scale] = max(record, chart.extremes[1, side, scale])
             if chart.seen < chart.grace:
                 chart.accepted[side, scale] = chart.record[side, scale]
+        if chart.seen < chart.grace:
+            chart.accepted[side, SINGLE] = centre + tail(chart, side)
         single, tails = chart.extremes[1, side, SINGLE], chart.tails[side]
         if chart.learned % TAIL_EPOCH < count:
             tails[2], tails[3], tails[0], tails[1] = tails[0], tails[1], -np.inf, -np.inf
@@ -196,8 +196,18 @@ def _learn_typical(chart: Chart) -> None:
     rate = max(SLOWEST_TYPICAL, YOUNG_TYPICAL / math.sqrt(chart.learned))
     for scale in range(SCALES + 1):
         below = 0.0 if chart.joint else chart.extremes[1, LOW, scale] + chart.mean
-        distance, typical = max(chart.extremes[1, HIGH, scale] - chart.mean, below), chart.typical[scale]
-        if distance <= typical:
-            chart.typical[scale] = typical * (1 - rate * TYPICAL_ODDS) * (typical > 1e-140)
-        else:
-            chart.typical[scale] = min(distance, typical * (1 + rate)) if typical > 0 else distance
+        distance = max(chart.extremes[1, HIGH, scale] - chart.mean, below)
+        chart.typical[scale] = approach(chart.typical[scale], distance, rate, TYPICAL_ODDS)
+        if scale == SINGLE:
+            chart.common = approach(chart.common, distance, min(rate, 0.5), 1.0)
+
+
+@inner_kernel
+def approach(quantile: float, value: float, rate: float, odds: float) -> float:
+    """A step towards the quantile that values pass with those odds.
+
+    One far under a value catches up faster.
+    """
+    if value <= quantile:
+        return quantile * (1 - rate * odds) * (quantile > 1e-140)
+    return min(value, max(quantile * (1 + rate), value * CATCH_UP * odds)) if quantile > 0 else value

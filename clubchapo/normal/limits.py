@@ -20,7 +20,7 @@ MEMORY = 20_000.0  # values; older ones fade from the moments
 SMALLEST_BUCKET, LARGEST_BUCKET, BLOCKS_A_BUCKET = 8.0, 32.0, 4.0
 BUCKETS_SO_FAR = 6.0  # a young chart's bucket is this small a part of what it has seen
 
-DEVIATIONS = 5.2  # a normal signal passes this about once in ten million looks
+DEVIATIONS = 5.35  # a normal signal passes this about once in ten million looks
 YOUTH = 25.0  # further deviations, over the number of independent stretches seen, as with Student's t
 BLOCK_YOUTH = 8.0  # fewer for blocks, whose limits are wide already
 INFANCY, LEAST_INFANCY = 0.7, 36.0  # of the warm-up, and in values: the limits are then four times as wide
@@ -29,19 +29,25 @@ HEAVY, HEAVY_VALUES = 3.5, 3.0  # an average allows for this many clipped values
 
 MARGIN = 0.5  # beyond the record, as a share of half the range
 TAIL_MARGIN = 1.15  # three in a row must each be this much farther out than about one value in a thousand,
-OUTLIER_MARGIN = 1.5  # and an outlier this much
+OUTLIER_MARGIN = 1.45  # and an outlier this much
 CLIP_RANGES = 6.0  # values are clipped within this many half-ranges of the record, unless the range is nil
 # Several channels depart together mostly in incidents, which a record would remember. So a joint chart goes
 # by multiples of what is typical.
 JOINT_MARGIN, JOINT_TAIL, JOINT_CLIP = 2.1, 0.8, 1.5
-LASTING = 0.6  # this share of the least move that matters will do, if it lasts
+# Values, before which the averages must move more than that, since real feeds drift as they start.
+SETTLED = 250.0
+LASTING = 0.75  # this share of the least move that matters will do, if it lasts
 INNER = 0.6  # of a limit's distance, within which an alarm may end
+CLIP_COMMON = 2.0  # but not within this many times what is common, as a rounded channel's next value is
+NOISE_LEISURE = 0.7  # of its `leisure`, which the part of a limit that is for noise spares
+HABIT_LEEWAY = 1.2
 RESOLUTION = 1e-13  # relative differences this small are floating-point residue
 NOISE = 4.0  # deviations of an average that `min_change` allows for
 
 # Slow creep would widen the limits without ever passing them, so two of the scales are also held to the
 # limits of one or two epochs ago. An epoch is a share of the chart's age, up to a most.
-ANCHOR_AGE, LONGEST_ANCHOR, ANCHOR_YOUTH = 0.3, 4000.0, 70.0
+ANCHOR_AGE, LONGEST_ANCHOR, ANCHOR_YOUTH = 0.3, 4000.0, 100.0
+FEWEST_STRETCHES = 3.0  # with fewer, what looks like creep may be the first turn of a slow cycle
 PERSISTENT = 0.7  # of the variance lies between buckets
 
 
@@ -66,7 +72,9 @@ def half_range(chart: Chart, scale: int) -> float:
 def tail(chart: Chart, side: int) -> float:
     """The distance of the second largest single value of the last epoch or two."""
     tails, centre = chart.tails[side], signed(chart.mean, side)
-    return float(max(min(tails[0], tails[2]), tails[1], tails[3], centre) - centre)
+    return float(
+        max(min(tails[0], tails[2]), tails[1], tails[3], chart.accepted[side, SINGLE], centre) - centre
+    )
 
 
 @inner_kernel
@@ -100,12 +108,17 @@ def set_limits(chart: Chart) -> None:
     infancy = max(INFANCY * chart.warm_up, 0.0 if chart.blocked else LEAST_INFANCY) / chart.seen
     stretch = chart.strictness * (1 + chart.raised) * (1 + chart.caution) * (1 + 3 * (infancy**2.0) ** 2.0)
     youth = BLOCK_YOUTH if chart.blocked else YOUTH
+    persistent = min(1.0, chart.bucket_variance / (chart.variance[0] + 1e-300))
     anchoring = chart.anchored and chart.learned >= chart.anchor_due
     for scale in range(SCALES):
         noise, slow = deviations(chart, scale)
         known = stretches(chart, scale)
-        sure = DEVIATIONS + youth / stretches(chart, max(0, scale - 2))
-        chance = math.hypot(sure * noise, (DEVIATIONS + youth / known) * slow)
+        sure = (
+            DEVIATIONS
+            - chart.leisure * (NOISE_LEISURE if scale else NOISE_LEISURE + (1 - NOISE_LEISURE) * persistent)
+            + youth / stretches(chart, max(0, scale - 2))
+        )
+        chance = math.hypot(sure * noise, (DEVIATIONS - chart.leisure + youth / known) * slow)
         for side in range(2):
             usual = _usual(chart, side, scale, chance)
             if scale == 0:
@@ -141,12 +154,24 @@ def _heavy(chart: Chart, side: int, scale: int) -> float:
 
 @inner_kernel
 def _least(chart: Chart, scale: int) -> float:
-    return float(max(chart.material * (LASTING if scale == SLOWEST else 1.0), RESOLUTION * abs(chart.mean)))
+    young = max(1.0, SETTLED / chart.seen) if scale and not chart.blocked else 1.0
+    return float(
+        max(
+            chart.material * young * (LASTING if scale == SLOWEST else 1.0),
+            RESOLUTION * abs(chart.mean),
+        )
+    )
 
 
 @inner_kernel
-def _habit(chart: Chart, scale: int) -> float:
-    return float(chart.habit[0] * min(1.0, 2 * RATES[scale] * chart.habit[1]))
+def _habit(chart: Chart, side: int, scale: int) -> float:
+    """How far a habitual departure moves a scale."""
+    size = (
+        min(chart.habit[0], HABIT_LEEWAY * (chart.clip[side] - signed(chart.mean, side)))
+        if scale
+        else chart.habit[0]
+    )
+    return float(size * min(1.0, HABIT_LEEWAY * RATES[scale] * chart.habit[1]))
 
 
 @inner_kernel
@@ -171,11 +196,12 @@ def _bound_singles(chart: Chart, side: int, usual: float, stretch: float) -> Non
         chart.clip[side] = side
         return
     if chart.blocked:
-        reach = 2 * stretch * usual
+        reach = 2 * stretch * usual if chart.seen >= chart.grace else np.inf
     elif chart.joint:
         reach = JOINT_CLIP * chart.typical[SINGLE]
     else:
-        reach = min(usual, _record(chart, side, 0) + CLIP_RANGES * width) if width > 0 else usual
+        reach = max(_record(chart, side, 0) + CLIP_RANGES * width, CLIP_COMMON * chart.common)
+        reach = min(usual, reach) if width > 0 else usual
     chart.clip[side] = centre + max(reach, 2 * change)
     far = stretch * max(usual, chart.habit[0], OUTLIER_MARGIN * _tail(chart, side))
     far = max(far, change + NOISE * math.sqrt(chart.variance[0] * SPANS[0]) * (change > 0))
@@ -187,7 +213,7 @@ def _set_limit(chart: Chart, side: int, scale: int, usual: float, stretch: float
     centre, change = signed(chart.mean, side), min_change(chart)
     chart.limit[side, scale] = chart.inner[side, scale] = np.inf
     if _armed(chart, side) and chart.learned >= SPANS[scale] and not (chart.bounded and scale == 0):
-        distance = max(stretch * usual, _habit(chart, scale), change + NOISE * noise * (change > 0))
+        distance = max(stretch * usual, _habit(chart, side, scale), change + NOISE * noise * (change > 0))
         inner = min(distance, max(_record(chart, side, scale), INNER * usual, change))
         chart.limit[side, scale], chart.inner[side, scale] = centre + distance, centre + inner
 
@@ -199,9 +225,10 @@ def _anchor(chart: Chart, side: int, scale: int, renewing: bool, leeway: float, 
     """
     limit, anchors = chart.limit[side, scale], chart.anchors[side, int(scale > 0)]
     if renewing:
-        persistent = scale > 0 or chart.bucket_variance > PERSISTENT * chart.variance[0]
-        anchors[1], anchors[0] = anchors[0], limit + leeway if persistent else np.inf
+        useful = scale > 0 or chart.bucket_variance > PERSISTENT * chart.variance[0]
+        known = stretches(chart, scale) >= FEWEST_STRETCHES
+        anchors[1], anchors[0] = anchors[0], limit + leeway if useful and known else np.inf
     least = DEVIATIONS * noise + _heavy(chart, side, scale) if scale else 0.0
-    least = max(least, RESOLUTION * abs(chart.mean), _habit(chart, scale), min_change(chart))
+    least = max(least, RESOLUTION * abs(chart.mean), _habit(chart, side, scale), min_change(chart))
     chart.limit[side, scale] = min(limit, max(anchors[1], signed(chart.mean, side) + least))
     chart.inner[side, scale] = min(chart.inner[side, scale], chart.limit[side, scale])

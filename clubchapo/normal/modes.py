@@ -12,9 +12,8 @@ from clubchapo.normal.chart import HIGH, LOW, Chart
 from clubchapo.normal.limits import half_range
 
 SMOOTHING = 0.15
-APART = (
-    2.0  # half-ranges of the middle scale: levels closer than this are told apart only by a jump between them
-)
+# Half-ranges of the middle scale: levels closer than this are told apart only by a jump between them.
+APART = 2.0
 MIDDLE = 2
 PLAIN_JUMP = 1.5  # times the limit
 

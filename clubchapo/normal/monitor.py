@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from clubchapo.calibrated.scale import Scale
 from clubchapo.calibrated.tables.words import word_plan
 from clubchapo.normal import regression, routine, shapes
-from clubchapo.normal.chart import Records
+from clubchapo.normal.channel import CHANNEL
+from clubchapo.normal.chart import CHART, Records
 from clubchapo.normal.clock import irregular
 from clubchapo.normal.layout import Layout, blank
 from clubchapo.normal.sequential import examine
+from clubchapo.normal.state import STATE
 from clubchapo.settings import Resolved
-from clubchapo.window import Floats
+from clubchapo.window import Floats, Window
 
+FIRSTS: dict[Any, str] = {STATE: "alarms", CHANNEL: "came", CHART: "seen"}
+FIRST_STORED = {kind.itemsize: kind.fields[name][1] // 8 for kind, name in FIRSTS.items()}
 NO_TIMES = np.empty(0)
 NO_ROUTINE = routine.new_table(0)
 NO_MATRICES, NO_ROWS, NO_TABLES = np.empty((2, 0, 0)), np.empty((0, 0)), np.empty((0, 2, 0), np.float32)
@@ -43,11 +49,15 @@ class Monitor:
         self.matrices, self.recent, self.tables = NO_MATRICES, NO_ROWS, NO_TABLES
         self.plan = word_plan(Scale.of(settings.min_segment).history)
 
-    def examine(self, values: Floats, times: Floats | None, span: tuple[int, int, int, int]) -> int:
+    def examine(self, window: Window, start: int, stop: int) -> int:
+        """Runs the sequential test.
+
+        Returns `stop`, or the complement of the count at which it gave notice.
+        """
         return examine(
-            values,
-            NO_TIMES if times is None else times,
-            span,
+            window.rows,
+            NO_TIMES if window.row_times is None else window.row_times,
+            (window.first, window.size, start, stop),
             self.states,
             self.channels,
             self.charts,
@@ -59,22 +69,21 @@ class Monitor:
             self.plan,
         )
 
-    def add_channel(self, name: str, text: bool) -> None:
-        self.layout += ((name, text),)
+    def add_channels(self, added: Layout) -> None:
+        self.layout += added
         states, channels, charts = blank(self.settings, self.layout)
-        self.state["crowd"] = states["crowd"][0]
-        known = self.charts.shape[1]
-        self.charts["strictness"] = charts[: len(self.charts), :known]["strictness"]
-        self.channels = np.concatenate((self.channels, channels[-1:]))
-        self.charts = np.concatenate((self.charts, charts[: len(self.charts), known:]), axis=1)
+        channels, charts, count = copied(channels), copied(charts[: len(self.charts)]), len(added)
+        stored(channels)[: len(self.channels)] = stored(self.channels)
+        stored(charts)[:, : self.charts.shape[1]] = stored(self.charts)
+        self.state["crowd"], self.channels, self.charts = states["crowd"][0], channels, charts
         if len(self.ranges):
-            self._add_routines(1, len(self.ranges))
+            self._add_routines(count, len(self.ranges))
         if len(self.recent):
-            self.recent = np.column_stack((self.recent, np.full(len(self.recent), np.nan)))
-            self.tables = np.pad(self.tables, ((0, 1), (0, 0), (0, 0)))
+            self.recent = np.pad(self.recent, ((0, 0), (0, count)), constant_values=np.nan)
+            self.tables = np.pad(self.tables, ((0, count), (0, 0), (0, 0)))
         if self.matrices.size:
             wider = min(len(self.layout), regression.GROUP) - self.matrices.shape[2]
-            self.matrices = np.pad(self.matrices, ((0, 0), (0, 1), (0, wider)))
+            self.matrices = np.pad(self.matrices, ((0, 0), (0, count), (0, wider)))
 
     def equip(self) -> None:
         """Adds the parts that the series has shown a use for."""
@@ -102,8 +111,10 @@ class Monitor:
 
     def learn_present(self, learning: bool) -> None:
         """Starts the present charts afresh, or drops them."""
-        present = blank(self.settings, self.layout)[2][1:] if learning else self.charts[:0]
-        self.charts = np.concatenate((self.charts[:1], present))
+        if learning:
+            charts = copied(blank(self.settings, self.layout)[2])
+            stored(charts)[0] = stored(self.charts)[0]
+        self.charts = charts if learning else copied(self.charts[:1])
 
     def charts_of(self, channel: int) -> Records:
         first = self.channels["chart"][channel]
@@ -112,4 +123,10 @@ class Monitor:
 
 def copied(records: Records) -> Records:
     """NumPy would copy them field by field."""
-    return records.view(np.uint8).copy().view(records.dtype)
+    return np.ndarray(records.shape, records.dtype, bytearray(records.tobytes()))
+
+
+def stored(records: Records) -> Floats:
+    """A view of the doubles in each record that do not follow from the channels and settings."""
+    size = records.itemsize
+    return np.ndarray((*records.shape, size // 8), np.float64, records)[..., FIRST_STORED[size] :]

@@ -10,14 +10,30 @@ from clubchapo.calibrated.scale import Scale
 from clubchapo.calibrated.splits.position import locate
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY
 from clubchapo.jit import kernel
-from clubchapo.normal.channel import CELLS, FIRST_JOINT, JOINT_KINDS, REPEAT, ROUTINE, SERIES, SHARE, STEP
-from clubchapo.normal.chart import HIGH, LOW, SINGLE, SPANS
+from clubchapo.normal.channel import (
+    CELLS,
+    CROSS,
+    FIRST_JOINT,
+    JOINT_KINDS,
+    JUMP,
+    REPEAT,
+    ROUTINE,
+    SERIES,
+    SHARE,
+    STEP,
+    VALUE,
+)
+from clubchapo.normal.chart import FAINT_WAIT, HIGH, LAPSES, LOW, SINGLE, SPANS
+from clubchapo.normal.explaining import kind_of
 from clubchapo.normal.monitor import Monitor
-from clubchapo.normal.reading import bands, evidence
+from clubchapo.normal.reading import bands, evidence, moves, moves_slowly
 from clubchapo.window import Floats, Window
 
 LOOK_BACK, SHORTEST_LOOK = 4, 48  # spans of the scale that showed a change, and observations at least
-TRAINING = 6  # times min_segment on each side, when a change is placed again
+# A shoulder is up to this many observations that lie over a bar, in usual steps, by a gain in all.
+SHOULDER, SHOULDER_BAR, SHOULDER_CLIP, SHOULDER_GAIN = 96, 0.5, 3.0, 8.0
+SHOULDER_SHARE = 0.1  # the bar is also this share of the fault
+PLAIN_FAULT = 2.5  # usual steps: a fainter fault has none that can be told
 
 
 @kernel
@@ -39,9 +55,9 @@ def best_step(values: Floats, rising: bool) -> int:
 
 
 def _tamed(values: Floats) -> Floats:
-    """From zero, with the two farthest values at each end pulled in, so that a spike decides nothing."""
+    """From zero, with the farthest value at each end pulled in, so that a spike decides nothing."""
     ordered = np.sort(values[~np.isnan(values)])
-    outer = min(2, len(ordered) // 4)
+    outer = min(1, len(ordered) // 4)
     return values.clip(ordered[outer], ordered[-1 - outer]) - ordered[outer] if len(ordered) else values
 
 
@@ -50,7 +66,16 @@ def leading(monitor: Monitor, number: int, among: list[int] | None = None) -> in
     shows.
     """
     charts, channels = monitor.charts[0], monitor.channels
-    if number < 0 or not charts["joint"][number]:
+    if number < 0:
+        return number
+    if among is None and kind_of(monitor, number) == CROSS:
+        shares = moves(monitor, charts)[:, 0] * ~channels["text"]
+        if shares.max() >= 1:
+            level = monitor.charts_of(int(shares.argmax()))[VALUE]
+            if not level["alarm"]:
+                level["depth"], level["side"] = 0, level["recent"][0] > level["average"][2]
+            return int(channels["chart"][shares.argmax()] + VALUE)
+    if not charts["joint"][number]:
         return number
     numeric = [c for c in among or range(len(channels)) if c != SERIES and not channels["text"][c]]
     if not numeric:
@@ -85,9 +110,13 @@ def onset(monitor: Monitor, window: Window, number: int, earliest: int, ending: 
         return max(earliest, stop - int(blocks * Scale.of(monitor.settings.min_segment).block))
     record = monitor.channels[channel]
     sparse = max(1.0, record["asked"] / max(record["came"], 1.0))
-    look = max(SHORTEST_LOOK * (1 + ending), LOOK_BACK * (1 + ending) * span) * sparse
+    look = max(SHORTEST_LOOK * (1 + 2 * ending), LOOK_BACK * (1 + ending) * span) * sparse
+    look += ending * (span > SPANS[1]) * LAPSES * FAINT_WAIT
     start = max(window.start, earliest - 1, stop - int(look))
     values = evidence(monitor, window, start, stop)[:, channel]
+    rising = (chart["side"] == HIGH) != ending
+    if kind in (VALUE, JUMP, ROUTINE, CROSS) and (jump := _plain_jump(monitor, channel, values, rising)):
+        return max(earliest, start + jump)
     if kind in (STEP, REPEAT):
         values = np.abs(np.diff(values, prepend=np.nan))
         values = values if kind == STEP else 1 - np.sign(values)
@@ -97,7 +126,45 @@ def onset(monitor: Monitor, window: Window, number: int, earliest: int, ending: 
     elif kind == SHARE:
         values = np.where(np.isnan(values), np.nan, values % CELLS == number - record["chart"])
     values = values if chart["outliers_to_alarm"] < 2 else _tamed(values)
-    return max(earliest, start + best_step(values, (chart["side"] == HIGH) != ending))
+    index = max(earliest, start + best_step(values, rising))
+    if kind not in (VALUE, JUMP):
+        return index
+    start = max(window.start, earliest, index - SHOULDER)
+    column = evidence(monitor, window, start, stop)[:, channel]
+    return start + shoulder(monitor, channel, column, index - start, ending) if start <= index else index
+
+
+def shoulder(monitor: Monitor, channel: int, column: Floats, at: int, ending: bool) -> int:
+    """Moves a step at row `at` to where the channel began to leave its normal level, or had all but regained
+    it.
+
+    A fault that ramps in is steepest well after its start. A clean step stays where it is.
+    """
+    level, noise = monitor.charts_of(channel)[VALUE], monitor.charts_of(channel)["mean"][STEP]
+    if moves_slowly(monitor, channel) or not noise > 0 or not 0 < at < len(column):
+        return at
+    distances = np.nan_to_num(column - monitor.channels["offset"][channel] - level["mean"])
+    fault, beside = (distances[:at], distances[at:]) if ending else (distances[at:], distances[:at][::-1])
+    near = fault[-SHORTEST_LOOK:] if ending else fault[:SHORTEST_LOOK]
+    size = float(np.median(near)) / noise
+    if abs(size) < PLAIN_FAULT:
+        return at
+    bar = max(SHOULDER_BAR, SHOULDER_SHARE * abs(size))
+    gains = (np.sign(size) * beside[:SHOULDER] / noise - bar).clip(-SHOULDER_CLIP, SHOULDER_CLIP).cumsum()
+    rows = int(gains.argmax()) + 1 if gains.max() > SHOULDER_GAIN else 0
+    return min(at + rows, len(column) - 1) if ending else at - rows
+
+
+def _plain_jump(monitor: Monitor, channel: int, values: Floats, rising: bool) -> int:
+    """In a channel that moves slowly, the row of a step that is far larger than usual and lasts. Else 0."""
+    (rows,) = np.nonzero(~np.isnan(values))
+    if channel == SERIES or len(rows) < 4 or not moves_slowly(monitor, channel):
+        return 0
+    known = np.append(values[rows], values[rows[-1]]) * (1 if rising else -1)
+    steps = np.minimum(known[2:-1], known[3:]) - np.maximum(known[:-3], known[1:-2])
+    return (
+        int(rows[steps.argmax() + 2]) if steps.max() > monitor.charts_of(channel)["clip"][STEP, HIGH] else 0
+    )
 
 
 def refined(rows: Floats, at: int, columns: list[int], text: list[bool], min_segment: int) -> int:

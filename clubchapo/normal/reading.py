@@ -8,12 +8,15 @@ from clubchapo.calibrated.tables.channels import HUGE
 from clubchapo.counters import rates
 from clubchapo.jit import kernel, zeros
 from clubchapo.normal import routine
-from clubchapo.normal.channel import COUNTER, ROUTINE, VALUE
-from clubchapo.normal.chart import HIGH, LOW, Records
+from clubchapo.normal.channel import COUNTER, JUMP, ROUTINE, STEP, VALUE
+from clubchapo.normal.chart import HIGH, LOW, SCALES, Records, excess, signed
 from clubchapo.normal.clock import irregular
+from clubchapo.normal.limits import PERSISTENT
 from clubchapo.normal.monitor import Monitor
 from clubchapo.order import no_evidence
 from clubchapo.window import Floats, Window
+
+NARROWER = 0.6  # a routine is drawn if its band is mostly within this share of the whole range
 
 
 def counter_columns(monitor: Monitor) -> list[int]:
@@ -58,16 +61,54 @@ def bands(monitor: Monitor, times: Floats) -> Floats:
     return result
 
 
+@kernel
+def excesses(charts: Records) -> Floats:
+    """[chart, scale]: how far out each is, as a share of its limit.
+
+    At scale 0, two outliers in a row count too.
+    """
+    shares = zeros((len(charts), SCALES))
+    for number in range(len(charts)):
+        chart = charts[number]
+        for side in range(2 if chart.learned else 0):
+            pair = min(signed(chart.recent[0] - chart.mean, side), signed(chart.recent[1] - chart.mean, side))
+            far = chart.far[side] - signed(chart.mean, side) + 1e-300
+            shares[number, 0] = max(shares[number, 0], min(pair / far, 1e6))
+            for scale in range(SCALES):
+                shares[number, scale] = max(shares[number, scale], excess(chart, side, scale))
+    return shares
+
+
+def moves(monitor: Monitor, charts: Records) -> Floats:
+    """[channel, level or other]: the largest excess of any of its charts of that sort."""
+    shares = excesses(charts).max(axis=1) * ~charts["joint"]
+    level = (charts["kind"] == VALUE) | (charts["kind"] == JUMP) | (charts["kind"] == ROUTINE)
+    return np.maximum.reduceat(np.column_stack((shares * level, shares * ~level)), monitor.channels["chart"])
+
+
+def moves_slowly(monitor: Monitor, channel: int) -> bool:
+    """Whether most of a channel's variance is in a level that swings or wanders, and little in its noise."""
+    level = monitor.charts_of(channel)[VALUE]
+    return bool(level["bucket_variance"] > PERSISTENT * level["variance"][0])
+
+
 def expected(monitor: Monitor, times: Floats | None, count: int) -> tuple[Floats, Floats]:
-    """[row, channel]: the edges within which three values in a row are normal, with the series' own first."""
-    charts, channels = monitor.charts[0], monitor.channels
-    level, daily = charts[channels["chart"] + VALUE], charts[channels["chart"] + ROUTINE]
-    edges = np.tile(np.where(channels["text"][:, None], np.nan, level["limit"][:, :, 0]), (count, 1, 1))
+    """[row, channel]: the edges within which nearly all healthy values lie, with the series' own first."""
+    channels = monitor.channels
+    level, steps = (monitor.charts[0, channels["chart"] + kind] for kind in (VALUE, STEP))
+    noise = steps["mean"][:, None]
+    flat = np.maximum(level["record"][:, :, 0], level["accepted"][:, :, 0]) + noise
+    flat[channels["text"] | (level["learned"] == 0)] = np.nan
+    edges = np.tile(flat, (count, 1, 1))
     if times is not None:
-        band = bands(monitor, times)
-        limits = band + daily["limit"][:, :, 0]
-        edges = np.where((band > level["clip"]) & np.isfinite(limits), limits, np.fmin(edges, limits))
-    edges[np.isinf(edges)] = np.nan
+        band = bands(monitor, times) + noise / 2
+        widths = band.sum(axis=2)
+        narrow = np.count_nonzero(widths < NARROWER * flat.sum(axis=1), axis=0)
+        telling = narrow > np.count_nonzero(widths == widths, axis=0) / 2
+        telling &= (channels["slots"] >= routine.DAY * 2) & (
+            level["bucket_variance"] > PERSISTENT * level["variance"][:, 0]
+        )
+        edges = np.where((telling[:, None] & (band == band)) | (band > level["clip"]), band, edges)
     offsets = channels["offsets"]
     return offsets.min(axis=1) - edges[:, :, LOW], offsets.max(axis=1) + edges[:, :, HIGH]
 

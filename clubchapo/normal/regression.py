@@ -31,9 +31,8 @@ RIDGE = 0.04  # added to the diagonal of the correlations, besides channels / ob
 MEMORY = 8000.0
 FIRST_FIT, FIT_GROWTH, LONGEST_UNFITTED = 48.0, 1.25, 512.0  # observations
 JOINS, LEAVES = 0.9, 0.8  # a channel takes part by the share of the observations that it is in
-LIVELY = (
-    0.03  # of its clipped range: a channel whose deviation is smaller is all spikes, and predicts nothing
-)
+# Of its clipped range: a channel whose deviation is smaller is all spikes, and predicts nothing.
+LIVELY = 0.03
 REACH = 8.0  # deviations, at which a predictor is clipped
 WELL = 1.3  # a prediction must cut the variance by this factor to be worth a chart
 

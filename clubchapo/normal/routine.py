@@ -23,9 +23,9 @@ SLOTS = 2 * WEEK
 LONGEST_GAP = 1.2 * HOUR  # a sparser feed has no routine
 LEEWAY = 2.0  # slots by which a routine may come early or late, as when the clocks change
 
-# What a slot was: normal; part of a short alarm, which counts once three days agree; of one as long as a
-# weekend, which counts once two weeks do; or of a longer one, which is not kept.
-NORMAL, SHORT, LONG, LASTING = range(4)
+# What a slot was, as bits: normal; in a short alarm for the routine alone; in another short alarm; in one as
+# long as a weekend; or in a longer one, which is not kept.
+NORMAL, ODD, SHORT, LONG, LASTING = 1, 2, 4, 8, 16
 SHORT_HOURS, LONG_HOURS = 12.0, 72.0
 
 
@@ -53,13 +53,19 @@ def follow_routine(
 
 
 @inlined_kernel
-def note(channel: Channel, value: float, time: float) -> None:
+def note(channel: Channel, out_of_range: bool, value: float, time: float) -> None:
     """Adds a value to the present slot."""
     channel.slot_range[LOW] = max(channel.slot_range[LOW], -value)
     channel.slot_range[HIGH] = max(channel.slot_range[HIGH], value)
     if channel.alarms:
         hours = (time - channel.alarm_time) / HOUR
-        mark = SHORT if hours < SHORT_HOURS else LONG if hours < LONG_HOURS else LASTING
+        mark = (
+            (SHORT if out_of_range else ODD)
+            if hours < SHORT_HOURS
+            else LONG
+            if hours < LONG_HOURS
+            else LASTING
+        )
         channel.slot_alarm = max(channel.slot_alarm, mark)
 
 
@@ -68,20 +74,21 @@ def _close_slot(channel: Channel, ranges: Floats, marks: NDArray[np.int8], slot:
     if channel.relearning:
         for other in range(SLOTS):
             ranges[other, LOW] = ranges[other, HIGH] = np.nan
+            marks[other] = 0
     elif slot >= 0 and channel.slot_range[HIGH] > -np.inf and channel.slot_alarm < LASTING:
         ranges[slot, LOW], ranges[slot, HIGH] = channel.slot_range[LOW], channel.slot_range[HIGH]
-        marks[slot] = np.int8(channel.slot_alarm)
+        marks[slot] = np.int8(max(channel.slot_alarm, NORMAL))
     channel.slot_range[LOW] = channel.slot_range[HIGH] = -np.inf
     channel.slot_alarm, channel.relearning = NORMAL, False
 
 
 @inlined_kernel
-def _around(ranges: Floats, marks: NDArray[np.int8], slot: int, side: int, worst: int) -> float:
-    """The farthest that the slots within LEEWAY went, of those marked no worse than `worst`; −∞ if none."""
+def _around(ranges: Floats, marks: NDArray[np.int8], slot: int, side: int, counted: int) -> float:
+    """The farthest that the slots within LEEWAY went, of those with a mark in `counted`; −∞ if none."""
     farthest = -np.inf
     for near in range(slot - int(LEEWAY), slot + int(LEEWAY) + 1):
         at = near + SLOTS if near < 0 else near - SLOTS if near >= SLOTS else near
-        if marks[at] <= worst and ranges[at, side] > farthest:
+        if marks[at] & counted and ranges[at, side] > farthest:
             farthest = ranges[at, side]
     return farthest
 
@@ -91,19 +98,20 @@ def expected(ranges: Floats, marks: NDArray[np.int8], slot: int, side: int) -> f
     """The edge of a slot's band, or NaN if there is none yet.
 
     It is as far out as three of the last seven days went (two, in the first days), or as the same day
-    last week did.
+    last week did. An alarm last week counts only if it came the week before too, or was the first weekend.
     """
     first = second = third = -np.inf
     days = 0
     for day in range(1, 8):
-        edge = _around(ranges, marks, (slot - day * DAY) % SLOTS, side, SHORT)
+        edge = _around(ranges, marks, (slot - day * DAY) % SLOTS, side, NORMAL | ODD | SHORT)
         days += edge > -np.inf
         first, second, third = max(first, edge), max(second, min(first, edge)), max(third, min(second, edge))
     daily = third if days > 3 else second
-    weekly = _around(ranges, marks, (slot + WEEK) % SLOTS, side, LONG)
-    if ranges[slot, side] == ranges[slot, side]:  # two weeks ago is known
-        healthy = _around(ranges, marks, (slot + WEEK) % SLOTS, side, NORMAL)
-        weekly = max(healthy, min(weekly, _around(ranges, marks, slot, side, LONG)))
+    last, anyhow = (slot + WEEK) % SLOTS, NORMAL | ODD | SHORT | LONG
+    weekly = _around(ranges, marks, last, side, NORMAL if marks[slot] else NORMAL | ODD | LONG)
+    if marks[slot] and marks[last] != NORMAL:
+        twice = min(_around(ranges, marks, last, side, anyhow), _around(ranges, marks, slot, side, anyhow))
+        weekly = max(weekly, twice)
     edge = max(daily, weekly)
     return edge if edge > -np.inf else np.nan
 

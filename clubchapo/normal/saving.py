@@ -13,20 +13,10 @@ from clubchapo.checks import array, moment, require, whole
 from clubchapo.ledger import Ledger
 from clubchapo.normal import regression, routine, shapes
 from clubchapo.normal.agenda import Agenda, Call
-from clubchapo.normal.channel import CHANNEL, MOST_MODES
-from clubchapo.normal.chart import CHART, SLOWEST, Records
-from clubchapo.normal.monitor import Monitor
-from clubchapo.normal.state import STATE
+from clubchapo.normal.channel import MOST_MODES
+from clubchapo.normal.chart import SLOWEST, Records
+from clubchapo.normal.monitor import Monitor, stored
 from clubchapo.normal.teaching import replay, teach
-from clubchapo.window import Floats
-
-FIRST_STORED = {STATE: "alarms", CHANNEL: "came", CHART: "seen"}
-
-
-def _doubles(records: Records) -> Floats:
-    """A view: [record, stored double]."""
-    skipped = records.dtype.fields[FIRST_STORED[records.dtype]][1] // 8  # type: ignore[index]
-    return records.reshape(-1, 1).view(np.float64)[:, skipped:]
 
 
 def state_of(monitor: Monitor) -> dict[str, Any]:
@@ -39,11 +29,11 @@ def state_of(monitor: Monitor) -> dict[str, Any]:
         "tables": monitor.tables,
     }
     return {
-        "state": _doubles(monitor.states),
-        "channels": _doubles(monitor.channels),
+        "state": stored(monitor.states),
+        "channels": stored(monitor.channels),
         "present": len(monitor.charts) > 1,
         "used": used.tolist(),
-        "charts": _doubles(monitor.charts)[used],
+        "charts": stored(monitor.charts.reshape(-1))[used],
         **{name: part for name, part in parts.items() if part.size},
     }
 
@@ -57,9 +47,9 @@ def restore(monitor: Monitor, state: dict[str, Any]) -> Monitor:
     for name, records, rows in (
         ("state", monitor.states, [0]),
         ("channels", monitor.channels, range(columns + 1)),
-        ("charts", monitor.charts, used),
+        ("charts", monitor.charts.reshape(-1), used),
     ):
-        doubles = _doubles(records)
+        doubles = stored(records)
         doubles[rows] = array(state[name], len(rows), doubles.shape[1])
     if "ranges" in state:
         monitor.ranges = array(state["ranges"], range(columns, columns + 2), routine.SLOTS, 2)

@@ -16,10 +16,8 @@ from clubchapo.normal.signals import break_off, joint_signals, own_signals
 from clubchapo.normal.state import DUE, NOTHING, SUSPECT, UNSUSPECT, State
 from clubchapo.window import Floats
 
-SUSPECTED, UNSUSPECTED = (
-    0.8,
-    0.5,
-)  # shares of a slow scale's limit, to state a provisional change and to drop it
+# Shares of a slow scale's limit, to state a provisional change and to drop it.
+SUSPECTED, UNSUSPECTED = 0.8, 0.5
 
 
 @kernel

@@ -26,7 +26,18 @@ Tables = NDArray[np.float32]  # [column, CENTROID or LATEST, cell]
 
 CENTROID, LATEST = 0, 1
 MOST_PAIRS = 16  # a channel is paired with this many of the next, so all pairs are watched up to 33 channels
-EDGES = (0, BUCKETS, BUCKETS + LONGEST_LAG, BUCKETS + LONGEST_LAG + MOST_PAIRS)  # of WORDS, LAGS and PAIRS
+FIRST_LAGS = (
+    0,
+    0,
+    0,
+    0,
+    0,
+    0,
+    1,
+    1,
+)  # are counted again, since most changes of dependence show in them alone
+LAG_CELLS = LONGEST_LAG + len(FIRST_LAGS)
+EDGES = (0, BUCKETS, BUCKETS + LAG_CELLS, BUCKETS + LAG_CELLS + MOST_PAIRS)  # of WORDS, LAGS and PAIRS
 CELLS = EDGES[-1]
 SHORTEST_SEGMENT = 40  # the blocks of a shorter min_segment hold too few words
 ENOUGH = 0.9  # of a block and its history must be present
@@ -105,6 +116,8 @@ def count_tables(
         scaled = standardise(filled, block, False)
         words = spell_words(scaled, block, plan)
         count_lags(scaled, block, lags, out[BUCKETS:])
+        for cell in range(len(FIRST_LAGS)):
+            out[BUCKETS + LONGEST_LAG + cell] = out[BUCKETS + FIRST_LAGS[cell]]
         _put_scores(scaled[len(scaled) - block :], scores)
     fold_words(words, block, FOLDS, out[:BUCKETS])
     return True

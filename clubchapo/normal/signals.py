@@ -32,10 +32,12 @@ from clubchapo.window import Floats
 
 BASELINE_RATE = 0.03
 DISTRUST = 3.0  # deviations of a random walk, by which a channel may have wandered from a frozen baseline
-FEWEST_MOVES = (
-    200  # a channel that has moved this often is stuck after this many repeats, and so many times its most:
-)
+# A channel that has moved this often is stuck after this many repeats, and so many times its most.
+FEWEST_MOVES = 200
 SHORTEST_STICKING, STICKINGS = 24.0, 6.0
+WHITE = 0.06  # of the quickest scale's variance, which the middle one shows with no wander at all
+STEADY = 0.4  # of the variance, at most, lies between buckets
+RESTLESS = 0.1  # of its values differ from the one before
 LEEWAY = 0.15  # of its size, by which a scheduled excursion may differ from its like
 STUCK_HOURS = 3.0  # after this long in alarm, hours in which the fault would look normal do not end it
 FAULT_RATE = 0.1
@@ -133,7 +135,7 @@ def _level_signals(channel: Channel, charts: Records, value: float, time: float,
     A value that only the routine or `direction` explains is no evidence for the rest.
     """
     level, daily = charts[channel.chart + VALUE], charts[channel.chart + ROUTINE]
-    routine.note(channel, value, time)
+    routine.note(channel, level.alarm > 0, value, time)
     outside, side = routine.outside(channel, value), int(value > level.mean)
     scheduled = channel.band[side] > level.clip[side]
     if scheduled:
@@ -156,7 +158,7 @@ def _motion_signals(channel: Channel, charts: Records, alarmed: bool, out: Float
     if channel.value == channel.value:
         level, first = charts[channel.chart + VALUE], channel.chart
         out[first + STEP] = _step(channel, charts[first + STEP], alarmed)
-        out[first + JUMP] = _jump(channel, charts[first + JUMP], level.alarm > 0)
+        out[first + JUMP] = _jump(channel, charts[first + JUMP], level)
 
 
 @inlined_kernel
@@ -172,30 +174,38 @@ def _step(channel: Channel, chart: Chart, alarmed: bool) -> float:
     if step == 0:
         channel.repeats += 1
         lively = channel.moves >= FEWEST_MOVES and chart.limit[LOW, 0] < np.inf and chart.seen >= chart.grace
-        lively &= (
-            chart.alarm > 0 or not alarmed
-        )  # in an incident, valves and gauges come to rest at their ends
-        if lively and channel.repeats > max(SHORTEST_STICKING, STICKINGS * channel.most_repeats):
+        # In an incident, valves and gauges come to rest at their ends.
+        channel.stuck += not alarmed and channel.repeats > max(
+            SHORTEST_STICKING, STICKINGS * channel.most_repeats
+        )
+        channel.stuck *= lively
+        if channel.stuck:
             return float(chart.mean - 2 * (chart.limit[LOW, 0] + chart.mean))
         channel.most_repeats = max(channel.most_repeats, channel.repeats * (chart.seen < chart.grace))
     elif step > 0:
         channel.most_repeats = max(channel.most_repeats, channel.repeats * (not alarmed))
-        channel.repeats, channel.moves = 0, channel.moves + 1
+        channel.repeats, channel.stuck, channel.moves = 0, 0, channel.moves + 1
     return np.nan if returning else float(step)
 
 
 @inlined_kernel
-def _jump(channel: Channel, chart: Chart, out_of_range: bool) -> float:
+def _jump(channel: Channel, chart: Chart, level: Chart) -> float:
     """In an alarm the baseline keeps only its usual drift, and counts for less as time passes."""
     distance = channel.value - channel.baseline
-    if distance != distance or (out_of_range and not chart.alarm):  # the way back will be no jump
+    # The way back from a level out of range will be no jump, and a channel that mostly rests has no level of
+    # late.
+    resting = channel.moves < RESTLESS * channel.came
+    if distance != distance or ((level.alarm > 0 or resting) and not chart.alarm):
         channel.baseline = channel.value
         return np.nan
     if not chart.alarm:
         channel.baseline += BASELINE_RATE * clipped(chart, distance)
         return float(distance)
-    channel.baseline += BASELINE_RATE * chart.mean
-    wandered = DISTRUST * math.sqrt(chart.variance[0] * 2 * BASELINE_RATE * chart.alarm)
+    steady = level.bucket_variance < STEADY * level.variance[0]  # so its mean is the better baseline
+    channel.baseline += BASELINE_RATE * (level.mean - channel.baseline if steady else chart.mean)
+    wandered = DISTRUST * math.sqrt(
+        max(0.0, chart.variance[2] - WHITE * chart.variance[0]) * 2 * BASELINE_RATE * chart.alarm
+    )
     return float(distance - min(max(distance - chart.mean, -wandered), wandered))
 
 

@@ -9,14 +9,16 @@ import numpy as np
 
 from clubchapo.normal.channel import JUMP, SERIES, VALUE
 from clubchapo.normal.chart import restart
+from clubchapo.normal.clock import CLOCK
 from clubchapo.normal.modes import MIDDLE, add_mode
 from clubchapo.normal.monitor import Monitor
 from clubchapo.normal.reading import evidence
 from clubchapo.window import Floats, Window
 
 TALLIES = ["copies", "late", "disorder"]
-# Observations of an accepted regime that are taken as they come, those before the acceptance included.
-GRACE = 400
+GRACE = 288  # further observations of an accepted regime that are taken as they come
+GRACE_BLOCKS = 12  # and blocks, which are learned later
+YOUNG_AGAIN = 1500  # values that all before an acceptance then count for
 LATEST_LEVEL = 288  # observations that an accepted level is judged from
 STEADY = 0.15  # of its distance from normal, a level may move and still be steady
 
@@ -42,10 +44,9 @@ def replay(monitor: Monitor, values: Floats, times: Floats | None, teaching: boo
         state["latest"] = state["trusted"] = np.nan
         channels[["total", "total_time", "previous", "baseline"]] = np.nan
         channels["absent"] = 0
-    start = 0
-    while start < len(values):
-        start = monitor.examine(values, times, (0, monitor.settings.window, start, len(values)))
-        start = max(start, ~start)
+    rows, start = Window.of(values, times), 0
+    while (start := monitor.examine(rows, start, len(values))) < 0:
+        start = ~start
     for name, tally in zip(TALLIES, tallies, strict=True):
         state[name] = tally
     state["teaching"], state["notice"], (state["due_index"], state["due_time"]) = False, 0, asked
@@ -54,6 +55,27 @@ def replay(monitor: Monitor, values: Floats, times: Floats | None, teaching: boo
 def teach(monitor: Monitor, window: Window, start: int, stop: int) -> None:
     start = max(start, window.start)
     replay(monitor, window.values(start, stop), window.times(start, stop))
+
+
+def teach_alone(monitor: Monitor, window: Window, channel: int) -> None:
+    """Teaches a new channel its past in the window, and leaves the others as they are."""
+    pupil = Monitor(monitor.settings, monitor.layout)
+    teach(pupil, window, window.start, window.stop)
+    monitor.channels[channel], monitor.charts_of(channel)[:] = (
+        pupil.channels[channel],
+        pupil.charts_of(channel),
+    )
+
+
+def afresh(old: Monitor, window: Window, start: int) -> Monitor:
+    """A monitor for which only the observations from `start` are normal."""
+    monitor = Monitor(old.settings, old.layout)
+    for name in CLOCK.names or ():
+        monitor.state[name] = old.state[name]
+    monitor.channels["nature"] = old.channels["nature"]
+    monitor.equip()
+    teach(monitor, window, start, window.stop)
+    return monitor
 
 
 def shifts(monitor: Monitor, window: Window, start: int, stop: int, channels: list[int]) -> dict[int, float]:
@@ -91,10 +113,13 @@ def accept(
     first = max(start if first is None else first, window.start)
     for chart in charts:
         if chart["channel"] in moved or chart["alarm"]:
-            chart["grace"] = chart["seen"] + max(GRACE, window.stop - first) / (
-                monitor.state["block"] if chart["blocked"] else 1
+            count = GRACE + window.stop - first
+            chart["grace"] = chart["seen"] + (
+                count / monitor.state["block"] + GRACE_BLOCKS if chart["blocked"] else count
             )
-            chart["anchors"] = np.inf
+            chart["learned"] = min(chart["learned"], YOUNG_AGAIN)
+            chart["anchors"], chart["anchor_due"] = np.inf, 0
+            chart["clip"] = np.inf if chart["blocked"] else chart["clip"]
         restart(chart)
     channels["came"][channels["dead"] > 0] = 0
     channels["dead"] = channels["alarms"] = monitor.state["alarms"] = 0

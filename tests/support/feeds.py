@@ -57,3 +57,31 @@ def standing(events):
 
 def ever_confirmed(events):
     return {change.id for change in changes_of(events) if change.status in ("confirmed", "final")}
+
+
+MONDAY, HOUR, DAY = 1_767_571_200.0, 3600, 86_400
+
+
+def clock(count, step):
+    return MONDAY + step * np.arange(count)
+
+
+def shifted(seed, count, *moves):
+    """Unit noise, moved by each (start, stop, size)."""
+    values = noise(seed, count)
+    for start, stop, size in moves:
+        values[start:stop] += size
+    return values
+
+
+def calls(events):
+    """The first confirmation of each abnormal change point: what someone on call is told."""
+    firsts = {}
+    for change in changes_of(events):
+        if change.status == "confirmed":
+            firsts.setdefault(change.id, change)
+    return [change for change in firsts.values() if change.label == "abnormal"]
+
+
+def called_at(values, times=None, **settings):
+    return [call.detected_index for call in calls(replay(values, times, **settings)[1])]
