@@ -19,7 +19,7 @@ LEVELS = ("level", "rate")
 
 
 def state(watch: Watch, finding: Finding, channels: list[int], kind: int) -> ChangePoint:
-    """States a change that a signal of that kind showed, under the id of the provisional one if there is one."""
+    """States a change that a signal of that kind showed, under its provisional id if it has one."""
     start, stop = _start(watch, watch.since, finding.index), watch.window.stop
     rows, at = evidence(watch.monitor, watch.window, start, stop), finding.index - start
     against_routine = kind == ROUTINE and finding.regime != watch.ledger.normal
