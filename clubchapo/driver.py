@@ -16,9 +16,7 @@ from clubchapo.window import Floats
 
 
 class Driver(Protocol):
-    """It is built as `Driver(ledger, encoder)`, reads the ledger's window, and says what it finds through the
-    ledger.
-    """
+    """Built as `Driver(ledger, encoder)`, it reads the ledger's window and writes what it finds there."""
 
     def add_channels(self) -> None:
         """The window has new columns."""

@@ -26,8 +26,7 @@ NO_LIMIT = 2**62
 
 
 class Feed:
-    """Where a setting is a duration, the first PRELUDE observations wait, and are examined once its length is
-    known.
+    """Where a setting is a duration, the first PRELUDE observations wait until they have shown their pace.
 
     Attributes:
         step: The usual seconds between observations, as the prelude showed it.
@@ -85,9 +84,7 @@ class Feed:
         return events
 
     def plain_rows(self, values: Floats) -> Floats | None:
-        """An array as rows, if it is all finite doubles for the known numeric channels, and so needs no
-        encoding.
-        """
+        """An array as rows, if it needs no encoding: all finite doubles, for the known numeric channels."""
         channels = self.encoder.channels
         rows = values[:, None] if values.ndim == len(channels) == 1 else values
         fits = values.dtype == np.float64 and rows.ndim == 2 and rows.shape[1] == len(channels) > 0

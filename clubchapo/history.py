@@ -62,9 +62,7 @@ class Archive:
         return np.concatenate((self.extremes, lacking), axis=2) if lacking.shape[2] else self.extremes
 
     def _thin(self, width: int) -> None:
-        """Merges the buckets that begin in the same stretch of an even grid, the finest that leaves enough
-        room.
-        """
+        """Merges the buckets that begin in one cell of an even grid, the finest that leaves enough room."""
         index = self.bounds[:, 0, 0]
         while (len(firsts := np.flatnonzero(np.diff(index // width, prepend=-1)))) > THINNED:
             width *= 2

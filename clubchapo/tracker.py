@@ -140,9 +140,7 @@ class Tracker:
 
     @property
     def resolved(self) -> Resolved:
-        """The settings with a duration as a number of observations, once the first times have shown their
-        pace.
-        """
+        """The settings, with each duration as a count of observations once the feed has shown its pace."""
         return self._feed.ledger.settings
 
     @property

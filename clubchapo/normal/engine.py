@@ -11,12 +11,13 @@ from typing import Any
 from clubchapo.channel import IDENTIFIER_TRIAL
 from clubchapo.events import Event
 from clubchapo.ledger import BLANK
-from clubchapo.normal import incidents, reading, saving, stating, teaching
-from clubchapo.normal.agenda import Agenda
+from clubchapo.normal import saving
+from clubchapo.normal.incidents import calling, reading, stating, teaching
+from clubchapo.normal.incidents.agenda import Agenda
+from clubchapo.normal.incidents.watch import Watch
 from clubchapo.normal.layout import Layout
 from clubchapo.normal.monitor import Monitor
 from clubchapo.normal.state import ALARM, CLEAR, FURTHER_ALARM, SUSPECT, UNSUSPECT
-from clubchapo.normal.watch import Watch
 from clubchapo.window import Floats
 
 EQUIPPED_EVERY = 2048  # the monitor is looked over each time that the count doubles, and at least this often
@@ -26,9 +27,7 @@ class Sequential(Watch):
     __slots__ = ()
 
     def add_channels(self) -> None:
-        """A channel that replaces one of the other kind is taught what that held, and the old one is not
-        missed.
-        """
+        """A channel that replaces one of the other kind is taught what that held. The old is not missed."""
         monitor, known = self.monitor, len(self.monitor.layout)
         monitor.add_channels(self._layout()[known:])
         columns = {name: column for column, (name, _) in enumerate(monitor.layout[:known])}
@@ -58,7 +57,7 @@ class Sequential(Watch):
         return events
 
     def accept(self) -> list[Event]:
-        events = incidents.accept(self)
+        events = calling.accept(self)
         self._plan()
         return events
 
@@ -74,7 +73,7 @@ class Sequential(Watch):
     def score(self) -> float:
         charts = self.monitor.charts[0]
         quiet = reading.excesses(charts)[charts["alarm"] == 0, 1:]
-        return round(incidents.SCORE_AT_LIMIT * float(quiet.max(initial=0)), 2)
+        return round(calling.SCORE_AT_LIMIT * float(quiet.max(initial=0)), 2)
 
     def clock(self) -> tuple[float | None, int, int, int]:
         state = self.monitor.state
@@ -114,11 +113,11 @@ class Sequential(Watch):
     def _heed(self, notice: int, culprit: int) -> list[Event]:
         events: list[Event] = []
         if notice in (ALARM, FURTHER_ALARM):
-            incidents.sound(self, culprit, further=notice == FURTHER_ALARM)
+            calling.sound(self, culprit, further=notice == FURTHER_ALARM)
         elif notice == CLEAR:
-            events += incidents.subside(self, culprit)
+            events += calling.subside(self, culprit)
         elif notice == SUSPECT:
-            events += incidents.suspect(self, culprit)
+            events += calling.suspect(self, culprit)
         elif notice == UNSUSPECT:
             events += stating.retract(self)
         events += self._do_what_is_due()
@@ -134,13 +133,13 @@ class Sequential(Watch):
         if count >= self._warm_at():
             events += self._warm()
         if (call := agenda.call) and (count >= call.due_index or time >= call.due_time):
-            events += incidents.call(self, call)
+            events += calling.call(self, call)
         if (clear := agenda.clear) and count >= clear[0]:
-            events += incidents.clear_if_calm(self, clear[1])
+            events += calling.clear_if_calm(self, clear[1])
         if agenda.accept and (count >= agenda.accept[0] or time >= agenda.accept[1]):
             agenda.accept = (count + max(self.settings.every, (count - self.since) // 4), math.inf)
             if teaching.steady(self.monitor, self.window, self.since):
-                events += incidents.accept(self)
+                events += calling.accept(self)
         return events + stating.review_due(self, count)
 
     def _warm_at(self) -> float:

@@ -1,6 +1,4 @@
-"""The records of a series that has had no observation: which charts it has, and what the settings make of
-them.
-"""
+"""The records of a series that has had no observation: its charts, and what the settings make of them."""
 
 from __future__ import annotations
 
@@ -12,8 +10,8 @@ import numpy as np
 from clubchapo.calibrated.scale import Scale
 from clubchapo.normal import channel as kinds
 from clubchapo.normal.channel import CHANNEL, SERIES
-from clubchapo.normal.chart import CHART, HIGH, LOW, OUTLIERS_TO_ALARM, Records
-from clubchapo.normal.learning import forget
+from clubchapo.normal.charts.chart import CHART, HIGH, LOW, OUTLIERS_TO_ALARM, Records
+from clubchapo.normal.charts.learning import forget
 from clubchapo.normal.state import STATE
 from clubchapo.settings import EVERY_CHANNEL, Resolved, for_channel
 

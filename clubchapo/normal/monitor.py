@@ -8,12 +8,12 @@ import numpy as np
 
 from clubchapo.calibrated.scale import Scale
 from clubchapo.calibrated.tables.words import word_plan
-from clubchapo.normal import regression, routine, shapes
 from clubchapo.normal.channel import CHANNEL
-from clubchapo.normal.chart import CHART, Records
+from clubchapo.normal.charts.chart import CHART, Records
 from clubchapo.normal.clock import irregular
 from clubchapo.normal.layout import Layout, blank
 from clubchapo.normal.sequential import examine
+from clubchapo.normal.signals import regression, routine, shapes
 from clubchapo.normal.state import STATE
 from clubchapo.settings import Resolved
 from clubchapo.window import Floats, Window
@@ -36,8 +36,7 @@ class Monitor:
 
     __slots__ = (
         "channels", "charts", "layout", "marks", "matrices", "plan", "ranges", "recent", "settings", "state",
-        "states",
-        "tables",
+        "states", "tables",
     )  # fmt: skip
 
     def __init__(self, settings: Resolved, layout: Layout = ()) -> None:

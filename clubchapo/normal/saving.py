@@ -11,12 +11,12 @@ import numpy as np
 
 from clubchapo.checks import array, moment, require, whole
 from clubchapo.ledger import Ledger
-from clubchapo.normal import regression, routine, shapes
-from clubchapo.normal.agenda import Agenda, Call
 from clubchapo.normal.channel import MOST_MODES
-from clubchapo.normal.chart import SLOWEST, Records
+from clubchapo.normal.charts.chart import SLOWEST, Records
+from clubchapo.normal.incidents.agenda import Agenda, Call
+from clubchapo.normal.incidents.teaching import replay, teach
 from clubchapo.normal.monitor import Monitor, stored
-from clubchapo.normal.teaching import replay, teach
+from clubchapo.normal.signals import regression, routine, shapes
 
 
 def state_of(monitor: Monitor) -> dict[str, Any]:

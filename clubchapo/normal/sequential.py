@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.jit import inner_kernel, kernel, zeros
-from clubchapo.normal.alarms import nearest_limit, plainly_out, test_signals
-from clubchapo.normal.chart import Records
+from clubchapo.normal.charts.alarms import nearest_limit, plainly_out, test_signals
+from clubchapo.normal.charts.chart import Records
 from clubchapo.normal.clock import COPY, LATE, NEW, NEW_PACE, tick
-from clubchapo.normal.regression import cross_signals
-from clubchapo.normal.routine import follow_routine
-from clubchapo.normal.shapes import block_signals
-from clubchapo.normal.signals import break_off, joint_signals, own_signals
+from clubchapo.normal.signals.observation import break_off, joint_signals, own_signals
+from clubchapo.normal.signals.regression import cross_signals
+from clubchapo.normal.signals.routine import follow_routine
+from clubchapo.normal.signals.shapes import block_signals
 from clubchapo.normal.state import DUE, NOTHING, SUSPECT, UNSUSPECT, State
 from clubchapo.window import Floats
 
@@ -73,9 +73,7 @@ def examine(
 
 @inner_kernel
 def _look_up(state: State, channels: Records, charts: Records, count: int, time: float) -> None:
-    """Gives notice of what the engine has asked for, and at each rerun, of a departure that is not yet an
-    alarm.
-    """
+    """Gives notice of what the engine asked for, and at a rerun, of a departure that is not yet an alarm."""
     if count >= state.due_index or time >= state.due_time:
         state.notice = DUE
     elif count >= state.call_index or time >= state.call_time:

@@ -104,6 +104,14 @@ def test_a_step_in_quoted_numbers_is_a_change_of_level(spelling):
     assert segment(texts).segments[1].cause[0].kind == "level"
 
 
+def test_a_change_that_first_shows_the_zeros_to_be_numbers_is_called():
+    tracker = Tracker(min_segment=50)
+    tracker.update(["0"] * 500 + [f"{rate:.2f}" for rate in np.random.default_rng(0).normal(9, 1, 60)])
+    assert tracker.status().label == "abnormal"
+    tracker.update(["0"] * 200)
+    assert tracker.status().label == "normal"
+
+
 RUNS = st.sampled_from(
     [
         ["1"],

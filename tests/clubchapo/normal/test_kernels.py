@@ -5,10 +5,10 @@ import pytest
 
 import clubchapo
 from clubchapo.counters import rates
-from clubchapo.normal import regression, routine, shapes
 from clubchapo.normal.channel import VALUE
-from clubchapo.normal.chart import HIGH, LOW, RATES
-from clubchapo.normal.placing import best_step
+from clubchapo.normal.charts.chart import HIGH, LOW, RATES
+from clubchapo.normal.incidents.placing import best_step
+from clubchapo.normal.signals import regression, routine, shapes
 from tests.support.feeds import clock, noise
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from clubchapo.causes import MOST_CAUSES, columns_named, explain, rounded
@@ -17,9 +19,9 @@ from clubchapo.normal.channel import (
     STEP,
     VALUE,
 )
-from clubchapo.normal.chart import HIGH, LOW
+from clubchapo.normal.charts.chart import HIGH, LOW
+from clubchapo.normal.incidents.reading import moves, moves_slowly
 from clubchapo.normal.monitor import Monitor
-from clubchapo.normal.reading import moves, moves_slowly
 from clubchapo.observations import Encoder
 from clubchapo.window import Floats
 
@@ -54,9 +56,7 @@ def kind_of(monitor: Monitor, culprit: int) -> int:
 
 
 def off_routine(monitor: Monitor, rows: Floats, channels: list[int]) -> tuple[Cause, ...]:
-    """For each channel whose level in those rows is outside the present band: the band's middle, and that
-    level.
-    """
+    """The channels whose level in those rows is outside the routine's band, set against its middle."""
     found = []
     for number in channels:
         channel, values = monitor.channels[number], rows[:, number][~np.isnan(rows[:, number])]
@@ -100,40 +100,32 @@ def _name(monitor: Monitor, channel: int) -> str:
 def _as_rate(monitor: Monitor, cause: Cause) -> Cause:
     natures = zip(monitor.layout, monitor.channels["nature"][1:], strict=True)
     counter = any(name == cause.channel and nature >= COUNTER for (name, _), nature in natures)
-    return (
-        Cause(cause.channel, "rate", cause.before, cause.after)
-        if counter and cause.kind == "level"
-        else cause
-    )
+    return replace(cause, kind="rate") if counter and cause.kind == "level" else cause
 
 
 def _plain(monitor: Monitor, column: Floats, at: int, channel: int, strictly: bool) -> Cause | None:
     """The channel's absence, or its move. Asked `strictly`, only if that is plain; if not, of the mean."""
-    reach = (
-        NEAR_LEVEL
-        if moves_slowly(monitor, channel) and not np.isnan(column[max(0, at - NEAR_LEVEL) : at]).all()
-        else LEVEL_BEFORE
-    )
-    name, near = _name(monitor, channel), (column[max(0, at - reach) : at], column[at:])
-    before, after = (side[~np.isnan(side)] for side in near)
+    near = moves_slowly(monitor, channel) and not np.isnan(column[max(0, at - NEAR_LEVEL) : at]).all()
+    sides = column[max(0, at - (NEAR_LEVEL if near else LEVEL_BEFORE)) : at], column[at:]
+    before, after = (side[~np.isnan(side)] for side in sides)
     if not len(before) or not len(after):
-        was, now = (
-            round(len(kept) / max(len(side), 1), 3) for kept, side in zip((before, after), near, strict=True)
-        )
-        return Cause(name, "missing", was, now) if channel != SERIES and was != now else None
+        was, now = (round(int(np.count_nonzero(side == side)) / max(len(side), 1), 3) for side in sides)
+        stopped = channel != SERIES and was != now
+        return Cause(_name(monitor, channel), "missing", was, now) if stopped else None
     if monitor.channels["text"][channel]:
         return None
-    middles = [float(np.median(side) if strictly else side.mean()) for side in (before, after)]
-    steady, lively = sorted(
-        float(np.median(np.abs(s - m))) * 1.2 for s, m in zip((before, after), middles, strict=True)
-    )
-    if strictly and abs(middles[1] - middles[0]) <= max(PLAIN * steady, PLAIN_AFTER * lively):
+    was, now = (float(np.median(side) if strictly else side.mean()) for side in (before, after))
+    steady, lively = sorted((_deviation(before, was), _deviation(after, now)))
+    if strictly and abs(now - was) <= max(PLAIN * steady, PLAIN_AFTER * lively):
         return None
-    return _move(
-        monitor,
-        channel,
-        *([np.log(np.exp(side).mean()) for side in (before, after)] if channel == SERIES else middles),
-    )
+    if channel == SERIES:
+        was, now = (float(np.log(np.exp(side).mean())) for side in (before, after))
+    return _move(monitor, channel, was, now)
+
+
+def _deviation(values: Floats, middle: float) -> float:
+    """The mean absolute deviation, as the median one gives it for normal noise."""
+    return float(np.median(np.abs(values - middle))) * 1.2
 
 
 def _move(monitor: Monitor, channel: int, before: float, after: float) -> Cause:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from clubchapo.checks import number, require, whole
-from clubchapo.normal.teaching import Incident
+from clubchapo.normal.incidents.teaching import Incident
 from clubchapo.settings import Length, seconds
 from clubchapo.window import Window
 

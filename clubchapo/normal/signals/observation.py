@@ -8,7 +8,6 @@ import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE
 from clubchapo.jit import inlined_kernel, inner_kernel
-from clubchapo.normal import routine
 from clubchapo.normal.channel import (
     CELLS,
     COUNTER,
@@ -22,27 +21,31 @@ from clubchapo.normal.channel import (
     VALUE,
     Channel,
 )
-from clubchapo.normal.chart import HIGH, LOW, SINGLE, Chart, Records, clipped, signed
+from clubchapo.normal.charts.chart import HIGH, LOW, SINGLE, Chart, Records, clipped, signed
+from clubchapo.normal.charts.learning import forget
 from clubchapo.normal.clock import irregular, log_gap
-from clubchapo.normal.counters import attend, judge_nature, rate
-from clubchapo.normal.learning import forget
-from clubchapo.normal.modes import choose_mode
+from clubchapo.normal.signals import routine
+from clubchapo.normal.signals.counters import attend, judge_nature, rate
+from clubchapo.normal.signals.modes import choose_mode
 from clubchapo.normal.state import State, count_alarms
 from clubchapo.window import Floats
 
+# A jump is the distance from a baseline, which follows the channel at this rate.
 BASELINE_RATE = 0.03
 DISTRUST = 3.0  # deviations of a random walk, by which a channel may have wandered from a frozen baseline
-# A channel that has moved this often is stuck after this many repeats, and so many times its most.
-FEWEST_MOVES = 200
-SHORTEST_STICKING, STICKINGS = 24.0, 6.0
 WHITE = 0.06  # of the quickest scale's variance, which the middle one shows with no wander at all
-STEADY = 0.4  # of the variance, at most, lies between buckets
-RESTLESS = 0.1  # of its values differ from the one before
+STEADY = 0.4  # a channel is steady if less than this share of its variance lies between buckets
+RESTLESS = 0.1  # and at rest if less than this share of its values differ from the one before
+
+# After FEWEST_MOVES, a channel is stuck if it repeats SHORTEST_STICKING times, and STICKINGS times its most.
+FEWEST_MOVES, SHORTEST_STICKING, STICKINGS = 200, 24.0, 6.0
+
 LEEWAY = 0.15  # of its size, by which a scheduled excursion may differ from its like
 STUCK_HOURS = 3.0  # after this long in alarm, hours in which the fault would look normal do not end it
-FAULT_RATE = 0.1
+FAULT_RATE = 0.1  # at which the level of a fault against the routine is followed
+
 MANY_CHANNELS = 9  # from this many, a joint departure takes three of them, and otherwise two
-LEAST_UNIT = 0.3  # of a chart's least move that matters
+LEAST_UNIT = 0.3  # of a chart's least move that matters, which is the least that its departure is set against
 
 
 @inner_kernel
@@ -123,9 +126,8 @@ def _start_again(state: State, channel: Channel, charts: Records) -> None:
         count_alarms(state, -int(channel.alarms), channel.chart)
     channel.previous = channel.baseline = np.nan
     channel.modes, channel.regressed, channel.relearning = 1, STALE, True
-    channel.offset = channel.blocks = channel.alarms = channel.habit = channel.last_peak = channel.moves = (
-        channel.slots
-    ) = 0
+    channel.offset = channel.habit = channel.last_peak = 0
+    channel.blocks = channel.alarms = channel.moves = channel.slots = 0
 
 
 @inlined_kernel
@@ -163,9 +165,9 @@ def _motion_signals(channel: Channel, charts: Records, alarmed: bool, out: Float
 
 @inlined_kernel
 def _step(channel: Channel, chart: Chart, alarmed: bool) -> float:
-    """The way back from a spike is no further evidence.
+    """The size of the move from the value before. The way back from a spike is no further evidence.
 
-    A value stuck for far longer than ever is below any step.
+    A value that is stuck for far longer than ever gives a size below any limit.
     """
     step = abs(channel.value - channel.previous)
     returning = abs(channel.value - channel.before_spike) < step / 2
@@ -175,9 +177,8 @@ def _step(channel: Channel, chart: Chart, alarmed: bool) -> float:
         channel.repeats += 1
         lively = channel.moves >= FEWEST_MOVES and chart.limit[LOW, 0] < np.inf and chart.seen >= chart.grace
         # In an incident, valves and gauges come to rest at their ends.
-        channel.stuck += not alarmed and channel.repeats > max(
-            SHORTEST_STICKING, STICKINGS * channel.most_repeats
-        )
+        too_long = channel.repeats > max(SHORTEST_STICKING, STICKINGS * channel.most_repeats)
+        channel.stuck += too_long and not alarmed
         channel.stuck *= lively
         if channel.stuck:
             return float(chart.mean - 2 * (chart.limit[LOW, 0] + chart.mean))
@@ -192,8 +193,7 @@ def _step(channel: Channel, chart: Chart, alarmed: bool) -> float:
 def _jump(channel: Channel, chart: Chart, level: Chart) -> float:
     """In an alarm the baseline keeps only its usual drift, and counts for less as time passes."""
     distance = channel.value - channel.baseline
-    # The way back from a level out of range will be no jump, and a channel that mostly rests has no level of
-    # late.
+    # The way back from a level out of range is no jump, and a channel at rest has no recent level to leave.
     resting = channel.moves < RESTLESS * channel.came
     if distance != distance or ((level.alarm > 0 or resting) and not chart.alarm):
         channel.baseline = channel.value

@@ -10,15 +10,15 @@ import numpy as np
 from clubchapo.channel import IDENTIFIER_TRIAL
 from clubchapo.engine import Finding
 from clubchapo.events import Event
-from clubchapo.normal import teaching
-from clubchapo.normal.agenda import Call, after
-from clubchapo.normal.alarms import plainly_out
 from clubchapo.normal.channel import CROSS, JUMP, ROUTINE, STEP, VALUE
-from clubchapo.normal.explaining import involved, kind_of
-from clubchapo.normal.placing import leading, onset
-from clubchapo.normal.reading import excesses
-from clubchapo.normal.stating import state
-from clubchapo.normal.watch import Watch
+from clubchapo.normal.charts.alarms import plainly_out
+from clubchapo.normal.incidents import teaching
+from clubchapo.normal.incidents.agenda import Call, after
+from clubchapo.normal.incidents.explaining import involved, kind_of
+from clubchapo.normal.incidents.placing import leading, onset, trailing
+from clubchapo.normal.incidents.reading import excesses
+from clubchapo.normal.incidents.stating import state
+from clubchapo.normal.incidents.watch import Watch
 
 SCORE_AT_LIMIT, HIGHEST_SCORE = 6.0, 1000.0  # on the scale of the other engines' z-scores
 FAINT = 1.6  # an alarm that never went this far past its limit may be the first sign of something else:
@@ -134,7 +134,7 @@ def _onset(watch: Watch, culprit: int, ending: bool = False) -> int:
     monitor, window = watch.monitor, watch.window
     earliest, last = max(watch.since + 1, window.start), window.stop - 1
     if culprit >= 0:
-        chart = leading(monitor, culprit, watch.agenda.channels if ending else None)
+        chart = trailing(monitor, culprit, watch.agenda.channels) if ending else leading(monitor, culprit)
         return min(onset(monitor, window, chart, earliest, ending), last)
     (rows,) = np.nonzero(np.isnan(window.values(earliest, window.stop)[:, ~culprit - 1]) == ending)
     return min(earliest + (int(rows[-1]) + 1 if len(rows) else 0), last)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from clubchapo.events import ChangePoint
 from clubchapo.ledger import Ledger
-from clubchapo.normal.agenda import Agenda
+from clubchapo.normal.incidents.agenda import Agenda
 from clubchapo.normal.monitor import Monitor
 from clubchapo.observations import Encoder
 

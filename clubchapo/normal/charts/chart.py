@@ -182,9 +182,7 @@ def raise_alarm(chart: Chart, scale: int) -> None:
 
 @inner_kernel
 def _is_back(chart: Chart) -> bool:
-    """Only the scales up to one past `depth` are asked, so that a plain fault is cleared as promptly as
-    called.
-    """
+    """Asks only the scales up to one past `depth`, so that a plain fault clears as promptly as it began."""
     depth, away = int(chart.depth), abs(chart.fault - chart.mean)
     back = max(-chart.recent[0] - chart.far[LOW], chart.recent[0] - chart.far[HIGH]) <= 0
     for scale in range(min(depth + 2, SCALES)):

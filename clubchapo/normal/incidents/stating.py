@@ -6,12 +6,12 @@ from bisect import insort
 
 from clubchapo.engine import Finding
 from clubchapo.events import Cause, ChangePoint, Event
-from clubchapo.normal.agenda import Review
 from clubchapo.normal.channel import ROUTINE
-from clubchapo.normal.explaining import causes, off_routine
-from clubchapo.normal.placing import SHORTEST_LOOK, refined, shoulder
-from clubchapo.normal.reading import evidence, moves_slowly
-from clubchapo.normal.watch import Watch
+from clubchapo.normal.incidents.agenda import Review
+from clubchapo.normal.incidents.explaining import causes, off_routine
+from clubchapo.normal.incidents.placing import SHORTEST_LOOK, refined, shoulder
+from clubchapo.normal.incidents.reading import evidence, moves_slowly
+from clubchapo.normal.incidents.watch import Watch
 
 REVIEWS = (1, 3)  # how many times min_segment after its call a change is looked at again
 TRAINING = 6  # and how many before it are read

@@ -17,7 +17,7 @@ from clubchapo.calibrated.tables.lags import LAG_SCALE, count_lags
 from clubchapo.calibrated.tables.words import BUCKETS, FOLDS, fold_words, spell_categories, spell_words
 from clubchapo.jit import inlined_kernel, inner_kernel, inner_summing_kernel, kernel, zeros
 from clubchapo.normal.channel import JUMP, STEP, VALUE, WORDS, Channel
-from clubchapo.normal.chart import Records, note_streak
+from clubchapo.normal.charts.chart import Records, note_streak
 from clubchapo.normal.state import State
 from clubchapo.window import Floats
 

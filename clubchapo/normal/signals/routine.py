@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from clubchapo.jit import inlined_kernel, inner_kernel
 from clubchapo.normal.channel import Channel
-from clubchapo.normal.chart import HIGH, LOW, Records
+from clubchapo.normal.charts.chart import HIGH, LOW, Records
 from clubchapo.normal.state import State
 from clubchapo.window import Floats
 

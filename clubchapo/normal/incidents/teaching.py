@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from clubchapo.normal.channel import JUMP, SERIES, VALUE
-from clubchapo.normal.chart import restart
+from clubchapo.normal.charts.chart import restart
 from clubchapo.normal.clock import CLOCK
-from clubchapo.normal.modes import MIDDLE, add_mode
+from clubchapo.normal.incidents.reading import evidence
 from clubchapo.normal.monitor import Monitor
-from clubchapo.normal.reading import evidence
+from clubchapo.normal.signals.modes import MIDDLE, add_mode
 from clubchapo.window import Floats, Window
 
 TALLIES = ["copies", "late", "disorder"]

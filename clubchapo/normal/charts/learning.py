@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from clubchapo.jit import inlined_kernel, inner_kernel
-from clubchapo.normal.chart import HIGH, LOW, SCALES, SINGLE, Chart, excess, restart, signed, statistic
-from clubchapo.normal.limits import DEVIATIONS, MEMORY, bucket_size, min_change, set_limits, tail
+from clubchapo.normal.charts.chart import HIGH, LOW, SCALES, SINGLE, Chart, excess, restart, signed, statistic
+from clubchapo.normal.charts.limits import DEVIATIONS, MEMORY, bucket_size, min_change, set_limits, tail
 
 RECORD_MEMORY = 4 * MEMORY
 TAIL_EPOCH = 1024.0

@@ -14,35 +14,39 @@ import math
 import numpy as np
 
 from clubchapo.jit import inlined_kernel, inner_kernel
-from clubchapo.normal.chart import HIGH, LOW, RATES, SCALES, SINGLE, SLOWEST, SPANS, Chart, signed
+from clubchapo.normal.charts.chart import HIGH, LOW, RATES, SCALES, SINGLE, SLOWEST, SPANS, Chart, signed
 
 MEMORY = 20_000.0  # values; older ones fade from the moments
 SMALLEST_BUCKET, LARGEST_BUCKET, BLOCKS_A_BUCKET = 8.0, 32.0, 4.0
 BUCKETS_SO_FAR = 6.0  # a young chart's bucket is this small a part of what it has seen
 
+# What chance would do.
 DEVIATIONS = 5.35  # a normal signal passes this about once in ten million looks
 YOUTH = 25.0  # further deviations, over the number of independent stretches seen, as with Student's t
 BLOCK_YOUTH = 8.0  # fewer for blocks, whose limits are wide already
 INFANCY, LEAST_INFANCY = 0.7, 36.0  # of the warm-up, and in values: the limits are then four times as wide
 SLOW_DECAY = 1.2  # a slow scale's variance is not believed to fall much faster than the quicker ones' did
 HEAVY, HEAVY_VALUES = 3.5, 3.0  # an average allows for this many clipped values, if that many deviations out
+NOISE_LEISURE = 0.7  # of a chart's `leisure`, which the part of a limit that is for noise spares
 
+# What the signal has done.
 MARGIN = 0.5  # beyond the record, as a share of half the range
 TAIL_MARGIN = 1.15  # three in a row must each be this much farther out than about one value in a thousand,
 OUTLIER_MARGIN = 1.45  # and an outlier this much
-CLIP_RANGES = 6.0  # values are clipped within this many half-ranges of the record, unless the range is nil
+HABIT_LEEWAY = 1.2  # by which a habitual departure may be longer than before
 # Several channels depart together mostly in incidents, which a record would remember. So a joint chart goes
 # by multiples of what is typical.
 JOINT_MARGIN, JOINT_TAIL, JOINT_CLIP = 2.1, 0.8, 1.5
-# Values, before which the averages must move more than that, since real feeds drift as they start.
-SETTLED = 250.0
-LASTING = 0.75  # this share of the least move that matters will do, if it lasts
-INNER = 0.6  # of a limit's distance, within which an alarm may end
-CLIP_COMMON = 2.0  # but not within this many times what is common, as a rounded channel's next value is
-NOISE_LEISURE = 0.7  # of its `leisure`, which the part of a limit that is for noise spares
-HABIT_LEEWAY = 1.2
+
+# The least move that matters.
+SETTLED = 250.0  # values, before which an average must move farther, since real feeds drift as they start
+LASTING = 0.75  # this share of it will do, if it lasts
 RESOLUTION = 1e-13  # relative differences this small are floating-point residue
 NOISE = 4.0  # deviations of an average that `min_change` allows for
+
+INNER = 0.6  # of a limit's distance, within which an alarm may end
+CLIP_RANGES = 6.0  # values are clipped within this many half-ranges of the record, unless the range is nil,
+CLIP_COMMON = 2.0  # but not within this many times what is common, as a rounded channel's next value is
 
 # Slow creep would widen the limits without ever passing them, so two of the scales are also held to the
 # limits of one or two epochs ago. An epoch is a share of the chart's age, up to a most.
@@ -113,11 +117,8 @@ def set_limits(chart: Chart) -> None:
     for scale in range(SCALES):
         noise, slow = deviations(chart, scale)
         known = stretches(chart, scale)
-        sure = (
-            DEVIATIONS
-            - chart.leisure * (NOISE_LEISURE if scale else NOISE_LEISURE + (1 - NOISE_LEISURE) * persistent)
-            + youth / stretches(chart, max(0, scale - 2))
-        )
+        spared = NOISE_LEISURE if scale else NOISE_LEISURE + (1 - NOISE_LEISURE) * persistent
+        sure = DEVIATIONS - chart.leisure * spared + youth / stretches(chart, max(0, scale - 2))
         chance = math.hypot(sure * noise, (DEVIATIONS - chart.leisure + youth / known) * slow)
         for side in range(2):
             usual = _usual(chart, side, scale, chance)
@@ -146,32 +147,26 @@ def _tail(chart: Chart, side: int) -> float:
 @inner_kernel
 def _heavy(chart: Chart, side: int, scale: int) -> float:
     """What a few clipped values add to an average, where they are far out for the signal's variance."""
+    if chart.blocked or chart.joint or scale == 0:
+        return 0.0
     reach = chart.clip[side] - signed(chart.mean, side) - HEAVY * math.sqrt(chart.variance[0] * SPANS[0])
-    return (
-        0.0 if chart.blocked or chart.joint or scale == 0 else HEAVY_VALUES * RATES[scale] * max(0.0, reach)
-    )
+    return float(HEAVY_VALUES * RATES[scale] * max(0.0, reach))
 
 
 @inner_kernel
 def _least(chart: Chart, scale: int) -> float:
     young = max(1.0, SETTLED / chart.seen) if scale and not chart.blocked else 1.0
-    return float(
-        max(
-            chart.material * young * (LASTING if scale == SLOWEST else 1.0),
-            RESOLUTION * abs(chart.mean),
-        )
-    )
+    lasting = LASTING if scale == SLOWEST else 1.0
+    return float(max(chart.material * young * lasting, RESOLUTION * abs(chart.mean)))
 
 
 @inner_kernel
 def _habit(chart: Chart, side: int, scale: int) -> float:
     """How far a habitual departure moves a scale."""
-    size = (
-        min(chart.habit[0], HABIT_LEEWAY * (chart.clip[side] - signed(chart.mean, side)))
-        if scale
-        else chart.habit[0]
-    )
-    return float(size * min(1.0, HABIT_LEEWAY * RATES[scale] * chart.habit[1]))
+    size, length = chart.habit[0], chart.habit[1]
+    if scale:
+        size = min(size, HABIT_LEEWAY * (chart.clip[side] - signed(chart.mean, side)))
+    return float(size * min(1.0, HABIT_LEEWAY * RATES[scale] * length))
 
 
 @inner_kernel
@@ -181,6 +176,13 @@ def _usual(chart: Chart, side: int, scale: int, chance: float) -> float:
     done = JOINT_MARGIN * record if chart.joint else record + MARGIN * half_range(chart, scale)
     distance = max(chance + _heavy(chart, side, scale), done, _least(chart, scale))
     return distance if scale else max(distance, TAIL_MARGIN * _tail(chart, side))
+
+
+@inner_kernel
+def _unimportant(chart: Chart, noise: float) -> float:
+    """How far an average with that noise may go in a move of just under `min_change`."""
+    change = min_change(chart)
+    return change + NOISE * noise if change > 0 else 0.0
 
 
 @inner_kernel
@@ -204,7 +206,7 @@ def _bound_singles(chart: Chart, side: int, usual: float, stretch: float) -> Non
         reach = min(usual, reach) if width > 0 else usual
     chart.clip[side] = centre + max(reach, 2 * change)
     far = stretch * max(usual, chart.habit[0], OUTLIER_MARGIN * _tail(chart, side))
-    far = max(far, change + NOISE * math.sqrt(chart.variance[0] * SPANS[0]) * (change > 0))
+    far = max(far, _unimportant(chart, math.sqrt(chart.variance[0] * SPANS[0])))
     chart.far[side] = centre + far if _armed(chart, side) else np.inf
 
 
@@ -213,15 +215,16 @@ def _set_limit(chart: Chart, side: int, scale: int, usual: float, stretch: float
     centre, change = signed(chart.mean, side), min_change(chart)
     chart.limit[side, scale] = chart.inner[side, scale] = np.inf
     if _armed(chart, side) and chart.learned >= SPANS[scale] and not (chart.bounded and scale == 0):
-        distance = max(stretch * usual, _habit(chart, side, scale), change + NOISE * noise * (change > 0))
+        distance = max(stretch * usual, _habit(chart, side, scale), _unimportant(chart, noise))
         inner = min(distance, max(_record(chart, side, scale), INNER * usual, change))
         chart.limit[side, scale], chart.inner[side, scale] = centre + distance, centre + inner
 
 
 @inner_kernel
 def _anchor(chart: Chart, side: int, scale: int, renewing: bool, leeway: float, noise: float) -> None:
-    """The quickest scale is held only where the signal moves so slowly that no average is needed to see
-    creep.
+    """Holds a limit to what it was an epoch or two ago.
+
+    The quickest scale is held only where the signal moves so slowly that no average is needed to see creep.
     """
     limit, anchors = chart.limit[side, scale], chart.anchors[side, int(scale > 0)]
     if renewing:
@@ -229,6 +232,6 @@ def _anchor(chart: Chart, side: int, scale: int, renewing: bool, leeway: float, 
         known = stretches(chart, scale) >= FEWEST_STRETCHES
         anchors[1], anchors[0] = anchors[0], limit + leeway if useful and known else np.inf
     least = DEVIATIONS * noise + _heavy(chart, side, scale) if scale else 0.0
-    least = max(least, RESOLUTION * abs(chart.mean), _habit(chart, side, scale), min_change(chart))
+    least = max(least, RESOLUTION * abs(chart.mean), _habit(chart, side, scale), _unimportant(chart, noise))
     chart.limit[side, scale] = min(limit, max(anchors[1], signed(chart.mean, side) + least))
     chart.inner[side, scale] = min(chart.inner[side, scale], chart.limit[side, scale])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -23,10 +24,10 @@ from clubchapo.normal.channel import (
     STEP,
     VALUE,
 )
-from clubchapo.normal.chart import FAINT_WAIT, HIGH, LAPSES, LOW, SINGLE, SPANS
-from clubchapo.normal.explaining import kind_of
+from clubchapo.normal.charts.chart import FAINT_WAIT, HIGH, LAPSES, LOW, SINGLE, SPANS
+from clubchapo.normal.incidents.explaining import kind_of
+from clubchapo.normal.incidents.reading import bands, evidence, moves, moves_slowly
 from clubchapo.normal.monitor import Monitor
-from clubchapo.normal.reading import bands, evidence, moves, moves_slowly
 from clubchapo.window import Floats, Window
 
 LOOK_BACK, SHORTEST_LOOK = 4, 48  # spans of the scale that showed a change, and observations at least
@@ -61,41 +62,51 @@ def _tamed(values: Floats) -> Floats:
     return values.clip(ordered[outer], ordered[-1 - outer]) - ordered[outer] if len(ordered) else values
 
 
-def leading(monitor: Monitor, number: int, among: list[int] | None = None) -> int:
-    """A chart itself, or for a joint one, the chart of its kind that is farthest out, told what the joint one
-    shows.
+def leading(monitor: Monitor, number: int) -> int:
+    """The chart whose values show best where the departure of chart `number` began.
+
+    For a broken relation that is the level of a channel that plainly moved, and for a joint chart it is the
+    chart of its kind that is farthest out.
     """
     charts, channels = monitor.charts[0], monitor.channels
     if number < 0:
         return number
-    if among is None and kind_of(monitor, number) == CROSS:
+    if kind_of(monitor, number) == CROSS:
         shares = moves(monitor, charts)[:, 0] * ~channels["text"]
         if shares.max() >= 1:
             level = monitor.charts_of(int(shares.argmax()))[VALUE]
             if not level["alarm"]:
                 level["depth"], level["side"] = 0, level["recent"][0] > level["average"][2]
             return int(channels["chart"][shares.argmax()] + VALUE)
-    if not charts["joint"][number]:
+    members = _members(monitor, number, range(len(channels)))
+    if not members:
         return number
-    numeric = [c for c in among or range(len(channels)) if c != SERIES and not channels["text"][c]]
-    if not numeric:
-        return number
-    own = channels["chart"][numeric] + JOINT_KINDS[number - FIRST_JOINT]
-    shifts = charts["average"][own, int(charts["depth"][number])] - charts["mean"][own]
-    best = (
-        0
-        if among
-        else int(
-            np.argmax(
-                np.abs(shifts)
-                / (np.maximum(charts["typical"][own, SINGLE], charts["material"][own]) + 1e-140)
-            )
-        )
-    )
-    if not charts["alarm"][own[best]]:
-        charts["depth"][own[best]] = charts["depth"][number]
-        charts["side"][own[best]] = charts["side"][own[best]] if among else shifts[best] > 0
-    return int(own[best])
+    shifts = charts["average"][members, int(charts["depth"][number])] - charts["mean"][members]
+    units = np.maximum(charts["typical"][members, SINGLE], charts["material"][members]) + 1e-140
+    best = int(np.argmax(np.abs(shifts) / units))
+    return _stand_in(monitor, members[best], number, int(shifts[best] > 0))
+
+
+def trailing(monitor: Monitor, number: int, involved: list[int]) -> int:
+    """The chart whose values show best where a departure ended: for a joint one, its first channel's."""
+    members = _members(monitor, number, involved) if number >= 0 else []
+    return _stand_in(monitor, members[0], number, monitor.charts["side"][0, number]) if members else number
+
+
+def _members(monitor: Monitor, number: int, among: Iterable[int]) -> list[int]:
+    """The charts of those channels that a joint chart is made of. Any other chart has none."""
+    if not monitor.charts["joint"][0, number]:
+        return []
+    channels, kind = monitor.channels, JOINT_KINDS[number - FIRST_JOINT]
+    return [int(channels["chart"][c] + kind) for c in among if c != SERIES and not channels["text"][c]]
+
+
+def _stand_in(monitor: Monitor, member: int, joint: int, side: int) -> int:
+    """Gives a chart that is not in alarm itself the scale and the side of the joint one."""
+    charts = monitor.charts[0]
+    if not charts["alarm"][member]:
+        charts["depth"][member], charts["side"][member] = charts["depth"][joint], side
+    return member
 
 
 def onset(monitor: Monitor, window: Window, number: int, earliest: int, ending: bool = False) -> int:
@@ -135,8 +146,7 @@ def onset(monitor: Monitor, window: Window, number: int, earliest: int, ending: 
 
 
 def shoulder(monitor: Monitor, channel: int, column: Floats, at: int, ending: bool) -> int:
-    """Moves a step at row `at` to where the channel began to leave its normal level, or had all but regained
-    it.
+    """Moves a step at row `at` to where the channel began to leave its normal level, or was all but back.
 
     A fault that ramps in is steepest well after its start. A clean step stays where it is.
     """
@@ -162,9 +172,8 @@ def _plain_jump(monitor: Monitor, channel: int, values: Floats, rising: bool) ->
         return 0
     known = np.append(values[rows], values[rows[-1]]) * (1 if rising else -1)
     steps = np.minimum(known[2:-1], known[3:]) - np.maximum(known[:-3], known[1:-2])
-    return (
-        int(rows[steps.argmax() + 2]) if steps.max() > monitor.charts_of(channel)["clip"][STEP, HIGH] else 0
-    )
+    plain = steps.max() > monitor.charts_of(channel)["clip"][STEP, HIGH]
+    return int(rows[steps.argmax() + 2]) if plain else 0
 
 
 def refined(rows: Floats, at: int, columns: list[int], text: list[bool], min_segment: int) -> int:

@@ -7,12 +7,12 @@ import numpy as np
 from clubchapo.calibrated.tables.channels import HUGE
 from clubchapo.counters import rates
 from clubchapo.jit import kernel, zeros
-from clubchapo.normal import routine
 from clubchapo.normal.channel import COUNTER, JUMP, ROUTINE, STEP, VALUE
-from clubchapo.normal.chart import HIGH, LOW, SCALES, Records, excess, signed
+from clubchapo.normal.charts.chart import HIGH, LOW, SCALES, Records, excess, signed
+from clubchapo.normal.charts.limits import PERSISTENT
 from clubchapo.normal.clock import irregular
-from clubchapo.normal.limits import PERSISTENT
 from clubchapo.normal.monitor import Monitor
+from clubchapo.normal.signals import routine
 from clubchapo.order import no_evidence
 from clubchapo.window import Floats, Window
 
@@ -37,9 +37,7 @@ def watched(monitor: Monitor, window: Window, start: int, stop: int) -> Floats:
 
 
 def evidence(monitor: Monitor, window: Window, start: int, stop: int) -> Floats:
-    """As `watched`, but without copies or late observations, and after a first column with the logarithm of
-    each gap.
-    """
+    """As `watched`, less copies and late observations. A first column has the logarithm of each gap."""
     rows = np.column_stack(
         (np.full(stop - start, np.nan), watched(monitor, window, start, stop).clip(-HUGE, HUGE))
     )

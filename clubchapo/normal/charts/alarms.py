@@ -6,7 +6,7 @@ import numpy as np
 
 from clubchapo.jit import inlined_kernel, inner_kernel
 from clubchapo.normal.channel import CROSS, JUMP, VALUE, Channel
-from clubchapo.normal.chart import (
+from clubchapo.normal.charts.chart import (
     HEAVIER,
     HIGH,
     LOW,
@@ -20,9 +20,9 @@ from clubchapo.normal.chart import (
     recovered,
     statistic,
 )
-from clubchapo.normal.importance import form_habit, note_departure, weigh
-from clubchapo.normal.learning import end_alarm, forget, gather, turn
-from clubchapo.normal.limits import set_limits
+from clubchapo.normal.charts.importance import form_habit, note_departure, weigh
+from clubchapo.normal.charts.learning import end_alarm, forget, gather, turn
+from clubchapo.normal.charts.limits import set_limits
 from clubchapo.normal.state import FURTHER_ALARM, State, count_alarms
 from clubchapo.window import Floats
 
@@ -60,9 +60,7 @@ def test_signals(state: State, channels: Records, charts: Records, signals: Floa
 
 @inlined_kernel
 def _in_grace(chart: Chart, beyond: int) -> bool:
-    """An accepted regime may not have shown all its variation yet, but a plain move of level is still a
-    fault.
-    """
+    """An accepted regime may not have shown all its variation, but a plain move of level is still a fault."""
     return bool(chart.seen < chart.grace and (beyond > 0 or chart.kind != VALUE))
 
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from clubchapo.jit import inner_kernel
 from clubchapo.normal.channel import MOST_MODES, Channel
-from clubchapo.normal.chart import HIGH, LOW, Chart
-from clubchapo.normal.limits import half_range
+from clubchapo.normal.charts.chart import HIGH, LOW, Chart
+from clubchapo.normal.charts.limits import half_range
 
 SMOOTHING = 0.15
 # Half-ranges of the middle scale: levels closer than this are told apart only by a jump between them.

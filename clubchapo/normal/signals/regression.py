@@ -20,8 +20,8 @@ from clubchapo.normal.channel import (
     STALE,
     VALUE,
 )
-from clubchapo.normal.chart import HIGH, LOW, Records, clipped
-from clubchapo.normal.learning import forget
+from clubchapo.normal.charts.chart import HIGH, LOW, Records, clipped
+from clubchapo.normal.charts.learning import forget
 from clubchapo.normal.state import State
 from clubchapo.window import Floats
 
