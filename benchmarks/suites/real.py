@@ -49,7 +49,8 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
         forest.fetch()
     ours = [pool.start(partial(_tracker, feeds, attended)) for attended in (True, False)]
     rules = pool.start(partial(_sigma_rules, feeds))
-    started = [pool.start(partial(_forest, feeds, shingle)) for shingle in SHINGLES if options.wants("RCF")]
+    shingles = [shingle for shingle in SHINGLES if options.wants(f"RCF-{shingle}")]
+    started = [pool.start(partial(_forest, feeds, shingle)) for shingle in shingles]
     forests = sorted((job.result() for job in started), key=lambda result: -result.f1)
     results = [*(job.result() for job in ours), *rules.result(), *forests]
     yield _overall(results, feeds)

@@ -42,6 +42,7 @@ def test_a_failed_measurement_reports_its_error():
     [
         (["fast"], "no suite is named 'fast'"),
         (["--data", __file__], "not a folder"),
+        (["--without", "RCF,clasp"], "no peer is named 'clasp'"),
         (["--scale", "0"], "above 0"),
     ],
 )
