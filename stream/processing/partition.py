@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
 
 from clubchapo import Event, RegimeEvent, Settings, Tracker
-from stream.decode.readings import Readings, Sample
+from stream.decode.readings import Readings
 from stream.processing import sleeping
 from stream.processing.backlog import Backlog
 from stream.processing.channels import Kinds
@@ -64,22 +64,29 @@ class Partition:
         self.output.observations += readings.count
         self._wait(series, series.cells(readings), now)
 
-    def add_sample(self, sample: Sample, now: float) -> bool:
-        """The quick way to `add`. Returns False, having done nothing, if the sample needs checking."""
-        name, time, content = sample
-        series = self.series.get(name)
-        if series is None or (kinds := series.plain) is None:
-            return False
-        if type(content) is float and kinds is SOLE_NUMBER:
-            cells: list[Any] | None = [time, content]
-        else:
-            cells = cells_of(time, content, kinds) if type(content) is dict else None
-        if cells is None:
-            return False
-        self.journal.entries.append(sample)
-        self.output.observations += 1
-        self._wait(series, cells, now)
-        return True
+    def add_samples(self, messages: Sequence[Any], start: int, now: float) -> int:
+        """The quick way to `add`, from `start` on. Returns where the first message that needs checking is."""
+        find, backlog, stop = self.series.get, self.backlog, len(messages)
+        for position in range(start, stop):
+            sample, cells = messages[position], None
+            if type(sample) is tuple and (series := find(sample[0])) is not None:
+                _, time, content = sample
+                if type(content) is float and series.plain is SOLE_NUMBER:
+                    cells = [time, content]
+                elif type(content) is dict and series.plain is not None:
+                    cells = cells_of(time, content, series.plain)
+            if cells is None or series is None:
+                stop = position
+                break
+            if (waiting := series.waiting) is None or len(waiting) >= WORTH_A_CALL - len(cells):
+                self._wait(series, cells, now)
+            else:  # the usual case of `_wait`, whose call would cost as much again
+                waiting += cells
+                backlog.cells += len(cells)
+                series.seen = now
+        self.journal.entries += messages[start:stop]
+        self.output.observations += stop - start
+        return stop
 
     def run(self, series: Series, now: float, then: Callable[[Tracker], list[Event]] | None = None) -> None:
         """Wakes the series, examines what waits and calls `then`. A failure takes only this series down."""

@@ -278,10 +278,9 @@ class Processor(Directory):
     def _consume(
         self, partition: Partition, messages: Sequence[Decoded], aliases: Mapping[str, str], now: float
     ) -> list[Reject]:
-        add_sample, rejects = partition.add_sample, []
-        for position, decoded in enumerate(messages):
-            if type(decoded) is tuple and add_sample(decoded, now):
-                continue
+        rejects, position = [], -1
+        while (position := partition.add_samples(messages, position + 1, now)) < len(messages):
+            decoded = messages[position]
             try:
                 if isinstance(decoded, Refusal):
                     raise decoded
