@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from clubchapo import Settings
-from stream.config.kinds import BY_CHANNEL, LENGTH, NAMES, REGIMES, TEXT, WHOLE
+from stream.config.kinds import BY_CHANNEL, EXCURSION, LENGTH, NAMES, REGIMES, TEXT, WHOLE
 from stream.config.option import Group, Option
 
 METHOD = Option("method", TEXT, "calibrated, or paper for the algorithm as published.", "NAME")
@@ -27,7 +27,7 @@ DETECTION = Group(
         Option("window", LENGTH, "How much is kept, and open to revision.", default="24 segments"),
         Option("every", WHOLE, "Observations between reruns.", default="a quarter of a segment"),
         Option("max_categories", WHOLE, "Categories told apart in one channel; further ones are pooled."),
-        Option("min_excursion", LENGTH, "How long a plain departure must last to be called.", default="3"),
+        Option("min_excursion", EXCURSION, "How long a plain departure must last to be called.", default="3"),
         Option("accept_after", LENGTH, "A steady abnormal regime becomes normal after this long."),
         Option(
             "min_change", BY_CHANNEL, "Smaller moves are not abnormal: 0.5, 5% or flow=0.5,temp=5%.", "SIZE"
@@ -43,7 +43,7 @@ WHOLE_SERIES = Group(
     "Detection",
     Settings,
     (
-        Option("min_segment", WHOLE, SHORTEST, default="from the length"),
+        Option("min_segment", LENGTH, SHORTEST, default="from the length"),
         Option("regimes", REGIMES, MOST_REGIMES, default="auto"),
         SENSITIVITY,
         METHOD,

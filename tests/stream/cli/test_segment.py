@@ -19,6 +19,11 @@ def test_json_is_the_librarys_result(clubchapo, step_file, step, settings):
         assert got["start_time"] == library.format_time(1773051273 + got["start"])
 
 
+def test_min_segment_may_be_a_duration(clubchapo, step_file):
+    (printed,) = clubchapo("segment", step_file, "--json", "--min-segment", "2m").lines
+    assert printed["min_segment"] == 120
+
+
 def test_the_table_says_when_and_what_changed(clubchapo, step_file):
     ran = clubchapo("segment", step_file, "--regimes", "2")
     assert "step.csv: 1 change, 2 regimes in 2,000 observations" in ran.out

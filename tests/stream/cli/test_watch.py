@@ -70,3 +70,14 @@ def test_follow_prints_events_as_the_file_grows_until_it_is_stopped(shell, step_
     wait_until(lambda: '"confirmed"' in out.read_text(), "the change")
     process.send_signal(signal.SIGINT)
     assert process.wait(PATIENCE) == 0
+
+
+def test_min_excursion_can_stand_for_min_segment(clubchapo, step_file):
+    def delay(*flags):
+        *_, call = (
+            event for event in clubchapo("watch", step_file, *flags).lines if event["type"] == "regime"
+        )
+        return call["detected_index"] - call["index"]
+
+    assert delay() < 10
+    assert delay("--min-excursion", "min_segment") == delay("--min-excursion", "200") > 190
