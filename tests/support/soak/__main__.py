@@ -75,7 +75,7 @@ def soak(cluster, arguments):
             raise
         outputs = (pipeline.options.output_topic, pipeline.options.dead_letters)
         written = sum(len(pipeline.read(topic, "read_uncommitted")) for topic in outputs)
-    observations = sum(map(len, trial.sensors.values.values()))
+    observations = trial.observations()
     print(", ".join(f"{count} {fault}" for fault, count in schedule.tally.most_common()))
     for fault, pauses in outages.pauses.items():
         if pauses:

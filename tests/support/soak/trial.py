@@ -14,6 +14,8 @@ from tests.support.waiting import PATIENCE, wait_until
 UNREADABLE = (b"{broken", b"\xff\xfe\x00", b'{"value": "text among numbers"}', b'{"control": "explode"}')
 FLAGS = (f"--min-segment={MIN_SEGMENT}", "--max-memory=500M", "--max-awake=2")  # the rest sleep
 FEED_PAUSE = 0.08
+FIRST_STEP = 400  # enough for a change
+LIFETIME = 2000  # then new series take over, since trackers learn the old ones' steps as a routine
 FEED_STEP = 5  # observations of each series between pauses
 
 
@@ -24,11 +26,12 @@ class Trial(ExitStack):
         super().__init__()
         self.pipeline = pipeline
         self.random = random.Random(seed)
-        self.sensors = Sensors(series, seed)
+        self._seed = seed
+        self.generations = [Sensors(series, seed)]
         self.instances, self.spawned = [], []
         self.unreadable = []
         self._done = threading.Event()
-        pipeline.send(self.sensors.messages(400))
+        pipeline.send(self._messages(FIRST_STEP))
         pool = self.enter_context(ThreadPoolExecutor(1))
         self.callback(self._done.set)
         self._feeding = pool.submit(self._feed, random.Random(seed))
@@ -91,11 +94,22 @@ class Trial(ExitStack):
         for instance in self.instances:
             assert instance.terminate() == 0, instance.log()
         events = self.pipeline.events()
-        assert events == self.sensors.expected(), "the events differ from an undisturbed run's"
+        expected = {name: found for each in self.generations for name, found in each.expected().items()}
+        assert events == expected, "the events differ from an undisturbed run's"
         letters = [(int(d["partition"]), int(d["offset"]), d["value"]) for d in self.pipeline.dead_letters()]
         sent = [(receipt.value.partition, receipt.value.offset, value) for receipt, value in self.unreadable]
         assert sorted(letters) == sorted(sent), "the dead letters differ from the unreadable messages"
         return events
+
+    def observations(self):
+        return sum(len(values) for each in self.generations for values in each.values.values())
+
+    def _messages(self, count):
+        values, number = self.generations[-1].values, len(self.generations)
+        if min(map(len, values.values())) >= LIFETIME:
+            self.generations.append(Sensors(len(values), self._seed + 1000 * number, prefix=f"pump{number}"))
+            count = FIRST_STEP
+        return self.generations[-1].messages(count)
 
     def _take(self):
         time.sleep(self.random.uniform(0, 0.5))
@@ -105,7 +119,7 @@ class Trial(ExitStack):
         topic = self.pipeline.options.input_topic
         with closing(clients.producer(self.pipeline.connection, linger_ms=10)) as producer:
             while not self._done.wait(FEED_PAUSE):
-                messages = self.sensors.messages(FEED_STEP)
+                messages = self._messages(FEED_STEP)
                 receipts = [producer.send(topic, value, key) for key, value in messages]
                 if dice.random() < 0.2:
                     value = dice.choice(UNREADABLE)
