@@ -36,8 +36,8 @@ class Feed:
     """
 
     __slots__ = (
-        "archive", "driver", "encoder", "examined", "ledger", "other_reruns", "settings", "step", "waiting",
-        "window"
+        "_quick_until", "archive", "driver", "encoder", "examined", "ledger", "other_reruns", "settings",
+        "step", "waiting", "window",
     )  # fmt: skip
 
     def __init__(self, settings: Settings, first_id: int = 1) -> None:
@@ -49,7 +49,7 @@ class Feed:
         self.build(None, settings.timed, first_id)
 
     def build(self, step: float | None, waiting: bool, first_id: int) -> None:
-        self.step, self.waiting = step, waiting
+        self.step, self.waiting, self._quick_until = step, waiting, 0
         resolved = self.settings.resolved(step)
         self.window = Window(max(resolved.window, PRELUDE * waiting), resolved.every + _lookback(resolved))
         self.ledger = Ledger(resolved, self.window, first_id)
@@ -60,7 +60,7 @@ class Feed:
     def add(self, rows: Floats, births: list[int], times: Floats | None) -> list[Event]:
         """`births` are the rows at which the next channels have their first values."""
         events: list[Event] = []
-        start = 0
+        start = self._quick_until = 0
         while start < len(rows):
             window = self.window
             if births and births[0] <= start:
@@ -101,15 +101,22 @@ class Feed:
 
         None, having done nothing, if it will not do.
         """
-        window, channels = self.window, self.encoder.channels
+        window = self.window
         start = window.stop
-        sole = len(self.encoder.names) == 1 == len(channels) and channels[0].codes is None
-        plain = math.isfinite(value) and (time is None or (type(time) in FLOATS and EARLIEST < time < LATEST))
-        archiving = start + 1 >= window.size and (start + 1 - window.size) % self.archive.part == 0
-        if not (sole and plain) or archiving or self.waiting or not window.append_one(value, time):
+        if start >= self._quick_until and start >= self._plan_quick():
             return None
-        channels[0].present += 1
+        plain = math.isfinite(value) and (time is None or (type(time) in FLOATS and EARLIEST < time < LATEST))
+        if not (plain and window.append_one(value, time)):
+            return None
+        self.encoder.channels[0].present += 1
         return self.driver.take(start)
+
+    def _plan_quick(self) -> int:
+        """The count up to which `add_one` has nothing to do but append and examine."""
+        channels = self.encoder.channels
+        sole = len(self.encoder.names) == 1 == len(channels) and channels[0].codes is None
+        self._quick_until = self.window.stop + self._until_archived() - 1 if sole and not self.waiting else 0
+        return self._quick_until
 
     def rerun(self, last: bool) -> list[Event]:
         if self.waiting and not last:

@@ -13,10 +13,11 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import types
+from numba import typeof, types
 from numba.core import cgutils, compiler, typing
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import CPUDispatcher
@@ -29,6 +30,7 @@ from clubchapo.kernel_cache import KernelCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 REORDERED = {"reassoc", "contract", "nsz"}
+_ENTRY_POINTS: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -65,6 +67,18 @@ def lane_kernel(function: Function) -> Function:
     Its loops can then run in vector registers with no check that the arrays overlap.
     """
     return _compiled(function, fastmath=False, counted=False, apart=True)
+
+
+def bound(function: Callable[..., Any], arrays: tuple[NDArray[Any], ...], integers: int) -> partial[Any]:
+    """A kernel that has been given its arrays, and still takes that many integers.
+
+    Calls skip Numba's search for the code that fits the arrays' types, which can cost more than the kernel.
+    """
+    key = (function, *[(array.dtype, array.ndim, array.flags.carray) for array in arrays])
+    if key not in _ENTRY_POINTS:
+        signature = (*map(typeof, arrays), *[types.int64] * integers)
+        _ENTRY_POINTS[key] = cast(_Kernel, function).compile(signature)
+    return partial(_ENTRY_POINTS[key], *arrays)
 
 
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:

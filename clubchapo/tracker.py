@@ -22,6 +22,8 @@ from clubchapo.settings import (
 )
 from clubchapo.storage import load, save
 
+DOUBLE = np.dtype(np.float64)
+
 
 class Tracker:
     """Watches one series, and revises its change points and regimes as observations arrive.
@@ -78,6 +80,10 @@ class Tracker:
         """The whole state, versioned and checksummed."""
         return save(self._feed)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copies and pickles go through the stored form, since a tracker's arrays are views of each other."""
+        return self.from_bytes, (self.to_bytes(),)
+
     def update(self, values: Any, times: Any = None) -> list[Event]:
         """Takes one observation or many, and returns the new events.
 
@@ -90,11 +96,11 @@ class Tracker:
             InputError: Naming the cause. No observation of the call is accepted.
         """
         feed = self._feed
-        if type(values) is np.ndarray and values.shape == (1,) and values.dtype == np.float64:
-            timed = type(times) is np.ndarray and times.shape == (1,) and times.dtype == np.float64
-            if (events := feed.add_one(values.item(), times.item() if timed else times)) is not None:
-                return events
-        elif type(values) in FLOATS and (events := feed.add_one(values, times)) is not None:
+        value, time = values, times
+        if type(values) is np.ndarray and values.shape == (1,) and values.dtype is DOUBLE:
+            timed = type(times) is np.ndarray and times.shape == (1,) and times.dtype is DOUBLE
+            value, time = values.item(), times.item() if timed else times
+        if type(value) in FLOATS and (events := feed.add_one(value, time)) is not None:
             return events
         if type(values) is np.ndarray and (rows := feed.plain_rows(values)) is not None:
             return feed.add_plain(rows, as_seconds(times, len(rows)))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from clubchapo.calibrated.scale import Scale
 from clubchapo.calibrated.tables.words import word_plan
+from clubchapo.jit import bound
 from clubchapo.normal.channel import CHANNEL
 from clubchapo.normal.charts.chart import CHART, Records
 from clubchapo.normal.clock import irregular
@@ -35,8 +37,8 @@ class Monitor:
     """
 
     __slots__ = (
-        "channels", "charts", "layout", "marks", "matrices", "plan", "ranges", "recent", "settings", "state",
-        "states", "tables",
+        "_examine", "_rows", "_times", "channels", "charts", "layout", "marks", "matrices", "plan", "ranges",
+        "recent", "settings", "state", "states", "tables",
     )  # fmt: skip
 
     def __init__(self, settings: Resolved, layout: Layout = ()) -> None:
@@ -47,29 +49,30 @@ class Monitor:
         self.ranges, self.marks = NO_ROUTINE
         self.matrices, self.recent, self.tables = NO_MATRICES, NO_ROWS, NO_TABLES
         self.plan = word_plan(Scale.of(settings.min_segment).history)
+        self._rows: Floats | None = None
 
     def examine(self, window: Window, start: int, stop: int) -> int:
         """Runs the sequential test.
 
         Returns `stop`, or the complement of the count at which it gave notice.
         """
-        return examine(
-            window.rows,
-            NO_TIMES if window.row_times is None else window.row_times,
-            (window.first, window.size, start, stop),
-            self.states,
-            self.channels,
-            self.charts,
-            self.ranges,
-            self.marks,
-            self.matrices,
-            self.recent,
-            self.tables,
-            self.plan,
+        if self._rows is not window.rows or self._times is not window.row_times:
+            self._bind(window)
+        return self._examine(window.first, window.size, start, stop)
+
+    def _bind(self, window: Window) -> None:
+        """Whatever replaces one of these arrays sets `_rows` to None, so that this is done again."""
+        self._rows, self._times = window.rows, window.row_times
+        arrays = (
+            *(window.rows, NO_TIMES if window.row_times is None else window.row_times),
+            *(self.states, self.channels, self.charts, self.ranges, self.marks),
+            *(self.matrices, self.recent, self.tables, self.plan),
+            np.zeros(self.charts.shape[1] + self.matrices.shape[1]),
         )
+        self._examine: Callable[[int, int, int, int], int] = bound(examine, arrays, integers=4)
 
     def add_channels(self, added: Layout) -> None:
-        self.layout += added
+        self.layout, self._rows = self.layout + added, None
         states, channels, charts = blank(self.settings, self.layout)
         channels, charts, count = copied(channels), copied(charts[: len(self.charts)]), len(added)
         stored(channels)[: len(self.channels)] = stored(self.channels)
@@ -86,7 +89,7 @@ class Monitor:
 
     def equip(self) -> None:
         """Adds the parts that the series has shown a use for."""
-        columns, state = len(self.layout), self.state
+        columns, state, self._rows = len(self.layout), self.state, None
         rows = (columns + irregular(state)) * (0 < state["mean_gap"] <= routine.LONGEST_GAP)
         if (more := rows - len(self.ranges)) > 0:
             self._add_routines(more, 0)
@@ -113,7 +116,7 @@ class Monitor:
         if learning:
             charts = copied(blank(self.settings, self.layout)[2])
             stored(charts)[0] = stored(self.charts)[0]
-        self.charts = charts if learning else copied(self.charts[:1])
+        self.charts, self._rows = charts if learning else copied(self.charts[:1]), None
 
     def charts_of(self, channel: int) -> Records:
         first = self.channels["chart"][channel]

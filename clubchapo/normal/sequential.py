@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.jit import inner_kernel, kernel, zeros
+from clubchapo.jit import inner_kernel, lane_kernel
 from clubchapo.normal.charts.alarms import nearest_limit, plainly_out, test_signals
 from clubchapo.normal.charts.chart import Records
 from clubchapo.normal.clock import COPY, LATE, NEW, NEW_PACE, tick
@@ -20,11 +20,10 @@ from clubchapo.window import Floats
 SUSPECTED, UNSUSPECTED = 0.8, 0.5
 
 
-@kernel
+@lane_kernel
 def examine(
     values: Floats,
     times: Floats,
-    span: tuple[int, int, int, int],
     states: Records,
     channels: Records,
     charts: Records,
@@ -34,14 +33,19 @@ def examine(
     recent: Floats,
     tables: NDArray[np.float32],
     plan: NDArray[np.int64],
+    scratch: Floats,
+    origin: int,
+    reach: int,
+    start: int,
+    stop: int,
 ) -> int:
     """Takes rows, and returns the index after the last one taken, or its complement if that has given notice.
 
-    `span` is the index of row 0, how far back a copy's original may be, and the indices to start and stop at.
-    The other arrays are a `Monitor`'s.
+    `origin` is the index of row 0, and `reach` is how far back a copy's original may be. The arrays after
+    `times` are a `Monitor`'s.
     """
-    state, normal, (origin, reach, start, stop) = states[0], charts[0], span
-    signals, deviations = zeros(len(normal)), zeros(matrices.shape[1])
+    state, normal = states[0], charts[0]
+    signals, deviations = scratch[: len(normal)], scratch[len(normal) :]
     for index in range(start, stop):
         row = index - origin
         time = times[row] if len(times) else np.nan

@@ -1,5 +1,7 @@
 """What holds for any tracker: the events' rules, chunking, and the shapes of input."""
 
+import copy
+import pickle
 from datetime import UTC, datetime
 from itertools import pairwise
 
@@ -185,3 +187,12 @@ def test_bad_input_is_named_and_changes_nothing(values, times, message):
     with pytest.raises(clubchapo.InputError, match=message):
         tracker.update(values, times)
     assert tracker.to_bytes() == before
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda tracker: pickle.loads(pickle.dumps(tracker))])
+def test_a_copy_goes_on_by_itself_with_the_same_events(duplicate):
+    values = np.random.default_rng(0).normal(size=1500) + 9 * (np.arange(1500) >= 1000)
+    tracker = clubchapo.Tracker(min_segment=100)
+    tracker.update(values[:900])
+    twin = duplicate(tracker)
+    assert twin.update(values[900:]) == tracker.update(values[900:]) != []
