@@ -147,11 +147,13 @@ def _merge(chart: Chart) -> None:
 
 @inner_kernel
 def _excused(chart: Chart) -> bool:
-    """Whether only `min_change` or `direction` kept the older bucket from an alarm."""
+    """Whether only `min_change`, `direction` or a habit kept the older bucket from an alarm."""
     shift = chart.origin + chart.sums[1, 0] / chart.filled[1] - chart.mean
-    ruled = min_change(chart) > 0 or (chart.ignored[int(shift > 0)] and not (chart.blocked or chart.joint))
-    grown = chart.seen >= max(chart.warm_up, chart.grace)
-    return bool(ruled and grown and shift * shift > DEVIATIONS**2.0 * chart.bucket_variance > 0)
+    ignored = chart.ignored[int(shift > 0)] and not (chart.blocked or chart.joint)
+    ruled = (min_change(chart) > 0 or ignored) and shift * shift > DEVIATIONS**2.0 * chart.bucket_variance > 0
+    beyond = max(chart.extremes[1, LOW, 0] - chart.clip[LOW], chart.extremes[1, HIGH, 0] - chart.clip[HIGH])
+    habitual = chart.habit[0] > 0 and beyond > 0
+    return bool((ruled or habitual) and chart.seen >= max(chart.warm_up, chart.grace))
 
 
 @inner_kernel

@@ -165,8 +165,9 @@ def _habit(chart: Chart, side: int, scale: int) -> float:
     """How far a habitual departure moves a scale."""
     size, length = chart.habit[0], chart.habit[1]
     if scale:
-        size = min(size, HABIT_LEEWAY * (chart.clip[side] - signed(chart.mean, side)))
-    return float(size * min(1.0, HABIT_LEEWAY * RATES[scale] * length))
+        size = min(size, chart.clip[side] - signed(chart.mean, side))
+        size *= 1 - math.exp(-HABIT_LEEWAY * RATES[scale] * length)
+    return float(size)
 
 
 @inner_kernel

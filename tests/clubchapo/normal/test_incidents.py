@@ -167,3 +167,16 @@ def test_a_setting_that_can_have_no_effect_is_noted(settings, note):
 def test_a_bad_setting_is_named(settings, message):
     with pytest.raises(clubchapo.SettingsError, match=message):
         clubchapo.Tracker(**settings)
+
+
+def test_a_habit_of_brief_excursions_neither_hides_a_lasting_one_nor_teaches_the_limits():
+    values = np.random.default_rng(0).normal(size=9000)
+    for start, length, size in [(1000, 60, 25), (1400, 40, 25), (2300, 50, 12), (2900, 30, 18), (3300, 50, 17)]:
+        values[start : start + length] += size
+    values[4000:4060] += 24
+    values[5000:] += 10
+    tracker = Tracker()
+    events = tracker.update(values)
+    calls = [e.index for e in events if isinstance(e, RegimeEvent) and e.label == "abnormal"]
+    assert calls == [1000, 1400, 4000, 5000]
+    assert tracker.status().label == "abnormal"
