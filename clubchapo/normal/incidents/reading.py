@@ -42,9 +42,9 @@ def evidence(monitor: Monitor, window: Window, start: int, stop: int) -> Floats:
         (np.full(stop - start, np.nan), watched(monitor, window, start, stop).clip(-HUGE, HUGE))
     )
     if (times := window.times(start, stop)) is not None:
-        rows[1:, 0] = np.log(
-            np.maximum(np.diff(np.fmax.accumulate(times)), monitor.state["finest"] / 2 or 1.0)
-        )
+        times = np.where(times > monitor.state["latest"], np.nan, times)  # the clock has disowned those
+        gaps = np.diff(np.fmax.accumulate(times))
+        rows[1:, 0] = np.log(np.maximum(gaps, monitor.state["finest"] / 2 or 1.0))
         rows[no_evidence(window.values(start, stop), times)] = np.nan
     return rows
 

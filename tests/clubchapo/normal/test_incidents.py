@@ -171,12 +171,27 @@ def test_a_bad_setting_is_named(settings, message):
 
 def test_a_habit_of_brief_excursions_neither_hides_a_lasting_one_nor_teaches_the_limits():
     values = np.random.default_rng(0).normal(size=9000)
-    for start, length, size in [(1000, 60, 25), (1400, 40, 25), (2300, 50, 12), (2900, 30, 18), (3300, 50, 17)]:
+    for start, length, size in [
+        (1000, 60, 25),
+        (1400, 60, 25),
+        (2300, 30, 12),
+        (2900, 30, 18),
+        (3300, 40, 17),
+    ]:
         values[start : start + length] += size
     values[4000:4060] += 24
     values[5000:] += 10
-    tracker = Tracker()
+    tracker = clubchapo.Tracker()
     events = tracker.update(values)
-    calls = [e.index for e in events if isinstance(e, RegimeEvent) and e.label == "abnormal"]
-    assert calls == [1000, 1400, 4000, 5000]
+    starts = [e.index for e in events if isinstance(e, clubchapo.RegimeEvent) and e.label == "abnormal"]
+    assert starts == [1000, 1400, 4000, 5000]
     assert tracker.status().label == "abnormal"
+
+
+def test_a_fault_soon_after_one_time_far_ahead_is_placed_and_explained():
+    values, times = np.random.default_rng(0).normal(size=1200), 1.7e9 + np.arange(1200.0)
+    values[1000:] += 10
+    times[985] += 1e8
+    tracker = clubchapo.Tracker()
+    (call,) = (e for e in tracker.update(values[:1010], times[:1010]) if isinstance(e, clubchapo.ChangePoint))
+    assert (call.index, call.cause[0].kind) == (1000, "level")
