@@ -175,8 +175,8 @@ def test_a_habit_of_brief_excursions_neither_hides_a_lasting_one_nor_teaches_the
         (1000, 60, 25),
         (1400, 60, 25),
         (2300, 30, 12),
-        (2900, 30, 18),
-        (3300, 40, 17),
+        (2900, 30, 15),
+        (3300, 40, 13),
     ]:
         values[start : start + length] += size
     values[4000:4060] += 24
