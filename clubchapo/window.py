@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -107,6 +109,8 @@ class Window:
 
     def blank(self, count: int) -> bool:
         """Whether the last `count` observations have no value at all."""
+        if self.stop and self.categorical and not math.isnan(self.rows[self.stop - 1 - self.first, 0]):
+            return False
         return bool(np.isnan(self.values(max(self.start, self.stop - count), self.stop)).all())
 
     def time(self, index: int) -> float | None:

@@ -76,9 +76,8 @@ class Sequential(Watch):
         return round(calling.SCORE_AT_LIMIT * float(quiet.max(initial=0)), 2)
 
     def clock(self) -> tuple[float | None, int, int, int]:
-        state = self.monitor.state
-        last = None if math.isnan(state["last"]) else float(state["last"])
-        return last, int(state["disorder"]), int(state["copies"]), int(state["late"])
+        copies, late, disorder, last = self.monitor.tallies()
+        return None if math.isnan(last) else last, int(disorder), int(copies), int(late)
 
     def counters(self) -> list[int]:
         return reading.counter_columns(self.monitor)

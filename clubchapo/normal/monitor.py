@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,7 @@ from clubchapo.window import Floats, Window
 
 FIRSTS: dict[Any, str] = {STATE: "alarms", CHANNEL: "came", CHART: "seen"}
 FIRST_STORED = {kind.itemsize: kind.fields[name][1] // 8 for kind, name in FIRSTS.items()}
+TALLIES = struct.Struct(f"{STATE.fields['copies'][1]}x4d")  # type: ignore[index]
 NO_TIMES = np.empty(0)
 NO_ROUTINE = routine.new_table(0)
 NO_MATRICES, NO_ROWS, NO_TABLES = np.empty((2, 0, 0)), np.empty((0, 0)), np.empty((0, 2, 0), np.float32)
@@ -70,6 +72,10 @@ class Monitor:
             np.zeros(self.charts.shape[1] + self.matrices.shape[1]),
         )
         self._examine: Callable[[int, int, int, int], int] = bound(examine, arrays, integers=4)
+
+    def tallies(self) -> tuple[float, ...]:
+        """The clock's `copies`, `late`, `disorder` and `last`, more quickly than NumPy finds them by name."""
+        return TALLIES.unpack_from(self.states.base)  # type: ignore[arg-type]
 
     def add_channels(self, added: Layout) -> None:
         self.layout, self._rows = self.layout + added, None

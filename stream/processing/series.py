@@ -18,6 +18,7 @@ __all__ = ["SOLE_NUMBER", "Series", "State", "blank_tracker", "cells_of", "share
 SOLE_NUMBER: Kinds = {SOLE_CHANNEL: "number"}
 URGENCY: dict[State, int] = {"abnormal": 0, "blind": 3, "quarantined": 4, "watching": 5, "warming": 6}
 STALE_URGENCY, SILENCED_URGENCY = 1, 2
+FEW = 8  # numbers, which a tracker takes more quickly one by one than in an array
 
 
 class Series(Struct, eq=False, gc=False):
@@ -96,8 +97,11 @@ class Series(Struct, eq=False, gc=False):
         """Gives waiting observations to the tracker, in the form that it takes most quickly."""
         tracker, kinds, stride = self.tracker, self.kinds, len(self.kinds) + 1
         numeric = tracker.channels == tuple(kinds) and set(kinds.values()) == {"number"}
-        if numeric and len(cells) == 2 and type(cells[1]) is float:
-            return tracker.update(cells[1], cells[0])
+        if numeric and stride == 2 and len(cells) <= 2 * FEW and None not in cells[1::2]:
+            events: list[Event] = []
+            for at in range(0, len(cells), 2):
+                events += tracker.update(float(cells[at + 1]), cells[at])
+            return events
         times = cells[::stride]
         timeless = times[0] is None and times.count(None) == len(times)
         if numeric:
