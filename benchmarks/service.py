@@ -39,6 +39,7 @@ from tests.support.broker import Broker
 SINGLE_LENGTH = 2500  # observations a series, one to a message
 ARRAY_LENGTH = 6000  # more than a default window
 ARRAY_SIZE = 100
+LATENCY_RUNS = 3
 
 
 def run(options: Options) -> Iterator[Table]:
@@ -72,15 +73,18 @@ def _measure(broker: Broker, options: Options, release: Environment | None) -> I
         f"with its own, faster code. `Tracker` alone gets the same values as NumPy arrays of {ARRAY_SIZE}.",
     )
     rate = min(one.clock, released.clock if released else math.inf) / 2
-    rows = [_latency_row("This code", _latencies(broker, singles, rate))]
-    if release:
-        rows.append(_latency_row(f"Release {FIRST_RELEASE}", _latencies(broker, singles, rate, release)))
+    versions = {"This code": None, **({f"Release {FIRST_RELEASE}": release} if release else {})}
+    delays: dict[str, list[float]] = {name: [] for name in versions}
+    for name, environment in list(versions.items()) * LATENCY_RUNS:
+        delays[name] += _latencies(broker, singles, rate, environment)
+    rows = [_latency_row(*item) for item in delays.items()]
     yield Table(
         "From a deciding observation to its event",
         ["Service", "Events", "p50", "p99"],
         rows,
         f"At {figure(rate)} single messages a second, half of what the slower of them can take. From sending "
-        "the observation at `detected_index` until a `read_committed` consumer has the event.",
+        "the observation at `detected_index` until a `read_committed` consumer has the event. "
+        f"Each ran {LATENCY_RUNS} times, in turn.",
     )
 
 

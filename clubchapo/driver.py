@@ -34,6 +34,9 @@ class Driver(Protocol):
     def score(self) -> float:
         """The strongest evidence for a new change."""
 
+    def outlook(self) -> tuple[int, float, float]:
+        """As `Tracker.outlook`."""
+
     def clock(self) -> tuple[float | None, int, int, int]:
         """The last time given, and the numbers of times out of order, of copies and of late observations."""
 
@@ -102,6 +105,10 @@ class Scheduled:
 
     def score(self) -> float:
         return self._engine.score
+
+    def outlook(self) -> tuple[int, float, float]:
+        every = self._ledger.settings.every
+        return every - self._ledger.window.stop % every, -np.inf, np.inf
 
     def clock(self) -> tuple[float | None, int, int, int]:
         return self._last_time, self._disorder, 0, 0

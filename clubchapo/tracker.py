@@ -176,6 +176,14 @@ class Tracker:
         """
         return self.resolved.every - self.count % self.resolved.every
 
+    def outlook(self) -> tuple[int, float, float]:
+        """A count, and the least and greatest usual value of a sole numeric channel.
+
+        No event is likely before that many more observations, while they keep between those values. It is a
+        guess, for a caller who has more series than time, and must choose which to update first.
+        """
+        return self._feed.driver.outlook()
+
     @property
     def reruns(self) -> int:
         return self._feed.other_reruns + self.count // self.resolved.every

@@ -33,7 +33,7 @@ def compile_kernels(method: str = "calibrated", on_compile: Callable[[], object]
                 tracker.update(
                     sample, HOUR * np.arange(len(sample["level"] if isinstance(sample, dict) else sample))
                 )
-                tracker.status(), tracker.history(), tracker.mark_normal()
+                tracker.status(), tracker.outlook(), tracker.history(), tracker.mark_normal()
                 Tracker.from_bytes(tracker.to_bytes()).flush()
             segment(sample, regimes=2, min_segment=MIN_SEGMENT, method=method)
         tracker = Tracker(min_segment=MIN_SEGMENT, method=method, min_excursion=MIN_SEGMENT)

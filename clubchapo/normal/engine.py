@@ -17,6 +17,7 @@ from clubchapo.normal.incidents.agenda import Agenda
 from clubchapo.normal.incidents.watch import Watch
 from clubchapo.normal.layout import Layout
 from clubchapo.normal.monitor import Monitor
+from clubchapo.normal.outlook import outlook
 from clubchapo.normal.state import ALARM, CLEAR, FURTHER_ALARM, SUSPECT, UNSUSPECT
 from clubchapo.window import Floats
 
@@ -74,6 +75,9 @@ class Sequential(Watch):
         charts = self.monitor.charts[0]
         quiet = reading.excesses(charts)[charts["alarm"] == 0, 1:]
         return round(calling.SCORE_AT_LIMIT * float(quiet.max(initial=0)), 2)
+
+    def outlook(self) -> tuple[int, float, float]:
+        return outlook(self.monitor.states, self.monitor.channels, self.monitor.charts, self.window.stop)
 
     def clock(self) -> tuple[float | None, int, int, int]:
         copies, late, disorder, last = self.monitor.tallies()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import OrderedDict, deque
 from typing import Any
 
 from stream.processing.series import Series
@@ -15,6 +15,7 @@ class Backlog:
 
     Attributes:
         series: How many are waiting.
+        pressing: Those of them that are likely to have an event, which go first.
         cells: The length of all their `waiting`. Whoever adds to one adds to this.
     """
 
@@ -22,6 +23,7 @@ class Backlog:
         self._queue: deque[Series | int] = deque()
         self._examined = self._page = 0
         self.series = self.cells = 0
+        self.pressing: OrderedDict[Series, None] = OrderedDict()
 
     def join(self, series: Series, page: int) -> list[Any]:
         """Gives a series somewhere for its observations to wait, from that page of the journal on."""
@@ -41,6 +43,7 @@ class Backlog:
         if (cells := series.waiting) is None:
             return []
         series.waiting = None
+        self.pressing.pop(series, None)
         self.series -= 1
         self.cells -= len(cells)
         return cells

@@ -1,7 +1,7 @@
 """Decides when waiting observations are examined. The events are the same whenever that is.
 
-While the input is caught up, they are examined at once, in passes over the series that have any. A pass
-is followed by a rest as long as itself, or a busy feed would take a whole core for one observation a call.
+While the input is caught up, a series whose tracker expects an event is examined at once, and the others in
+passes. A pass is followed by a rest, or a busy feed would take a whole core for one observation a call.
 Behind a backlog, most of the time goes to reading on, so that one waking serves many observations.
 """
 
@@ -14,7 +14,9 @@ from time import perf_counter
 from stream.processing.partition import Partition
 
 MOMENT_SECONDS = 0.02  # the longest that one call keeps messages, commits and readers waiting
-SHORT_PASS_SECONDS = 0.04  # a pass and its rest take no longer than this, and a longer pass has no rest
+SLICE_SECONDS = 0.004  # of a pass, between looks at the input
+SHORT_PASS_SECONDS = 0.2  # a pass and its rest take no longer than this, and a longer pass has no rest
+REST = 4  # times as long as the pass before it
 LONGEST_TURN_SECONDS = 0.1  # for partitions that lag
 BACKLOG_SHARE = 0.15  # of the time, for partitions that lag
 CELL_BYTES = 48  # a waiting value and its place in a list, on average
@@ -37,6 +39,7 @@ class Pacing:
 
     def tick(self, caught_up: list[Partition], now: float) -> None:
         earned = min(BACKLOG_SHARE * (perf_counter() - self._ticked), LONGEST_TURN_SECONDS)
+        self._examine_pressing(caught_up, now)
         if not self.rest:
             self._go_on_with_pass(caught_up, now)
         _examine((p for p in self._partitions.values() if p not in caught_up), now, self._until(earned))
@@ -57,13 +60,19 @@ class Pacing:
     def finish(self, now: float) -> None:
         _examine(self._partitions.values(), now, lambda: True)
 
+    def _examine_pressing(self, partitions: list[Partition], now: float) -> None:
+        for partition in partitions:
+            pressing, go_on = partition.backlog.pressing, self.moment(len(partitions))
+            while pressing and go_on():
+                partition.run(pressing.popitem(last=False)[0], now)
+
     def _go_on_with_pass(self, partitions: list[Partition], now: float) -> None:
         began, waiting = perf_counter(), sum(partition.backlog.series for partition in partitions)
         left = min(self._left or waiting, waiting)
-        self._left = max(left - _examine(partitions, now, self._until(MOMENT_SECONDS), left), 0)
+        self._left = max(left - _examine(partitions, now, self._until(SLICE_SECONDS), left), 0)
         self._spent += perf_counter() - began
         if not self._left:
-            self._rested = perf_counter() + min(self._spent, SHORT_PASS_SECONDS - self._spent)
+            self._rested = perf_counter() + min(REST * self._spent, SHORT_PASS_SECONDS - self._spent)
             self._spent = 0.0
 
     def _until(self, seconds: float) -> Callable[[], bool]:

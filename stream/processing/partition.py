@@ -17,7 +17,7 @@ from stream.processing.memory import Memory
 from stream.processing.notices import Notice
 from stream.processing.output import Output, Published
 from stream.processing.roster import Roster
-from stream.processing.series import SOLE_NUMBER, Series, blank_tracker, cells_of
+from stream.processing.series import NO_OUTLOOK, SOLE_NUMBER, Series, blank_tracker, cells_of
 from stream.processing.timeline import Timeline
 from stream.state.items import Begin, Forget, Rerun
 from stream.state.journal import Journal
@@ -84,6 +84,11 @@ class Partition:
                 waiting += cells
                 backlog.cells += len(cells)
                 series.seen = now
+            steps, low, high = series.outlook
+            if (waiting := series.waiting) and (
+                len(waiting) >= steps * len(cells) or (type(content) is float and not low <= content <= high)
+            ):
+                backlog.pressing[series] = None
         self.journal.entries += messages[start:stop]
         self.output.observations += stop - start
         return stop
@@ -99,7 +104,7 @@ class Partition:
                 self._publish(series, events)
             if then is not None and (events := then(tracker)):
                 self._publish(series, events)
-            series.unexamined = bool(tracker.unexamined)
+            series.unexamined, series.outlook = bool(tracker.unexamined), tracker.outlook()
             if series.state != "abnormal" and tracker.blind != (series.state == "blind"):
                 self._restate(series, [])
         except Exception as error:
@@ -173,7 +178,7 @@ class Partition:
         """Observations that wait go on waiting, so this causes no event."""
         sealed = self._seal(series)
         if not series.fault:
-            series.awake = None
+            series.awake, series.outlook = None, NO_OUTLOOK
             self.shelf[series.name] = sleeping.stored(sealed)
 
     def snapshot(self, name: str) -> bytes | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import sys
 from functools import cache, lru_cache
 from typing import Any
 
@@ -13,11 +15,12 @@ from stream.decode.readings import LARGEST_EXACT, SOLE_CHANNEL, Cell, Readings
 from stream.processing.channels import LONGEST_CATEGORY, Kinds
 from stream.state.items import State
 
-__all__ = ["SOLE_NUMBER", "Series", "State", "blank_tracker", "cells_of", "shared"]
+__all__ = ["NO_OUTLOOK", "SOLE_NUMBER", "Series", "State", "blank_tracker", "cells_of", "shared"]
 
 SOLE_NUMBER: Kinds = {SOLE_CHANNEL: "number"}
 URGENCY: dict[State, int] = {"abnormal": 0, "blind": 3, "quarantined": 4, "watching": 5, "warming": 6}
 STALE_URGENCY, SILENCED_URGENCY = 1, 2
+NO_OUTLOOK = (sys.maxsize, -math.inf, math.inf)
 FEW = 8  # numbers, which a tracker takes more quickly one by one than in an array
 
 
@@ -32,6 +35,7 @@ class Series(Struct, eq=False, gc=False):
         awake: Its tracker, unless it sleeps.
         waiting: Observations that are checked but not examined: each one's time, then its cells.
             A call to a tracker costs as much as dozens of observations, and waking one as hundreds.
+        outlook: What its tracker said of the observations after those it last examined.
         unexamined: Whether observations may have come since the latest rerun.
         confirmed: The ids of its open change points that have been confirmed.
         fault: Why the series is quarantined, if it is.
@@ -48,6 +52,7 @@ class Series(Struct, eq=False, gc=False):
     plain: Kinds | None = None
     awake: Tracker | None = None
     waiting: list[Any] | None = None
+    outlook: tuple[int, float, float] = NO_OUTLOOK
     unexamined: bool = False
     state: State = "warming"
     confirmed: tuple[int, ...] = ()

@@ -23,7 +23,7 @@ from stream.state.records import CHUNK_BYTES, ONE_CHUNK, Kind, Record, cut, reco
 # What things cost besides their bytes, in bytes. The first bounds the number of tiny pages, and the second
 # the entries that a restore must sort. The third keeps tiny series from being written over and over.
 PAGE_OVERHEAD = 256
-ENTRY_OVERHEAD = 48
+ENTRY_OVERHEAD = 16
 SNAPSHOT_OVERHEAD = 1024
 
 Records = dict[bytes, bytes | None]

@@ -195,3 +195,17 @@ def test_a_fault_soon_after_one_time_far_ahead_is_placed_and_explained():
     tracker = clubchapo.Tracker()
     (call,) = (e for e in tracker.update(values[:1010], times[:1010]) if isinstance(e, clubchapo.ChangePoint))
     assert (call.index, call.cause[0].kind) == (1000, "level")
+
+
+def test_the_outlook_foresees_most_events_and_spares_most_observations():
+    values = np.random.default_rng(0).normal(size=12_000)
+    for start, size in zip(range(2000, 12_000, 2000), (3, -8, 2, 30, -4), strict=True):
+        values[start : start + 300] += size
+    tracker, expected, eventful = clubchapo.Tracker(), [], []
+    for value in values.tolist():
+        steps, low, high = tracker.outlook()
+        expected.append(steps == 1 or not low <= value <= high)
+        eventful.append(bool(tracker.update(value)))
+    assert sum(eventful) > 10
+    assert np.mean(np.compress(eventful, expected)) > 0.8
+    assert np.mean(expected) < 0.1

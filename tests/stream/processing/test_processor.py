@@ -7,6 +7,7 @@ from clubchapo import Settings, Tracker
 from stream.decode.options import Limits
 from stream.decode.readings import Readings, Refusal
 from stream.processing import views
+from stream.processing.pacing import Pacing
 from stream.processing.processor import Processor
 from tests.support.processing import SETTINGS, START, STEP_AT, Rig, message, noise, observations, step
 
@@ -262,3 +263,16 @@ def test_decoded_columns_are_checked_like_messages():
     ):
         with pytest.raises(Refusal):
             processor.accept([bad])
+
+
+def test_a_likely_event_does_not_wait_for_the_next_pass(monkeypatch):
+    rig = Rig()
+    for name in ("calm", "faulty"):
+        rig.send(*observations(name, noise(1100, 1)))
+    monkeypatch.setattr(Pacing, "rest", 1.0)
+    later = START + 1100
+    news = observations("calm", [0.1] * 4, later) + observations("faulty", [50.0] * 4, later)
+    rig.processor.process([message(content) for content in news])
+    rig.processor.tick()
+    assert {event.series for event in rig.processor.take(patient=True).events} == {"faulty"}
+    assert rig.processor.busy

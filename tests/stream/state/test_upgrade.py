@@ -44,7 +44,7 @@ def test_an_upgrade_keeps_every_observation_and_calls_only_for_what_has_just_beg
 
 def test_records_in_format_1_are_all_replaced_as_the_service_works():
     rig = upgraded()
-    for turn in range(10):
+    for turn in range(20):
         rig.send(*observations("other", noise(100, turn), START + 100 * turn))
     assert {format_of(value) for value in rig.records.values()} == {2}
     rig.restart()
