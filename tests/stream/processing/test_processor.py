@@ -274,5 +274,5 @@ def test_a_likely_event_does_not_wait_for_the_next_pass(monkeypatch):
     news = observations("calm", [0.1] * 4, later) + observations("faulty", [50.0] * 4, later)
     rig.processor.process([message(content) for content in news])
     rig.processor.tick()
-    assert {event.series for event in rig.processor.take(patient=True).events} == {"faulty"}
     assert rig.processor.busy
+    assert {event.series for event in rig.processor.take(patient=True).events} == {"faulty"}
