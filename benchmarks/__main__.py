@@ -25,7 +25,17 @@ from benchmarks.report import Table
 
 WITH_PEERS = ("paper", "tssb", "classics", "feeds")  # these need the peers' Python environment
 # These run side by side.
-BY_CPU_TIME = ("real", *WITH_PEERS, "skab", "sensitivity", "memory", "scaling", "startup", "ablation")
+BY_CPU_TIME = (
+    "real",
+    *WITH_PEERS,
+    "skab",
+    "delays",
+    "sensitivity",
+    "memory",
+    "scaling",
+    "startup",
+    "ablation",
+)
 BY_THE_CLOCK = ("cores", "service", "accounts")  # each of these has the machine to itself
 SUITES = BY_CPU_TIME + BY_THE_CLOCK
 USUAL = tuple(name for name in SUITES if name != "ablation")  # that one is long, and runs only when named
