@@ -19,7 +19,6 @@ FIRST_TIME, STEP = 1.77e9, 300.0  # a window then spans weeks, so what is kept o
 STREAM_LENGTH = 50_000_000
 CHUNK, FAULT_LENGTH = 50_000, 2000
 MILESTONES = (0.02, 0.1, 0.5, 1.0)
-PLANNED_SERIES = (1000, 10_000, 100_000, 1_000_000)
 
 
 class Fleet(NamedTuple):
@@ -53,21 +52,11 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
         "Default settings; times are five minutes apart. Resident is the growth of the process divided by "
         "the number of series; stored is the length of `to_bytes()`.",
     )
-    yield _sizing({fleet.channels: cost for fleet, cost in costs.items() if fleet.timed})
     yield Table(
         "Memory over a long stream",
         ["Observations", "Events so far", "Process resident", "Stored"],
         stream.result(),
         f"One `Tracker`, with a fault of {FAULT_LENGTH:,} observations in every {CHUNK:,}.",
-    )
-
-
-def _sizing(costs: dict[int, Cost]) -> Table:
-    return Table(
-        "Memory for a fleet (calculated)",
-        ["Series", *(f"{kind}, {channels}-channel" for channels in costs for kind in ("Resident", "Stored"))],
-        [[count(n), *(size(n * each) for cost in costs.values() for each in cost)] for n in PLANNED_SERIES],
-        "The rows above that keep times, as the service does, multiplied by the number of series.",
     )
 
 
