@@ -3,6 +3,9 @@
 The offset is stored twice in each transaction: with the state, which is what counts, and as the group's,
 for Kafka's fencing and its lag tools. Either can be lost, so each carries what the other's loss needs.
 The group's stays one behind while observations wait to be examined, so no lag means that all events are out.
+
+Both also carry the commit's serial number. A broker that has just lost its leadership can give an old end
+for the state topic, and the group's number then shows that the state was not read to its real end.
 """
 
 from __future__ import annotations
@@ -22,7 +25,7 @@ SCHEMA = 1
 log = logging.getLogger(__name__)
 
 
-class _Versioned(msgspec.Struct):
+class _Versioned(msgspec.Struct, omit_defaults=True):
     schema: int
 
 
@@ -33,16 +36,18 @@ class Checkpoint(_Versioned):
     topic: str
     topic_id: str
     offset: int
+    serial: int = 0
 
 
 class _Note(_Versioned):
     """Kept with the group's offset, so that series that start again do not reuse event ids."""
 
     next_id: int
+    serial: int = 0
 
 
-def encode(group: str, source: Topic, offset: int) -> bytes:
-    return msgspec.json.encode(Checkpoint(SCHEMA, group, source.name, source.id, offset))
+def encode(group: str, source: Topic, offset: int, serial: int = 0) -> bytes:
+    return msgspec.json.encode(Checkpoint(SCHEMA, group, source.name, source.id, offset, serial))
 
 
 def decode(data: bytes, group: str, source: Topic) -> Checkpoint:
@@ -65,14 +70,23 @@ def decode(data: bytes, group: str, source: Topic) -> Checkpoint:
     return checkpoint
 
 
-def group_offset(offset: int, next_id: int) -> OffsetAndMetadata:
-    return OffsetAndMetadata(offset, msgspec.json.encode(_Note(SCHEMA, next_id)).decode(), -1)
+def group_offset(offset: int, next_id: int, serial: int = 0) -> OffsetAndMetadata:
+    return OffsetAndMetadata(offset, msgspec.json.encode(_Note(SCHEMA, next_id, serial)).decode(), -1)
 
 
 def noted_id(committed: Any) -> int | None:
     """The first unused event id, if this service committed the offset."""
+    return note.next_id if (note := _note(committed)) else None
+
+
+def is_ahead(committed: Any, serial: int) -> bool:
+    """Whether this service has committed since the commit with that serial number."""
+    return (note := _note(committed)) is not None and note.serial > serial
+
+
+def _note(committed: Any) -> _Note | None:
     try:
-        return msgspec.json.decode(committed.metadata or "", type=_Note).next_id if committed else None
+        return msgspec.json.decode(committed.metadata or "", type=_Note) if committed else None
     except ValueError:
         return None
 
@@ -97,6 +111,9 @@ def resume_offset(source: Topic, number: int, checkpoint: Checkpoint | None, com
             "going on from there. To read the topic again, use a new --group",
             *(place, group, stored),
         )
+    elif is_ahead(committed, checkpoint.serial):
+        log.warning("%s: its latest state is lost; events from offset %d on may be repeated", place, stored)
+        return stored
     elif group > stored:
         log.warning("%s: the group's offset was moved on; skipping from %d to %d", place, stored, group)
     return max(stored, group or 0)

@@ -57,8 +57,12 @@ class Commits:
         if self.advanced:
             marks = {number: self._places[number].offset or 0 for number in sorted(self.advanced)}
             noted = {number: max(mark - behind, 0) for number, mark in marks.items()}
+            for number in marks:
+                self._places[number].serial += 1
             offsets = {
-                TopicPartition(source.name, n): checkpoints.group_offset(offset, self._processor.next_id(n))
+                TopicPartition(source.name, n): checkpoints.group_offset(
+                    offset, self._processor.next_id(n), self._places[n].serial
+                )
                 for n, offset in noted.items()
             }
             messages = list(self._messages(output, source, marks))
@@ -107,5 +111,5 @@ class Commits:
         for record in output.records:
             yield Outgoing(options.state, record.value, record.key, partition=record.partition)
         for number, mark in marks.items():
-            checkpoint = checkpoints.encode(options.group, source, mark)
+            checkpoint = checkpoints.encode(options.group, source, mark, self._places[number].serial)
             yield Outgoing(options.state, checkpoint, checkpoints.KEY, partition=number)

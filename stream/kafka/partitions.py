@@ -5,11 +5,13 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable, Collection, Iterator, MutableMapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from clubchapo import StateError
 from stream.kafka import checkpoints
+from stream.kafka.errors import UnavailableError
 from stream.kafka.layout import Layout
 from stream.kafka.membership import Membership
 from stream.kafka.reader import Reader, apply
@@ -27,6 +29,7 @@ class Place:
     offset: int | None
     state_end: int
     group_offset: int | None = None
+    serial: int = 0  # of the latest commit
 
 
 @dataclass
@@ -36,6 +39,7 @@ class Holdings:
     processor: Processor
     places: dict[int, Place] = field(default_factory=dict)
     layout: Layout | None = None
+    doubted: dict[int, float] = field(default_factory=dict)  # since when a state has seemed out of date
 
     def drop(self, numbers: set[int]) -> None:
         for number in numbers & self.places.keys():
@@ -143,9 +147,15 @@ class Partitions:
         for fetched in self._reader.read(spans):
             self._holdings.drop({number for number, batch in fetched.items() if batch.messages})
             yield None
-        for number, place in places.items():
-            place.state_end = bounds[number].stop
-            self._start(number)
+        while held := self.waiting & places.keys():
+            for number in held:
+                with suppress(TimeoutError):  # its offset is still in an open transaction
+                    if checkpoints.is_ahead(self._membership.committed(number), places[number].serial):
+                        self._holdings.drop({number})
+                    else:
+                        places[number].state_end = bounds[number].stop
+                        self._start(number)
+            yield None
 
     def _restore(self, spans: dict[int, range]) -> Iterator[object]:
         began = time.monotonic()
@@ -169,7 +179,7 @@ class Partitions:
             return False
         reading = self._readings.pop(number)
         try:
-            offset = self._decode(number, reading.records, committed)
+            offset, serial = self._decode(number, reading.records, committed)
         except StateError as error:
             self.waiting.remove(number)
             self.broken[number] = f"state topic {self._layout.state.name}, partition {number}: {error}"
@@ -177,20 +187,35 @@ class Partitions:
                 "Leaving input partition %d unread and its state untouched: %s", number, self.broken[number]
             )
         else:
-            self._holdings.places[number] = Place(offset, reading.position, committed and committed.offset)
+            place = Place(offset, reading.position, committed and committed.offset, serial)
+            self._holdings.places[number] = place
             self._start(number)
             count = self._holdings.processor.count(number)
             log.info("Restored %d series on partition %d in %.1f s", count, number, time.monotonic() - began)
         return True
 
-    def _decode(self, number: int, records: MutableMapping[bytes, bytes], committed: Any) -> int | None:
+    def _decode(
+        self, number: int, records: MutableMapping[bytes, bytes], committed: Any
+    ) -> tuple[int | None, int]:
+        """The offset to go on from, and the latest commit's serial number."""
         stored = records.pop(checkpoints.KEY, None)
         if stored is None and records:
             raise StateError("record 'offset' is missing, so the other records may not be this service's")
         checkpoint = None if stored is None else checkpoints.decode(stored, self._group, self._layout.input)
+        serial = checkpoint.serial if checkpoint else 0
+        self._doubt(number, checkpoint is not None and checkpoints.is_ahead(committed, serial))
         next_id = checkpoints.noted_id(committed) or 1
         self._holdings.processor.load(number, records, progress=lambda _: self._pulse(), next_id=next_id)
-        return checkpoints.resume_offset(self._layout.input, number, checkpoint, committed)
+        return checkpoints.resume_offset(self._layout.input, number, checkpoint, committed), serial
+
+    def _doubt(self, number: int, behind: bool) -> None:
+        """A state that is behind is read again on new connections, until the rest is plainly lost."""
+        doubted, now = self._holdings.doubted, time.monotonic()
+        if behind and now - doubted.setdefault(number, now) < STALL_SECONDS:
+            raise UnavailableError(
+                f"topic {self._layout.state.name}, partition {number}, does not show its latest commit yet"
+            )
+        doubted.pop(number, None)
 
     def _start(self, number: int) -> None:
         self._membership.start(number, self._holdings.places[number].offset)

@@ -95,7 +95,10 @@ class Trial(ExitStack):
             assert instance.terminate() == 0, instance.log()
         events = self.pipeline.events()
         expected = {name: found for each in self.generations for name, found in each.expected().items()}
-        assert events == expected, "the events differ from an undisturbed run's"
+        different = sorted(
+            name for name in {*events, *expected} if events.get(name, []) != expected.get(name)
+        )
+        assert not different, f"the events of {different} differ from an undisturbed run's"
         letters = [(int(d["partition"]), int(d["offset"]), d["value"]) for d in self.pipeline.dead_letters()]
         sent = [(receipt.value.partition, receipt.value.offset, value) for receipt, value in self.unreadable]
         assert sorted(letters) == sorted(sent), "the dead letters differ from the unreadable messages"
