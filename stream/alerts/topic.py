@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from typing import Any
 
-from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
+from kafka import KafkaAdminClient, TopicPartition
 from prometheus_client import CollectorRegistry
 
 from clubchapo import StateError
@@ -185,9 +185,10 @@ class _Member:
         if not settled:
             return
         messages = [message for item in settled.items() for message in self._messages(*item)]
-        offsets = {
-            TopicPartition(self._options.topic, number): OffsetAndMetadata(progress.position + 1, "", -1)
-            for number, progress in settled.items()
+        ends = {number: progress.position + 1 for number, progress in settled.items()}
+        offsets = {  # an offset only rises, so it serves as the serial number
+            TopicPartition(self._options.topic, number): checkpoints.group_offset(end, next_id=1, serial=end)
+            for number, end in ends.items()
         }
         deadline = time.monotonic() + OUTAGE_SECONDS
 
@@ -204,7 +205,8 @@ class _Member:
         options = self._options
         for series, memory in progress.memories.items():
             yield Outgoing(options.state, memory, SERIES_PREFIX + series.encode(), partition=number)
-        checkpoint = checkpoints.encode(options.group, self._events, progress.position + 1)
+        end = progress.position + 1
+        checkpoint = checkpoints.encode(options.group, self._events, end, serial=end)
         yield Outgoing(options.state, checkpoint, checkpoints.KEY, partition=number)
         if progress.resent is not None:
             yield Outgoing(options.state, encode_mark(progress.resent), RESENT_KEY, partition=number)

@@ -3,7 +3,7 @@
 import pytest
 
 from stream.kafka import partitions
-from stream.kafka.reader import Reader
+from stream.kafka.reader import apply
 from tests.support.pipeline import Pipeline
 
 pytestmark = pytest.mark.kafka
@@ -11,32 +11,31 @@ pytestmark = pytest.mark.kafka
 
 @pytest.fixture
 def stale(broker, topic, sensors, monkeypatch):
-    """A pipeline that has run twice, and a list of the answers that give the state's end as after the first."""
+    """A pipeline that has run twice, whose next restore sees only the state of the first run."""
     with Pipeline(broker, topic, partitions=1) as pipeline:
         pipeline.process(sensors.messages(200))
         (end,) = pipeline.ends(pipeline.options.state).values()
         pipeline.process(sensors.messages(200))
-        answers, bounds = [{0: range(end)}], Reader.bounds
+        tables = []
 
-        def answer(reader, numbers):
-            old = answers and reader._topic == pipeline.options.state
-            return answers.pop() if old else bounds(reader, numbers)
+        def apply_stale(batch, table):
+            tables.append(table)
+            seen = [m for m, at in zip(batch.messages, batch.offsets, strict=True) if at < end]
+            apply(batch._replace(messages=seen) if table is tables[0] else batch, table)
 
-        monkeypatch.setattr(Reader, "bounds", answer)
-        yield pipeline, answers
+        monkeypatch.setattr(partitions, "apply", apply_stale)
+        yield pipeline
 
 
-def test_the_state_is_read_again_and_no_input_is_skipped(stale, sensors):
-    pipeline, answers = stale
-    pipeline.process(sensors.messages(300))
-    assert not answers
-    assert pipeline.events() == sensors.expected()
+def test_the_state_is_read_again_and_no_input_is_skipped(stale, sensors, caplog):
+    stale.process(sensors.messages(300))
+    assert "does not show its latest commit yet" in caplog.text
+    assert stale.events() == sensors.expected()
 
 
 def test_if_the_latest_state_is_lost_for_good_its_input_is_read_again(stale, sensors, monkeypatch, caplog):
-    pipeline, _ = stale
     monkeypatch.setattr(partitions, "STALL_SECONDS", 0)
-    pipeline.process(sensors.messages(300))
+    stale.process(sensors.messages(300))
     assert "its latest state is lost" in caplog.text
-    events = pipeline.events()
+    events = stale.events()
     assert all(event in events[name] for name, due in sensors.expected().items() for event in due)
