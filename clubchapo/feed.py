@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from bisect import bisect_right
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -36,8 +36,8 @@ class Feed:
     """
 
     __slots__ = (
-        "_quick_until", "archive", "driver", "encoder", "examined", "ledger", "other_reruns", "settings",
-        "step", "waiting", "window",
+        "_column", "_quick_until", "archive", "driver", "encoder", "examined", "ledger", "other_reruns",
+        "settings", "step", "waiting", "window",
     )  # fmt: skip
 
     def __init__(self, settings: Settings, first_id: int = 1) -> None:
@@ -103,19 +103,23 @@ class Feed:
         """
         window = self.window
         start = window.stop
-        if start >= self._quick_until and start >= self._plan_quick():
+        if (start >= self._quick_until and start >= self._plan_quick()) or not isfinite(value):
             return None
-        plain = math.isfinite(value) and (time is None or (type(time) in FLOATS and EARLIEST < time < LATEST))
-        if not (plain and window.append_one(value, time)):
+        at, times = start - window.first, window.row_times
+        if times is not None and type(time) in FLOATS and EARLIEST < time < LATEST:
+            times[at] = time
+        elif times is not None or time is not None:
             return None
+        self._column[at], window.stop = value, start + 1
         self.encoder.channels[0].present += 1
         return self.driver.take(start)
 
     def _plan_quick(self) -> int:
-        """The count up to which `add_one` has nothing to do but append and examine."""
-        channels = self.encoder.channels
-        sole = len(self.encoder.names) == 1 == len(channels) and channels[0].codes is None
-        self._quick_until = self.window.stop + self._until_archived() - 1 if sole and not self.waiting else 0
+        """The count up to which `add_one` has nothing to do but write in the window, and examine."""
+        window, channels = self.window, self.encoder.channels
+        if len(self.encoder.names) == 1 == len(channels) and channels[0].codes is None and not self.waiting:
+            self._column: Any = window.rows[:, 0].data  # a memoryview is quicker to write to than an array
+            self._quick_until = min(window.stop + self._until_archived() - 1, window.first + len(window.rows))
         return self._quick_until
 
     def rerun(self, last: bool) -> list[Event]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import timedelta
 from typing import Any
 
-import numpy as np
+from numpy import ndarray
 
 from clubchapo.columns import as_seconds, index_times, split_columns
 from clubchapo.events import ChangePoint, Event
@@ -21,8 +21,6 @@ from clubchapo.settings import (
     Settings,
 )
 from clubchapo.storage import load, save
-
-DOUBLE = np.dtype(np.float64)
 
 
 class Tracker:
@@ -97,12 +95,13 @@ class Tracker:
         """
         feed = self._feed
         value, time = values, times
-        if type(values) is np.ndarray and values.shape == (1,) and values.dtype is DOUBLE:
-            timed = type(times) is np.ndarray and times.shape == (1,) and times.dtype is DOUBLE
-            value, time = values.item(), times.item() if timed else times
+        if type(values) is ndarray and values.shape == (1,) and values.dtype.char == "d":
+            value = values.item()
+            if type(times) is ndarray and times.shape == (1,) and times.dtype.char == "d":
+                time = times.item()
         if type(value) in FLOATS and (events := feed.add_one(value, time)) is not None:
             return events
-        if type(values) is np.ndarray and (rows := feed.plain_rows(values)) is not None:
+        if type(values) is ndarray and (rows := feed.plain_rows(values)) is not None:
             return feed.add_plain(rows, as_seconds(times, len(rows)))
         columns = split_columns(values, feed.encoder.names)
         count = len(next(iter(columns.values()), ()))

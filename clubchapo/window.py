@@ -81,17 +81,6 @@ class Window:
         if self.stop == len(values):
             self.first_time = self.time(0)
 
-    def append_one(self, value: float, time: float | None) -> bool:
-        """The quick way to add a row to a sole channel. False, having done nothing, if `append` is needed."""
-        at, times = self.stop - self.first, self.row_times
-        if at >= len(self.rows) or (times is None) != (time is None):
-            return False
-        self.rows[at, 0] = value
-        if times is not None:
-            times[at] = time
-        self.stop += 1
-        return True
-
     @classmethod
     def of(cls, values: Floats, times: Floats | None) -> Window:
         """A window that holds a copy of just those rows."""

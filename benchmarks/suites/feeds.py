@@ -25,8 +25,8 @@ ENTRANTS = [
     Entrant("ruptures (whole series)", detectors.ruptures_kernel, peer=True),
 ]
 VARIANTS = [
-    Entrant("`Tracker`, one observation a call", partial(detectors.track, batch=1)),
-    Entrant("`Tracker`, one Python float a call, as ADWIN gets", partial(detectors.track, batch=None)),
+    Entrant("`Tracker`, one observation a call", partial(detectors.track, batch=1), repeats=3),
+    Entrant("`Tracker`, one float a call, as ADWIN gets", partial(detectors.track, batch=None), repeats=3),
     Entrant("`Tracker`, `paper`", partial(detectors.track, method="paper")),
 ]
 
