@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from clubchapo.errors import InputError, SettingsError, StateError
-from clubchapo.events import Cause, ChangePoint, Event, RegimeEvent, format_time
+from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, format_time
 from clubchapo.results import History, Segment, Signal, Status
 from clubchapo.settings import Settings
 
@@ -24,7 +24,9 @@ __all__ = [
     "ChangePoint",
     "Event",
     "History",
+    "Incident",
     "InputError",
+    "News",
     "RegimeEvent",
     "Segment",
     "Segmentation",

@@ -10,6 +10,7 @@ SCHEMA = 1
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Standing = Literal["provisional", "confirmed", "final", "retracted"]
+Ending = Literal["recovered", "settled", "accept", "mark_normal", "reset", "retracted", "superseded"]
 Kind = Literal["level", "spread", "dependence", "correlation", "mix", "rate", "missing"]
 
 
@@ -105,7 +106,70 @@ class RegimeEvent:
         }
 
 
+@dataclass(frozen=True)
+class Incident:
+    """One revision of a stretch in which some channels are abnormal. Its `id` is its change point's.
+
+    Attributes:
+        index: Where it began, and `detected_index`, where it was called.
+        channels: Those that have shown it.
+        cause: What is wrong now, or once it is closed, what was wrong last.
+        revised_index: The observation at which this revision was made.
+        end: The first observation after it, or None while it is open.
+        reason: Why it closed.
+        like: The id of an earlier incident in the same cluster.
+        name: What an operator has called it, or one like it.
+    """
+
+    id: int
+    revision: int
+    index: int
+    time: float | None
+    detected_index: int
+    detected_time: float | None
+    channels: tuple[str, ...]
+    score: float
+    cause: tuple[Cause, ...]
+    revised_index: int
+    revised_time: float | None
+    end: int | None = None
+    end_time: float | None = None
+    reason: Ending | None = None
+    like: int | None = None
+    name: str | None = None
+
+    @property
+    def status(self) -> Literal["open", "closed"]:
+        return "open" if self.end is None else "closed"
+
+    def to_dict(self, series: str | None = None) -> dict[str, Any]:
+        """The incident as JSON values; with `series`, as the service publishes it."""
+        head = {
+            "schema": SCHEMA,
+            "type": "incident",
+            "series": series,
+            "id": _identifier(series, self.id),
+            "revision": self.revision,
+            "status": self.status,
+            **_position(self),
+            "revised_index": self.revised_index,
+            "revised_time": _written(self.revised_time),
+            "end_time": _written(self.end_time),
+        }
+        return {
+            **_present(head),
+            "end": self.end,
+            "reason": self.reason,
+            "channels": list(self.channels),
+            "score": self.score,
+            "cause": [cause.to_dict() for cause in self.cause],
+            "like": None if self.like is None else _identifier(series, self.like),
+            "name": self.name,
+        }
+
+
 Event = ChangePoint | RegimeEvent
+News = Event | Incident
 
 
 def format_time(seconds: float) -> str:
@@ -125,12 +189,16 @@ def _identifier(series: str | None, number: int) -> str:
     return str(number) if series is None else f"{series}:{number}"
 
 
-def _position(event: Event) -> dict[str, Any]:
+def _written(seconds: float | None) -> str | None:
+    return None if seconds is None else format_time(seconds)
+
+
+def _position(event: News) -> dict[str, Any]:
     return {
         "index": event.index,
-        "time": None if event.time is None else format_time(event.time),
+        "time": _written(event.time),
         "detected_index": event.detected_index,
-        "detected_time": None if event.detected_time is None else format_time(event.detected_time),
+        "detected_time": _written(event.detected_time),
     }
 
 

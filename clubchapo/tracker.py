@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
 from numpy import ndarray
 
 from clubchapo.columns import as_seconds, index_times, split_columns
-from clubchapo.events import ChangePoint, Event
+from clubchapo.events import ChangePoint, Ending, Event, Incident, News
 from clubchapo.feed import FLOATS, Feed
+from clubchapo.incidents import derived, with_incidents
 from clubchapo.remarks import silent_channels, too_short, unused_settings
 from clubchapo.results import History, Segment, Signal, Status
 from clubchapo.settings import (
@@ -38,6 +41,9 @@ class Tracker:
     >>> change.status, change.index, change.detected_index, change.cause[0].kind, regime.label
     ('confirmed', 1000, 1002, 'level', 'abnormal')
     """
+
+    news: Sequence[News] = ()
+    """The latest call's events, with each opening, revision and closing of an incident in its place."""
 
     def __init__(
         self,
@@ -93,6 +99,13 @@ class Tracker:
         Raises:
             InputError: Naming the cause. No observation of the call is accepted.
         """
+        return self._told(self._update(values, times))
+
+    def _told(self, events: list[Event]) -> list[Event]:
+        self.news = with_incidents(events, self._feed.ledger) if events else ()
+        return events
+
+    def _update(self, values: Any, times: Any) -> list[Event]:
         feed = self._feed
         value, time = values, times
         if type(values) is ndarray and values.shape == (1,) and values.dtype.char == "d":
@@ -110,11 +123,11 @@ class Tracker:
 
     def rerun(self) -> list[Event]:
         """Examines the observations that have come since the last rerun, ahead of the schedule."""
-        return self._feed.rerun(last=False) if self.unexamined else []
+        return self._told(self._feed.rerun(last=False) if self.unexamined else [])
 
     def flush(self) -> list[Event]:
         """Ends the input: a last run, which confirms or retracts whatever is provisional."""
-        return self._feed.rerun(last=True) if self.count else []
+        return self._told(self._feed.rerun(last=True) if self.count else [])
 
     def accept(self) -> list[Event]:
         """Makes the present behaviour normal too.
@@ -122,18 +135,31 @@ class Tracker:
         What was normal stays so, and the incident stays in the record.
         """
         announced = self._feed.ledger.announced
-        return self._feed.driver.accept() if announced and announced.label == "abnormal" else []
+        return self._told(self._feed.driver.accept() if announced and announced.label == "abnormal" else [])
 
     def mark_normal(self) -> list[Event]:
         """Makes the present regime the only normal one.
 
         Regime numbers stay; during warm-up it does nothing.
         """
-        return self._feed.driver.mark_normal() if self._feed.ledger.announced else []
+        closed = self._closed("mark_normal")
+        events = self._feed.driver.mark_normal() if self._feed.ledger.announced else []
+        self.news = [*closed, *events]
+        return events
+
+    def _closed(self, reason: Ending) -> list[Incident]:
+        now: dict[str, Any] = {"revised_index": self.count - 1, "revised_time": self.last_time}
+        return [
+            replace(one, revision=one.revision + 1, end=self.count, reason=reason, **now)
+            for one in self.incidents()
+            if one.end is None
+        ]
 
     def reset(self) -> list[Event]:
         """Closes the open change points and forgets the series. Indices start again; ids do not."""
+        closed = self._closed("reset")
         events, reruns = self._feed.ledger.expire(self.count), self.reruns
+        self.news = [*closed, *events]
         self._feed = Feed(self.settings, self.next_id)
         self._feed.other_reruns = reruns
         return events
@@ -207,6 +233,10 @@ class Tracker:
     def changes(self) -> list[ChangePoint]:
         """The latest revision of the last hundred final change points and of all open ones, ascending."""
         return self._feed.ledger.finals + self._feed.ledger.open
+
+    def incidents(self) -> list[Incident]:
+        """The open incidents and the latest closed ones, oldest first."""
+        return derived(self._feed.ledger)
 
     def segments(self) -> list[Segment]:
         """The segments between confirmed changes, as far back as `changes` goes."""
