@@ -7,7 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from clubchapo.calibrated.algebra import lagged_product
+from clubchapo.calibrated.algebra import lagged_product, products
+from clubchapo.calibrated.tables.adjusted import present_values
+from clubchapo.calibrated.tables.channels import select
 from clubchapo.events import Cause
 from clubchapo.jit import kernel, zeros
 from clubchapo.observations import Encoder
@@ -22,6 +24,7 @@ WANDERING = (
 QUARTERS = 4  # a side's level is judged from this many parts, whose differences show any wander
 MOST_OBSERVATIONS = 1000  # on each side: more would cost time and tell an operator nothing new
 LONGEST_LAG = 48
+TAPER = 1 - np.arange(1, LONGEST_LAG + 1) / (LONGEST_LAG + 1)  # Bartlett's weights for the lags
 RUNNER_UP = 0.5  # a further cause is listed if it is at least this strong beside the first
 FARTHEST = 6.0  # values are clipped this many typical deviations out, so that a spike decides nothing
 # The best of many lags stands out by chance, and a new frequency also disturbs the other measures less
@@ -87,27 +90,41 @@ class _Side:
     """One channel on one side of a change. `scores` are its values standardised, 0 where missing."""
 
     def __init__(self, values: Floats) -> None:
-        present = np.sort(values[~np.isnan(values)])
-        self.count = len(present)
-        self.median = float(present[(self.count - 1) // 2] / 2 + present[self.count // 2] / 2)
-        halves = values / 2 - self.median / 2  # halved, so that no difference overflows
-        gaps = np.abs(present / 2 - self.median / 2)
-        unit = float(np.partition(gaps, self.count * 9 // 10)[self.count * 9 // 10] or gaps.max()) or 1.0
-        scaled = np.clip(halves, -FARTHEST * unit, FARTHEST * unit) / unit
-        shift = float(np.nansum(scaled)) / self.count
-        scaled = np.where(np.isnan(scaled), 0.0, scaled - shift)
-        deviation = math.sqrt(float(scaled @ scaled) / self.count)
-        self.mean = self.median + 2 * unit * shift
-        self.spread = 2 * unit * deviation
-        self.scores = scaled / (deviation or 1.0)
+        self.count, self.median, self.mean, self.spread, self.scores = standard_scores(values.copy())
         self.echoes = autocorrelation(self.scores, self.count)
         # How many times the variance of a mean, and of a second moment, exceeds that of independent values.
-        taper = 1 - np.arange(1, LONGEST_LAG + 1) / (LONGEST_LAG + 1)
-        self.mean_noise = max(1.0, 1 + 2 * float(taper @ self.echoes)) / self.count
+        self.mean_noise = max(1.0, 1 + 2 * float(TAPER @ self.echoes)) / self.count
         if (part := len(values) // QUARTERS) > 0:
             means = self.scores[: QUARTERS * part].reshape(QUARTERS, part).mean(axis=1)
             self.mean_noise = max(self.mean_noise, float(means @ means) / QUARTERS / 2)
-        self.moment_noise = (1 + 2 * float(taper @ self.echoes**2)) / self.count
+        self.moment_noise = (1 + 2 * float(TAPER @ self.echoes**2)) / self.count
+
+
+@kernel
+def standard_scores(values: Floats) -> tuple[int, float, float, float, Floats]:
+    """The count and median of the values present, then their mean, deviation and scores after clipping.
+
+    They are clipped FARTHEST units from the median. The unit is the distance that nine in ten lie within, or
+    if that is 0, the largest. The work is done in halves, so that no difference overflows.
+    """
+    gaps, scores = present_values(values), zeros(len(values))
+    count, largest, shift, squares = len(gaps), 0.0, 0.0, 0.0
+    median = select(gaps, 0, count, (count - 1) // 2) / 2 + select(gaps, 0, count, count // 2) / 2
+    for k in range(count):
+        gaps[k] = abs(gaps[k] / 2 - median / 2)
+        largest = max(largest, gaps[k])
+    unit = select(gaps, 0, count, count * 9 // 10) or largest or 1.0
+    for t in range(len(values)):
+        if values[t] == values[t]:
+            scores[t] = min(max((values[t] / 2 - median / 2) / unit, -FARTHEST), FARTHEST)
+            shift += scores[t] / count
+    for t in range(len(values)):
+        scores[t] -= shift if values[t] == values[t] else 0.0
+        squares += scores[t] ** 2.0
+    deviation = math.sqrt(squares / count)
+    for t in range(len(values) if deviation else 0):
+        scores[t] /= deviation
+    return count, median, median + 2 * (unit * shift), 2 * (unit * deviation), scores
 
 
 @kernel
@@ -144,8 +161,8 @@ def _correlation(sides: dict[str, tuple[_Side, _Side]]) -> Weighed:
     names = list(sides)
     matrices, noise = [], np.zeros((len(names), len(names)))
     for group in zip(*sides.values(), strict=True):
-        scores = np.array([side.scores / math.sqrt(side.count) for side in group])
-        matrices.append(np.clip(scores @ scores.T, -1, 1))
+        scores = np.column_stack([side.scores / math.sqrt(side.count) for side in group])
+        matrices.append(np.clip(products(scores, scores), -1, 1))
         spread = np.sqrt([side.moment_noise for side in group])
         noise += np.outer(spread, spread)
     strength = np.triu(np.abs(matrices[0] - matrices[1]) / np.sqrt(noise), 1)

@@ -53,6 +53,10 @@ def _no_ranks(values: Floats, channel: int, size: int, steady: bool) -> tuple[Fl
     return np.full(shape, np.nan), np.zeros(shape)
 
 
+def _no_levels(summaries: Floats, *_: Any) -> tuple[Floats, Any]:
+    return np.zeros(len(summaries)), np.full(len(summaries), SIDE)
+
+
 def _without(family: int) -> Callable[..., tuple[float, int]]:
     weigh = Stretch._weigh_shapes
     return lambda self, channel, own, *span: (
@@ -67,7 +71,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Words": {"splits.evidence.Stretch._weigh_shapes": _without(WORDS)},
     "Lags": {"splits.evidence.Stretch._weigh_shapes": _without(LAGS)},
     "Ranks": {"splits.evidence.rank_summaries": _no_ranks},
-    "Level test": {"splits.evidence.level_test": NO_EVIDENCE},
+    "Level test": {"splits.evidence.level_tests": _no_levels},
     "Bend test": {"splits.evidence.bend_test": NO_EVIDENCE},
     "Line test": {"regimes.samples.line_test": _always(0.0)},
     "Breaks": {"whole.find_breaks": _always([])},
@@ -90,7 +94,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Uneven gaps": {"splits.usable.EVEN_COVER": math.inf},
     "Level discount": {"splits.usable.MOVED": math.inf},
     "White noise": {"splits.evidence.WHITE": -math.inf},
-    "Small blocks": {"splits.evidence.SMALLEST_TABLE": 0},
+    "Small blocks": {"splits.evidence.SMALLEST_TABLE": 0, "candidates.screen.SMALLEST_TABLE": 0},
     "Lingering words": {"splits.evidence.LINGERING": 0},
     "Reviews": {"streaming.engine.REVIEWS": (-1,)},
 }

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 BLOCKS_PER_SEGMENT = 4  # finer blocks were no more accurate, and cost more
 SIDE = BLOCKS_PER_SEGMENT - 1  # the fewest whole blocks on each side of the one that holds a change
 LOOKBACK = 64  # the blocks that a stream's tests see at once; their cost grows with the cube of it
 SHORTEST_SPAN, LONGEST_SPAN = 3, 96  # of a word
 LONGEST_LAG = 64
+SMALLEST_TABLE = 5  # observations in a block: the words and lags of fewer are too coarse to test
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     """In observations: a block, the history that its words read, and its longest lag."""
 
     min_segment: int

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import clubchapo
+from clubchapo.causes import FARTHEST, standard_scores
 from tests.support.feeds import echoing, noise, paired, replay, standing
 
 
@@ -49,3 +50,16 @@ def test_every_channel_that_changed_is_listed():
         for seed, (name, shift) in enumerate([("a", 4), ("b", 0), ("c", 6)])
     }
     assert {cause.channel for cause in clubchapo.segment(feed).segments[1].cause} == {"a", "c"}
+
+
+@pytest.mark.parametrize("values", [np.tan(noise(0, 201)), 1.0 * (np.arange(200) % 50 == 1)])
+def test_scores_are_the_clipped_values_standardised(values):
+    values = np.where(np.arange(len(values)) % 9, values, np.nan)
+    count, median = np.isfinite(values).sum(), np.nanmedian(values)
+    gaps = np.sort(np.abs(values - median))[:count]
+    reach = FARTHEST * (gaps[count * 9 // 10] or gaps[-1])
+    clipped = values.clip(median - reach, median + reach)
+    mean, deviation = np.nanmean(clipped), np.nanstd(clipped)
+    *figures, scores = standard_scores(values)
+    assert figures == pytest.approx([count, median, mean, deviation])
+    assert scores == pytest.approx(np.nan_to_num((clipped - mean) / deviation))

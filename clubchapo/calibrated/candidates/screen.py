@@ -7,14 +7,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from clubchapo.calibrated.scale import BLOCKS_PER_SEGMENT, SIDE, SMALLEST_TABLE
 from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE, SUMMARIES, WORDS, Test
 from clubchapo.calibrated.splits.shapes import CAUTION, normal_score
 from clubchapo.calibrated.tables.channels import CATEGORICAL, WANDERING
-from clubchapo.calibrated.tables.ring import Tables
+from clubchapo.calibrated.tables.ring import Tables, count_shapes, count_summaries
 from clubchapo.calibrated.tables.summaries import LAG_ONE
-from clubchapo.jit import inner_summing_kernel, kernel, zeros
+from clubchapo.calibrated.tables.wander import judge_kinds
+from clubchapo.jit import inner_kernel, kernel, lane_kernel, zeros
 from clubchapo.window import Floats
 
+WARM_UP = 2 * BLOCKS_PER_SEGMENT  # blocks before the first look
+WANDER_CHECKS = 8  # blocks between checks of which channels wander
 TAILS = (2, 3, 4, 6, 9, 13, 19, 27)  # how many of the newest blocks are set against the rest
 FEWEST_BEFORE = 3
 SUSPICIOUS = (4.0, 3.3, 3.6)  # for each family, a scan's z-score that calls for its test
@@ -29,9 +33,17 @@ REGULAR = (32, 64, 64)
 # Words are tested this often where their noise has so few directions that regression would matter. So is the
 # slope of a channel that wanders, as every trend does.
 OFTEN, FEW_DIRECTIONS = 8, 150.0
+# Shapes are scanned once in this many observations or more, but at least once in OFTEN blocks. Fewer
+# observations hardly move their scores, and a series that is woken in between need not count its words.
+SHAPE_OBSERVATIONS = 24
+# The words of more channels than this outgrow a processor's cache. Their shapes are scanned once in a
+# min_segment, so that one reading of a channel's words from memory serves several blocks.
+CACHED_CHANNELS = 8
+# The rows of `take_block`'s running state.
+ORIGIN, PREVIOUS, SUM, COUNT, SQUARES = range(5)
 
 
-@kernel
+@inner_kernel
 def suspicious(family: int, channels: int) -> float:
     """The least trigger. It rises with the number of channels, as the tests' scores are discounted for it."""
     return math.sqrt(SUSPICIOUS[family] ** 2.0 + 2 * math.log(channels))
@@ -46,124 +58,142 @@ class Screen:
         self.triggers = np.zeros((0, len(FAMILIES)))
         self.held: list[Test] = []
 
-    def suspects(self, tables: Tables, first: int, stop: int) -> list[Test]:
-        """The tests to run on blocks `first` to `stop`."""
+    def run(
+        self, tables: Tables, values: Floats, origin: int, first: int, blocks: int, stop: int
+    ) -> tuple[int, list[Test]]:
+        """Takes in blocks from `blocks` to `stop`, or until one calls for tests of the segment from `first`.
+
+        Returns the number of blocks that have then been taken in, and those tests.
+        """
         if len(self.triggers) != len(tables.kinds):
-            self.triggers = np.tile(
-                [suspicious(f, len(tables.kinds)) for f in FAMILIES], (len(tables.kinds), 1)
-            )
-        called = np.zeros(self.triggers.shape, np.bool_)
-        grams = tables.word_products, tables.lag_products
-        due = stop % OFTEN == 0
-        if not (scan(tables.summaries, *grams, first, stop, self.triggers, called) or due):
-            return self.held
-        channels, families = np.nonzero(called)
-        tests = {*self.held, *zip(channels.tolist(), families.tolist(), strict=True)}
-        for channel, kind in enumerate(tables.kinds.tolist()):
-            if kind != CATEGORICAL and (called[channel, SUMMARIES] or (due and kind == WANDERING)):
-                tests.add((channel, SLOPE))
-        return sorted(tests)
+            self.triggers = np.zeros((len(tables.kinds), len(FAMILIES)))
+        stop = blocks + 1 if self.held else stop
+        blocks, called = screen_blocks(tables, values, origin, first, blocks, stop, self.triggers)
+        tests = [divmod(code, SLOPE + 1) for code in called.tolist()]
+        return blocks, sorted({*self.held, *tests}) if self.held else tests
+
+
+@kernel
+def screen_blocks(
+    tables: Tables, values: Floats, origin: int, first: int, blocks: int, stop: int, triggers: Floats
+) -> tuple[int, NDArray[np.int64]]:
+    """`Screen.run`, with each test as channel · (SLOPE + 1) + family."""
+    called, count = zeros(len(triggers) * (SLOPE + 1), np.int64), 0
+    size, stride = tables.scale.block, 1 if len(triggers) <= CACHED_CHANNELS else BLOCKS_PER_SEGMENT
+    while stride * size < SHAPE_OBSERVATIONS and stride < OFTEN:
+        stride *= 2
+    while blocks < stop and not count:
+        if blocks % WANDER_CHECKS == 0:
+            judge_kinds(tables, values, origin, max(first, blocks - tables.capacity), blocks)
+        count_summaries(tables, values, origin, blocks, blocks + 1)
+        blocks += 1
+        start, shapes = max(first, blocks - tables.capacity), size >= SMALLEST_TABLE and blocks % stride == 0
+        for channel in range(len(triggers) if blocks >= WARM_UP and blocks - start > 2 * SIDE else 0):
+            if shapes:
+                count_shapes(tables, channel, values, origin, blocks)
+            families = scan(tables, channel, start, blocks, shapes, triggers[channel])
+            for family in range(SLOPE + 1):
+                called[count] = channel * (SLOPE + 1) + family
+                count += families >> family & 1
+    return blocks, called[:count]
+
+
+@kernel
+def scan(tables: Tables, channel: int, first: int, stop: int, shapes: bool, triggers: Floats) -> int:
+    """Σ 2^family over the tests of a channel that blocks `first` to `stop` call for. Moves its triggers."""
+    kind, often = tables.kinds[channel], stop % OFTEN == 0
+    called = 1 << SLOPE if often and kind == WANDERING else 0
+    for family in range(len(FAMILIES) if shapes else 1):
+        least = suspicious(family, len(tables.kinds))
+        trigger, regular = max(least, triggers[family]), stop % REGULAR[family] == 0
+        if family == SUMMARIES:
+            score = scan_summaries(tables.summaries[channel], first, stop - first)
+            called |= 1 << SLOPE if score > trigger and kind != CATEGORICAL else 0
+        else:
+            gram = tables.word_products[channel] if family == WORDS else tables.lag_products[channel]
+            score, directions = scan_shapes(gram, first, stop - first)
+            regular = regular or (family == WORDS and often and directions < FEW_DIRECTIONS)
+            regular = regular and directions < np.inf  # tables that never differ need no test
+        if regular or score > trigger:
+            called |= 1 << family
+            triggers[family] = min(AGAIN * score, HASTE * trigger)
+        elif often:
+            triggers[family] = min(AGAIN * score, trigger)
+    return called
+
+
+@lane_kernel
+def take_block(summaries: Floats, slot: int, state: Floats) -> None:
+    """Adds a block's summaries that are present to their running sums, counts and squared steps."""
+    for k in range(np.uint64(state.shape[1])):
+        value, fresh = summaries[np.uint64(slot), np.uint64(LAG_ONE) + k], state[COUNT, k] == 0
+        origin, previous = state[ORIGIN, k], state[PREVIOUS, k]
+        origin, previous, known = value if fresh else origin, value if fresh else previous, value == value
+        state[SUM, k] += value - origin if known else 0.0
+        state[SQUARES, k] += (value - previous) ** 2.0 if known else 0.0
+        state[COUNT, k] += 1.0 if known else 0.0
+        state[ORIGIN, k], state[PREVIOUS, k] = origin, value if known else previous
 
 
 @kernel
 def scan_summaries(summaries: Floats, first: int, count: int) -> float:
     """The largest z-score of a tail's mean against the blocks before it, whose steps give the noise."""
-    sums, squares, counts = zeros(count + 1), zeros(count + 1), zeros(count + 1)
+    width = summaries.shape[1] - LAG_ONE
+    state, marks = zeros((SQUARES + 1, width)), zeros((len(TAILS), 2, SQUARES + 1, width))
+    taken, slot = 0, first % len(summaries)
+    for mark in range(2 * len(TAILS), -1, -1):  # before and after the block that precedes each tail; the end
+        tail, after = (mark - 1) // 2, mark % 2
+        while taken < (count - TAILS[tail] - 1 + after if mark else count):
+            take_block(summaries, slot, state)
+            taken, slot = taken + 1, slot + 1 if slot + 1 < len(summaries) else 0
+        for row in range(SUM, SQUARES + 1 if mark else 0):
+            for k in range(width):
+                marks[tail, after, row, k] = state[row, k]
     best = 0.0
-    for summary in range(LAG_ONE, summaries.shape[1]):
-        origin = previous = np.nan
-        slot = first % len(summaries)
-        for k in range(count):
-            value = summaries[slot, summary]
-            slot = slot + 1 if slot + 1 < len(summaries) else 0
-            sums[k + 1], squares[k + 1], counts[k + 1] = sums[k], squares[k], counts[k]
-            if value == value:
-                if origin != origin:
-                    origin = previous = value
-                sums[k + 1] += value - origin
-                squares[k + 1] += (value - previous) ** 2.0
-                counts[k + 1] += 1
-                previous = value
-        for tail in TAILS:
-            gap = count - tail - 1
-            if gap < FEWEST_BEFORE or counts[gap] < 2:
-                break
-            after, before = counts[count] - counts[gap + 1], counts[gap]
-            if after > 0:
-                step = ((sums[count] - sums[gap + 1]) / after - sums[gap] / before) ** 2.0
-                noise = squares[gap] / (2 * before - 2) * (1 / before + 1 / after)
-                best = max(best, step / (noise + 1e-12 * step + 1e-300))
+    for tail in range(len(TAILS)):
+        for k in range(width if count - TAILS[tail] > FEWEST_BEFORE else 0):
+            before, later = marks[tail, 0, COUNT, k], state[COUNT, k] - marks[tail, 1, COUNT, k]
+            step = (state[SUM, k] - marks[tail, 1, SUM, k]) * before - marks[tail, 0, SUM, k] * later
+            step = step * step * (2 * before - 2)
+            noise = marks[tail, 0, SQUARES, k] * (before + later) * before * later + 1e-12 * step + 1e-300
+            if step > best * noise and later > 0:
+                best = step / noise
     return math.sqrt(best)
 
 
-@inner_summing_kernel
-def ring_sum(row: NDArray[np.int32], start: int, length: int) -> float:
-    """The sum of `length` entries from `start` on, round the end."""
-    total, stop = 0.0, start + length
-    for j in range(np.uint64(start), np.uint64(min(stop, len(row)))):
-        total += row[j]
-    for j in range(stop - len(row)):
-        total += row[j]
-    return total
+@lane_kernel
+def add_row(gram: NDArray[np.int32], slot: int, sums: NDArray[np.int64]) -> None:
+    """sums += gram[slot]."""
+    for other in range(np.uint64(len(sums))):
+        sums[other] += gram[np.uint64(slot), other]
 
 
 @kernel
 def scan_shapes(gram: NDArray[np.int32], first: int, count: int) -> tuple[float, float]:
     """The largest z-score of a tail's mean table, with no regression, and the directions of the noise."""
-    slots, means = zeros(count, np.int64), zeros(count)
-    slot = start = first % len(gram)
-    total = trace = 0.0
-    for k in range(count):
-        slots[k], means[k] = slot, ring_sum(gram[slot], start, count) / count
-        total, trace = total + means[k] / count, trace + gram[slot, slot]
-        slot = slot + 1 if slot + 1 < len(gram) else 0
+    slots, sums, squares = zeros(count, np.uint64), zeros(len(gram), np.int64), zeros(count + 1)
+    slot, trace = (first + count - 1) % len(gram), 0.0
+    for k in range(count):  # newest first: squares[k] is the squared length of the sum of k tables
+        squares[k + 1] = squares[k] + 2 * sums[slot] + gram[slot, slot]
+        add_row(gram, slot, sums)
+        slots[k], trace, slot = slot, trace + gram[slot, slot], slot - 1 if slot else len(gram) - 1
+    total, share = squares[count] / count**2.0, 1 / count
     noise = (trace - count * total) / (count - 1)
     if noise < 1:
         return 0.0, np.inf
     cross = 0.0
     for k in range(count - 2):
-        cross += (gram[slots[k], slots[k + 2]] - means[k] - means[k + 2] + total + noise / count) ** 2.0
+        a, b = slots[k], slots[k + 2]
+        cross += (gram[a, b] - (sums[a] + sums[b] - noise) * share + total) ** 2.0
     directions = max(1.0, (count - 2 + CAUTION) / (cross / noise**2.0 + CAUTION))
-    best = squares = shared = 0.0
+    largest = shared = 0.0
     summed = 0
     for tail in TAILS:
         if tail > count - FEWEST_BEFORE:
             break
-        for k in range(count - 1 - summed, count - 1 - tail, -1):
-            squares += 2 * ring_sum(gram[slots[k]], slots[k], count - k) - gram[slots[k], slots[k]]
-            shared += means[k]
-        summed = tail
-        step = (squares - 2 * tail * shared + tail * tail * total) * count / (tail * (count - tail))
-        rest = max((count - 1) * noise - step, 1e-6 * step) / (count - 2)
-        best = max(best, normal_score(step / rest, directions, directions * (count - 2)))
-    return best, directions
-
-
-@kernel
-def scan(
-    summaries: Floats,
-    words: NDArray[np.int32],
-    lags: NDArray[np.int32],
-    first: int,
-    stop: int,
-    triggers: Floats,
-    called: NDArray[np.bool_],
-) -> bool:
-    """Marks the tests that blocks `first` to `stop` call for, moves their triggers, and says if any is."""
-    any_called = False
-    for channel in range(len(summaries)):
-        for family in FAMILIES:
-            trigger, regular = triggers[channel, family], stop % REGULAR[family] == 0
-            if family == SUMMARIES:
-                score = scan_summaries(summaries[channel], first, stop - first)
-            else:
-                gram = words[channel] if family == WORDS else lags[channel]
-                score, directions = scan_shapes(gram, first, stop - first)
-                regular |= family == WORDS and stop % OFTEN == 0 and directions < FEW_DIRECTIONS
-            least = suspicious(family, len(summaries))
-            if regular or score > trigger:
-                any_called = called[channel, family] = True
-                triggers[channel, family] = max(least, min(AGAIN * score, HASTE * trigger))
-            elif stop % OFTEN == 0:
-                triggers[channel, family] = max(least, min(trigger, AGAIN * score))
-    return any_called
+        for k in range(summed, tail):
+            shared += sums[slots[k]] * share
+        step = (squares[tail] - 2 * tail * shared + tail * tail * total) * count / (tail * (count - tail))
+        largest, summed = max(largest, step), tail
+    rest = max((count - 1) * noise - largest, 1e-6 * largest) / (count - 2)
+    return max(0.0, normal_score(largest / rest, directions, directions * (count - 2))), directions

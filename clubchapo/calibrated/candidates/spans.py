@@ -10,7 +10,7 @@ from clubchapo.calibrated.candidates.partition import find_changes
 from clubchapo.calibrated.scale import SIDE, Scale
 from clubchapo.calibrated.splits.evidence import Evidence, Stretch
 from clubchapo.calibrated.tables.channels import Kinds
-from clubchapo.calibrated.tables.ring import Tables
+from clubchapo.calibrated.tables.ring import Tables, count_all_shapes, count_summaries
 from clubchapo.calibrated.tables.wander import judge_kinds
 from clubchapo.window import Floats
 
@@ -26,21 +26,17 @@ def search_spans(
     `progress` is told how many rows are done.
     """
     total, size = len(values) // scale.block, scale.block
-    tables = Tables(scale, kinds, min(total, SPAN))
+    tables = Tables.blank(scale, kinds.copy(), min(total, SPAN))
     changes: list[Evidence] = []
     readings = []
     start = counted = 0
     while True:
         stop = min(total, start + SPAN)
         slots = tables.slots(start, stop)
-        for block in range(counted, stop):
-            tables.count(block, values, block * size)
-        counted = stop
-        if ((kinds := judge_kinds(tables, slots)) != tables.kinds).any():
-            tables.kinds = kinds
-            for block in range(start, stop):
-                tables.count(block, values, block * size)
-        readings.append(kinds)
+        count_summaries(tables, values, 0, counted, stop)
+        judge_kinds(tables, values, 0, start, stop)
+        count_all_shapes(tables, values, 0, counted := stop)
+        readings.append(tables.kinds.copy())
         found = find_changes(Stretch(tables, slots, values[start * size : stop * size]), threshold)
         settled = [
             c for c in found if (stop == total or c.block < SETTLED) and (not start or c.block >= SIDE)

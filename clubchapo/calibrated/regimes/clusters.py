@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 
 from clubchapo.calibrated.regimes.samples import Comparer, Sample
@@ -19,7 +20,8 @@ class Boundary:
     Attributes:
         channels: Those that changed here.
         known: How many regime numbers are in use from here on.
-        unlike: The evidence that the segment differs from the remembered regimes.
+        unlike: The evidence that the segment differs from the remembered regimes. Once it is plain, it is
+            only a lower bound.
         reviews: How often a stream has looked at it again, or None if it no longer will.
     """
 
@@ -83,8 +85,10 @@ class Clusters:
         found: list[tuple[float, int]] = []
         if others and sample.blocks >= 2:
             comparer = Comparer(sample, self.scale, kinds, {*before.channels, *new.channels})
+            nearest_wins = self.most is not None and 2 != self.most <= before.known
+            enough = math.inf if nearest_wins else self.thresholds.plain
             for other in others:
-                found.append((comparer.difference(other), other.regime))
+                found.append((comparer.difference(other, enough), other.regime))
                 if found[-1][0] < self.thresholds.keep:
                     break
         return sorted(found)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.calibrated.scale import SIDE, Scale
-from clubchapo.calibrated.splits.levels import level_test, wanders
+from clubchapo.calibrated.scale import SIDE, SMALLEST_TABLE, Scale
+from clubchapo.calibrated.splits.levels import level_tests, wanders
 from clubchapo.calibrated.splits.shapes import best_split, centred, shape_test, straddler
 from clubchapo.calibrated.splits.trends import bend_test
 from clubchapo.calibrated.splits.usable import is_burst, usable_blocks, weigh_sides
@@ -29,7 +29,6 @@ SUMMARIES, WORDS, LAGS = FAMILIES = (0, 1, 2)
 SLOPE = 3  # a further family for streams; a whole series is searched for breaks instead
 
 WHITE = 0.3  # observations count as uncorrelated below this mean lag-one autocorrelation
-SMALLEST_TABLE = 5  # observations in a block: the words and lags of fewer are too coarse to test
 SMOOTH = 0.8  # the lag-one autocorrelation of increments
 LINGERING = 2  # blocks: a word's longest spans are too few to keep a score up for longer
 NEGLIGIBLE = 3.0  # a z-score below this decides nothing, so no more work is spent on it
@@ -59,6 +58,7 @@ class Stretch:
 
     def __init__(self, tables: Tables, slots: Slots, values: Floats) -> None:
         self.tables, self.slots, self.values = tables, slots, values
+        self._summaries: dict[int, tuple[Floats, Floats, bool]] = {}
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -104,6 +104,11 @@ class Stretch:
 
     def summaries(self, channel: int) -> tuple[Floats, Floats, bool]:
         """[summary, block], its noise, and whether the observations look uncorrelated. The level is first."""
+        if channel not in self._summaries:
+            self._summaries[channel] = self._summarise(channel)
+        return self._summaries[channel]
+
+    def _summarise(self, channel: int) -> tuple[Floats, Floats, bool]:
         tables = self.tables
         kind = tables.kinds[channel]
         summaries, noise, white = gather(tables.summaries[channel], tables.noise[channel], self.slots)
@@ -122,7 +127,7 @@ class Stretch:
         tables = self.tables
         return bool(
             tables.kinds[channel] == WANDERING
-            and tables.lags[channel, self.slots, 0].mean() > SMOOTH * LAG_SCALE
+            and tables.lags[channel, :, 0][self.slots].sum() > SMOOTH * LAG_SCALE * len(self)
         )
 
     def _usable(self, channel: int) -> Slots:
@@ -137,10 +142,10 @@ class Stretch:
     def _weigh_summaries(self, channel: int, first: int, last: int, apart: float) -> tuple[float, int]:
         summaries, noise, white = self.summaries(channel)
         kind = self.tables.kinds[channel]
-        found = [level_test(*pair, first, last, white, apart) for pair in zip(summaries, noise, strict=True)]
+        scores, blocks = level_tests(summaries, noise, first, last, white, apart)
         found = [
-            (0.0 if s > NEGLIGIBLE and is_burst(g, b) else s, b)
-            for (s, b), g in zip(found, summaries, strict=True)
+            (0.0 if score > NEGLIGIBLE and is_burst(summaries[row], block) else score, block)
+            for row, (score, block) in enumerate(zip(scores.tolist(), blocks.tolist(), strict=True))
         ]
         score, block = max(found)
         if kind != STEADY:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clubchapo.calibrated.scale import SIDE
 from clubchapo.jit import inner_kernel, kernel, zeros
@@ -152,6 +153,17 @@ def level_test(
         if score > best:
             best, where = score, block
     return best, where
+
+
+@kernel
+def level_tests(
+    summaries: Floats, noise: Floats, first: int, last: int, white: bool, apart: float
+) -> tuple[Floats, NDArray[np.int64]]:
+    """The score and the block of each row's `level_test`."""
+    scores, blocks = zeros(len(summaries)), zeros(len(summaries), np.int64)
+    for row in range(len(summaries)):
+        scores[row], blocks[row] = level_test(summaries[row], noise[row], first, last, white, apart)
+    return scores, blocks
 
 
 def wanders(summary: Floats) -> bool:

@@ -8,11 +8,36 @@ from typing import NamedTuple
 import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE, ROUNDING
+from clubchapo.jit import inner_kernel
 from clubchapo.window import Floats
 
 PERSISTENT = 0.7  # residuals this autocorrelated may be wander, whose mean says nothing
 PLAIN_SLOPE = 3.0  # standard errors
 LARGEST_SCORE = 40.0  # for lines with no noise
+
+
+@inner_kernel
+def fit_line(values: Floats) -> tuple[int, float, float, float, float, float]:
+    """The fields of `Line`, by least squares of the values that are present on their rows."""
+    count, centre, mean, largest = 0, 0.0, 0.0, 0.0
+    for t in range(len(values)):
+        if values[t] == values[t]:
+            value = min(max(values[t], -HUGE), HUGE)
+            count, centre, mean, largest = count + 1, centre + t, mean + value, max(largest, abs(value))
+    if count < 3:
+        return 1, 0.0, 0.0, 1.0, math.inf, 0.0
+    centre, mean = centre / count, mean / count
+    spread = slope = echo = previous = 0.0
+    for t in range(len(values)):
+        if values[t] == values[t]:
+            spread += (t - centre) ** 2.0
+            slope += (t - centre) * (min(max(values[t], -HUGE), HUGE) - mean)
+    slope, squares = slope / spread, count * (1e2 * ROUNDING * largest) ** 2.0 + 1e-300
+    for t in range(len(values)):
+        if values[t] == values[t]:
+            rest = min(max(values[t], -HUGE), HUGE) - mean - slope * (t - centre)
+            squares, echo, previous = squares + rest * rest, echo + rest * previous, rest
+    return count, mean, slope, spread / count, squares / (count - 2), max(echo / squares, 0.0)
 
 
 class Line(NamedTuple):
@@ -27,17 +52,7 @@ class Line(NamedTuple):
 
     @classmethod
     def through(cls, values: Floats) -> Line:
-        (rows,) = np.nonzero(~np.isnan(values))
-        if (count := len(rows)) < 3:
-            return cls(1, 0.0, 0.0, 1.0, math.inf, 0.0)
-        present = values[rows].clip(-HUGE, HUGE)
-        mean = float(present.mean())
-        x, y = rows - rows.mean(), present - mean
-        slope = float(x @ y / (x @ x))
-        rest = y - slope * x
-        squares = float(rest @ rest) + count * (1e2 * ROUNDING * float(np.abs(present).max())) ** 2 + 1e-300
-        autocorrelation = max(float(rest[1:] @ rest[:-1]) / squares, 0.0)
-        return cls(count, mean, slope, float(x @ x) / count, squares / (count - 2), autocorrelation)
+        return cls(*fit_line(np.ascontiguousarray(values)))
 
     @property
     def mean_variance(self) -> float:

@@ -6,10 +6,10 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from clubchapo.calibrated.candidates.screen import Screen
+from clubchapo.calibrated.candidates.screen import WARM_UP, Screen
 from clubchapo.calibrated.regimes.clusters import Boundary, Clusters
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS
-from clubchapo.calibrated.scale import BLOCKS_PER_SEGMENT, SIDE, Scale
+from clubchapo.calibrated.scale import SIDE, Scale
 from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE, SUMMARIES, Test
 from clubchapo.calibrated.splits.thresholds import Thresholds
 from clubchapo.calibrated.streaming.recent import RecentBlocks
@@ -19,8 +19,6 @@ from clubchapo.engine import Finding, Verdict
 from clubchapo.settings import Resolved
 from clubchapo.window import Window
 
-WARM_UP = 2 * BLOCKS_PER_SEGMENT
-WANDER_CHECKS = 8  # blocks between checks of which channels wander
 REVIEWS = (5, 7, 10, 16, 24, 32)  # a new segment's lengths, in blocks, at which its start is looked at again
 RETRACTABLE = 2  # reviews; by later ones, a weak score more likely means a further change than a wrong one
 EVERY_FAMILY = (*FAMILIES, SLOPE)
@@ -38,17 +36,52 @@ class CalibratedEngine(State):
         recent, start = self.recent, self.recent.window.start
         while len(self.boundaries) > 1 and self.boundaries[1].index < start:
             self.boundaries[:2] = [replace(self.boundaries[1], reviews=None)]
-        recent.add_new_channels()
-        while recent.advance():
-            if recent.blocks >= WARM_UP and len(recent.kinds):
-                self._step()
+        while self.advance():
+            pass
         if last and len(recent.kinds):
             self._examine(None)
             if self.boundaries[-1].reviews == 0:
                 self._review()
         if self.provisional and (last or self.provisional.index < start):
             self.provisional = None
-        return self._verdict() if last or recent.blocks >= WARM_UP or self.warm else None
+        return self.verdict() if last or recent.blocks >= WARM_UP or self.warm else None
+
+    def advance(self) -> bool:
+        """Takes in the window's whole blocks, but stops and returns True after one that changes the verdict.
+
+        The answers do not depend on how many blocks each call finds, as long as the window still holds
+        the `lookback` of the first of them.
+        """
+        recent, size = self.recent, self.recent.scale.block
+        recent.add_new_channels()
+        while recent.blocks < (stop := recent.window.stop // size):
+            before = present, _ = self.boundaries[-1], self.provisional
+            first = -(-present.index // size)
+            if present.reviews is not None:
+                stop = min([stop, *(first + age for age in REVIEWS if first + age > recent.blocks)])
+            tests = recent.advance(self.screen, present.index, stop)
+            if recent.blocks - first in REVIEWS and present.index >= self._horizon():
+                self._review()
+            if tests:
+                self._examine(tests)
+            if self.provisional and self.provisional.index < self._horizon():
+                self.provisional = None
+            if before != (self.boundaries[-1], self.provisional):
+                return True
+        return False
+
+    def verdict(self) -> Verdict:
+        """The answer after the blocks taken in so far. It is the same object while nothing changes."""
+        self.warm = True
+        if self._told is None or self._told[:2] != (self.boundaries, self.provisional):
+            boundaries = list(self.boundaries)
+            findings = tuple(
+                Finding(new.index, new.regime, new.score, new is not self.provisional, tuple(new.channels))
+                for before, new in pairwise(filter(None, [*boundaries, self.provisional]))
+                if before.regime != new.regime
+            )
+            self._told = (boundaries, self.provisional, Verdict(boundaries[0].regime, findings))
+        return self._told[2]
 
     def mark_normal(self) -> None:
         self.boundaries[-1], self.provisional = replace(self.boundaries[-1], reviews=None), None
@@ -62,22 +95,15 @@ class CalibratedEngine(State):
     def restore(self, state: dict[str, Any]) -> None:
         read_state(self, state)
 
-    def _step(self) -> None:
-        """A block has been counted: review the last change, screen for the next, and test the suspects."""
-        recent = self.recent
-        if recent.blocks - self._first() in REVIEWS:
-            self._review()
-        if recent.blocks - self._first() > 2 * SIDE and (
-            tests := self.screen.suspects(recent.tables, self._first(), recent.blocks)
-        ):
-            self._examine(tests)
-        if recent.blocks % WANDER_CHECKS == 0:
-            recent.judge_wander(self._first())
+    def _horizon(self) -> int:
+        """Where the window began when the latest block ended. What lies before it can no longer change."""
+        return self.recent.blocks * self.recent.scale.block - self.recent.window.size
 
     def _examine(self, tests: list[Test] | None) -> None:
         """Runs those tests, or at the end of input all, and confirms, suggests or drops a change."""
         present, thresholds, scale = self.boundaries[-1], self.thresholds, self.recent.scale
-        if len(stretch := self.recent.stretch(first := self._first())) <= 2 * SIDE:
+        channels = {channel for channel, _ in tests} if tests else range(len(self.recent.kinds))
+        if len(stretch := self.recent.stretch(first := self._first(), channels)) <= 2 * SIDE:
             return
         fresh = len(stretch) - SIDE
         evidence = stretch.weigh(SIDE, fresh - 1, tests or stretch.tests(EVERY_FAMILY))
@@ -103,7 +129,7 @@ class CalibratedEngine(State):
             return  # a further change would blur this one
         (before, present), recent, thresholds = self.boundaries[-2:], self.recent, self.thresholds
         first = recent.first_after(before.index)
-        stretch, gap = recent.stretch(first), present.index // recent.scale.block - first
+        stretch, gap = recent.stretch(first, present.channels), present.index // recent.scale.block - first
         low, high = max(SIDE, gap - SIDE), min(len(stretch) - 1 - SIDE, gap + SIDE)
         if low > high or len(stretch) - gap > REVIEWS[-1] + SIDE:
             return
@@ -137,15 +163,3 @@ class CalibratedEngine(State):
         first, stop = self.recent.first_after(before.index), present.index // self.recent.scale.block
         if stop - first >= 2:
             self.clusters.remember(self.recent.sample(before.regime, first, stop))
-
-    def _verdict(self) -> Verdict:
-        self.warm = True
-        if self._told is None or self._told[:2] != (self.boundaries, self.provisional):
-            boundaries = list(self.boundaries)
-            findings = tuple(
-                Finding(new.index, new.regime, new.score, new is not self.provisional, tuple(new.channels))
-                for before, new in pairwise(filter(None, [*boundaries, self.provisional]))
-                if before.regime != new.regime
-            )
-            self._told = (boundaries, self.provisional, Verdict(boundaries[0].regime, findings))
-        return self._told[2]

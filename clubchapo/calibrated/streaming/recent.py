@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from clubchapo.calibrated.candidates.screen import WARM_UP, Screen
 from clubchapo.calibrated.regimes.clusters import Boundary
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, Sample, take_sample
 from clubchapo.calibrated.scale import LOOKBACK, Scale
-from clubchapo.calibrated.splits.evidence import SLOPE, Evidence, Stretch
+from clubchapo.calibrated.splits.evidence import SLOPE, Evidence, Stretch, Test
 from clubchapo.calibrated.splits.position import locate
 from clubchapo.calibrated.splits.trends import place_break
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, Kinds
-from clubchapo.calibrated.tables.ring import Tables
-from clubchapo.calibrated.tables.wander import judge_kinds
-from clubchapo.window import Window
+from clubchapo.calibrated.tables.ring import Tables, count_shapes, count_summaries
+from clubchapo.window import Floats, Window
 
 ALLY = 0.75  # a channel with this share of the best score, at the same place, has changed too
 
@@ -36,49 +38,41 @@ class RecentBlocks:
     @property
     def tables(self) -> Tables:
         if self._tables is None:
-            self._tables = Tables(self.scale, self.kinds, LOOKBACK)
-            for block in range(max(0, self.blocks - LOOKBACK), self.blocks):
-                self._count(self._tables, block)
+            self._tables = Tables.blank(self.scale, self.kinds, LOOKBACK)
+            count_summaries(self._tables, *self._rows(), max(0, self.blocks - LOOKBACK), self.blocks)
         return self._tables
 
-    def advance(self) -> bool:
-        """Takes in the next block, if the window has all of it."""
-        if (self.blocks + 1) * self.scale.block > self.window.stop:
-            return False
-        if self._tables is not None:
-            self._count(self._tables, self.blocks)
-        self.blocks += 1
-        return True
+    def advance(self, screen: Screen, index: int, stop: int) -> list[Test]:
+        """Takes in blocks up to `stop`, or until the screen calls for tests of the segment from `index`."""
+        if stop < WARM_UP or not len(self.kinds):
+            self.blocks, self._tables = stop, None
+            return []
+        first = self.first_after(index)
+        self.blocks, tests = screen.run(self.tables, *self._rows(), first, self.blocks, stop)
+        return tests
 
     def add_new_channels(self) -> None:
         if added := self.window.categorical[len(self.kinds) :]:
             kinds = [CATEGORICAL if text else STEADY for text in added]
             self.kinds, self._tables = np.array([*self.kinds.tolist(), *kinds], np.int8), None
 
-    def judge_wander(self, first: int) -> None:
-        """Decides, by the blocks from `first`, which channels are read through their increments."""
-        kinds = judge_kinds(self.tables, self.tables.slots(first, self.blocks))
-        if kinds.tolist() != self.kinds.tolist():
-            self.kinds, self._tables = kinds, None
-
     def first_after(self, index: int) -> int:
         """The first block in the lookback that lies wholly at or after an index."""
         return max(self.blocks - LOOKBACK, -(-index // self.scale.block))
 
-    def stretch(self, first: int) -> Stretch:
-        """The blocks from `first` to the latest."""
+    def stretch(self, first: int, channels: Iterable[int]) -> Stretch:
+        """The blocks from `first` to the latest, ready for tests of those channels."""
         size, tables = self.scale.block, self.tables
+        for channel in channels:
+            count_shapes(tables, channel, *self._rows(), self.blocks)
         return Stretch(
             tables, tables.slots(first, self.blocks), self.window.values(first * size, self.blocks * size)
         )
 
     def sample(self, regime: int, first: int, stop: int) -> Sample:
         """The last of blocks `first` to `stop`, as many as a sample holds."""
-        first, window = max(first, stop - SAMPLE_BLOCKS), self.window
-        start = first * self.scale.block - window.oldest
-        return take_sample(
-            regime, window.values(window.oldest, window.stop), start, stop - first, stop, self.scale
-        )
+        first, (rows, origin) = max(first, stop - SAMPLE_BLOCKS), self._rows()
+        return take_sample(regime, rows, origin + first * self.scale.block, stop - first, stop, self.scale)
 
     def boundary(
         self, stretch: Stretch, evidence: list[Evidence], hold: float, near: int | None = None
@@ -102,6 +96,6 @@ class RecentBlocks:
             row = locate(stretch.values, best.block * size, size, (low, high), channels, self.kinds)
         return Boundary(origin + row, best.score, channels, reviews=0)
 
-    def _count(self, tables: Tables, block: int) -> None:
-        oldest = self.window.oldest
-        tables.count(block, self.window.values(oldest, self.window.stop), block * self.scale.block - oldest)
+    def _rows(self) -> tuple[Floats, int]:
+        """The window's buffer, and the row in it at which the series' first observation would be."""
+        return self.window.rows, -self.window.first

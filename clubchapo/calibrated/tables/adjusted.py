@@ -51,29 +51,56 @@ def bin_means(values: Floats, size: int) -> Floats:
 def running_median(values: Floats, half: int) -> Floats:
     """The median of the 2 · half + 1 values round each, or of the first or last so many."""
     width = min(2 * half + 1, len(values))
-    medians, spare = zeros(len(values)), zeros(width)
+    medians, ordered = zeros(len(values)), zeros(width)
     for t in range(len(values)):
-        start = min(max(t - half, 0), len(values) - width)
-        for k in range(width):
-            spare[k] = values[start + k]
-        medians[t] = select(spare, 0, width, width // 2)
+        at = min(t, width - 1)
+        if (
+            t >= width
+        ):  # the value that enters takes the place of the one that leaves, and is moved into order
+            while at > 0 and ordered[at] != values[t - width]:
+                at -= 1
+            while at < width - 1 and ordered[at + 1] < values[t]:
+                ordered[at], at = ordered[at + 1], at + 1
+        while at > 0 and ordered[at - 1] > values[t]:
+            ordered[at], at = ordered[at - 1], at - 1
+        ordered[at] = values[t]
+        if t >= width - 1:
+            for k in range(t - half if t >= width else 0, t - half + 1 if t + 1 < len(values) else t + 1):
+                medians[k] = ordered[width // 2]
     return medians
 
 
+@kernel
+def present_values(values: Floats) -> Floats:
+    """The values that are not NaN."""
+    present, count = zeros(len(values)), 0
+    for value in values:
+        present[count] = value
+        count += value == value
+    return present[:count]
+
+
+@kernel
 def without_outliers(values: Floats) -> Floats:
     """Hampel's filter: NaN in place of values far from the running median, which steps and ramps are not."""
-    (rows,) = np.nonzero(~np.isnan(values))
-    if len(rows) <= 2 * LONGEST_OUTLIER:
+    present, kept = present_values(values), zeros(len(values))
+    count = len(present)
+    if count <= 2 * LONGEST_OUTLIER:
         return values
-    present = values[rows]
-    differences = np.abs(np.diff(present, prepend=present[1]))
-    usual = np.sort(differences)[len(rows) * 3 // 4] / UPPER_QUARTILE_DIFFERENCE
-    noise = (running_median(differences, NEARBY) / MEDIAN_DIFFERENCE).clip(usual, NOISIEST * usual)
-    outliers = rows[np.abs(present - running_median(present, LONGEST_OUTLIER)) > OUTLYING * noise]
-    kept = values.copy()
-    if 2 * len(outliers) < len(rows):  # a majority are not outliers
-        kept[outliers] = np.nan
-    return kept
+    differences = zeros(count)
+    for k in range(count):
+        differences[k] = abs(present[k] - present[abs(k - 1)])
+    nearby, medians = running_median(differences, NEARBY), running_median(present, LONGEST_OUTLIER)
+    usual = select(differences, 0, count, count * 3 // 4) / UPPER_QUARTILE_DIFFERENCE
+    k = outliers = 0
+    for t in range(len(values)):
+        kept[t] = values[t]
+        if values[t] == values[t]:
+            noise = min(max(nearby[k] / MEDIAN_DIFFERENCE, usual), NOISIEST * usual)
+            if abs(values[t] - medians[k]) > OUTLYING * noise:
+                kept[t], outliers = np.nan, outliers + 1
+            k += 1
+    return kept if 2 * outliers < count else values  # a majority are not outliers
 
 
 def filled(values: Floats) -> Floats:
@@ -125,12 +152,25 @@ def _is_centred(season: Floats) -> bool:
     return bool(season.mean() ** 2 < season.var())
 
 
+@kernel
 def in_noise_units(values: Floats) -> Floats:
-    """Less the first value, over the standard deviation that the differences show, steps aside."""
-    present = values[~np.isnan(values)]
-    differences = np.diff(present)
-    gaps = np.sort(np.abs(differences - np.sort(differences)[len(differences) // 2]))
-    usual = np.minimum(gaps, 2 * gaps[len(gaps) * 9 // 10])
-    least = 1e-6 * np.ptp(present) + 1e2 * ROUNDING * abs(present[0])  # for a series with no noise
-    scaled: Floats = (values - present[0]) / (max(math.sqrt(usual @ usual / (2 * len(gaps))), least) or 1.0)
+    """Less the first value, over the standard deviation that the differences show, steps aside.
+
+    At least two values must be present.
+    """
+    present, scaled = present_values(values), zeros(len(values))
+    count, low, high, squares = len(present) - 1, present[0], present[0], 0.0
+    gaps = zeros(count)
+    for k in range(count):
+        gaps[k], low, high = present[k + 1] - present[k], min(low, present[k + 1]), max(high, present[k + 1])
+    middle = select(gaps, 0, count, count // 2)
+    for k in range(count):
+        gaps[k] = abs(gaps[k] - middle)
+    largest = 2 * select(gaps, 0, count, count * 9 // 10)
+    for gap in gaps:
+        squares += min(gap, largest) ** 2.0
+    least = 1e-6 * (high - low) + 1e2 * ROUNDING * abs(present[0])  # for a series with no noise
+    unit = max(math.sqrt(squares / (2 * count)), least)
+    for t in range(len(values)):
+        scaled[t] = (values[t] - present[0]) / (unit if unit > 0 else 1.0)
     return scaled

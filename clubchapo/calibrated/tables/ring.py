@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ from clubchapo.calibrated.tables.summaries import (
     COVERED,
     MOST_SHARES,
     SHARES,
+    share_present,
     summarise_level,
     summarise_mix,
     summarise_pairs,
@@ -25,96 +28,161 @@ from clubchapo.calibrated.tables.words import (
     spell_words,
     word_plan,
 )
-from clubchapo.jit import inner_kernel, kernel, zeros
+from clubchapo.jit import inner_kernel, kernel
 from clubchapo.window import Floats
 
 Slots = NDArray[np.int64]
 
 
-class Tables:
-    """A ring of blocks. Block b covers observations b · block to (b + 1) · block, in slot b % capacity.
+class Tables(NamedTuple):
+    """A ring of blocks, with block b in slot b % capacity.
+
+    Kernels read block b from row `origin` + b · block of the values that they are given. Summaries are cheap,
+    and are counted as each block enters. Shapes, which are words and lags, cost several times as much, so
+    each channel's are brought up to date only when they are needed.
 
     Attributes:
-        words, lags: [channel, slot, cell].
-        word_products, lag_products: [channel, slot, slot], inner products between blocks.
         summaries, noise: [channel, slot, summary]: single numbers about a block, and the variance that each
             would have if the block's observations were independent.
+        sides: [channel, slot, observation], as `take_sides` gives them.
+        words, lags: [channel, slot, cell].
+        word_products, lag_products: [channel, slot, slot], inner products between blocks.
+        flat: [channel, slot]: whether the block's values are all equal, so that it has no shape.
+        shaped: For each channel, the first block whose shapes have not been counted.
     """
 
-    def __init__(self, scale: Scale, kinds: Kinds, capacity: int) -> None:
-        self.scale, self.kinds, self.capacity = scale, kinds, capacity
-        channels = len(kinds)
-        shares = MOST_SHARES if CATEGORICAL in kinds else min(MOST_SHARES, channels // 2)
-        self.words = np.zeros((channels, capacity, BUCKETS), np.int8)
-        self.lags = np.zeros((channels, capacity, LONGEST_LAG), np.int8)
-        self.word_products = np.zeros((channels, capacity, capacity), np.int32)
-        self.lag_products = np.zeros((channels, capacity, capacity), np.int32)
-        self.summaries = np.full((channels, capacity, SHARES + shares), np.nan)
-        self.noise = np.zeros_like(self.summaries)
-        self._sizes = (scale.block, scale.history, scale.lags)
-        self._plan = word_plan(scale.history)
-        self._filled = 0
+    scale: Scale
+    capacity: int
+    kinds: Kinds
+    plan: NDArray[np.int64]
+    summaries: Floats
+    noise: Floats
+    sides: NDArray[np.int8]
+    words: NDArray[np.int8]
+    lags: NDArray[np.int8]
+    word_products: NDArray[np.int32]
+    lag_products: NDArray[np.int32]
+    flat: NDArray[np.bool_]
+    shaped: NDArray[np.int64]
 
-    def count(self, block: int, values: Floats, start: int) -> None:
-        """Counts the rows of `values` from `start` as that block, in place of the one that leaves."""
-        slot = block % self.capacity
-        self._filled = max(self._filled, slot + 1)
-        tables = self.words, self.lags, self.summaries, self.noise
-        count_block(values, start, self._sizes, self.kinds, self._plan, FOLDS, slot, *tables)
-        update_products(self.words, slot, self._filled, self.word_products)
-        update_products(self.lags, slot, self._filled, self.lag_products)
+    @classmethod
+    def blank(cls, scale: Scale, kinds: Kinds, capacity: int) -> Tables:
+        """Tables that hold no block yet. They share `kinds` with the caller, and may change them."""
+        ring = len(kinds), capacity
+        width = SHARES + (MOST_SHARES if CATEGORICAL in kinds.tolist() else min(MOST_SHARES, len(kinds) // 2))
+        return cls(
+            scale,
+            capacity,
+            kinds,
+            word_plan(scale.history),
+            summaries=np.empty((*ring, width)),
+            noise=np.empty((*ring, width)),
+            sides=np.empty((*ring, scale.block if len(kinds) > 1 else 0), np.int8),
+            words=np.empty((*ring, BUCKETS), np.int8),
+            lags=np.empty((*ring, LONGEST_LAG), np.int8),
+            word_products=np.empty((*ring, capacity), np.int32),
+            lag_products=np.empty((*ring, capacity), np.int32),
+            flat=np.empty(ring, np.bool_),
+            shaped=np.zeros(len(kinds), np.int64),
+        )
 
     def slots(self, first: int, stop: int) -> Slots:
         return np.arange(first, stop) % self.capacity
 
 
 @kernel
-def count_block(
-    values: Floats,
-    start: int,
-    sizes: tuple[int, int, int],
-    kinds: NDArray[np.int8],
-    plan: NDArray[np.int64],
-    folds: NDArray[np.int16],
-    slot: int,
-    words: NDArray[np.int8],
-    lags: NDArray[np.int8],
-    summaries: Floats,
-    noise: Floats,
-) -> None:
-    """Counts the block that begins at row `start` into `slot`. `sizes` is (block, history, lags)."""
-    size, history, lag_count = sizes
-    sides = zeros((len(kinds), size))
-    for channel in range(len(kinds)):
-        own, own_noise = summaries[channel, slot], noise[channel, slot]
-        for summary in range(len(own)):
-            own[summary], own_noise[summary] = np.nan, 0.0
-        for lag in range(LONGEST_LAG):
-            lags[channel, slot, lag] = 0
-        numeric = kinds[channel] != CATEGORICAL
-        filled, own[COVERED] = read_filled(values, channel, start - history - 1, history + size + 1, numeric)
-        if numeric:
-            summarise_level(values, channel, start, size, own, own_noise)
-            scaled = standardise(filled, size, kinds[channel] == WANDERING)
-            spelt = spell_words(scaled, size, plan)
-            count_lags(scaled, size, lag_count, lags[channel, slot])
+def count_summaries(tables: Tables, values: Floats, origin: int, first: int, stop: int) -> None:
+    """Counts every channel's summaries of blocks `first` to `stop`, in place of the blocks that leave."""
+    size, kinds, lead = tables.scale.block, tables.kinds, tables.scale.history + 1
+    summaries, noise, sides = tables.summaries, tables.noise, tables.sides
+    for block in range(first, stop):
+        start, slot = origin + block * size, block % tables.capacity
+        for channel in range(len(kinds)):
+            own, own_noise = summaries[channel, slot], noise[channel, slot]
+            for summary in range(len(own)):
+                own[summary], own_noise[summary] = np.nan, 0.0
+            own[COVERED] = share_present(values, channel, start - lead, start + size)
+            if kinds[channel] == CATEGORICAL:
+                summarise_mix(values, channel, start, size, own, own_noise)
+            else:
+                summarise_level(values, channel, start, size, own, own_noise)
             if len(kinds) > 1:
-                take_sides(values, channel, start, scaled, sides[channel])
+                take_sides(values, channel, start, kinds[channel], sides[channel, slot])
+        summarise_pairs(sides, kinds, slot, -1, summaries, noise)
+
+
+@kernel
+def reread(tables: Tables, channel: int, kind: int, values: Floats, origin: int, stop: int) -> None:
+    """Reads a numeric channel as another `kind` in the blocks before `stop`. Its shapes fall out of date."""
+    tables.kinds[channel], tables.shaped[channel] = kind, 0
+    for block in range(max(0, stop - tables.capacity), stop if len(tables.kinds) > 1 else 0):
+        start, slot = origin + block * tables.scale.block, block % tables.capacity
+        take_sides(values, channel, start, tables.kinds[channel], tables.sides[channel, slot])
+        summarise_pairs(tables.sides, tables.kinds, slot, channel, tables.summaries, tables.noise)
+
+
+@kernel
+def count_shapes(tables: Tables, channel: int, values: Floats, origin: int, stop: int) -> None:
+    """Brings a channel's words, lags and their inner products up to block `stop`."""
+    size, history, kind = tables.scale.block, tables.scale.history, tables.kinds[channel]
+    words, lags, flat = tables.words[channel], tables.lags[channel], tables.flat[channel]
+    word_products, lag_products = tables.word_products[channel], tables.lag_products[channel]
+    oldest = max(0, stop - tables.capacity)
+    for block in range(max(oldest, tables.shaped[channel]), stop):
+        start, slot, before = origin + block * size - history - 1, block % len(flat), (block - 1) % len(flat)
+        series = read_filled(values, channel, start, history + size + 1, kind != CATEGORICAL)[0]
+        if kind != CATEGORICAL:
+            series = standardise(series, size, kind == WANDERING)
+        flat[slot] = kind != CATEGORICAL and is_zero(series)
+        if flat[slot] and block > oldest and flat[before]:
+            repeat_block(words, before, slot, word_products)
+            repeat_block(lags, before, slot, lag_products)
+            continue
+        for lag in range(LONGEST_LAG):
+            lags[slot, lag] = 0
+        if kind == CATEGORICAL:
+            spelt = spell_categories(series, size, tables.plan)
         else:
-            summarise_mix(values, channel, start, size, own, own_noise)
-            spelt = spell_categories(filled, size, plan)
-        fold_words(spelt, size, folds, words[channel, slot])
-    for channel in range(len(kinds)):
-        if kinds[channel] != CATEGORICAL:
-            summarise_pairs(sides, channel, summaries[channel, slot], noise[channel, slot])
+            spelt = spell_words(series, size, tables.plan)
+            count_lags(series, size, tables.scale.lags, lags[slot])
+        fold_words(spelt, size, FOLDS, words[slot])
+        update_products(words, slot, block + 1 - oldest, word_products)
+        update_products(lags, slot, block + 1 - oldest, lag_products)
+    tables.shaped[channel] = stop
+
+
+@kernel
+def count_all_shapes(tables: Tables, values: Floats, origin: int, stop: int) -> None:
+    """`count_shapes` for every channel."""
+    for channel in range(len(tables.kinds)):
+        if tables.shaped[channel] < stop:
+            count_shapes(tables, channel, values, origin, stop)
 
 
 @inner_kernel
-def update_products(tables: NDArray[np.int8], slot: int, filled: int, gram: NDArray[np.int32]) -> None:
-    """gram[channel, slot, other] = the inner product of two blocks' tables, for the first `filled` slots."""
-    for channel in range(len(tables)):
-        for other in range(filled):
-            a, b, total = tables[channel, slot], tables[channel, other], np.int32(0)
-            for k in range(len(a)):
-                total = np.int32(total + np.int32(a[k]) * np.int32(b[k]))
-            gram[channel, slot, other] = gram[channel, other, slot] = total
+def is_zero(values: Floats) -> bool:
+    """Whether every value is 0."""
+    others = 0
+    for t in range(len(values)):
+        others += values[t] != 0
+    return others == 0
+
+
+@inner_kernel
+def repeat_block(cells: NDArray[np.int8], source: int, slot: int, gram: NDArray[np.int32]) -> None:
+    """Gives `slot` the table of `source`, and so its inner products."""
+    for cell in range(cells.shape[1]):
+        cells[slot, cell] = cells[source, cell]
+    for other in range(len(gram)):
+        gram[slot, other] = gram[other, slot] = gram[source, other]
+    gram[slot, slot] = gram[source, source]
+
+
+@inner_kernel
+def update_products(cells: NDArray[np.int8], slot: int, count: int, gram: NDArray[np.int32]) -> None:
+    """gram[slot, other] = Σ cells[slot] · cells[other], for the `count` slots up to `slot`, round the end."""
+    for other in range(slot, slot - count, -1):
+        a, b, total = cells[slot], cells[other], np.int32(0)
+        for k in range(len(a)):
+            total = np.int32(total + np.int32(a[k]) * np.int32(b[k]))
+        gram[slot, other] = gram[other, slot] = total

@@ -3,8 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
-from clubchapo.calibrated.tables.channels import HUGE, ROUNDING, inner_range
+from clubchapo.calibrated.tables.channels import (
+    CATEGORICAL,
+    HUGE,
+    ROUNDING,
+    WANDERING,
+    Kinds,
+    inner_range,
+    read_filled,
+    standardise,
+)
 from clubchapo.jit import inner_kernel, kernel, zeros
 from clubchapo.window import Floats
 
@@ -13,6 +23,16 @@ from clubchapo.window import Floats
 # LAG_ONE is the autocorrelation at lag one.
 PRESENT, COVERED, LAG_ONE, SPREAD, LEVEL, SHARES = range(6)
 MOST_SHARES = 16  # so that the cost grows with the channels, not their square; all pairs up to 33 channels
+ABSENT = 2  # the side of a missing value. It is even, so a product of sides is odd only if it is ±1.
+
+
+@inner_kernel
+def share_present(values: Floats, channel: int, start: int, stop: int) -> float:
+    """The share of rows `start` to `stop` that have a value. Rows before the first have none."""
+    count = 0
+    for t in range(np.uint64(max(start, 0)), np.uint64(stop)):
+        count += values[t, channel] == values[t, channel]
+    return count / (stop - start)
 
 
 @kernel
@@ -69,32 +89,49 @@ def summarise_mix(
     summaries[LAG_ONE] = (repeats / count - chance) / (1 - chance) if chance < 1 else 0.0
 
 
-@inner_kernel
-def take_sides(values: Floats, channel: int, start: int, scaled: Floats, sides: Floats) -> None:
-    """sides[t] = which side of the block's centre each value is on: −1, 0 or 1, and NaN where missing."""
+@kernel
+def take_sides(values: Floats, channel: int, start: int, kind: int, sides: NDArray[np.int8]) -> None:
+    """sides[t] = which side of the block's centre each value or increment is on: −1, 0, 1 or ABSENT."""
     size = len(sides)
+    scaled = standardise(read_filled(values, channel, start - 1, size + 1, True)[0], size, kind == WANDERING)
     centre = 0.0
     for t in range(size):
-        sides[t] = min(max(scaled[len(scaled) - size + t], 0.0), 1.0)
-        centre += sides[t] / size
+        scaled[t] = min(max(scaled[t], 0.0), 1.0)
+        centre += scaled[t]
+    centre /= size
     for t in range(size):
-        side = 1.0 * (sides[t] > centre) - 1.0 * (sides[t] < centre)
-        sides[t] = side if values[start + t, channel] == values[start + t, channel] else np.nan
+        known = kind != CATEGORICAL and values[start + t, channel] == values[start + t, channel]
+        sides[t] = int(scaled[t] > centre) - int(scaled[t] < centre) if known else ABSENT
 
 
 @inner_kernel
-def summarise_pairs(sides: Floats, channel: int, summaries: Floats, noise: Floats) -> None:
-    """The mean product of a channel's sides with those of each of the next channels, round the end."""
-    channels, size = sides.shape
-    for step in range(1, min(MOST_SHARES, channels // 2) + 1):
-        if 2 * step == channels and channel >= step:
-            return  # the opposite channel already has this pair
-        other = (channel + step) % channels
-        total = squares = count = 0.0
-        for t in range(size):
-            product = sides[channel, t] * sides[other, t]
-            if product == product:
-                total, squares, count = total + product, squares + product * product, count + 1
-        if squares > 0 and count > 1:
-            summaries[SHARES + step - 1] = mean = total / count
-            noise[SHARES + step - 1] = (squares / count - mean * mean) / (count - 1)
+def agreement(one: NDArray[np.int8], other: NDArray[np.int8]) -> tuple[float, float]:
+    """The mean product of two channels' sides where both are present, and the variance of that mean."""
+    total = squares = count = np.int32(0)
+    for t in range(np.uint64(len(one))):
+        product = np.int8(one[t] * other[t])
+        odd = np.int8(product & 1)
+        total, squares = np.int32(total + np.int8(product * odd)), np.int32(squares + odd)
+        count = np.int32(count + ((one[t] != ABSENT) & (other[t] != ABSENT)))
+    if squares == 0 or count < 2:
+        return np.nan, 0.0
+    mean = total / count
+    return float(mean), float((squares / count - mean * mean) / (count - 1))
+
+
+@inner_kernel
+def summarise_pairs(
+    sides: NDArray[np.int8], kinds: Kinds, slot: int, only: int, summaries: Floats, noise: Floats
+) -> None:
+    """Each numeric channel's `agreement` with each of the next channels, round the end.
+
+    Unless `only` is negative, the pairs that do not include that channel are left as they are.
+    """
+    channels = len(kinds)
+    for channel in range(channels):
+        steps = (channels - (2 * channel >= channels)) // 2  # opposite channels have their pair once
+        for step in range(0 if kinds[channel] == CATEGORICAL else min(MOST_SHARES, steps)):
+            other = channel + step + 1 - (channels if channel + step + 1 >= channels else 0)
+            if only < 0 or channel == only or other == only:
+                mean, variance = agreement(sides[channel, slot], sides[other, slot])
+                summaries[channel, slot, SHARES + step], noise[channel, slot, SHARES + step] = mean, variance

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, WANDERING, Kinds, select
-from clubchapo.calibrated.tables.ring import Slots, Tables
+from clubchapo.calibrated.tables.ring import Tables, reread
 from clubchapo.calibrated.tables.summaries import LEVEL
-from clubchapo.jit import kernel, zeros
+from clubchapo.jit import inner_kernel, kernel, zeros
 from clubchapo.window import Floats
 
 FEWEST_BLOCKS = 8
@@ -19,33 +19,45 @@ RELENT = 0.75  # a wandering channel counts as steady again only below this shar
 NOTE = "wanders, so only its increments, its slope and sudden jumps count"
 
 
-@kernel
-def typical_move(summaries: Floats, slots: Slots, lag: int) -> float:
-    """The median distance between levels `lag` blocks apart; with no lag, the median level."""
-    moves = zeros(len(slots))
+@inner_kernel
+def typical_move(levels: Floats, lag: int, moves: Floats) -> float:
+    """The median distance between levels `lag` apart; with no lag, the median level. `moves` is scratch."""
     count = 0
-    for block in range(lag, len(slots)):
-        move = abs(summaries[slots[block], LEVEL] - (summaries[slots[block - lag], LEVEL] if lag else 0.0))
-        if move == move:
-            moves[count] = move
-            count += 1
+    for block in range(lag, len(levels)):
+        moves[count] = abs(levels[block] - (levels[block - lag] if lag else 0.0))
+        count += moves[count] == moves[count]
     return select(moves, 0, count, count // 2) if count else 0.0
 
 
-def judge_kinds(tables: Tables, slots: Slots) -> Kinds:
-    """How each channel should be read, going by those blocks. Medians keep steps from looking like wander."""
-    kinds = tables.kinds.copy()
-    if len(slots) < FEWEST_BLOCKS:
-        return kinds
-    lags = range(NEAREST, max(NEAREST, min(FARTHEST, len(slots) // 2)) + 1)
-    for channel, kind in enumerate(kinds.tolist()):
-        if kind != CATEGORICAL:
-            near, *later = (typical_move(tables.summaries[channel], slots, lag) for lag in (1, *lags))
-            chance = typical_move(tables.noise[channel], slots, 0) ** 0.5
-            threshold = RELENT if kind == WANDERING else 1.0
-            wanders = near > threshold * RESTLESS * chance and min(later) > threshold * GROWING * near
-            kinds[channel] = WANDERING if wanders else STEADY
-    return kinds
+@kernel
+def is_wandering(summaries: Floats, noise: Floats, first: int, stop: int, share: float) -> bool:
+    """Whether a channel's blocks `first` to `stop` pass that `share` of RESTLESS and of GROWING.
+
+    Medians keep steps from looking like wander.
+    """
+    levels, variances, spare = zeros(stop - first), zeros(stop - first), zeros(stop - first)
+    for block in range(first, stop):
+        slot = block % len(summaries)
+        levels[block - first], variances[block - first] = summaries[slot, LEVEL], noise[slot, LEVEL]
+    near = typical_move(levels, 1, spare)
+    if near <= share * RESTLESS * typical_move(variances, 0, spare) ** 0.5:
+        return False
+    lag, farthest = NEAREST, max(NEAREST, min(FARTHEST, len(levels) // 2))
+    while lag <= farthest and typical_move(levels, lag, spare) > share * GROWING * near:
+        lag += 1
+    return lag > farthest
+
+
+@kernel
+def judge_kinds(tables: Tables, values: Floats, origin: int, first: int, stop: int) -> None:
+    """Decides by blocks `first` to `stop` how each channel is read, and rereads those that change."""
+    for channel in range(len(tables.kinds) if stop - first >= FEWEST_BLOCKS else 0):
+        was = tables.kinds[channel]
+        if was != CATEGORICAL:
+            share = RELENT if was == WANDERING else 1.0
+            wanders = is_wandering(tables.summaries[channel], tables.noise[channel], first, stop, share)
+            if wanders != (was == WANDERING):
+                reread(tables, channel, WANDERING if wanders else STEADY, values, origin, stop)
 
 
 def wander_notes(kinds: Kinds) -> list[tuple[int, str]]:

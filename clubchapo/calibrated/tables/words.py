@@ -21,7 +21,7 @@ BITS = 8
 BUCKETS = 2048  # the 8,192 cells are folded into this many signed sums; half as many lose subtle shapes
 WIDTHS = 5  # boxes of 1, 2, 4, 8 and 16 values, none wider than a quarter of its word's span
 TIE = 1e-4  # of the block's range: sums closer than this are equal but for rounding
-LANES = 8  # loops are padded to this many values, so that they run wholly in vector registers
+LANES = 16  # loops are padded to this many values, so that they run wholly in vector registers
 SEED = 0  # any seed does as well; it is fixed so that every instance counts the same words
 
 # A bit is a − b > c − d (with c = d for a plain comparison), or |a − b| > |c − d|.
@@ -69,33 +69,29 @@ def box_sums(scaled: Floats, stride: int) -> NDArray[np.float32]:
 
 
 @lane_kernel
-def spell_table(sums: NDArray[np.float32], boxes: NDArray[np.uint64], words: NDArray[np.int32]) -> None:
-    """words[t] = the bits of KINDS, each from the four sums at boxes[4 · bit : 4 · bit + 4] + t."""
-    for t in range(np.uint64(len(words))):
-        word = np.int32(0)
-        for bit in range(BITS):
-            first = sums[boxes[4 * bit] + t] - sums[boxes[4 * bit + 1] + t]
-            second = sums[boxes[4 * bit + 2] + t] - sums[boxes[4 * bit + 3] + t]
-            kind = KINDS[bit]
-            gap = first if kind == PLAIN else first - second if kind == SIGNED else abs(first) - abs(second)
-            word = np.int32(2 * word + (gap > np.float32(TIE)))
-        words[t] = word
+def spell_tables(
+    sums: NDArray[np.float32], history: int, plan: NDArray[np.int64], words: NDArray[np.int32]
+) -> None:
+    """words[table, t] = the bits of KINDS, each from the four `box_sums` that the plan puts before t."""
+    stride = history + words.shape[1]
+    for table in range(np.uint64(TABLES)):
+        for t in range(np.uint64(words.shape[1])):
+            word = np.int32(0)
+            for bit in range(np.uint64(BITS)):
+                at, kind = np.uint64(plan[table, bit, 0] * stride + history) + t, KINDS[bit]
+                one = sums[at - np.uint64(plan[table, bit, 1])] - sums[at - np.uint64(plan[table, bit, 2])]
+                two = sums[at - np.uint64(plan[table, bit, 3])] - sums[at - np.uint64(plan[table, bit, 4])]
+                gap = one if kind == PLAIN else one - two if kind == SIGNED else abs(one) - abs(two)
+                word = np.int32(2 * word + (gap > np.float32(TIE)))
+            words[table, t] = word
 
 
 @kernel
 def spell_words(scaled: Floats, size: int, plan: NDArray[np.int64]) -> NDArray[np.int32]:
     """words[table, t]: the word that ends at each of the last `size` values."""
-    padded = -(-size // LANES) * LANES
-    history = len(scaled) - size
-    stride = history + padded
-    sums = box_sums(scaled, stride)
-    words, boxes = zeros((TABLES, padded), np.int32), zeros(4 * BITS, np.uint64)
-    for table in range(TABLES):
-        for bit in range(BITS):
-            origin = plan[table, bit, 0] * stride + history
-            for box in range(4):
-                boxes[4 * bit + box] = origin - plan[table, bit, 1 + box]
-        spell_table(sums, boxes, words[table])
+    padded, history = -(-size // LANES) * LANES, len(scaled) - size
+    words = zeros((TABLES, padded), np.int32)
+    spell_tables(box_sums(scaled, history + padded), history, plan, words)
     return words
 
 

@@ -4,7 +4,7 @@ import pytest
 from clubchapo.calibrated.candidates import screen
 from clubchapo.calibrated.candidates.screen import FEWEST_BEFORE, TAILS, Screen, scan_shapes, scan_summaries
 from clubchapo.calibrated.scale import Scale
-from clubchapo.calibrated.splits.evidence import SUMMARIES
+from clubchapo.calibrated.splits.evidence import SLOPE, SUMMARIES
 from clubchapo.calibrated.splits.shapes import CAUTION, normal_score
 from clubchapo.calibrated.tables.channels import STEADY
 from clubchapo.calibrated.tables.ring import Tables
@@ -47,25 +47,36 @@ def test_a_scan_at_shapes_is_an_analysis_of_variance(first, count):
 @pytest.mark.parametrize("stop", [21, 24, 32])
 @pytest.mark.parametrize("trigger", [4.5, 30.0, 1e9])
 def test_a_scan_calls_a_test_above_its_trigger_or_when_due_and_moves_the_trigger(stop, trigger):
-    summaries = np.random.default_rng(0).normal(size=(1, CAPACITY, LAG_ONE + 1))
-    summaries[0, stop - 3 : stop] += 9
-    still, triggers = np.zeros((1, CAPACITY, CAPACITY), np.int32), np.full((1, 3), trigger)
-    called, score = np.zeros((1, 3), bool), scan_summaries(summaries[0], 0, stop)
-    screen.scan(summaries, still, still, 0, stop, triggers, called)
+    tables = Tables.blank(Scale.of(200), np.full(1, STEADY, np.int8), CAPACITY)
+    tables.summaries[:] = np.random.default_rng(0).normal(size=tables.summaries.shape)
+    tables.summaries[0, stop - 3 : stop] += 9
+    tables.word_products[:] = tables.lag_products[:] = 0
+    triggers, score = np.full(3, trigger), scan_summaries(tables.summaries[0], 0, stop)
+    called = screen.scan(tables, 0, 0, stop, True, triggers)
     expected = score > trigger or stop % screen.REGULAR[SUMMARIES] == 0
     ceiling = screen.HASTE * trigger if expected else trigger
     moved = min(screen.AGAIN * score, ceiling) if expected or stop % screen.OFTEN == 0 else trigger
-    assert called.tolist() == [[expected, False, False]]
-    assert triggers[0, SUMMARIES] == pytest.approx(moved)
+    assert called == expected << SUMMARIES | (score > trigger) << SLOPE
+    assert triggers[SUMMARIES] == pytest.approx(moved)
 
 
 def test_a_fresh_step_calls_for_a_test_of_its_channel_alone():
     scale, blocks = Scale.of(200), 21
     values = np.zeros((blocks * scale.block, 2))
     values[-4 * scale.block :, 1] = 1
-    tables = Tables(scale, np.full(2, STEADY, np.int8), CAPACITY)
-    for block in range(blocks):
-        tables.count(block, values, block * scale.block)
-    suspects = Screen().suspects(tables, 0, blocks)
+    tables = Tables.blank(scale, np.full(2, STEADY, np.int8), CAPACITY)
+    stop, suspects = Screen().run(tables, values, 0, 0, 0, blocks)
+    assert blocks - 4 < stop < blocks
     assert (1, SUMMARIES) in suspects
     assert {channel for channel, _ in suspects} == {1}
+
+
+@pytest.mark.parametrize(("min_segment", "channels", "stride"), [(200, 1, 1), (20, 1, 8), (200, 9, 4)])
+def test_small_blocks_and_wide_feeds_have_their_shapes_counted_less_often(min_segment, channels, stride):
+    scale, own = Scale.of(min_segment), Screen()
+    values = np.random.default_rng(0).normal(size=(31 * scale.block, channels))
+    tables, counted = Tables.blank(scale, np.full(channels, STEADY, np.int8), CAPACITY), set()
+    for block in range(31):
+        own.run(tables, values, 0, 0, block, block + 1)
+        counted.add(int(tables.shaped[0]))
+    assert counted == {0, *range(screen.WARM_UP, 32, stride)}

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import clubchapo
+from clubchapo.calibrated.streaming.engine import CalibratedEngine
+from clubchapo.settings import Settings
+from clubchapo.window import Window
 from tests.support.feeds import announced, levels, noise, replay, standing
 
 STORED = Path(__file__).parent.parent / "fixtures" / "auto-1.tracker"
@@ -35,6 +38,34 @@ def test_a_stored_tracker_goes_on_with_the_same_events():
         stored = clubchapo.Tracker.from_bytes(stored.to_bytes())
         assert stored.update(part) == kept.update(part)
     assert len(kept.segments()) == 3
+
+
+def verdicts(values, min_segment, chunk, stored):
+    """(block, verdict) at each change of mind of an engine that is given `chunk` rows at a time."""
+    settings = Settings(regimes=None, min_segment=min_segment).resolved()
+    window, told = Window(settings.window, chunk), []
+    window.add_channel(*[False] * values.shape[1])
+    engine = CalibratedEngine(settings, window)
+    for start in range(0, len(values), chunk):
+        window.append(values[start : start + chunk], None)
+        while engine.advance():
+            told.append((engine.recent.blocks, engine.verdict()))
+        if stored:
+            state, engine = engine.state(), CalibratedEngine(settings, window)
+            engine.restore(state)
+    return told
+
+
+@pytest.mark.parametrize("min_segment", [20, 60])
+@pytest.mark.parametrize(("chunk", "stored"), [(37, True), (700, False), (5000, False)])
+def test_catching_up_gives_the_same_verdicts_at_the_same_blocks(min_segment, chunk, stored):
+    walks = np.repeat([0, 1, 0, 1], 900)
+    values = np.column_stack(
+        [levels(0, [0, 4, 0, -4, 9, 0], 600), noise(1, 3600) + (noise(2, 3600) * walks).cumsum()]
+    )
+    expected = verdicts(values, min_segment, 5, False)
+    assert len(expected) > 5
+    assert verdicts(values, min_segment, chunk, stored) == expected
 
 
 def test_a_tracker_stored_in_format_1_keeps_its_regimes():

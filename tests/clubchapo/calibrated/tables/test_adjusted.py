@@ -17,7 +17,7 @@ def test_a_bin_is_the_mean_of_its_values_less_the_two_extremes(size):
     np.testing.assert_allclose(adjusted.binned(values, size), expected)
 
 
-@pytest.mark.parametrize("count", [5, 40])
+@pytest.mark.parametrize("count", [1, 5, 9, 10, 40])
 def test_the_running_median_keeps_its_width_at_the_ends(count):
     starts = (np.arange(count) - 4).clip(0, max(count - 9, 0))
     expected = [np.median(NOISE[:count][start : start + 9]) for start in starts]
@@ -38,6 +38,22 @@ def test_outliers_go_and_steps_and_ramps_stay():
     outliers = [0, 30, 100, 101, 102, 239]
     values[outliers] -= 15
     assert np.flatnonzero(np.isnan(adjusted.without_outliers(values))).tolist() == outliers
+
+
+@pytest.mark.parametrize("values", [np.tan(NOISE), np.where(ROWS % 7, np.round(NOISE**3), np.nan)])
+def test_outliers_and_noise_units_follow_their_formulas(values):
+    present = values[~np.isnan(values)]
+    steps = np.abs(np.diff(present, prepend=present[1]))
+    usual = np.sort(steps)[len(steps) * 3 // 4] / adjusted.UPPER_QUARTILE_DIFFERENCE
+    nearby = adjusted.running_median(steps, adjusted.NEARBY) / adjusted.MEDIAN_DIFFERENCE
+    distances = np.abs(present - adjusted.running_median(present, adjusted.LONGEST_OUTLIER))
+    kept = present[distances <= adjusted.OUTLYING * nearby.clip(usual, adjusted.NOISIEST * usual)]
+    assert len(kept) < len(present)
+    assert adjusted.present_values(adjusted.without_outliers(values)).tolist() == kept.tolist()
+    steps = np.diff(present)
+    gaps = np.sort(np.abs(steps - np.sort(steps)[len(steps) // 2]))
+    unit = np.sqrt((gaps.clip(0, 2 * gaps[len(gaps) * 9 // 10]) ** 2).mean() / 2)
+    np.testing.assert_allclose(adjusted.in_noise_units(values), (values - present[0]) / unit)
 
 
 def test_a_growing_season_goes_and_leaves_the_trend():

@@ -11,16 +11,25 @@ from clubchapo.calibrated.tables.channels import (
     read_filled,
 )
 from clubchapo.calibrated.tables.lags import LAG_SCALE
-from clubchapo.calibrated.tables.ring import Tables
-from clubchapo.calibrated.tables.summaries import LAG_ONE, LEVEL, MOST_SHARES, PRESENT, SHARES, SPREAD
+from clubchapo.calibrated.tables.ring import Tables, count_all_shapes, count_summaries
+from clubchapo.calibrated.tables.summaries import (
+    COVERED,
+    LAG_ONE,
+    LEVEL,
+    MOST_SHARES,
+    PRESENT,
+    SHARES,
+    SPREAD,
+)
 
 SCALE = Scale.of(200)
 START, STOP = 150, 150 + SCALE.block
 
 
 def counted(values, *kinds):
-    tables = Tables(SCALE, np.array(kinds, np.int8), 1)
-    tables.count(0, values, START)
+    tables = Tables.blank(SCALE, np.array(kinds, np.int8), 1)
+    count_summaries(tables, values, START, 0, 1)
+    count_all_shapes(tables, values, START, 1)
     return tables
 
 
@@ -68,6 +77,7 @@ def test_summaries_are_winsorised_moments_of_the_present_values():
             1 - (np.diff(pulled) ** 2).sum() / (2 * len(pulled) * pulled.var()),
         ]
     )
+    assert tables.summaries[0, 0, COVERED] == np.isfinite(values[START - SCALE.lead :]).mean()
     assert tables.noise[0, 0, LEVEL] == pytest.approx(pulled.var(ddof=1) / len(pulled))
 
 
@@ -94,6 +104,16 @@ def test_each_pair_of_channels_has_one_summary_of_agreement():
     expected = np.array([[(sides[c] * sides[(c + step) % 4]).mean() for step in (1, 2)] for c in range(4)])
     expected[2:, 1] = np.nan
     assert counted(values, *[STEADY] * 4).summaries[:, 0, SHARES:] == pytest.approx(expected, nan_ok=True)
+
+
+def test_agreement_is_taken_where_both_channels_are_present():
+    values = np.sign(normal(2))
+    values[::5, 0] = values[::7, 1] = np.nan
+    products = values[START:].prod(axis=1)
+    products = products[~np.isnan(products)]
+    tables = counted(values, STEADY, STEADY)
+    assert tables.summaries[0, 0, SHARES] == pytest.approx(products.mean())
+    assert tables.noise[0, 0, SHARES] == pytest.approx(products.var(ddof=1) / len(products))
 
 
 def test_words_ignore_level_and_scale_and_read_a_wanderer_by_its_increments():
