@@ -1,4 +1,4 @@
-"""The causes of a change as a person reads them."""
+"""The causes of a change, and the end of an incident, as a person reads them."""
 
 from __future__ import annotations
 
@@ -9,6 +9,24 @@ from stream.monitoring.logs import printable
 
 FEWEST_DIGITS, MOST_DIGITS = 3, 15
 PERIODS = (("a second", 1), ("a minute", 60), ("an hour", 3600), ("a day", 86_400))
+ENDINGS = {
+    None: "still open",
+    "settled": "a modest shift that lasted, and became normal by itself",
+    "accept": "accepted as normal",
+    "mark_normal": "marked as the normal regime",
+    "reset": "closed by a reset",
+    "expired": "closed when the series expired",
+    "retracted": "retracted as mistaken",
+    "superseded": "closed to make room for newer incidents",
+}
+
+
+def ending_in_words(reason: str | None) -> str:
+    """
+    >>> [ending_in_words(reason) for reason in ("recovered", "accept", None)]
+    ['recovered', 'accepted as normal', 'still open']
+    """
+    return ENDINGS.get(reason) or printable(str(reason))
 
 
 def causes_in_words(causes: Iterable[Cause], timed: bool = True) -> list[str]:

@@ -37,9 +37,8 @@ class Handler(BaseHTTPRequestHandler):
         alert = json.loads(body)
         if alert["id"] not in seen and "last_seen" not in alert:  # an account that is idle is no fraud
             seen.add(alert["id"])
-            print(
-                ACTIONS[alert["status"]], ascii(alert["series"]), "from payment", alert["index"], flush=True
-            )
+            action = "keep" if alert.get("still_abnormal") else ACTIONS[alert["status"]]
+            print(action, ascii(alert["series"]), "from payment", alert["index"], flush=True)
         self.send_response(HTTPStatus.NO_CONTENT)
         self.end_headers()
 

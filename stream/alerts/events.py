@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -13,7 +13,34 @@ class UnreadableEventError(ValueError):
     """A message that is not one of the service's events."""
 
 
-class Event(msgspec.Struct, frozen=True, omit_defaults=True):
+class Incident(msgspec.Struct, frozen=True, omit_defaults=True):
+    """An `incident` event: an opening, a revision or a closing."""
+
+    series: str
+    id: str | None
+    status: Literal["open", "closed"]
+    index: int
+    detected_index: int
+    revision: int = 1
+    time: str | None = None
+    detected_time: str | None = None
+    revised_index: int | None = None
+    revised_time: str | None = None
+    end: int | None = None
+    end_time: str | None = None
+    reason: str | None = None
+    score: float | None = None
+    cause: tuple[dict[str, Any], ...] = ()
+
+    @property
+    def when(self) -> tuple[int, str | None]:
+        """The index and time of the observation at which this event was made."""
+        if self.revised_index is None:
+            return self.detected_index, self.detected_time
+        return self.revised_index, self.revised_time
+
+
+class Change(msgspec.Struct, frozen=True, omit_defaults=True):
     """A `change_point` or `regime` event. Stored, and hashed into ids: keep the fields' order."""
 
     type: str
@@ -57,15 +84,18 @@ class _Heading(msgspec.Struct):
     type: str
 
 
-TYPES: dict[str, type[Event | Notice]] = {
-    "change_point": Event,
-    "regime": Event,
+Event = Incident | Change | Notice
+
+TYPES: dict[str, type[Event]] = {
+    "incident": Incident,
+    "change_point": Change,
+    "regime": Change,
     "silence": Notice,
     "stale": Notice,
 }
 
 
-def read_event(message: bytes) -> Event | Notice | None:
+def read_event(message: bytes) -> Event | None:
     """The event in a message, or None for a type of event that alerts have no use for."""
     try:
         heading = msgspec.json.decode(message, type=_Heading)

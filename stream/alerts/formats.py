@@ -12,7 +12,7 @@ import msgspec
 from clubchapo import format_time
 from stream.alerts.memory import Alert
 from stream.alerts.options import WebhookOptions
-from stream.alerts.sentences import clipped, in_words, inert
+from stream.alerts.sentences import CLOSE_ALL, clipped, in_words, inert
 from stream.monitoring.logs import printable
 
 Json = dict[str, Any]
@@ -36,8 +36,10 @@ def render(alerts: Sequence[Alert], webhook: WebhookOptions, now: float) -> byte
 
 
 def wanted(alert: Alert, webhook: WebhookOptions) -> bool:
-    """A chat has no incidents to close, so it hears one all-clear however many were open."""
-    return webhook.format not in ("slack", "teams") or alert.opens or alert.during is None
+    """A chat has no calls to close, so it hears once of an ending that closes several."""
+    if webhook.format not in ("slack", "teams") or alert.opens:
+        return True
+    return alert.repeats is None and not (alert.still_abnormal and alert.reason in CLOSE_ALL)
 
 
 def standard(alert: Alert, webhook: WebhookOptions) -> Json:
@@ -73,7 +75,7 @@ def _slack(alert: Alert, webhook: WebhookOptions) -> Json:
         return clipped(inert(html.escape(text, quote=False)), LONGEST_SLACK_TEXT)
 
     words = in_words(alert)
-    mark = "🔴" if alert.opens else "✅"
+    mark = "🔴" if alert.opens else "🟠" if alert.still_abnormal else "✅"
     lines = {"type": "plain_text", "text": plain(f"{mark} {words.headline}\n{words.details}"), "emoji": False}
     blocks: list[Json] = [{"type": "section", "text": lines}]
     link = f"<{html.escape(_link(alert, webhook), quote=False)}|{LINK_TEXT}>"
@@ -88,7 +90,8 @@ def _teams(alert: Alert, webhook: WebhookOptions) -> Json:
     def paragraph(text: str, **style: str) -> Json:
         return {"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": inert(text), **style}]}
 
-    words, colour = in_words(alert), "Attention" if alert.opens else "Good"
+    words = in_words(alert)
+    colour = "Attention" if alert.opens else "Warning" if alert.still_abnormal else "Good"
     card = {
         "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
         "type": "AdaptiveCard",

@@ -6,10 +6,9 @@ from typing import Any, Literal
 
 import msgspec
 
-from stream.alerts.events import SCHEMA, Event
+from stream.alerts.events import SCHEMA, Change
 
 Status = Literal["abnormal", "stale", "recovered", "retracted"]
-Reason = Literal["change", "accept", "mark_normal", "reset", "resumed", "superseded", "silence_ended"]
 
 
 class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -18,8 +17,10 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     Attributes:
         incident: The id of the call that opened the incident.
         during: If the series was already abnormal when the incident opened, the first of its incidents.
+        repeats: If the end of a silence called again for an incident, the first call for it.
+        change_id: The id that the incident has in the events.
         last_seen: When the series' last observation arrived, on the calls about its being stale.
-        still_abnormal: The series is no longer stale, but has another incident open.
+        still_abnormal: This call closes an incident, but another that was called is still open.
     """
 
     schema: int
@@ -27,8 +28,9 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     id: str
     incident: str
     during: str | None = None
+    repeats: str | None = None
     status: Status
-    reason: Reason | None = None
+    reason: str | None = None
     series: str
     change_id: str | None
     index: int
@@ -45,46 +47,43 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         return self.id == self.incident
 
 
-class Incident(msgspec.Struct, frozen=True, omit_defaults=True):
-    """A stretch of trouble, from the call that opens it.
+class Call(msgspec.Struct, frozen=True, omit_defaults=True):
+    """An opening call that awaits its closing one.
 
     Attributes:
-        opening: That call. Its change follows the revisions.
-        regime: The regime that the change led to.
-        called: False where a silence held the call back.
-        withdrawn: A rerun took the change back, at observation `withdrawn_at` if that is known.
+        opening: Its body, which follows the incident's revisions.
+        called: False while it is held back, as by a silence.
     """
 
     opening: Alert
-    regime: int = 0
     called: bool = True
-    withdrawn: bool = False
-    withdrawn_at: int | None = None
 
 
 class Memory(msgspec.Struct, frozen=True, omit_defaults=True):
     """What is remembered of one series. It empties once the series is normal and its changes are final.
 
     Attributes:
-        changes: Confirmed changes that can still be revised.
-        open: The incidents since the series turned abnormal, oldest first.
-        recovered: Ended incidents whose change can still be retracted.
-        stale: The incident of the series' having stopped.
+        open: The calls for its open incidents, oldest first.
+        stale: The call for its having stopped.
+        change: A change into abnormal that neither an incident event nor a regime event has followed.
+        regime: Its abnormal regime, for as long as only an earlier release has told of its open incidents.
     """
 
-    changes: tuple[Event, ...] = ()
-    open: tuple[Incident, ...] = ()
-    recovered: tuple[Incident, ...] = ()
-    stale: Incident | None = None
+    open: tuple[Call, ...] = ()
+    stale: Call | None = None
     silenced: bool = False
+    change: Change | None = None
+    regime: int | None = None
+
+    @property
+    def called(self) -> list[Alert]:
+        """The calls that were made for its open incidents."""
+        return [call.opening for call in self.open if call.called]
 
     @property
     def unanswered(self) -> list[Alert]:
         """The opening calls that no closing call has followed."""
-        return [incident.opening for incident in (*self.open, self.stale) if incident and incident.called]
-
-    def change(self, change_id: str | None) -> Event | None:
-        return next((change for change in self.changes if change.id == change_id), None)
+        return self.called + ([self.stale.opening] if self.stale and self.stale.called else [])
 
 
 EMPTY = Memory()

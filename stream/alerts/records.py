@@ -6,10 +6,10 @@ import msgspec
 from msgspec.structs import replace
 
 from clubchapo import StateError
-from stream.alerts.events import Event
-from stream.alerts.memory import EMPTY, Incident, Memory, new_alert
+from stream.alerts.events import Change
+from stream.alerts.memory import EMPTY, Call, Memory, new_alert
 
-VERSION = 2
+VERSION = 3
 
 
 class _Versioned(msgspec.Struct):
@@ -20,19 +20,32 @@ class _Stored(_Versioned):
     memory: Memory
 
 
-class _Incident1(msgspec.Struct):
+class _Call2(Call, frozen=True):
+    regime: int = 0
+
+
+class _Memory2(msgspec.Struct):
+    changes: tuple[Change, ...] = ()
+    open: tuple[_Call2, ...] = ()
+    stale: Call | None = None
+    silenced: bool = False
+
+
+class _Stored2(_Versioned):
+    memory: _Memory2
+
+
+class _Call1(msgspec.Struct):
     id: str
     change_id: str | None
     regime: int
     index: int
     time: str | None
-    withdrawn: bool = False
 
 
 class _Memory1(msgspec.Struct):
-    changes: tuple[Event, ...] = ()
-    open: _Incident1 | None = None
-    recovered: tuple[_Incident1, ...] = ()
+    changes: tuple[Change, ...] = ()
+    open: _Call1 | None = None
 
 
 class _Stored1(_Versioned):
@@ -50,23 +63,35 @@ def unpack_memory(series: str, data: bytes) -> Memory:
         version = msgspec.json.decode(data, type=_Versioned).version
         if version == VERSION:
             return msgspec.json.decode(data, type=_Stored).memory
+        if version == 2:
+            return _from_version_2(msgspec.json.decode(data, type=_Stored2).memory)
         if version == 1:
-            return _from_version_1(series, msgspec.json.decode(data, type=_Stored1).memory)
+            return _from_version_2(_from_version_1(series, msgspec.json.decode(data, type=_Stored1).memory))
     except (ValueError, msgspec.DecodeError, RecursionError) as error:
         raise StateError(f"{what} is corrupt: {error}") from error
     raise StateError(f"{what} has version {version}, and this release reads up to {VERSION}")
 
 
-def _from_version_1(series: str, old: _Memory1) -> Memory:
+def _from_version_2(old: _Memory2) -> Memory:
+    """Version 2 kept every confirmed change, and did not mark a call that repeats another."""
+    calls: list[Call] = []
+    for call in old.open:
+        first = next(
+            (each.opening for each in calls if each.opening.change_id == call.opening.change_id), None
+        )
+        calls.append(Call(replace(call.opening, repeats=first.id if first else None), call.called))
+    if calls:
+        return Memory(tuple(calls), old.stale, old.silenced, regime=old.open[0].regime)
+    change = next((change for change in reversed(old.changes) if change.label == "abnormal"), None)
+    return Memory((), old.stale, old.silenced, change)
+
+
+def _from_version_1(series: str, old: _Memory1) -> _Memory2:
     """Version 1 had one open incident at most, and did not keep the call that opened it."""
-    memory = Memory(old.changes)
-
-    def incident(past: _Incident1) -> Incident:
-        place = {"change_id": past.change_id, "index": past.index, "time": past.time}
-        opening = new_alert(past.id, "abnormal", series, **place, detected_index=past.index)
-        if change := memory.change(past.change_id):
-            opening = replace(opening, score=change.score, cause=change.cause)
-        return Incident(opening, past.regime, withdrawn=past.withdrawn)
-
-    opened = (incident(old.open),) if old.open else ()
-    return replace(memory, open=opened, recovered=tuple(map(incident, old.recovered)))
+    if (past := old.open) is None:
+        return _Memory2(old.changes)
+    place = {"change_id": past.change_id, "index": past.index, "time": past.time}
+    opening = new_alert(past.id, "abnormal", series, **place, detected_index=past.index)
+    if change := next((change for change in old.changes if change.id == past.change_id), None):
+        opening = replace(opening, score=change.score, cause=change.cause)
+    return _Memory2(old.changes, (_Call2(opening, regime=past.regime),))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import msgspec
 
 from stream.alerts.courier import Courier, Delivery
-from stream.alerts.events import Event, Notice, UnreadableEventError, read_event
+from stream.alerts.events import Change, Event, UnreadableEventError, read_event
 from stream.alerts.memory import EMPTY, Alert, Memory
 from stream.alerts.policy import decide
 from stream.alerts.records import pack_memory, unpack_memory
@@ -153,9 +153,9 @@ class Relay:
                 delivery.cancel()
         self._steps.clear()
 
-    def _apply(self, event: Event | Notice, step: _Step) -> None:
+    def _apply(self, event: Event, step: _Step) -> None:
         series = event.series
-        if isinstance(event, Event) and event.label not in ("normal", "abnormal") and not self._warned:
+        if isinstance(event, Change) and event.label not in ("normal", "abnormal") and not self._warned:
             self._warned = True
             log.warning("%r is labelled %r. Only series with regimes=2 raise alerts", series, event.label)
         before = self._memories.pop(series, EMPTY)
@@ -166,6 +166,9 @@ class Relay:
             step.memory = series, memory
         for alert in alerts:
             self._call(step.position, alert, step)
+        if self._standing and step.memory:
+            for opening in memory.called:  # so that reminders say what is wrong now
+                self._standing.note(opening)
 
     def _call(self, position: int, alert: Alert, step: _Step) -> None:
         if self._standing:

@@ -18,14 +18,26 @@ LOOKALIKES = str.maketrans("<>", "\u2039\u203a")
 # The places within an address, a mention, a Markdown link or a card's {{DATE()}} where a break disarms it.
 MARKUP = re.compile(r"(?<=:)(?=//)|(?<=www)(?=\.)|(?<=[@#])(?=[^\W\d])|(?<=\])(?=\()|(?<=\{)(?=\{)", re.I)
 
+CLOSE_ALL = ("accept", "mark_normal", "reset", "expired")  # the reasons that end all of a series' incidents
 ENDINGS = {
     "change": "is back to normal",
+    "settled": "has settled at a new normal",
     "accept": "is normal again: its new behaviour was accepted",
     "mark_normal": "is normal again: its present regime was marked as the normal one",
-    "reset": "was reset or has expired, so its incident is closed",
+    "reset": "was reset, so its incident is closed",
+    "expired": "has expired, so its incident is closed",
     "resumed": "is sending again",
     "superseded": "has newer incidents, so an old one is closed",
+    "retracted": "is normal: the alert was mistaken",
 }
+ENDINGS_OF_ONE = ENDINGS | {  # while another incident is open
+    "change": "has recovered from one of its incidents",
+    "settled": "has had one of its incidents settle as a new normal",
+    "accept": "has had one of its incidents accepted as normal",
+    "mark_normal": "has had one of its incidents marked as normal",
+    "retracted": "has had one of its alerts withdrawn",
+}
+SETTLED = "The shift has lasted but is modest, so it became normal by itself. The series has not gone back."
 
 
 class Words(NamedTuple):
@@ -39,23 +51,37 @@ class Words(NamedTuple):
 
 
 def in_words(alert: Alert) -> Words:
-    name, began = clipped(printable(alert.series)), _moment(alert.time, alert.index)
-    now = _moment(alert.detected_time, alert.detected_index)
+    name = clipped(printable(alert.series))
     if alert.status == "stale":
         since = f" since {_moment(alert.last_seen, alert.index)}" if alert.last_seen else ""
         return Words(f"{name} has stopped sending", f"Nothing has arrived{since}. Check its source.")
-    if alert.status == "retracted":
-        details = f"With more data, the change at {began} does not stand."
-        return Words(f"{name} is normal: the alert was mistaken", details)
-    if alert.status == "recovered":
-        details = f"Since {began}." if alert.reason == "change" else f"As of {now}."
-        still = " It is still abnormal." if alert.still_abnormal else ""
-        return Words(f"{name} {ENDINGS[alert.reason or 'change']}", details + still)
+    if alert.status != "abnormal":
+        return _closing(name, alert)
     if alert.reason == "silence_ended":
         what = "is still abnormal, and its silence has ended"
     else:
         what = "has changed again while abnormal" if alert.during else "is abnormal"
+    began = _moment(alert.time, alert.index)
     return Words(f"{name} {what}", f"Since {began}, {_causes(alert) or 'it is unlike its normal self'}.")
+
+
+def _closing(name: str, alert: Alert) -> Words:
+    reason = "retracted" if alert.status == "retracted" else alert.reason or "change"
+    what = (ENDINGS_OF_ONE if alert.still_abnormal else ENDINGS).get(reason, "has had an incident closed")
+    moment, causes = _moment(alert.time, alert.index), _causes(alert)
+    if reason == "retracted":
+        details = [f"With more data, the change at {moment} does not stand."]
+    elif reason == "change":
+        details = [f"Since {moment}."]
+    else:
+        details = [f"As of {_moment(alert.detected_time, alert.detected_index)}."]
+    if reason == "settled":
+        details.append(SETTLED)
+    if causes and (alert.still_abnormal or reason == "settled"):
+        details.append(f"The incident was about {causes}.")
+    if alert.still_abnormal and reason not in CLOSE_ALL:
+        details.append("It is still abnormal.")
+    return Words(f"{name} {what}", " ".join(details))
 
 
 def inert(text: str) -> str:

@@ -85,7 +85,7 @@ class _Watcher:
             return [(0, event) for event in events]
         self._processor.settle(series)
         first = series.tracker.count - count
-        return [(part.places[max(e.event.detected_index - first, 0)], e) for e in events]
+        return [(part.places[max(e.made_at - first, 0)], e) for e in events]
 
     def _print(self, events: Iterable[Published]) -> None:
         if self._console is None:

@@ -8,11 +8,12 @@ from typing import Any
 from rich.text import Text
 
 from clubchapo import Cause
-from stream.causes import causes_in_words
+from stream.causes import causes_in_words, ending_in_words
 from stream.monitoring.logs import printable
 
 LABEL_STYLES = {"normal": "green", "abnormal": "bold red"}
 STATUS_STYLES = {"provisional": "yellow", "confirmed": "bold", "retracted": "magenta"}
+REGIME_REASONS = {"accept": " (accepted)", "settled": " (settled by itself)"}
 UNITS = (("s", 1), ("min", 60), ("h", 3600), ("days", 86_400))
 
 
@@ -40,11 +41,11 @@ def short_time(time: str) -> str:
 
 def event_line(event: Mapping[str, Any], dated: bool = True, width: int = 0) -> Text:
     """One of the contract's events. `width` is the room for the series' name."""
-    time = event.get("time") or event.get("detected_time")
+    time = event.get("revised_time") or event.get("time") or event.get("detected_time")
     when = short_time(time) + "  " if dated and time else ""
     line = Text.assemble((when, "dim"), (printable(event["series"]).ljust(width), "bold"), "  ")
     if event["type"] == "regime":
-        why = " (accepted)" * (event.get("reason") == "accept")
+        why = REGIME_REASONS.get(event.get("reason", ""), "")
         return line + Text.assemble("is ", label_text(event["label"]), f" since {event['index']:,}{why}")
     if event["type"] == "silence":
         until = event.get("until")
@@ -52,6 +53,9 @@ def event_line(event: Mapping[str, Any], dated: bool = True, width: int = 0) -> 
     if event["type"] == "stale":
         quiet = Text(f"has sent nothing since {short_time(event['last_seen'])}", "yellow")
         return line + (quiet if event["stale"] else "is sending again")
+    indent = "\n" + " " * (len(when) + 4)
+    if event["type"] == "incident":
+        return line + _incident(event, indent, timed=time is not None)
     status = event["status"]
     line.append(f"change {event['id'].rpartition(':')[2]} ")
     line.append(status, STATUS_STYLES.get(status))
@@ -59,10 +63,21 @@ def event_line(event: Mapping[str, Any], dated: bool = True, width: int = 0) -> 
     if status in ("provisional", "confirmed"):
         line += Text.assemble(" to ", label_text(event["label"]))
     if status == "confirmed":
-        indent = "\n" + " " * (len(when) + 4)
         for words in causes_in_words((Cause(**cause) for cause in event["cause"]), timed=time is not None):
             line.append(indent + words)
         line.append(f"{indent}seen {event['detected_index'] - event['index']:,} observations later", "dim")
     if status == "final":
         line.stylize("dim")
     return line
+
+
+def _incident(event: Mapping[str, Any], indent: str, timed: bool) -> Text:
+    """An opening gives no causes, since its change point has just given them."""
+    text = Text(f"incident {event['id'].rpartition(':')[2]} ")
+    if event["status"] == "closed":
+        why = f" at {event['end']:,}: {ending_in_words(event['reason'])}"
+        return text + Text.assemble(("closed", "green"), why)
+    if event["revised_index"] == event["detected_index"]:
+        return text + Text.assemble(("opened", "bold red"), f" at {event['index']:,}")
+    causes = causes_in_words((Cause(**cause) for cause in event["cause"]), timed)
+    return text + indent.join([f"is still open, since {event['index']:,}", *causes])

@@ -17,7 +17,7 @@ from stream.errors import ServiceError
 from stream.processing.output import Effect, Output, Receipt
 
 APPLICATION_ID = int.from_bytes(b"CLUB")
-VERSION = 2
+VERSION = 3
 BUSY_SECONDS = 30.0  # for a lock that another program holds
 KEPT_ANSWERS = 100_000
 SCHEMA = f"""
@@ -96,8 +96,10 @@ class Database:
     def upgrade(self) -> None:
         """Brings a file from an earlier release to the present format, which that release then refuses."""
         with self._transaction() as connection:
-            if self._value("PRAGMA user_version") == 1:
+            version = self._value("PRAGMA user_version")
+            if version == 1:
                 connection.execute("ALTER TABLE answers ADD COLUMN controls BLOB")
+            if version < VERSION:  # format 3 has the same tables, with newer records in them
                 connection.execute(f"PRAGMA user_version = {VERSION}")
 
     def store(self, work: Callable[[sqlite3.Connection], Result]) -> Result:

@@ -77,8 +77,8 @@ class Instance:
             case questions.Incidents(limit):
                 return views.incidents(processor, limit)
             case questions.Annotations(name, start, end, provisional):
-                changes = views.changes(processor, name, start, end, provisional, MOST_ANNOTATIONS)
-                return None if changes is None else to_annotations(changes, start, end, provisional)
+                marks = views.marks(processor, name, start, end, provisional, MOST_ANNOTATIONS)
+                return None if marks is None else to_annotations(marks, start, end, provisional)
             case questions.Events(after, limit, name):
                 return self._page(after, limit, name)
 

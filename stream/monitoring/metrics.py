@@ -16,7 +16,7 @@ from prometheus_client import (
     disable_created_metrics,
 )
 
-from clubchapo import ChangePoint, RegimeEvent
+from clubchapo import ChangePoint, Incident, RegimeEvent
 from stream.decode.readings import REASONS
 from stream.monitoring.fleet import PREFIX, Fleet
 from stream.monitoring.reports import Reports
@@ -24,8 +24,14 @@ from stream.processing.notices import Silence, Stale
 from stream.processing.output import Output
 from stream.processing.processor import Processor
 
-TYPES = {ChangePoint: "change_point", RegimeEvent: "regime", Silence: "silence", Stale: "stale"}
-STATUSES = ("provisional", "confirmed", "final", "retracted")
+TYPES = {
+    ChangePoint: "change_point",
+    Incident: "incident",
+    RegimeEvent: "regime",
+    Silence: "silence",
+    Stale: "stale",
+}
+STATUSES = {ChangePoint: ("provisional", "confirmed", "final", "retracted"), Incident: ("open", "closed")}
 RERUN_BUCKETS = (1e-5, 2.5e-5, 5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 0.01, 0.025, 0.1, 1)
 COMMIT_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 DELAY_BUCKETS = (10, 25, 50, 100, 150, 200, 300, 500, 1000, 2500, 10_000)
@@ -68,7 +74,7 @@ class Metrics:
         for reason in REASONS:
             self._rejects.labels(reason)
         for kind, name in TYPES.items():
-            for standing in STATUSES if kind is ChangePoint else ["confirmed"]:
+            for standing in STATUSES.get(kind, ["confirmed"]):
                 self._events.labels(name, standing)
 
     def committed(self, output: Output, seconds: float) -> None:
@@ -85,7 +91,7 @@ class Metrics:
         for duration in output.rerun_seconds:
             self._rerun.observe(duration)
         for _, event, _ in output.events:
-            standing = event.status if isinstance(event, ChangePoint) else "confirmed"
+            standing = event.status if isinstance(event, ChangePoint | Incident) else "confirmed"
             self._events.labels(TYPES[type(event)], standing).inc()
         for change in output.confirmations:
             self._delay.observe(change.detected_index - change.index)

@@ -7,7 +7,7 @@ import math
 import time
 from collections import Counter
 
-from clubchapo import ChangePoint, Event, RegimeEvent, format_time
+from clubchapo import ChangePoint, Incident, News, RegimeEvent, format_time
 from stream.processing.notices import Notice, Silence, Stale
 from stream.processing.output import Output, Published, Reject
 
@@ -48,16 +48,20 @@ def _report_event(published: Published) -> None:
     """Warm-ups and revisions are many, and show only under `debug`. Any other event is news."""
     series, event, _ = published
     routine = isinstance(event, ChangePoint) or (isinstance(event, RegimeEvent) and event.change_id is None)
-    level = logging.DEBUG if routine else logging.INFO
+    revised = isinstance(event, Incident) and event.end is None and event.revised_index > event.detected_index
+    level = logging.DEBUG if routine or revised else logging.INFO
     if log.isEnabledFor(level):
         extra = {"series": series, "event": published.to_dict()}
         log.log(level, "series %r %s", series, _in_words(event), extra=extra)
 
 
-def _in_words(event: Event | Notice) -> str:
+def _in_words(event: News | Notice) -> str:
     if isinstance(event, Silence):
         return "is not silenced" if event.until is None else f"is silenced until {format_time(event.until)}"
     if isinstance(event, Stale):
         return "is stale" if event.stale else "is no longer stale"
+    if isinstance(event, Incident):
+        end = "" if event.end is None else f" to {event.end} ({event.reason})"
+        return f"incident {event.id} is {event.status}, from index {event.index}{end}"
     what = f"change {event.id} is {event.status}," if isinstance(event, ChangePoint) else "is now"
     return f"{what} {event.label} from index {event.index}"

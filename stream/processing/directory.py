@@ -6,11 +6,12 @@ from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from clubchapo import ChangePoint, Incident
 from stream.processing import roster, timeline
 from stream.processing.partition import Partition
 from stream.processing.roster import Census, Selection
 from stream.processing.series import Series, blank_tracker
-from stream.processing.timeline import Change
+from stream.processing.timeline import Listed
 
 if TYPE_CHECKING:
     from threading import RLock
@@ -75,14 +76,18 @@ class Directory:
         end: float | None = None,
         limit: int = 1000,
         provisional: bool = False,
-    ) -> list[Change]:
+    ) -> list[Listed[ChangePoint]]:
         """The standing change points of all series between two times, newest first."""
-        return timeline.changes(self._lines(), start, end, limit, provisional)
-
-    def incidents(self, limit: int = 100) -> list[Change]:
-        """The confirmed abnormal change points of all series, newest first."""
-        return timeline.incidents(self._lines(), limit)
-
-    def _lines(self) -> list[timeline.Line]:
         with self.lock:
-            return [line for partition in self._partitions.values() for line in partition.timeline.lines()]
+            lines = [line for partition in self._partitions.values() for line in partition.changes.lines()]
+        return timeline.newest(
+            lines, start, end, limit, lambda point: provisional or point.status != "provisional"
+        )
+
+    def incidents(
+        self, limit: int = 100, start: float | None = None, end: float | None = None
+    ) -> list[Listed[Incident]]:
+        """The incidents of all series that reach between two times, newest first."""
+        with self.lock:
+            lines = [line for partition in self._partitions.values() for line in partition.incidents.lines()]
+        return timeline.newest(lines, start, end, limit)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from clubchapo import ChangePoint, Event
+from clubchapo import ChangePoint, Incident, News
 from stream.decode.readings import Control, Reason
 from stream.processing.notices import Notice
 from stream.state.items import State
@@ -18,8 +18,13 @@ class Published(NamedTuple):
     """An event of a series."""
 
     series: str
-    event: Event | Notice
+    event: News | Notice
     partition: int = 0
+
+    @property
+    def made_at(self) -> int:
+        """The index of the observation that decided it."""
+        return self.event.revised_index if isinstance(self.event, Incident) else self.event.detected_index
 
     def to_dict(self) -> dict[str, Any]:
         return self.event.to_dict(self.series)

@@ -5,16 +5,17 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-from clubchapo import Event, RegimeEvent, Settings, Tracker
+from clubchapo import ChangePoint, Incident, News, RegimeEvent, Settings, Tracker
 from stream.decode.readings import Readings
 from stream.processing import sleeping
 from stream.processing.backlog import Backlog
 from stream.processing.channels import Kinds
 from stream.processing.memory import Memory
-from stream.processing.notices import Notice
+from stream.processing.notices import Ending, Notice
 from stream.processing.output import Output, Published
 from stream.processing.roster import Roster
 from stream.processing.series import NO_OUTLOOK, SOLE_NUMBER, Series, blank_tracker, cells_of
@@ -33,6 +34,7 @@ class Partition:
 
     Attributes:
         shelf: The stored form of each sleeping series.
+        changes, incidents: Those of each series, as its tracker last listed them.
         owed: Roughly the bytes of the snapshots that the next commit must hold.
         failure: What broke off some work, perhaps a reader's, so that the results must not be stored.
     """
@@ -42,7 +44,8 @@ class Partition:
         self.series: dict[str, Series] = {}
         self.shelf: Shelf[str] = memory.shelf()
         self.roster, self.backlog = Roster(), Backlog()
-        self.timeline = Timeline(number, timeline_room)
+        self.changes = Timeline(ChangePoint, number, timeline_room)
+        self.incidents = Timeline(Incident, number, timeline_room)
         self.journal = Journal(number)
         self.output = Output()
         self.owed = 0
@@ -93,8 +96,11 @@ class Partition:
         self.output.observations += stop - start
         return stop
 
-    def run(self, series: Series, now: float, then: Callable[[Tracker], list[Event]] | None = None) -> None:
-        """Wakes the series, examines what waits and calls `then`. A failure takes only this series down."""
+    def run(self, series: Series, now: float, then: Callable[[Tracker], object] | None = None) -> None:
+        """Wakes the series, examines what waits and calls `then`, a method of its tracker.
+
+        A failure takes only this series down.
+        """
         if series.fault or (tracker := series.awake or self._wake(series)) is None:
             return
         self._memory.awake.move_to_end(series)
@@ -102,8 +108,10 @@ class Partition:
         try:
             if (cells := self.backlog.leave(series)) and (events := series.examine(cells)):
                 self._publish(series, events)
-            if then is not None and (events := then(tracker)):
-                self._publish(series, events)
+            if then is not None:
+                then(tracker)
+                if tracker.news:
+                    self._publish(series, tracker.news)
             series.unexamined, series.outlook = bool(tracker.unexamined), tracker.outlook()
             if series.state != "abnormal" and tracker.blind != (series.state == "blind"):
                 self._restate(series, [])
@@ -124,34 +132,42 @@ class Partition:
             self.run(series, now, Tracker.rerun)
 
     def reset(self, series: Series, settings: Settings, now: float) -> None:
-        self.run(series, now, Tracker.reset)
+        self._forget(series, now, "reset")
         self.journal.release(series.name)
         first_id = self.journal.next_id if series.fault else series.tracker.next_id
         with self.changing(series):
             series.fault = series.outdated = None
             series.state, series.confirmed, series.kinds = "warming", (), {}
             series.seen = series.examined = now
-        self.timeline.forget(series.name)
         self._start(series, settings, first_id)
         self.save_soon(series)
 
     def expire(self, series: Series, now: float) -> None:
-        self.run(series, now, Tracker.reset)
+        self._forget(series, now, "expired")
         if series.fault:
             return
         self.journal.first_id = max(self.journal.first_id, series.tracker.next_id)
         self.journal.entries.append(Forget(series.name))
         self.journal.forget(series.name)
-        self.timeline.forget(series.name)
         self.roster.remove(series)
         del self.series[series.name], self._memory.awake[series]
         self.output.expired += 1
 
-    def emit(self, series: Series, events: list[Event]) -> None:
+    def emit(self, series: Series, events: Sequence[News]) -> None:
         self.output.confirmations += series.follow(events)
         self.output.events += [Published(series.name, event, self.number) for event in events]
         self.journal.next_id = max(self.journal.next_id, series.tracker.next_id)
         self.save_soon(series)
+
+    def relist(self, series: Series) -> None:
+        """Brings the timelines up to date with a series that is awake."""
+        self.changes.update(series.name, series.tracker.changes(), series.seen)
+        self.incidents.update(series.name, series.tracker.incidents(), series.seen)
+
+    def sealed(self, series: Series) -> bytes:
+        """The snapshot of a series that is awake."""
+        listed = self.changes.packed(series.name), self.incidents.packed(series.name)
+        return sleeping.snapshot(series, self.journal.page, *listed)
 
     def announce(self, series: Series, notice: Notice) -> None:
         """Publishes an event of the service's own, for a series that is awake."""
@@ -192,7 +208,7 @@ class Partition:
 
     def quarantine(self, series: Series, fault: str, error: Exception | None = None) -> None:
         self.backlog.leave(series)
-        self.timeline.forget(series.name)
+        self.changes.forget(series.name)  # its incidents stay listed, since their calls are still open
         self.shelf.pop(series.name, None)
         self._memory.awake.pop(series, None)
         with self.changing(series):
@@ -205,15 +221,31 @@ class Partition:
         for series in [series for series in self._memory.awake if series.partition == self.number]:
             del self._memory.awake[series]
 
-    def _publish(self, series: Series, events: list[Event]) -> None:
-        regimes = sum(isinstance(event, RegimeEvent) for event in events)
-        if regimes:
+    def _forget(self, series: Series, now: float, reason: Ending) -> None:
+        """Closes the series' change points and incidents, and empties its tracker."""
+        self.run(series, now)
+        first = len(self.output.events)
+        self.run(series, now, Tracker.reset)
+        if series.fault:
+            for incident in self.incidents.of(series.name):
+                if incident.end is None:
+                    self.output.events.append(Published(series.name, _abandoned(incident), self.number))
+        ending: dict[str, Any] = {"reason": reason}  # a tracker cannot tell an expiry from a reset
+        for at, published in enumerate(self.output.events[first:], first):
+            if isinstance(event := published.event, Incident) and event.reason == "reset":
+                self.output.events[at] = published._replace(event=replace(event, **ending))
+        self.changes.forget(series.name)
+        self.incidents.forget(series.name)
+
+    def _publish(self, series: Series, events: Sequence[News]) -> None:
+        kinds = set(map(type, events))
+        if RegimeEvent in kinds:
             self._restate(series, events)
-        if regimes < len(events):
-            self.timeline.update(series.name, series.tracker.changes(), series.seen)
+        if kinds != {RegimeEvent}:
+            self.relist(series)
         self.emit(series, events)
 
-    def _restate(self, series: Series, events: list[Event]) -> None:
+    def _restate(self, series: Series, events: Sequence[News]) -> None:
         with self.changing(series):
             series.state = series.present_state(events)
         self.save_soon(series)
@@ -260,10 +292,10 @@ class Partition:
 
     def _seal(self, series: Series) -> bytes:
         try:
-            return sleeping.snapshot(series, self.journal.page, self.timeline.packed(series.name))
+            return self.sealed(series)
         except Exception as error:
             self._fail(series, error)
-            return sleeping.snapshot(series, self.journal.page, b"")
+            return self.sealed(series)
 
     def _fail(self, series: Series, error: Exception) -> None:
         if isinstance(error, MemoryError | OSError):
@@ -271,3 +303,9 @@ class Partition:
             raise error  # the machine's trouble: a restart from the last commit loses nothing
         self.quarantine(series, f"its tracker failed: {error!r}", error)
         self.save_soon(series)
+
+
+def _abandoned(incident: Incident) -> Incident:
+    """The closing of an incident whose tracker is lost, just after the last that was known of it."""
+    end, time = incident.revised_index + 1, incident.revised_time
+    return replace(incident, revision=incident.revision + 1, end=end, end_time=time, reason="reset")

@@ -23,8 +23,10 @@ from stream.processing.upkeep import Upkeep, reconcile_settings
 from stream.state.records import CHUNK_BYTES
 
 FEWEST_ALIKE = 8  # reading messages together has a fixed cost, which fewer do not repay
-TIMELINE_BYTES = 32 * 2**20  # for all partitions: about 100,000 change points
-TIMELINE_SHARE = RESTORE_SHARE = 1 / 16  # of the room in memory
+TIMELINE_BYTES = (
+    32 * 2**20
+)  # for all partitions: about 100,000 change points, and as much again for incidents
+TIMELINE_SHARE, RESTORE_SHARE = 1 / 32, 1 / 16  # of the room in memory
 
 Decoded = Sample | list[Part] | Refusal
 Resolver = Callable[[int, list[str]], Mapping[str, str]]
@@ -250,7 +252,7 @@ class Processor(Directory):
         with self.lock:
             room = int(min(TIMELINE_BYTES, TIMELINE_SHARE * self.memory.room) / (len(self._partitions) + 1))
             for partition in self._partitions.values():
-                partition.timeline.room = room
+                partition.changes.room = partition.incidents.room = room
         return Partition(number, self._clock(), self.memory, room)
 
     def _partition(self, number: int) -> Partition:

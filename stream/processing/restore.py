@@ -15,7 +15,7 @@ from stream.processing import sleeping, upgrade
 from stream.processing.partition import Partition
 from stream.processing.series import Series
 from stream.state.items import Begin, Entry, Forget, Page, Rerun, Snapshot, read_item, series_of
-from stream.state.records import ONE_CHUNK, Kind, format_of, gather, join, record_key
+from stream.state.records import ONE_CHUNK, VERSION, Kind, format_of, gather, join, record_key
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,9 @@ class _Restore:
         self._size = 0
         self._first_pages: dict[str, int] = {}  # the first page that each series needs, in order
         self._unexamined: dict[str, None] = {}
-        self._old: Counter[str] = Counter()  # series with anything in format 1, and how many such entries
+        self._old: Counter[str] = (
+            Counter()
+        )  # series with anything in an earlier format: the entries it judged
         self._faults: dict[str, str] = {}
 
     def run(self, progress: Callable[[float], object]) -> dict[str, Settings]:
@@ -117,12 +119,14 @@ class _Restore:
             series.set_kinds(item.kinds)
             if item.fault is not None:
                 self._faults[name] = item.fault
-            elif format_of(sealed) == 1:
+            elif format_of(sealed) < VERSION:
                 self._old[name] = 0
             else:
                 self._settings[name] = sleeping.unpacked(item.settings)
             if item.changes:
-                self._partition.timeline.restore(name, item.changes)
+                self._partition.changes.restore(name, item.changes)
+            if item.incidents:
+                self._partition.incidents.restore(name, item.incidents)
         except (ValueError, TypeError, RecursionError, StateError) as error:
             self._faults[name] = f"its stored state cannot be read: {error}"
         else:
@@ -154,10 +158,10 @@ class _Restore:
             self._entries[name].append(packed := encode(entry))
             self._size += len(packed) + ENTRY_BYTES
             self._first_pages.setdefault(name, number)
-            if version == 1:
-                self._old[name] += 1
-            elif number >= head.examined:
+            if version > 1 and number >= head.examined:
                 self._unexamined[name] = None
+            elif version < VERSION:
+                self._old[name] += 1
         if self._size > self._room:
             self._shelve()
 
@@ -204,13 +208,13 @@ class _Restore:
         old = self._old[name]
         try:
             stand_in, entries = sleeping.read(name, partition.shelf[name])
-            tracker = stand_in.tracker
+            tracker, first_id = stand_in.tracker, stand_in.tracker.next_id
             series.confirmed = tuple(point.id for point in tracker.changes() if point.status == "confirmed")
             events = upgrade.catch_up(stand_in, entries[:old]) + sleeping.replay(stand_in, entries[old:])
             series.awake = tracker
             series.state = series.present_state([])
-            partition.timeline.update(name, tracker.changes(), series.seen)
-            sealed = sleeping.snapshot(series, self._journal.page, partition.timeline.packed(name))
+            partition.relist(series)
+            sealed = partition.sealed(series)
         except (MemoryError, OSError):
             raise
         except Exception as error:
@@ -220,7 +224,7 @@ class _Restore:
         self._first_pages.setdefault(name, self._journal.page)
         self._unexamined.pop(name, None)
         self._journal.next_id = max(self._journal.next_id, tracker.next_id)
-        if events:
+        if events or tracker.next_id > first_id:  # what was passed over must not be judged anew
             partition.emit(series, events)
         series.awake = None
         partition.shelf[name] = sleeping.stored(sealed)

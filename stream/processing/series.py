@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from msgspec import Struct
 
-from clubchapo import ChangePoint, Event, RegimeEvent, Tracker
+from clubchapo import ChangePoint, News, RegimeEvent, Tracker
 from stream.decode.readings import LARGEST_EXACT, SOLE_CHANNEL, Cell, Readings
 from stream.processing.channels import LONGEST_CATEGORY, Kinds
 from stream.state.items import State
@@ -98,27 +99,30 @@ class Series(Struct, eq=False, gc=False):
                 cells[position::stride] = column
         return cells
 
-    def examine(self, cells: list[Any]) -> list[Event]:
+    def examine(self, cells: list[Any]) -> Sequence[News]:
         """Gives waiting observations to the tracker, in the form that it takes most quickly."""
         tracker, kinds, stride = self.tracker, self.kinds, len(self.kinds) + 1
         numeric = tracker.channels == tuple(kinds) and set(kinds.values()) == {"number"}
         if numeric and stride == 2 and len(cells) <= 2 * FEW and None not in cells[1::2]:
-            events: list[Event] = []
+            news: list[News] = []
             for at in range(0, len(cells), 2):
-                events += tracker.update(float(cells[at + 1]), cells[at])
-            return events
+                tracker.update(float(cells[at + 1]), cells[at])
+                news += tracker.news
+            return news
         times = cells[::stride]
         timeless = times[0] is None and times.count(None) == len(times)
         if numeric:
             table = np.array(cells, np.float64).reshape(-1, stride)
-            return tracker.update(table[:, 1:], None if timeless else table[:, 0])
+            tracker.update(table[:, 1:], None if timeless else table[:, 0])
+            return tracker.news
         columns: dict[str, Any] = {
             channel: cells[at::stride] if kind == "text" else np.array(cells[at::stride], np.float64)
             for at, (channel, kind) in enumerate(kinds.items(), 1)
         }
-        return tracker.update(columns, None if timeless else np.array(times, np.float64))
+        tracker.update(columns, None if timeless else np.array(times, np.float64))
+        return tracker.news
 
-    def present_state(self, events: list[Event]) -> State:
+    def present_state(self, events: Sequence[News]) -> State:
         """The state after the tracker's latest events. An open incident matters more than blindness."""
         regime = next((event for event in reversed(events) if isinstance(event, RegimeEvent)), None)
         label = regime.label if regime else self.tracker.status().label
@@ -126,11 +130,11 @@ class Series(Struct, eq=False, gc=False):
             return "abnormal"
         return "blind" if self.tracker.blind else "warming" if label is None else "watching"
 
-    def follow(self, events: list[Event]) -> list[ChangePoint]:
+    def follow(self, events: Sequence[News]) -> list[ChangePoint]:
         """Keeps up with the tracker's events, and returns those that first confirm a change."""
         confirmations = []
         for event in events:
-            if isinstance(event, RegimeEvent):
+            if not isinstance(event, ChangePoint):
                 continue
             if event.status != "confirmed":
                 self.confirmed = tuple(number for number in self.confirmed if number != event.id)

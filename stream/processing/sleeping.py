@@ -15,7 +15,7 @@ from typing import Any
 
 import msgspec
 
-from clubchapo import Event, Settings, StateError, Tracker
+from clubchapo import News, Settings, StateError, Tracker
 from stream.decode.readings import Control, Readings, as_readings
 from stream.processing.channels import Kinds
 from stream.processing.series import Series
@@ -28,9 +28,9 @@ ARRAY = b"\xdd"  # MessagePack's mark for an array whose length follows, in four
 _decode_entries = msgspec.msgpack.Decoder(list[Entry]).decode
 
 
-def snapshot(series: Series, page: int, changes: bytes) -> bytes:
+def snapshot(series: Series, page: int, changes: bytes, incidents: bytes) -> bytes:
     """The sealed snapshot of a series that is awake, less any observations that wait."""
-    item = Snapshot(page, series.seen, series.kinds, b"", series.fault)
+    item = Snapshot(page, series.seen, series.kinds, b"", series.fault, incidents=incidents)
     if not series.fault:
         tracker = series.tracker
         item.tracker, item.settings = tracker.to_bytes(), _packed(tracker.settings)
@@ -70,8 +70,8 @@ def read(name: str, form: bytes) -> tuple[Series, list[Entry]]:
     return Series(name, 0, 0, 0, {}, awake=tracker), entries
 
 
-def replay(series: Series, entries: Iterable[Entry]) -> list[Event]:
-    events: list[Event] = []
+def replay(series: Series, entries: Iterable[Entry]) -> list[News]:
+    events: list[News] = []
     cells: list[Any] = []
 
     def examine() -> None:
@@ -82,7 +82,8 @@ def replay(series: Series, entries: Iterable[Entry]) -> list[Event]:
     for entry in entries:
         if isinstance(entry, Rerun | Control):
             examine()
-            events += series.tracker.rerun() if isinstance(entry, Rerun) else series.tracker.mark_normal()
+            (Tracker.rerun if isinstance(entry, Rerun) else Tracker.mark_normal)(series.tracker)
+            events += series.tracker.news
         elif not isinstance(entry, Begin | Forget):
             readings = entry if isinstance(entry, Readings) else as_readings(entry)
             if (kinds := widened(series.kinds, readings)) is not series.kinds:

@@ -1,84 +1,84 @@
-"""The standing change points of a partition's series, readable without waking any."""
+"""The change points or the incidents of a partition's series, readable without waking any."""
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
 
-from clubchapo import ChangePoint
+from clubchapo import ChangePoint, Incident
 
-LINE_OVERHEAD = 300  # bytes that a series takes here besides its change points
+LINE_OVERHEAD = 300  # bytes that a series takes here besides its items
 TRIMMED = 0.9  # of the room, so that trimming is seldom
 
+Item = TypeVar("Item", ChangePoint, Incident)
+
 _encode = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item()).encode
-_decode = msgspec.msgpack.Decoder(list[tuple[float, ChangePoint]]).decode
+_DECODERS: dict[type, msgspec.msgpack.Decoder[list[Any]]] = {
+    ChangePoint: msgspec.msgpack.Decoder(list[tuple[float, ChangePoint]]),
+    Incident: msgspec.msgpack.Decoder(list[tuple[float, Incident]]),
+}
 
 
-class Change(NamedTuple):
-    """`when` is the point's time, or else when it was announced. `ended_by` ends an abnormal one."""
+class Listed(NamedTuple, Generic[Item]):
+    """`when` is the item's time, or else when it was announced."""
 
     series: str
     partition: int
-    point: ChangePoint
-    ended_by: ChangePoint | None
+    item: Item
     when: float
 
 
-class Line(NamedTuple):
+class Line(NamedTuple, Generic[Item]):
+    """One series' items. They begin from `earliest` to `latest`, and the last ends at `reach`."""
+
     latest: float
     earliest: float
-    abnormal: bool
+    reach: float
     series: str
     partition: int
     packed: bytes
-
-    def changes(self) -> Iterator[Change]:
-        end = None
-        for when, point in reversed(_decode(self.packed)):
-            abnormal = point.label == "abnormal"
-            yield Change(self.series, self.partition, point, end if abnormal else None, when)
-            if not abnormal and point.status != "provisional":
-                end = point
+    kind: type[Item]
 
 
-class Timeline:
+class Timeline(Generic[Item]):
     """Past `room` bytes, the series that changed longest ago are left out."""
 
-    def __init__(self, partition: int, room: int) -> None:
+    def __init__(self, kind: type[Item], partition: int, room: int) -> None:
+        self._kind: type[Item] = kind
         self._partition, self.room = partition, room
-        self._lines: dict[str, Line] = {}
+        self._lines: dict[str, Line[Item]] = {}
         self._size = 0
 
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[Line[Item]]:
         return list(self._lines.values())
 
     def packed(self, name: str) -> bytes:
         return self._lines[name].packed if name in self._lines else b""
 
-    def update(self, name: str, points: list[ChangePoint], now: float) -> None:
-        known = {point.id: when for when, point in _decode(packed)} if (packed := self.packed(name)) else {}
-        marks = [(known.get(point.id, now) if point.time is None else point.time, point) for point in points]
+    def of(self, name: str) -> list[Item]:
+        return [item for _, item in _decode(self._kind, self.packed(name))]
+
+    def update(self, name: str, items: list[Item], now: float) -> None:
+        known = {item.id: when for when, item in _decode(self._kind, self.packed(name))}
+        marks = [(known.get(item.id, now) if item.time is None else item.time, item) for item in items]
         self._put(name, marks, _encode(marks))
 
     def restore(self, name: str, packed: bytes) -> None:
-        self._put(name, _decode(packed), packed)
+        self._put(name, _decode(self._kind, packed), packed)
 
     def forget(self, name: str) -> None:
         if (line := self._lines.pop(name, None)) is not None:
             self._size -= len(line.packed) + LINE_OVERHEAD
 
-    def _put(self, name: str, marks: list[tuple[float, ChangePoint]], packed: bytes) -> None:
+    def _put(self, name: str, marks: list[tuple[float, Item]], packed: bytes) -> None:
         self.forget(name)
         if marks:
-            times, abnormal = (
-                [when for when, _ in marks],
-                any(point.label == "abnormal" for _, point in marks),
-            )
-            self._lines[name] = Line(max(times), min(times), abnormal, name, self._partition, packed)
+            times, reach = [when for when, _ in marks], max(_reach(*mark) for mark in marks)
+            self._lines[name] = Line(max(times), min(times), reach, name, self._partition, packed, self._kind)
             self._size += len(packed) + LINE_OVERHEAD
         if self._size > self.room:
             for line in sorted(self._lines.values()):
@@ -86,33 +86,34 @@ class Timeline:
                     self.forget(line.series)
 
 
-def changes(
-    lines: Iterable[Line], start: float | None, end: float | None, limit: int, provisional: bool
-) -> list[Change]:
-    """The newest between two times. If either is given, one with no time of its own is left out."""
+def newest(
+    lines: Iterable[Line[Item]],
+    start: float | None,
+    end: float | None,
+    limit: int,
+    wanted: Callable[[Item], bool] = lambda _: True,
+) -> list[Listed[Item]]:
+    """The newest between two times. If either is given, one with no time of its own is left out.
+
+    Only the lines that can hold one of the newest are decoded.
+    """
     low, high = -math.inf if start is None else start, math.inf if end is None else end
-
-    def wanted(change: Change) -> bool:
-        placed = change.point.time is not None or (start is None and end is None)
-        return placed and low <= change.when <= high and (provisional or change.point.status != "provisional")
-
-    return _newest([line for line in lines if line.latest >= low and line.earliest <= high], wanted, limit)
-
-
-def incidents(lines: Iterable[Line], limit: int) -> list[Change]:
-    def wanted(change: Change) -> bool:
-        return change.point.label == "abnormal" and change.point.status != "provisional"
-
-    return _newest([line for line in lines if line.abnormal], wanted, limit)
-
-
-def _newest(lines: list[Line], wanted: Callable[[Change], bool], limit: int) -> list[Change]:
-    """Only the lines that can hold one of the newest are decoded."""
-    best: list[tuple[float, str, int, Change]] = []
-    for line in sorted(lines, key=lambda line: line.latest, reverse=True) if limit else ():
+    within = [line for line in lines if line.reach >= low and line.earliest <= high]
+    best: list[tuple[float, str, int, Listed[Item]]] = []
+    for line in sorted(within, key=lambda line: line.latest, reverse=True) if limit else ():
         if len(best) == limit and line.latest <= best[0][0]:
             break
-        for change in filter(wanted, line.changes()):
-            push = heapq.heappush if len(best) < limit else heapq.heappushpop
-            push(best, (change.when, change.series, change.point.id, change))
+        for when, item in _decode(line.kind, line.packed):
+            placed = item.time is not None or (start is None and end is None)
+            if placed and low <= _reach(when, item) and when <= high and wanted(item):
+                push = heapq.heappush if len(best) < limit else heapq.heappushpop
+                push(best, (when, line.series, item.id, Listed(line.series, line.partition, item, when)))
     return [found[-1] for found in sorted(best, key=lambda found: found[:3], reverse=True)]
+
+
+def _reach(when: float, item: ChangePoint | Incident) -> float:
+    return max(when, item.end_time or when) if isinstance(item, Incident) else when
+
+
+def _decode(kind: type[Item], packed: bytes) -> list[tuple[float, Item]]:
+    return _DECODERS[kind].decode(packed) if packed else []

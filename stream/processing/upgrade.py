@@ -6,24 +6,30 @@ detector holds at the end of them, and a consumer does not yet know, is publishe
 
 from __future__ import annotations
 
-from clubchapo import ChangePoint, Event, RegimeEvent
+from clubchapo import News, RegimeEvent
 from stream.processing.series import Series
 from stream.processing.sleeping import replay
 from stream.state.items import Entry
 
 
-def catch_up(series: Series, entries: list[Entry]) -> list[Event]:
-    """The news: revisions of change points that were published, and the present regime if it differs."""
+def catch_up(series: Series, entries: list[Entry]) -> list[News]:
+    """The news of what was published before or is open now, and the present regime if it differs."""
     tracker = series.tracker
-    before, published = tracker.status(), {point.id for point in tracker.changes()}
-    events = replay(series, entries)
-    after = tracker.status()
-    # The earlier detector took about `min_segment` to call a change. One that it let pass stays normal.
-    passed = after.count - (after.last_change_index or 0) > tracker.resolved.min_segment
-    if after.label == "abnormal" != before.label and passed:
-        events += tracker.accept()
-    regimes = [event for event in events if isinstance(event, RegimeEvent)][-1:]
-    regimes = [regime for regime in regimes if regime.label != before.label]
-    wanted = published | {regime.change_id for regime in regimes}
-    points = {event.id: event for event in events if isinstance(event, ChangePoint) and event.id in wanted}
-    return [*points.values(), *regimes]
+    label = tracker.status().label
+    known = {point.id for point in tracker.changes()} | {incident.id for incident in tracker.incidents()}
+    news = replay(series, entries)
+    # An earlier detector took up to `min_segment` to call a change. One that it let pass stays normal.
+    # That cannot be done for a series that was abnormal already, as it would accept the known fault too.
+    starts = [incident.index for incident in tracker.incidents() if incident.end is None]
+    if label != "abnormal" and starts and tracker.count - max(starts) > tracker.resolved.min_segment:
+        tracker.accept()
+        news += tracker.news
+    regime = next((event for event in reversed(news) if isinstance(event, RegimeEvent)), None)
+    if regime is not None and regime.label == label:
+        regime = None
+    wanted = known | {incident.id for incident in tracker.incidents() if incident.end is None}
+    if regime is not None and regime.change_id is not None:
+        wanted.add(regime.change_id)
+    return [
+        event for event in news if (event is regime if isinstance(event, RegimeEvent) else event.id in wanted)
+    ]

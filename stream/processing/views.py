@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from clubchapo import ChangePoint, History, Signal, Status, format_time
+from clubchapo import ChangePoint, History, Incident, Signal, Status, format_time
 from stream.processing.processor import Processor
 from stream.processing.series import Series
 from stream.processing.thinning import Buckets, envelope
-from stream.processing.timeline import Change
+from stream.processing.timeline import Listed
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -52,6 +52,7 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
         present = status(processor, series)
         summary, tracker = _summary(series, present), None if series.fault else series.tracker
         changes, segments = (tracker.changes(), tracker.segments()) if tracker else ([], [])
+        troubles = tracker.incidents() if tracker else []
         signal = tracker.recent() if tracker and points else None
         first_time = _first_time(series, present) if tracker else None
         settings, window = (vars(tracker.settings), tracker.resolved.window) if tracker else (None, None)
@@ -72,6 +73,7 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
             for part in segments
         ],
         "changes": [change.to_dict(name) for change in changes],
+        "incidents": [incident.to_dict(name) for incident in troubles],
     }
     return detail if signal is None else detail | {"signal": _thinned(signal, points)}
 
@@ -106,7 +108,7 @@ def history(
 
 
 def incidents(processor: Processor, limit: int) -> list[dict[str, Any]]:
-    return [_incident(change) for change in processor.incidents(limit)]
+    return [_incident(listed) for listed in processor.incidents(limit)]
 
 
 def recency(incident: dict[str, Any]) -> tuple[float, str]:
@@ -114,23 +116,29 @@ def recency(incident: dict[str, Any]) -> tuple[float, str]:
     return -incident["order"], incident["id"]
 
 
-def changes(
+def marks(
     processor: Processor,
     name: str | None,
     start: float | None = None,
     end: float | None = None,
     provisional: bool = True,
     limit: int = 1000,
-) -> list[tuple[str, ChangePoint]] | None:
-    """One series' standing change points, or None if it is unknown; or all series' newest in a range."""
+) -> list[tuple[str, ChangePoint | Incident]] | None:
+    """One series' change points and incidents, or None if it is unknown; or all series' newest in a range."""
     if name is None:
-        return [(change.series, change.point) for change in processor.changes(start, end, limit, provisional)]
+        reaching = processor.incidents(limit, start, end)
+        if start is not None:  # an incident that reaches into the range brings its change point along
+            start = min([start, *(one.when for one in reaching)])
+        points = processor.changes(start, end, limit, provisional)
+        return [*((one.series, one.item) for one in points), *((one.series, one.item) for one in reaching)]
     with processor.lock:
         series = processor.find(name)
         if series is None:
             return None
         processor.settle(series)
-        return [] if series.fault else [(name, change) for change in series.tracker.changes()]
+        tracker = series.tracker  # which is blank if the series is quarantined
+        found: list[ChangePoint | Incident] = [*tracker.changes(), *tracker.incidents()]
+        return [(name, mark) for mark in found]
 
 
 def status(processor: Processor, series: Series) -> Status:
@@ -163,16 +171,17 @@ def _summary(series: Series, present: Status) -> dict[str, Any]:
     }
 
 
-def _incident(change: Change) -> dict[str, Any]:
-    end = change.ended_by
+def _incident(listed: Listed[Incident]) -> dict[str, Any]:
+    incident = listed.item
     return {
         "time": None,
-        **change.point.to_dict(change.series),
-        "partition": change.partition,
-        "ongoing": end is None,
-        "end_index": None if end is None else end.index,
-        "end_time": None if end is None else _time(end.time),
-        "order": change.when,
+        "end_time": None,
+        **incident.to_dict(listed.series),
+        "label": "abnormal",
+        "partition": listed.partition,
+        "ongoing": incident.end is None,
+        "end_index": incident.end,
+        "order": listed.when,
     }
 
 

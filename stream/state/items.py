@@ -66,7 +66,7 @@ class Snapshot(Struct, omit_defaults=True):
     """A series as it was after the page numbered `page`. `fault` is why its tracker failed, if it did.
 
     The fields after that came with format 2. They let a restore list a series without reading its tracker.
-    `settings` and `changes` are MessagePack.
+    `incidents` came with format 3. It is MessagePack, as are `settings` and `changes`.
     """
 
     page: Count
@@ -81,6 +81,7 @@ class Snapshot(Struct, omit_defaults=True):
     stale: bool = False
     silenced_until: Time | None = None
     silence_lapses: float | None = None
+    incidents: bytes = b""
 
 
 Item = TypeVar("Item", Page, Snapshot)

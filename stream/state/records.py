@@ -23,7 +23,7 @@ import zstandard
 from clubchapo import StateError
 
 MAGIC = b"CLST"
-VERSION = 2
+VERSION = 3
 HEAD = struct.Struct("<4sHII")
 CHUNK_BYTES = 512 * 1024  # half of Kafka's default limit, which leaves room for the key and the batch
 COMPRESSION_LEVEL = 1  # higher levels save a few percent of a tracker's bytes, for twice the time

@@ -3,18 +3,18 @@
 import json
 from dataclasses import replace
 
-from clubchapo import Cause, ChangePoint, RegimeEvent, format_time
+from clubchapo import Cause, ChangePoint, Incident, RegimeEvent, format_time
 
 START = 1_773_051_273
 CAUSE = Cause("flow", "level", 32.1, 30.6)
 
 
 class Announcer:
-    """One series. Each method returns the messages of one rerun."""
+    """One series. Each method returns a rerun's messages. An `earlier` release has no incident events."""
 
-    def __init__(self, series="pump"):
+    def __init__(self, series="pump", earlier=False):
         self.series, self.now, self.normal, self.next_id = series, 0, 0, 1
-        self.changes = {}
+        self.changes, self.open, self.earlier = {}, {}, earlier
 
     def warm_up(self):
         self.now += 600
@@ -26,16 +26,28 @@ class Announcer:
     def fail(self, regime=1):
         return self._add(regime, "confirmed") + self._announce()
 
-    def recover(self):
-        return self.fail(self.normal)
+    def recover(self, reason="recovered"):
+        """Every open incident ends."""
+        messages = self._add(self.normal, "confirmed") + self._close(reason, self.now - 200)
+        return messages + self._announce(None if reason == "recovered" else reason)
+
+    def end(self, number, reason="recovered"):
+        """One incident ends."""
+        if list(self.open) == [number]:
+            return self.recover(reason)
+        self.now += 50
+        return self._close(reason, self.now - 10, [number])
+
+    def explain(self, number, *causes):
+        self.now += 50
+        return self._tell(self.open[number], cause=causes)
 
     def worsen(self):
         """Another fault while the series is abnormal, which has no regime event."""
         return self._add(1 - self.normal, "confirmed")
 
     def accept(self):
-        change, regime = self.recover()
-        return [change, json.dumps(json.loads(regime) | {"reason": "accept"}).encode()]
+        return self.recover("accept")
 
     def silence(self):
         return self._notify("silence", until=format_time(START + self.now + 3600))
@@ -52,22 +64,19 @@ class Announcer:
 
     def move(self, number):
         self.now += 50
-        return self._revise(number, index=self.changes[number].index + 20)
+        index = self.changes[number].index + 20
+        messages = self._revise(number, index=index)
+        return messages + (self._tell(self.open[number], index=index) if number in self.open else [])
 
     def incident(self):
         return self.warm_up() + self.fail() + self.recover()
 
-    def retract(self, *ids, instead=None):
-        """With `instead`, the same rerun confirms another change into that regime."""
+    def retract(self, *ids):
         self.now += 50
         before = self._present()[0]
         messages = [message for number in ids for message in self._revise(number, status="retracted")]
-        messages += [] if instead is None else self._add(instead, "confirmed", later=0)
+        messages += self._close("retracted", self.now, [number for number in ids if number in self.open])
         return messages + (self._announce() if self._present()[0] != before else [])
-
-    def relabel(self, number, regime):
-        self.now += 50
-        return self._revise(number, regime=regime, label=self._label(regime)) + self._announce()
 
     def finalise(self):
         return [
@@ -77,12 +86,11 @@ class Announcer:
     def mark_normal(self):
         self.normal = self._present()[0]
         unsettled = [change for change in self._standing() if change.status != "final"]
-        return [
-            m for c in unsettled for m in self._revise(c.id, label=self._label(c.regime))
-        ] + self._announce()
+        relabelled = [m for c in unsettled for m in self._revise(c.id, label=self._label(c.regime))]
+        return self._close("mark_normal", self.now) + relabelled + self._announce()
 
     def reset(self):
-        messages = self.finalise()
+        messages = self._close("reset", self.now) + self.finalise()
         self.now, self.normal, self.changes = 0, 0, {}
         return messages + self.warm_up()
 
@@ -93,13 +101,28 @@ class Announcer:
         last = (self._standing() or [None])[-1]
         return (last.regime, last.id, last.index, last.time) if last else (0, None, 0, START)
 
-    def _add(self, regime, status, later=1000):
-        self.now += later
+    def _add(self, regime, status):
+        self.now += 1000
         index, number, self.next_id = self.now - 200, self.next_id, self.next_id + 1
         place = (index, START + index, self.now, START + self.now)
         regimes = (self._present()[0], regime, self._label(regime))
         self.changes[number] = ChangePoint(number, 1, status, *place, *regimes, 11.2, (CAUSE,))
-        return self._publish(self.changes[number])
+        messages = self._publish(self.changes[number])
+        if status == "confirmed" and regime != self.normal:
+            messages += self._tell(Incident(number, 0, *place, ("flow",), 11.2, (CAUSE,), 0, None))
+        return messages
+
+    def _close(self, reason, end, numbers=None):
+        ending = {"reason": reason, "end": end, "end_time": START + end}
+        numbers = list(reversed(self.open)) if numbers is None else numbers
+        return [message for number in numbers for message in self._tell(self.open[number], **ending)]
+
+    def _tell(self, incident, **fields):
+        now = {"revised_index": self.now, "revised_time": START + self.now}
+        self.open[incident.id] = incident = replace(incident, revision=incident.revision + 1, **now, **fields)
+        if incident.end is not None:
+            del self.open[incident.id]
+        return [] if self.earlier else self._publish(incident)
 
     def _revise(self, number, **fields):
         change = self.changes[number]
@@ -111,9 +134,11 @@ class Announcer:
         self.changes[number] = replace(change, **fields)
         return self._publish(self.changes[number])
 
-    def _announce(self):
+    def _announce(self, reason=None):
         regime, *start = self._present()
-        return self._publish(RegimeEvent(regime, self._label(regime), *start, self.now, START + self.now))
+        return self._publish(
+            RegimeEvent(regime, self._label(regime), *start, self.now, START + self.now, reason)
+        )
 
     def _label(self, regime):
         return "normal" if regime == self.normal else "abnormal"

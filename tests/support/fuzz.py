@@ -77,7 +77,7 @@ def spliced(raw, draw):
 def read_everything(rig):
     reply(views.list_series(rig.processor, "", 0, 100))
     reply([views.describe(rig.processor, name, 50) for name in rig.processor.names(0)])
-    reply(to_annotations(views.changes(rig.processor, None), None, None, True))
+    reply(to_annotations(views.marks(rig.processor, None), None, None, True))
     generate_latest(Metrics(rig.processor, 10).registry)
 
 

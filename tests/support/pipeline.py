@@ -13,7 +13,7 @@ from kafka.admin import ConfigResource, ConfigResourceType
 from kafka.errors import KafkaError
 from kafka.protocol.consumer import OffsetSpec
 
-from clubchapo import Settings, Tracker
+from clubchapo import Settings
 from stream.http.options import HttpOptions
 from stream.kafka import clients
 from stream.kafka.errors import UnavailableError
@@ -22,6 +22,7 @@ from stream.kafka.options import Connection, KafkaOptions
 from stream.kafka.service import KafkaService
 from stream.kafka.topics import ensure_topic, find_topic, topic_config
 from stream.processing.options import ProcessingOptions
+from tests.support.processing import news_of
 from tests.support.waiting import PATIENCE, wait_until
 
 MIN_SEGMENT = 30
@@ -51,8 +52,8 @@ class Sensors:
     def expected(self, settings=SETTINGS):
         events = {}
         for name, values in self.values.items():
-            found = Tracker.from_settings(settings).update(values, FIRST_TIME + np.arange(len(values)))
-            events[name] = json.loads(json.dumps([event.to_dict(name) for event in found]))
+            found = news_of(name, values, FIRST_TIME + np.arange(len(values)), settings)
+            events[name] = json.loads(json.dumps(found))
         assert any(event["type"] == "change_point" for found in events.values() for event in found)
         return events
 

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from clubchapo import Settings
+from clubchapo import Settings, Tracker
 from stream.decode.readings import Message
 from stream.embedded.options import EmbeddedOptions
 from stream.embedded.service import EmbeddedService
@@ -29,6 +29,13 @@ def step(seed=0, after=300):
 
 def observations(name, values, start=START):
     return [{"series": name, "time": start + index, "value": value} for index, value in enumerate(values)]
+
+
+def news_of(name, values, times=None, settings=SETTINGS):
+    """What a service should publish of a series: all that an undisturbed tracker has to tell."""
+    tracker = Tracker.from_settings(settings)
+    tracker.update(values, times)
+    return [event.to_dict(name) for event in tracker.news]
 
 
 def message(content, key=None, timestamp=None):

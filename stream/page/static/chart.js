@@ -152,7 +152,7 @@ function fillBetween(plot, low, high, fillStyle, strokeStyle) {
   ctx.restore();
 }
 
-function markChanges(plot, { series, range: [first, last], change: focus }) {
+function markChanges(plot, { series, range: [first, last], focus }) {
   const { ctx, bbox } = plot;
   ctx.save();
   for (const { id, index, status } of series.changes.filter((each) => first <= each.index && each.index <= last)) {

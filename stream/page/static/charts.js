@@ -25,7 +25,7 @@ export class Charts {
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => this.#load(), SETTLE_MS);
   });
-  #subject = null; // the series, the change in focus, and whether that was asked for
+  #subject = null; // the series, the incident or change in focus, and whether that was asked for
   #history = null;
   #request = null;
   #loading = false;
@@ -45,38 +45,38 @@ export class Charts {
     steer(this.viewport);
   }
 
-  show(series, change, asked) {
+  show(series, focus, asked) {
     const before = this.#subject?.series;
     if (series.name !== before?.name || series.count < before.count) {
       this.#history = this.#request = null;
       this.viewport.release();
     }
-    this.#subject = { series, change, asked };
+    this.#subject = { series, focus, asked };
     this.#draw();
     this.#load();
   }
 
   #fit() {
-    const { series, change, asked } = this.#subject;
+    const { series, focus, asked } = this.#subject;
     const first = this.#history?.first ?? 0;
     const last = Math.max(series.count - 1, first + 1);
     let automatic = [last - series.window, last];
-    if (change && (asked || series.state === "abnormal")) {
-      const end = ending(series, change)?.index ?? last;
-      const context = Math.max(end - change.index, LEAST_CONTEXT);
-      automatic = [change.index - 2 * context, Math.min(end + context, last)];
+    if (focus && (asked || series.state === "abnormal")) {
+      const end = ending(series, focus)?.index ?? last;
+      const context = Math.max(end - focus.index, LEAST_CONTEXT);
+      automatic = [focus.index - 2 * context, Math.min(end + context, last)];
     }
     this.viewport.fit([first, last], automatic);
   }
 
   /** Fetches what is in view, and half as much on each side to pan into. One request is out at a time. */
   async #load() {
-    const { series, change } = this.#subject;
+    const { series, focus } = this.#subject;
     if (this.#loading || !series.count) return;
     this.#fit();
     const [start, end] = this.viewport.range;
     const margin = (end - start) / 2;
-    const leading = this.#expanded === series.name ? [] : channelsInOrder(series, change).slice(0, CHANNELS_AT_FIRST);
+    const leading = this.#expanded === series.name ? [] : channelsInOrder(series, focus).slice(0, CHANNELS_AT_FIRST);
     const query = [
       ["series", series.name],
       ["start", Math.max(0, Math.floor(start - margin))],
@@ -84,7 +84,7 @@ export class Charts {
       ["points", Math.max(2, (leading.length ? 2 : 1) * byId("series").clientWidth)],
       ...leading.map((name) => ["channel", name]),
     ];
-    const request = JSON.stringify([query, series.count, series.changes.at(-1)]);
+    const request = JSON.stringify([query, series.count, series.changes.at(-1), focus?.revision]);
     if (request === this.#request) return;
     [this.#request, this.#loading] = [request, true];
     const { answer, problem } = await ask("v1/history", query);
@@ -101,11 +101,11 @@ export class Charts {
     const width = byId("charts").clientWidth;
     if (!width) return;
     this.#fit();
-    const { series, change } = this.#subject;
+    const { series, focus } = this.#subject;
     const range = this.viewport.range;
     const rows = [history.index.findIndex((at) => at >= range[0]), history.index.findLastIndex((at) => at <= range[1]) + 1];
-    const scene = { series, change, history, range, rows };
-    const order = channelsInOrder(series, change);
+    const scene = { series, focus, history, range, rows };
+    const order = channelsInOrder(series, focus);
     const rank = ({ name }) => (order.includes(name) ? order.indexOf(name) : order.length);
     const drawings = history.channels.toSorted((a, b) => rank(a) - rank(b)).map((channel) => drawing(channel, scene));
     const gutter = Math.max(...drawings.map((each) => gutterFor(scene, each)));
@@ -140,10 +140,10 @@ export class Charts {
   }
 }
 
-function drawing(channel, { series, change, history }) {
+function drawing(channel, { series, focus, history }) {
   const { name, rate } = channel;
-  const cause = change?.cause.filter((each) => each.channel === name) ?? [];
-  const why = cause.length ? causes({ ...change, cause }).replace(`${name} `, (text, at) => (at ? text : "")) : "";
+  const cause = focus?.cause.filter((each) => each.channel === name) ?? [];
+  const why = cause.length ? causes({ ...focus, cause }).replace(`${name} `, (text, at) => (at ? text : "")) : "";
   const unit = rate ? `per ${history.time ? "second" : "observation"}` : "";
   return { ...channel, unit, why, ...traces(channel, history.index, series.changes) };
 }

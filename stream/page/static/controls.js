@@ -13,8 +13,8 @@ const QUESTIONS = {
     verb: "Accept",
     confirm: "Accept as normal",
     effect:
-      "The way it behaves now becomes normal too, and what was normal before stays so. The incident closes " +
-      "and stays in the record. Nobody will be called for this behaviour again.",
+      "The way it behaves now becomes normal too, and what was normal before stays so. Its open incidents close " +
+      "and stay in the record. Nobody will be called for this behaviour again.",
   }),
   reset: () => ({
     verb: "Reset",
@@ -29,7 +29,7 @@ const QUESTIONS = {
     effect: until
       ? `Nobody is called for what is detected before ${moment(until)}, by the observations' own times. ` +
         "Detection and events go on, and if it is still abnormal then, the call is made."
-      : "Calls are made again. If it is abnormal now, that includes the present incident.",
+      : "Calls are made again. If it is abnormal now, that includes its open incidents.",
   }),
 };
 

@@ -1,11 +1,11 @@
-// One series: its state in words, its signal and its changes.
+// One series: its state in words, its signal, its incidents and its changes.
 
 import { Charts } from "./charts.js";
 import { Controls } from "./controls.js";
-import { byId, element, fill, linkTo, pill, pills } from "./dom.js";
+import { byId, element, fill, linkTo, pill, pills, toned } from "./dom.js";
 import { Feed } from "./feed.js";
-import { changeInFocus, conditions, headline, lasted } from "./story.js";
-import { ago, causes, count, number, place, plural } from "./words.js";
+import { conditions, headline, incidentsOf, inFocus, lasted, madeNormal } from "./story.js";
+import { ago, causes, count, ended, number, place, plural } from "./words.js";
 
 const WHY_UNKNOWN = {
   unknown_series: "There is no such series. It may have expired, or not have sent anything yet.",
@@ -31,7 +31,7 @@ export class SeriesDetail {
     });
   }
 
-  /** `at` is the index of the change to look at, or null for the present. */
+  /** `at` is the index of the incident or change to look at, or null for the present. */
   choose(name, at) {
     [this.name, this.#at, this.#fresh] = [name, at, true];
     this.#feed.refresh();
@@ -44,20 +44,22 @@ export class SeriesDetail {
       fill(byId("unknown-name"), this.name);
       return fill(byId("unknown-why"), WHY_UNKNOWN[series.error]);
     }
-    const change = changeInFocus(series, this.#at);
+    const focus = inFocus(series, this.#at);
     fill(byId("name"), series.name);
     fill(byId("state"), ...pills(series, series.current));
-    fill(byId("headline"), headline(series, change));
+    fill(byId("headline"), ...headline(series, focus).map((words) => element("p", "", words)));
     fill(byId("facts"), facts(series, now).join(" · "));
     fill(byId("conditions"), ...conditions(series, now).map((words) => element("li", "", words)));
     showNotes(series, this.#fresh);
-    showChanges(series, this.#at === null ? null : change);
+    const chosen = this.#at === null ? null : focus;
+    showIncidents(series, chosen);
+    showChanges(series, chosen);
     this.#controls.show(series, now);
     if (this.#fresh) {
       this.#charts.viewport.release();
       for (const scroller of [document.querySelector("main"), window]) scroller.scrollTo(0, 0);
     }
-    this.#charts.show(series, change, this.#at !== null);
+    this.#charts.show(series, focus, this.#at !== null);
     this.#fresh = false;
   }
 }
@@ -83,23 +85,38 @@ function showNotes({ notes, state }, fresh) {
   fill(list, ...notes.map((note) => element("li", "", note)));
 }
 
-function showChanges(series, chosen) {
-  const { name, changes } = series;
-  byId("no-changes").hidden = changes.length > 0;
-  byId("changes").hidden = changes.length === 0;
-  const rows = changes.toReversed().map((change) => {
-    const link = element("a", "", place(change.time, change.index));
-    link.href = linkTo(name, change.index);
-    return element(
-      "tr",
-      change === chosen ? "chosen" : "",
-      element("td", "", link),
-      element("td", "", pill(change)),
-      element("td", "", change.status === "provisional" ? "" : lasted(series, change)),
-      element("td", "", element("span", `status ${change.status}`, change.status)),
-      element("td", "cause", causes(change)),
-      element("td", "number", number(change.score)),
-    );
+function showIncidents(series, chosen) {
+  const rows = incidentsOf(series).map((incident) => {
+    const open = incident.status === "open";
+    const outcome = toned(element("span", "pill", open ? "ongoing" : ended(incident).word), open ? "abnormal" : "muted");
+    if (!open) outcome.title = ended(incident).sentence;
+    return row(series, incident, chosen, [outcome, lasted(series, incident)], causes(incident), incident.score);
   });
+  byId("series-incidents").hidden = rows.length === 0;
+  fill(byId("series-incidents").querySelector("tbody"), ...rows);
+}
+
+function showChanges(series, chosen) {
+  const rows = series.changes.toReversed().map((change) => {
+    const kept = madeNormal(series, change);
+    const span = change.status === "provisional" ? "" : lasted(series, change);
+    const cells = [pill(change), span, element("span", `status ${change.status}`, change.status)];
+    if (kept) return row(series, change, chosen, cells, `${causes(kept)}. ${ended(kept).sentence}`, null);
+    return row(series, change, chosen, cells, causes(change), change.score);
+  });
+  byId("no-changes").hidden = rows.length > 0;
+  byId("changes").hidden = rows.length === 0;
   fill(byId("changes").tBodies[0], ...rows);
+}
+
+function row({ name }, { id, time, index }, chosen, cells, cause, score) {
+  const link = element("a", "", place(time, index));
+  link.href = linkTo(name, index);
+  return element(
+    "tr",
+    id === chosen?.id ? "chosen" : "",
+    ...[link, ...cells].map((cell) => element("td", "", cell)),
+    element("td", "cause", cause),
+    element("td", "number", score === null ? "" : number(score)),
+  );
 }

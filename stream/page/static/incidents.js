@@ -2,7 +2,7 @@
 
 import { byId, element, fill, linkTo, toned } from "./dom.js";
 import { Feed } from "./feed.js";
-import { causes, length, place } from "./words.js";
+import { causes, ended, length, place } from "./words.js";
 
 const MOST = 100;
 
@@ -25,7 +25,8 @@ const mark = (link) => link.setAttribute("aria-current", link.hash === location.
 
 function row(incident) {
   const { series, time, index, ongoing, end_time: endTime, end_index: endIndex } = incident;
-  const standing = ongoing ? "ongoing" : length(incident, { time: endTime, index: endIndex });
+  const how = (incident.reason ?? "recovered") === "recovered" ? "" : `, ${ended(incident).word}`;
+  const standing = ongoing ? "ongoing" : length(incident, { time: endTime, index: endIndex }) + how;
   const link = element(
     "a",
     "incident",

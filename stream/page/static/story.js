@@ -1,42 +1,64 @@
-// What a series' changes add up to: the one that matters, and its state in sentences.
+// What a series' incidents and changes add up to: the one that matters, and its state in sentences.
 
-import { ago, causes, length, moment, place } from "./words.js";
+import { ago, causes, ended, length, moment, place } from "./words.js";
 
 const CAUSES_IN_HEADLINE = 2;
 
 const standing = ({ changes }) => changes.filter(({ status }) => status !== "provisional");
+const isIncident = ({ type }) => type === "incident";
 
-/** The change at or nearest to an index; with none given, the latest incident, or else the latest change. */
-export function changeInFocus(series, at) {
-  const changes = standing(series);
-  if (at !== null) return series.changes.toSorted((a, b) => Math.abs(a.index - at) - Math.abs(b.index - at))[0];
-  return changes.findLast(({ label }) => label === "abnormal") ?? changes.at(-1);
+/** Newest first. An instance that has yet to be upgraded lists none. */
+export const incidentsOf = ({ incidents = [] }) => incidents.toReversed();
+
+const openIncidents = (series) => incidentsOf(series).filter(({ status }) => status === "open");
+
+/** The incident or change nearest to an index; with none given, the latest open incident, or else the latest. */
+export function inFocus(series, at) {
+  const incidents = incidentsOf(series);
+  if (at === null) return openIncidents(series)[0] ?? incidents[0] ?? standing(series).at(-1);
+  return [...incidents, ...series.changes].toSorted((a, b) => Math.abs(a.index - at) - Math.abs(b.index - at))[0];
 }
 
-/** The change that ended the stretch which another began, if one has. */
-export const ending = (series, change) => standing(series).find(({ index }) => index > change.index);
-
-export function lasted(series, change) {
-  const end = ending(series, change);
-  return end ? length(change, end) : `${length(change, { time: series.last_time, index: series.count })} so far`;
+/** Where an incident ended, or where the segment that a change began did, if it has. */
+export function ending(series, focus) {
+  if (!isIncident(focus)) return standing(series).find(({ index }) => index > focus.index);
+  return focus.status === "open" ? undefined : { index: focus.end, time: focus.end_time };
 }
 
-/** The names of the channels: those that the change names, then those of the other changes, then the rest. */
-export function channelsInOrder(series, change) {
-  const named = [change, ...series.changes.toReversed()].flatMap((each) => each?.cause ?? []);
+export function lasted(series, focus) {
+  const end = ending(series, focus);
+  return end ? length(focus, end) : `${length(focus, { time: series.last_time, index: series.count })} so far`;
+}
+
+/** The incident that a change ended by making it normal, though the series itself did not change there. */
+export function madeNormal(series, { index, label }) {
+  const kept = ({ end, reason }) => end === index && ["accept", "settled"].includes(reason);
+  return label === "normal" ? incidentsOf(series).find(kept) : undefined;
+}
+
+/** The names of the channels: those in focus, those of open incidents, those of other changes, then the rest. */
+export function channelsInOrder(series, focus) {
+  const named = [focus, ...openIncidents(series), ...series.changes.toReversed()].flatMap((each) => each?.cause ?? []);
   return [...new Set([...named.flatMap(({ channel, other }) => [channel, other ?? channel]), ...series.channels])];
 }
 
-export function headline(series, change) {
-  if (series.state === "quarantined") return "Its stored state cannot be used, so its observations are refused.";
-  if (series.state === "blind") return "Observations arrive, but no channel can be watched, so no change would be seen.";
-  if (series.state === "warming") return "Learning what is normal. No change is reported until that is done.";
-  if (!change) return "No confirmed change.";
-  const [when, why] = [place(change.time, change.index), causes(change, CAUSES_IN_HEADLINE)];
-  if (change.label !== "abnormal" || change.status === "provisional") return `Changed at ${when}: ${why}.`;
-  if (ending(series, change)?.label === "abnormal") return `An incident at ${when}, which another followed: ${why}.`;
-  if (ending(series, change)) return `An incident at ${when} lasted ${lasted(series, change)}: ${why}.`;
-  return `Since ${when}: ${why}.`;
+/** A sentence for each open incident, newest first, and then one for what is in focus if it is something else. */
+export function headline(series, focus) {
+  if (series.state === "quarantined") return ["Its stored state cannot be used, so its observations are refused."];
+  if (series.state === "blind") return ["Observations arrive, but no channel can be watched, so no change would be seen."];
+  if (series.state === "warming") return ["Learning what is normal. No change is reported until that is done."];
+  if (!focus) return ["No confirmed change."];
+  return [...new Set([...openIncidents(series), focus])].map((each) => sentence(series, each));
+}
+
+function sentence(series, focus) {
+  const [when, why] = [place(focus.time, focus.index), causes(focus, CAUSES_IN_HEADLINE)];
+  if (!isIncident(focus)) {
+    const kept = madeNormal(series, focus);
+    return kept ? sentence(series, kept) : `Changed at ${when}: ${why}.`;
+  }
+  if (focus.status === "open") return `Since ${when}: ${why}.`;
+  return `An incident at ${when} lasted ${lasted(series, focus)}: ${why}. ${ended(focus).sentence}`;
 }
 
 /** What keeps the series from being watched, or its people from being called. */

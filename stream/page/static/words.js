@@ -84,3 +84,18 @@ export function length(from, to) {
   const [unit, size] = UNITS.find(([, each]) => seconds >= 2 * each) ?? UNITS.at(-1);
   return plural(Math.round(seconds / size), unit);
 }
+
+const ENDINGS = {
+  recovered: ["recovered", "It recovered."],
+  settled: ["settled", "The shift lasted but was modest, so it became normal by itself."],
+  accept: ["accepted", "It was accepted as normal."],
+  mark_normal: ["marked normal", "It was marked as the normal regime."],
+  retracted: ["retracted", "With more data, it did not stand."],
+  superseded: ["superseded", "It was closed to make room for newer incidents."],
+};
+
+/** How a closed incident ended, in a word and in a sentence. */
+export function ended({ reason }) {
+  const [word, sentence] = ENDINGS[reason] ?? ["closed", "It was closed."];
+  return { word, sentence };
+}

@@ -9,6 +9,7 @@ import httpx
 import pytest
 from prometheus_client import CollectorRegistry
 
+from clubchapo import Cause
 from stream.alerts.courier import Courier
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
@@ -109,6 +110,13 @@ def test_incidents_outlast_the_resolve_timeout_and_restarts_of_both_and_then_res
         assert alertmanager.firing() == []
         wait_until(lambda: alertmanager.notified() == ["resolved"] * 3, "three resolutions")
         assert alertmanager.firing() == []
+
+
+def test_reminders_say_what_is_wrong_now(alertmanager):
+    pump = Announcer()
+    with alertmanager.told(pump.fail() + pump.explain(1, Cause("heat", "level", 20, 90))):
+        wait_until(lambda: "heat: level rose" in json.dumps(alertmanager.firing()), "the revised reminder")
+    assert len(alertmanager.firing()) == 1
 
 
 def test_neither_the_observations_times_nor_a_fast_clock_decide_when_an_alert_ends(alertmanager, monkeypatch):

@@ -169,10 +169,10 @@ def test_progress_that_cannot_be_stored_is_stored_later(serving, receiver, level
 
 def test_newer_state_stops_the_service_and_is_left_alone(serving, state):
     with serving():
-        query(state, """INSERT INTO alert_memory VALUES ('pump', CAST('{"version": 3}' AS BLOB))""")
-    with pytest.raises(StateError, match="'pump' has version 3"), serving():
+        query(state, """INSERT INTO alert_memory VALUES ('pump', CAST('{"version": 99}' AS BLOB))""")
+    with pytest.raises(StateError, match="'pump' has version 99"), serving():
         pass
-    assert query(state, "SELECT memory FROM alert_memory") == [(b'{"version": 3}',)]
+    assert query(state, "SELECT memory FROM alert_memory") == [(b'{"version": 99}',)]
 
 
 def test_a_call_cut_short_by_kill_9_is_made_again(serving, receiver, levels, state, tmp_path):

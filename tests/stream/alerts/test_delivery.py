@@ -120,7 +120,7 @@ def test_retry_after_holds_back_every_series_and_the_retry_is_signed_afresh(rece
     receiver.script = [Reply(429, {"Retry-After": "1"})]
     relay = relay_of(Announcer("first").fail())
     wait_until(lambda: calls(registry, "failed"), "the first attempt")
-    relay.feed(9, Announcer("second").fail()[-1])
+    relay.feed(9, Announcer("second").fail()[1])
     settled(relay)
     refused, *later = receiver.calls
     assert len(later) == 2
@@ -191,7 +191,7 @@ def test_one_failing_series_delays_no_other_but_progress_waits_for_it(receiver, 
     receiver.wait_for(2 * len(others))
     assert all(receiver.statuses(name) == ["abnormal", "recovered"] for name in others)
     assert relay.settle().position == 1
-    assert json.loads(messages[2])["label"] == "abnormal"
+    assert json.loads(messages[2])["status"] == "open"
     receiver.answer = lambda alert: Reply()
     assert settled(relay).position == len(messages) - 1
     assert receiver.statuses("stuck") == ["abnormal", "recovered"]
@@ -203,7 +203,7 @@ def test_only_events_that_matter_fill_a_stalled_relay(receiver, relay_of, monkey
     pump = Announcer()
     relay = relay_of(pump.fail() + [message for _ in range(50) for message in pump.suspect()])
     assert not relay.full
-    for message in pump.recover():
+    for message in pump.recover() + pump.fail():
         relay.feed(99, message)
     assert relay.full
 
@@ -221,7 +221,7 @@ def test_an_abandoned_relay_stops_calling(receiver, relay_of, registry):
 
 
 def test_numbered_regimes_raise_no_alert_and_the_log_says_why(relay_of, receiver, caplog):
-    messages = [message.replace(b'"abnormal"', b'"regime-1"') for message in Announcer().fail()]
+    messages = [message.replace(b'"abnormal"', b'"regime-1"') for message in Announcer(earlier=True).fail()]
     assert settled(relay_of(messages)).memories == {}
     assert receiver.calls == []
     assert caplog.text.count("regimes=2") == 1

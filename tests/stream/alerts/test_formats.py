@@ -59,10 +59,32 @@ def test_each_call_is_a_sentence():
         f"pump has changed again while abnormal. Since 10:44:33 UTC, {cause}",
         "pump has stopped sending. Nothing has arrived since 10:47:53 UTC. Check its source.",
         "pump is sending again. As of 10:47:54 UTC. It is still abnormal.",
-        *["pump is normal again: its new behaviour was accepted. As of 11:04:34 UTC."] * 2,
+        f"pump has had one of its incidents accepted as normal. As of 11:04:34 UTC."
+        f" The incident was about {cause}",
+        "pump is normal again: its new behaviour was accepted. As of 11:04:34 UTC.",
         f"pump is still abnormal, and its silence has ended. Since 11:17:54 UTC, {cause}",
         "pump is normal: the alert was mistaken. With more data, the change at 11:17:54 UTC does not stand.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("reason", "alone", "among_others"),
+    [
+        ("recovered", "is back to normal", "recovered from one of its incidents"),
+        ("settled", "became normal by itself", "became normal by itself"),
+        ("retracted", "the alert was mistaken", "one of its alerts withdrawn"),
+        ("superseded", "has newer incidents", "has newer incidents"),
+        ("from a later release", "had an incident closed", "had an incident closed"),
+    ],
+)
+def test_a_closing_says_why_and_never_that_all_is_well_while_it_is_not(reason, alone, among_others):
+    pump = Announcer()
+    story = pump.fail() + pump.worsen() + pump.end(1, reason) + pump.end(2, reason)
+    first, last = (str(in_words(alert)) for alert in alerts_of(story)[2:])
+    assert among_others in first
+    assert first.endswith("flow: level fell from 32.1 to 30.6. It is still abnormal.")
+    assert alone in last
+    assert "still" not in last
 
 
 def test_rates_and_missing_channels_are_told_and_an_unknown_cause_is_left_out():
@@ -112,10 +134,17 @@ def test_pagerduty_resolves_each_key_that_it_triggered():
 
 
 @pytest.mark.parametrize("form", ["slack", "teams"])
-def test_a_chat_hears_each_incident_and_one_all_clear(form):
+def test_a_chat_hears_each_incident_end_but_only_once_of_what_closes_several_calls(form):
     pump = Announcer()
-    said = [json.dumps(body) for body in bodies(form, pump.fail() + pump.worsen() + pump.recover())]
-    expected = ["is abnormal", "has changed again", "is back to normal"]
+    story = pump.fail() + pump.worsen() + pump.worsen() + pump.end(2) + pump.silence() + pump.lift()
+    said = [json.dumps(body) for body in bodies(form, story + pump.accept())]
+    expected = [
+        "is abnormal",
+        *["has changed again"] * 2,
+        "recovered from one",
+        "silence has ended",
+        "normal again",
+    ]
     assert all(words in body for words, body in zip(expected, said, strict=True))
 
 

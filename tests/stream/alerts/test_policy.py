@@ -1,4 +1,5 @@
 import json
+from itertools import permutations
 
 import msgspec
 import numpy as np
@@ -6,12 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from clubchapo import Tracker
+from clubchapo import Cause, Tracker
 from stream.alerts.events import UnreadableEventError, read_event
 from stream.alerts.memory import EMPTY
-from stream.alerts.policy import MOST_OPEN, decide
+from stream.alerts.policy import decide
 from stream.alerts.records import pack_memory, unpack_memory
 from tests.support.announcer import Announcer
+
+HOT = Cause("heat", "level", 20, 90)
 
 
 class Listener:
@@ -89,61 +92,31 @@ def test_a_withdrawn_fault_is_retracted_and_not_recovered(pump, listener):
     assert listener.stored is None
 
 
-def test_a_fault_relabelled_as_normal_is_retracted(pump, listener):
-    assert listener.hear(pump.fail() + pump.relabel(1, regime=0)) == ["abnormal", "retracted"]
-
-
 def test_a_provisional_recovery_that_is_retracted_changes_nothing(pump, listener):
     listener.hear(pump.fail())
     assert listener.hear(pump.suspect(regime=0) + pump.retract(2)) == []
     assert listener.hear(pump.recover()) == ["recovered change"]
 
 
-def test_a_withdrawn_recovery_opens_a_new_incident_with_the_old_cause(pump, listener):
-    assert listener.hear(pump.fail() + pump.recover() + pump.retract(2))[-1] == "abnormal"
-    first, _, again = listener.alerts
-    assert again.incident != first.incident
-    assert (again.change_id, again.cause) == (first.change_id, first.cause)
+@pytest.mark.parametrize("reason", ["settled", "accept", "superseded", "expired", "from a later release"])
+def test_a_closing_gives_the_reason_the_end_and_what_was_wrong_last(pump, listener, reason):
+    listener.hear(pump.fail() + pump.explain(1, HOT))
+    assert listener.hear(pump.recover(reason)) == [f"recovered {reason}"]
+    closing = listener.alerts[-1]
+    assert (closing.change_id, closing.index, closing.detected_index) == ("pump:1", pump.now - 200, pump.now)
+    assert closing.cause == (HOT.to_dict(),)
+    assert listener.stored is None
 
 
-@pytest.mark.parametrize(
-    ("ending", "expected"),
-    [(Announcer.recover, "recovered change"), (lambda pump: pump.retract(2), "retracted")],
-)
-def test_an_incident_follows_a_change_that_is_replaced(pump, listener, ending, expected):
-    assert listener.hear(pump.fail() + pump.retract(1, instead=1)) == ["abnormal"]
-    assert listener.hear(ending(pump)) == [expected]
-
-
-def test_an_incident_can_be_retracted_after_it_ended(pump, listener):
-    listener.hear(pump.fail() + pump.recover())
-    assert listener.hear(pump.retract(1, 2)) == ["retracted"]
-    assert listener.alerts[-1].incident == listener.alerts[0].id
-
-
-def test_two_incidents_that_merge_stay_open_until_they_recover(pump, listener):
-    listener.hear(pump.fail() + pump.recover() + pump.fail())
-    assert listener.hear(pump.retract(2, 3)) == []
-    assert listener.hear(pump.recover()) == ["recovered change"]
-
-
-def test_no_retraction_of_an_old_incident_comes_while_another_is_open(pump, listener):
-    listener.hear(pump.fail() + pump.recover() + pump.fail())
-    assert listener.hear(pump.retract(1, 2)) == []
-
-
-@pytest.mark.parametrize("final", [False, True])
 @pytest.mark.parametrize("control", ["mark_normal", "reset"])
-def test_an_operator_ends_an_incident(pump, listener, control, final):
-    listener.hear(pump.fail() + (pump.finalise() if final else []))
+def test_an_operator_ends_an_incident(pump, listener, control):
+    listener.hear(pump.fail() + pump.finalise())
     assert listener.hear(getattr(pump, control)()) == [f"recovered {control}"]
 
 
-def test_nothing_is_kept_of_a_normal_series_whose_changes_are_final(pump, listener):
-    listener.hear(pump.fail() + pump.recover())
-    assert listener.stored is not None
-    assert listener.hear(pump.finalise()) == []
-    assert listener.stored is None
+def test_a_series_announced_as_normal_keeps_no_call_open(pump, listener):
+    listener.hear(pump.fail() + pump.worsen())
+    assert listener.hear(Announcer().warm_up()) == ["recovered reset"] * 2  # its state was lost
 
 
 def test_a_repeated_event_calls_once(pump, listener):
@@ -151,49 +124,24 @@ def test_a_repeated_event_calls_once(pump, listener):
     assert listener.hear(fault + fault) == ["abnormal"]
 
 
-def test_a_new_incident_during_an_open_one_calls_once_and_recovery_closes_both(pump, listener):
-    assert listener.hear(pump.fail() + pump.suspect()) == ["abnormal"]
-    assert listener.hear(pump.worsen()) == ["abnormal"]
-    assert listener.hear(pump.move(3) + pump.move(1) + pump.finalise()) == []
-    assert listener.hear(pump.recover()) == ["recovered change"] * 2
-    first, second, *closings = listener.alerts
-    assert (second.change_id, second.during, second.cause) == ("pump:3", first.id, first.cause)
-    assert [alert.incident for alert in closings] == [second.id, first.id]
+@pytest.mark.parametrize("order", list(permutations([1, 2, 3])))
+def test_incidents_close_one_at_a_time_in_any_order(pump, listener, order):
+    assert listener.hear(pump.fail() + pump.worsen() + pump.worsen()) == ["abnormal"] * 3
+    calls = list(listener.alerts)
+    assert [call.during for call in calls] == [None, calls[0].id, calls[0].id]
+    for number in order:
+        assert listener.hear(pump.move(1) + pump.move(2) + pump.move(3)) == []
+        assert listener.hear(pump.end(number)) == ["recovered change"]
+        closing = listener.alerts[-1]
+        assert (closing.incident, closing.still_abnormal) == (calls[number - 1].id, number != order[-1])
+    assert listener.stored is None
 
 
-def test_a_new_incident_that_is_placed_anew_is_not_called_again_but_a_later_one_is(pump, listener):
-    listener.hear(pump.fail() + pump.worsen())
-    assert listener.hear(pump.retract(2, instead=1)) == []
-    assert listener.hear(pump.retract(3)) == []
-    assert listener.hear(pump.worsen()) == ["abnormal"]
-    listener.hear(pump.recover())
-    assert listener.open == []
-
-
-def test_a_change_found_behind_a_known_one_is_no_news(pump, listener):
-    listener.hear(pump.fail() + pump.worsen())
-    behind = json.loads(*pump.worsen()) | {"index": pump.changes[2].index - 300}
-    assert listener.hear([json.dumps(behind).encode()]) == []
-
-
-def test_a_webhook_set_up_during_an_incident_hears_of_the_next_but_not_of_revisions(pump):
+def test_a_webhook_set_up_during_incidents_is_called_once_for_them_and_then_for_each_new_one(pump):
     pump.fail() + pump.worsen()
-    assert Listener().hear(pump.move(2)) == []
-    assert Listener().hear(pump.worsen() + pump.recover()) == ["abnormal", "recovered change"]
-
-
-def test_a_series_that_never_recovers_has_a_bounded_number_of_open_incidents(pump, listener):
-    listener.hear(pump.fail() + [message for _ in range(MOST_OPEN - 1) for message in pump.worsen()])
-    assert listener.hear(pump.worsen()) == ["recovered superseded", "abnormal"]
-    assert listener.hear(pump.move(1) + pump.move(2)) == []
-    assert len(listener.open) == MOST_OPEN
-    listener.hear(pump.recover())
-    assert listener.open == []
-
-
-def test_an_accepted_incident_says_so_and_is_never_retracted(pump, listener):
-    assert listener.hear(pump.fail() + pump.accept()) == ["abnormal", "recovered accept"]
-    assert listener.hear(pump.retract(1, 2)) == []
+    listener = Listener()
+    assert listener.hear(pump.explain(2, HOT) + pump.explain(1, HOT)) == ["abnormal"]
+    assert listener.hear(pump.worsen() + pump.recover()) == ["abnormal", *["recovered change"] * 2]
 
 
 def test_what_begins_and_ends_in_a_silence_calls_nobody(pump, listener):
@@ -202,16 +150,14 @@ def test_what_begins_and_ends_in_a_silence_calls_nobody(pump, listener):
     assert listener.stored is None
 
 
-def test_a_series_still_abnormal_after_a_silence_is_called_once_for_its_latest_change(pump, listener):
-    assert (
-        listener.hear(pump.silence() + pump.fail() + pump.worsen() + pump.finalise() + pump.silence()) == []
-    )
+def test_each_incident_still_open_after_a_silence_is_called_with_its_present_cause(pump, listener):
+    story = pump.silence() + pump.fail() + pump.worsen() + pump.worsen() + pump.end(2)
+    assert listener.hear(story + pump.explain(1, HOT) + pump.silence()) == []
     pump.now += 500
-    assert listener.hear(pump.lift() + pump.lift()) == ["abnormal silence_ended"]
-    (alert,) = listener.alerts
-    assert (alert.change_id, alert.detected_index, alert.during) == ("pump:2", pump.now, None)
-    assert alert.cause[0]["channel"] == "flow"
-    assert listener.hear(pump.recover()) == ["recovered change"]
+    assert listener.hear(pump.lift() + pump.lift()) == ["abnormal silence_ended"] * 2
+    told = [(alert.change_id, alert.detected_index, alert.cause[0]["channel"]) for alert in listener.alerts]
+    assert told == [("pump:1", pump.now, "heat"), ("pump:3", pump.now, "flow")]
+    assert listener.hear(pump.recover()) == ["recovered change"] * 2
 
 
 def test_an_incident_called_before_a_silence_recovers_during_it(pump, listener):
@@ -222,21 +168,24 @@ def test_an_incident_called_before_a_silence_recovers_during_it(pump, listener):
     assert listener.open == []
 
 
-def test_an_incident_that_outlasts_its_silence_is_called_again(pump, listener):
+def test_an_incident_that_outlasts_its_silences_is_called_again_and_the_calls_do_not_pile_up(pump, listener):
     listener.hear(pump.fail())
     assert listener.hear(pump.silence() + pump.lift()) == ["abnormal silence_ended"]
+    for _ in range(3):
+        assert listener.hear(pump.silence() + pump.lift()) == [
+            "recovered superseded",
+            "abnormal silence_ended",
+        ]
+    assert {alert.repeats for alert in listener.alerts[1:]} == {listener.alerts[0].id}
     assert listener.hear(pump.recover()) == ["recovered change"] * 2
 
 
-def test_a_silence_that_ends_with_a_reset_or_after_one_calls_nobody(pump, listener):
-    assert listener.hear(pump.silence() + pump.fail() + pump.lift(reason="reset") + pump.reset()) == []
-    assert listener.hear(pump.silence() + pump.fail() + pump.finalise()) == []
-    pump.now = 3
-    assert listener.hear(pump.lift()) == []
+def test_a_silence_that_ends_with_its_series_calls_nobody(pump, listener):
+    assert listener.hear(pump.silence() + pump.fail() + pump.lift(reason="expired") + pump.reset()) == []
     assert listener.stored is None
 
 
-@pytest.mark.parametrize(("why", "reason"), [({}, "resumed"), ({"reason": "expired"}, "reset")])
+@pytest.mark.parametrize(("why", "reason"), [({}, "resumed"), ({"reason": "expired"}, "expired")])
 def test_a_series_that_stops_is_an_incident_of_its_own(pump, listener, why, reason):
     assert listener.hear(pump.fail() + pump.stop() + pump.stop()) == ["abnormal", "stale"]
     assert listener.hear(pump.resume(**why)) == [f"recovered {reason}"]
@@ -251,55 +200,74 @@ def test_a_series_still_stale_after_a_silence_is_called_then(pump, listener):
     assert listener.stored is None
 
 
-MOVES = ["flip", "worsen", "retract", "finalise", "mark_normal", "reset", "silence", "lift", "stop", "resume"]
+MOVES = ["fail", "recover", "accept", "mark_normal", "reset", "finalise", "silence", "lift", "stop", "resume"]
+
+
+def play(pump, move):
+    """A number ends or revises one of the open incidents."""
+    if isinstance(move, int):
+        number = list(pump.open)[move % len(pump.open)] if pump.open else None
+        return [] if number is None else pump.end(number) if move < 3 else pump.move(number)
+    if move == "fail":
+        return pump.worsen() if pump.open else pump.fail(1 - pump.normal)
+    return getattr(pump, move)() if pump.open or move not in ("recover", "accept") else []
 
 
 @settings(max_examples=200, derandomize=True, deadline=None)
-@given(st.lists(st.sampled_from(MOVES), max_size=30))
-def test_the_open_incidents_always_tell_the_present_state(story):
-    pump, listener = Announcer(), Listener()
-    abnormal = silenced = stale = False
+@given(st.lists(st.sampled_from([*MOVES, "fail", "fail", *range(5)]), max_size=30))
+def test_the_open_calls_follow_the_incidents_and_no_change_point_adds_to_them(story):
+    pump, listener, narrow = Announcer(), Listener(), Listener()
+    silenced = stale = False
     for move in story:
-        if move == "flip":
-            messages = pump.fail(pump.normal if abnormal else 1 - pump.normal)
-        elif move == "retract":
-            messages = pump.retract(*[c.id for c in pump.changes.values() if c.status == "confirmed"][-1:])
-        else:
-            messages = getattr(pump, move)() if abnormal or move != "worsen" else []
+        messages = play(pump, move)
         calls = listener.hear(messages)
+        narrow.hear([m for m in messages if json.loads(m)["type"] not in ("change_point", "regime")])
         for event in map(json.loads, messages):
-            abnormal = event["label"] == "abnormal" if event["type"] == "regime" else abnormal
             silenced, stale = bool(event.get("until", silenced)), event.get("stale", stale)
-        trouble = {name for name, holds in [("abnormal", abnormal), ("stale", stale)] if holds}
+        closed = {alert.incident for alert in listener.alerts if not alert.opens}
+        standing = {alert.change_id for alert in listener.alerts if alert.incident not in closed}
+        trouble = {f"pump:{number}" for number in pump.open} | ({None} if stale else set())
+        assert len(listener.open) >= len(standing)
         if silenced:
-            assert set(listener.open) <= trouble
-            assert all(call.startswith(("recovered", "retracted")) for call in calls)
+            assert standing <= trouble
+            assert all(call.startswith("recovered") for call in calls)
         else:
-            assert set(listener.open) == trouble
-            statuses = [alert.status for alert in listener.alerts if alert.last_seen is None]
-            assert abnormal == (statuses[-1:] == ["abnormal"])
+            assert standing == trouble
+    assert narrow.alerts == listener.alerts
     assert len({alert.id for alert in listener.alerts}) == len(listener.alerts)
 
 
-def test_a_real_tracker_is_understood():
-    tracker, listener, noise = Tracker(min_segment=50), Listener(), np.random.default_rng(1)
+def test_the_papers_method_calls_too():
+    tracker, listener = Tracker(min_segment=50, method="paper"), Listener()
+    tracker.update(np.random.default_rng(1).normal(np.repeat([0, 100], 500)))
+    listener.hear([json.dumps(event.to_dict("pump")).encode() for event in tracker.news])
+    assert "abnormal" in listener.open
 
-    def hear(events):
-        return listener.hear([json.dumps(event.to_dict("pump")).encode() for event in events])
+
+def test_a_real_trackers_incident_events_make_its_calls():
+    tracker, noise = Tracker(min_segment=50), np.random.default_rng(1)
+    listener, narrow = Listener(), Listener()
+
+    def hear(_):
+        events = [event.to_dict("pump") for event in tracker.news]
+        narrow.hear([json.dumps(event).encode() for event in events if event["type"] == "incident"])
+        return listener.hear([json.dumps(event).encode() for event in events])
 
     def level(mean):
         return hear(tracker.update(noise.normal(mean, size=500)))
 
     assert level(0) == []
-    assert level(10) == ["abnormal"]
+    assert level(100) == ["abnormal"]
     assert level(0) == ["recovered change"]
-    assert level(10) == ["abnormal"]
+    assert level(100) == ["abnormal"]
     assert hear(tracker.mark_normal()) == ["recovered mark_normal"]
     assert level(0) == ["abnormal"]
-    assert hear(tracker.reset()) + level(0) == ["recovered reset"]
-    assert level(10) + level(60) == ["abnormal"] * 2
+    assert hear(tracker.reset()) == ["recovered reset"]
+    assert level(0) == []
+    assert level(100) + level(10_000) == ["abnormal"] * 2
     assert hear(tracker.accept()) == ["recovered accept"] * 2
-    assert level(60) == listener.open == []
+    assert level(10_000) == listener.open == []
+    assert narrow.alerts == listener.alerts
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from stream.alerts.records import unpack_memory
 from tests.support.announcer import Announcer
 
 FIXTURES = Path(__file__).with_name("fixtures")
-VERSION_1, VERSION_2 = ((FIXTURES / f"memory-v{version}.json").read_bytes() for version in (1, 2))
+VERSION_1, VERSION_2, VERSION_3 = ((FIXTURES / f"memory-v{number}.json").read_bytes() for number in (1, 2, 3))
 
 
 def hear(memory, messages):
@@ -25,37 +25,94 @@ def hear(memory, messages):
     return memory, calls
 
 
-def test_the_same_events_still_give_the_same_calls():
-    pump = Announcer()
+def first_story(pump):
     story = pump.incident() + pump.retract(1, 2) + pump.fail() + pump.retract(3)
-    _, calls = hear(EMPTY, story + pump.fail() + pump.mark_normal() + pump.fail(0) + pump.reset())
-    assert list(map(msgspec.json.encode, calls)) == (FIXTURES / "calls-1.jsonl").read_bytes().splitlines()
+    return story + pump.fail() + pump.mark_normal() + pump.fail(0) + pump.reset()
+
+
+def second_story(pump):
+    story = pump.warm_up() + pump.fail() + pump.worsen() + pump.move(2) + pump.stop() + pump.resume()
+    story += pump.silence() + pump.lift() + pump.accept() + pump.silence() + pump.fail() + pump.lift()
+    return story + pump.recover()
+
+
+def stored_story(pump):
+    story = pump.incident() + pump.fail() + pump.worsen() + pump.silence() + pump.lift()
+    return story + pump.finalise() + pump.silence() + pump.stop()
+
+
+@pytest.mark.parametrize(("release", "story"), [(1, first_story), (2, second_story)])
+def test_an_earlier_releases_events_still_give_its_calls_under_its_ids(release, story):
+    made, closed = [], set()
+    for call in map(json.loads, (FIXTURES / f"calls-{release}.jsonl").read_bytes().splitlines()):
+        if call["incident"] not in closed:  # those releases could retract an incident that they had closed
+            made.append(call)
+        if call["id"] != call["incident"]:
+            closed.add(call["incident"])
+    _, calls = hear(EMPTY, story(Announcer(earlier=True)))
+    for call, old in zip(calls, made, strict=True):
+        body = json.loads(msgspec.json.encode(call))
+        same = old if call.opens else ("id", "incident", "status", "reason", "detected_index")
+        assert {name: body.get(name) for name in same} == {name: old.get(name) for name in same}
+
+
+def test_the_service_may_be_upgraded_at_any_point_in_a_story():
+    moves = ["warm_up", "fail", "worsen", "finalise", "recover", "fail", "worsen", "accept"]
+    for upgrade in range(len(moves) + 1):
+        pump, messages = Announcer(earlier=True), []
+        for number, move in enumerate(moves):
+            pump.earlier = number < upgrade
+            messages += getattr(pump, move)()
+        memory, calls = hear(EMPTY, messages)
+        assert [call.reason for call in calls] == [
+            None,
+            None,
+            "change",
+            "change",
+            None,
+            None,
+            "accept",
+            "accept",
+        ]
+        assert sorted(call.incident for call in calls if not call.opens) == sorted(
+            c.id for c in calls if c.opens
+        )
+        assert memory == EMPTY
 
 
 def test_version_1_goes_on_as_if_there_had_been_no_upgrade():
-    pump = Announcer()
+    pump = Announcer(earlier=True)
     memory, _ = hear(EMPTY, pump.incident() + pump.fail())
-    story = pump.move(3) + pump.worsen() + pump.silence() + pump.lift() + pump.recover() + pump.retract(1, 2)
+    pump.earlier = False
+    story = pump.move(3) + pump.worsen() + pump.silence() + pump.lift() + pump.recover()
     _, calls = hear(unpack_memory("pump", VERSION_1), story)
-    assert [call.status for call in calls] == ["abnormal"] * 2 + ["recovered"] * 3 + ["retracted"]
+    assert [call.status for call in calls] == ["abnormal"] * 2 + ["recovered"] * 3
+    assert calls[-1].incident == json.loads(VERSION_1)["memory"]["open"]["id"]
     assert calls == hear(memory, story)[1]
 
 
 def test_a_second_fault_that_version_1_passed_over_is_not_called_after_the_upgrade():
-    pump, stored = Announcer(), json.loads(VERSION_1)
-    pump.incident() + pump.fail()
-    second = json.loads(*pump.worsen())
-    stored["memory"]["changes"].append({name: second[name] for name in stored["memory"]["changes"][0]})
-    memory = unpack_memory("pump", json.dumps(stored).encode())
-    _, calls = hear(memory, pump.move(4) + pump.finalise() + pump.recover())
-    assert [(call.status, call.incident) for call in calls] == [("recovered", stored["memory"]["open"]["id"])]
-
-
-def test_version_2_is_read_and_the_same_events_still_give_the_same_ids():
     pump = Announcer()
-    story = pump.incident() + pump.fail() + pump.worsen() + pump.silence() + pump.lift()
-    memory, _ = hear(EMPTY, story + pump.finalise() + pump.silence() + pump.stop())
+    pump.incident() + pump.fail() + pump.worsen()
+    _, calls = hear(unpack_memory("pump", VERSION_1), pump.move(4) + pump.finalise() + pump.recover())
+    opened = json.loads(VERSION_1)["memory"]["open"]["id"]
+    assert [(call.status, call.incident) for call in calls] == [("recovered", opened)]
+
+
+def test_the_calls_open_in_version_2_close_one_incident_at_a_time_under_their_ids():
+    pump = Announcer(earlier=True)
+    memory, _ = hear(EMPTY, stored_story(pump))
     assert unpack_memory("pump", VERSION_2) == memory
+    first, second, repeat = (call["opening"]["id"] for call in json.loads(VERSION_2)["memory"]["open"])
+    pump.earlier = False
+    memory, calls = hear(memory, pump.end(3))
+    assert [(call.incident, call.still_abnormal) for call in calls] == [(first, True)]
+    _, calls = hear(memory, pump.end(4))
+    assert [(call.incident, call.repeats) for call in calls] == [(repeat, second), (second, None)]
+
+
+def test_version_3_is_read_and_the_same_events_still_give_the_same_ids():
+    assert unpack_memory("pump", VERSION_3) == hear(EMPTY, stored_story(Announcer()))[0]
 
 
 @pytest.mark.parametrize(
@@ -64,7 +121,8 @@ def test_version_2_is_read_and_the_same_events_still_give_the_same_ids():
         (VERSION_1[:-20], "is corrupt"),
         (b'{"version": 1, "memory": {"open": 3}}', "is corrupt"),
         (b'{"version": 2, "memory": {"open": [{}]}}', "is corrupt"),
-        (b'{"version": 3, "anything": []}', "has version 3"),
+        (b'{"version": 3, "memory": {"open": [{}]}}', "is corrupt"),
+        (b'{"version": 4, "anything": []}', "has version 4"),
     ],
 )
 def test_corrupt_or_newer_state_is_named(data, cause):

@@ -208,7 +208,7 @@ def test_latest_skips_history_once_and_aborted_events_call_nobody(cluster, recei
     with closing(clients.producer(cluster.connection, transactional_id=cluster.topic)) as producer:
         producer.init_transactions()
         producer.begin_transaction()
-        producer.send(cluster.topic, Announcer("aborted").fail()[-1], partition=0).get(PATIENCE)
+        producer.send(cluster.topic, Announcer("aborted").fail()[1], partition=0).get(PATIENCE)
         producer.abort_transaction()
     cluster.publish(Announcer("missed").fail())
     with cluster.alerting(start="latest"):
@@ -221,8 +221,8 @@ def test_latest_skips_history_once_and_aborted_events_call_nobody(cluster, recei
 def test_newer_state_stops_it_by_name(cluster, receiver):
     cluster.publish(Announcer().fail())
     ensure_topic(cluster.admin, cluster.names.state, 2, COMPACTED)
-    cluster.publish([b'{"version": 3}'], topic=cluster.names.state, key=b"series/pump")
-    with pytest.raises(StateError, match="'pump' has version 3"), cluster.alerting() as running:
+    cluster.publish([b'{"version": 99}'], topic=cluster.names.state, key=b"series/pump")
+    with pytest.raises(StateError, match="'pump' has version 99"), cluster.alerting() as running:
         running.exception(PATIENCE)
     assert (receiver.calls, cluster.committed()) == ([], None)
 

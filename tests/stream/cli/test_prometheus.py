@@ -73,7 +73,7 @@ def test_commands_read_a_query_in_place_of_a_file(server, clubchapo):
     )
     assert moved["segments"][1]["start_time"] == format_time(server.start_time + 10 * STEP_AT)
     events = clubchapo("watch", *source, "--min-segment", "50").lines
-    assert {event["series"] for event in events if event["label"] == "abnormal"} == {'load{host="b"}'}
+    assert {event["series"] for event in events if event["type"] == "incident"} == {'load{host="b"}'}
     (named,) = clubchapo("segment", *source, "--query", "sum(load)", "--series", "all", "--json").lines
     assert named["series"] == "all"
 

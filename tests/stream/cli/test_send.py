@@ -43,7 +43,7 @@ def test_messages_give_the_events_of_watch(clubchapo, request, name, size):
     processor.flush()
     served = [event.to_dict() for event in processor.take().events]
     assert by_series(served) == by_series(clubchapo("watch", path).lines)
-    assert any(event["label"] == "abnormal" for event in served)
+    assert any(event["type"] == "incident" for event in served)
 
 
 def test_a_batch_is_split_to_fit_a_message(step_file, monkeypatch):

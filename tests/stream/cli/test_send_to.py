@@ -82,7 +82,7 @@ def test_history_is_silenced_to_its_last_time_in_any_format(clubchapo, serve, tm
     assert counts(url) == {"m,host=a 1": COUNT, "m,host=b 1": COUNT}
     first, *others = httpx.get(f"{url}/v1/events", params={"series": "m,host=a 1"}).json()["events"]
     assert (first["type"], first["until"]) == ("silence", "2026-03-09T10:47:52.001Z")
-    assert {event["type"] for event in others} == {"regime", "change_point"}
+    assert {event["type"] for event in others} == {"regime", "change_point", "incident"}
 
 
 def test_a_pipes_history_prolongs_the_silence_before_each_batch():

@@ -9,16 +9,19 @@ from tests.support.waiting import PATIENCE, wait_until
 
 def test_events_are_the_trackers_flush_included(clubchapo, step_file, step):
     tracker = Tracker(min_segment=100, sensitivity=4)
-    events = tracker.update({"flow": step}, range(1773051273, 1773051273 + len(step))) + tracker.flush()
+    tracker.update({"flow": step}, range(1773051273, 1773051273 + len(step)))
+    events = list(tracker.news)
+    tracker.flush()
+    events += tracker.news
     ran = clubchapo("watch", step_file, "--min-segment", "100", "--sensitivity", "4")
     assert ran.lines == [event.to_dict("default") for event in events]
-    assert "abnormal" in ran.out
+    assert {event["type"] for event in ran.lines} == {"change_point", "incident", "regime"}
 
 
 def test_events_of_several_series_come_in_the_order_of_the_file(clubchapo, long_file):
     events = clubchapo("watch", long_file).lines
     assert len({event["series"] for event in events}) == 2
-    seen = [event["detected_index"] for event in events]
+    seen = [event.get("revised_index", event["detected_index"]) for event in events]
     assert seen == sorted(seen)
 
 

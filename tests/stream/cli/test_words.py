@@ -4,6 +4,15 @@ from clubchapo import Cause
 from stream.causes import causes_in_words
 from stream.cli.words import event_line
 
+INCIDENT = {
+    "type": "incident",
+    "id": "pump:3",
+    "status": "open",
+    "index": 7,
+    "detected_index": 9,
+    "revised_index": 50,
+}
+
 
 @pytest.mark.parametrize(
     ("cause", "words"),
@@ -39,6 +48,15 @@ def test_causes_in_words(cause, words):
         (
             {"type": "regime", "label": "normal", "index": 7, "reason": "accept"},
             "is normal since 7 (accepted)",
+        ),
+        (INCIDENT | {"revised_index": 9}, "incident 3 opened at 7"),
+        (
+            INCIDENT | {"cause": [Cause("flow", "level", 2, 1).to_dict()]},
+            f"incident 3 is still open, since 7\n{' ' * 25}flow: level fell from 2 to 1",
+        ),
+        (
+            INCIDENT | {"status": "closed", "end": 40, "reason": "settled"},
+            "incident 3 closed at 40: a modest shift that lasted, and became normal by itself",
         ),
     ],
 )

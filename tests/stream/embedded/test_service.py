@@ -161,7 +161,7 @@ def test_a_file_that_cannot_be_used_is_named_and_left_as_it_is(path, damage, wor
     assert path.read_bytes() == before
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_file_in_each_format_is_read_and_continued(path, version):
     shutil.copyfile(FIXTURES / f"state-{version}.db", path)
     with embedded(path) as service:
@@ -174,7 +174,7 @@ def test_a_file_in_each_format_is_read_and_continued(path, version):
         service.submit([Readings("pump", {"value": noise(300, 5)})]).result()
         later = [json.loads(body) for _, body in service.events.after(cursor)]
         assert [event["label"] for event in later if event["type"] == "regime"][-1] == "normal"
-        assert service.store(lambda file: file.execute("PRAGMA user_version").fetchone()) == (2,)
+        assert service.store(lambda file: file.execute("PRAGMA user_version").fetchone()) == (3,)
 
 
 def test_a_backup_finishes_under_load_and_holds_one_commits_state(path):

@@ -107,6 +107,35 @@ def test_incidents_are_listed_with_their_cause(client):
     assert abs(incident["index"] - STEP_AT) <= 10
 
 
+def test_each_view_gives_an_incident_its_own_span_and_its_ending(tmp_path):
+    with (
+        embedded(tmp_path / "state.db") as service,
+        httpx.Client(base_url=service.url, timeout=300) as client,
+    ):
+        values = step() + noise(300, 1) + [1000 + value for value in noise(100, 2)]
+        for body in (observations("pump", values), {"series": "pump", "control": "accept"}):
+            client.post("/v1/observations", json=body).raise_for_status()
+        over, accepted = client.get("/v1/series/pump").json()["incidents"]
+        listed = client.get("/v1/incidents").json()["incidents"]
+        events = client.get("/v1/events?limit=1000").json()["events"]
+        within = {"from": (START + 500) * 1000, "to": (START + 510) * 1000}
+        regions = [
+            client.get("/v1/annotations", params=within | name).json() for name in ({}, {"series": "pump"})
+        ]
+        marks = {mark["id"]: mark for mark in client.get("/v1/annotations").json()}
+    assert [over["index"], over["end"], accepted["index"], accepted["end"]] == pytest.approx(
+        [400, 700, 1000, 1100], abs=10
+    )
+    assert (over["reason"], accepted["reason"]) == ("recovered", "accept")
+    assert accepted["cause"][0]["channel"] == "value"
+    assert list({e["id"]: e for e in events if e["type"] == "incident"}.values()) == [over, accepted]
+    for row, incident in zip(listed, (accepted, over), strict=True):
+        assert row.items() >= (incident | {"ongoing": False, "end_index": incident["end"]}).items()
+    assert regions == [[marks[over["id"]]]] * 2
+    assert marks[over["id"]]["timeEnd"] == (START + over["end"]) * 1000
+    assert marks[accepted["id"]]["text"].endswith("(accepted as normal)")
+
+
 def test_missing_values_are_null(client):
     assert client.get("/v1/series/ünï?points=9").json()["signal"]["channels"][0]["values"] == [1.0, None]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from kafka import OffsetAndMetadata, TopicPartition
 
-from clubchapo import Settings, Tracker
+from clubchapo import Settings
 from stream.kafka import checkpoints, clients
 from stream.kafka.errors import BrokerError
 from stream.kafka.layout import COMPACTED
@@ -16,6 +16,7 @@ from stream.kafka.topics import ensure_topic, find_topic
 from stream.kafka.transactions import Transactions
 from stream.processing.processor import Processor
 from tests.support.pipeline import FIRST_TIME, Pipeline, Sensors, metric
+from tests.support.processing import news_of
 from tests.support.waiting import PATIENCE, wait_until
 
 pytestmark = pytest.mark.kafka
@@ -199,7 +200,7 @@ def test_a_state_larger_than_a_kafka_message(single):
     single.process(messages[:19], settings=settings)
     assert sum(len(value) for key, value in live_state(single).items() if key.endswith(b"rig")) > 2**20
     single.process(messages[19:], settings=settings)
-    expected = [event.to_dict("rig") for event in Tracker.from_settings(settings).update(columns, times)]
+    expected = news_of("rig", columns, times, settings)
     assert any(event["type"] == "change_point" for event in expected)
     assert single.events() == {"rig": expected}
 

@@ -1,4 +1,4 @@
-"""The first release runs with incidents open, and today's code takes over: on Kafka, and on SQLite."""
+"""An earlier release runs with incidents open, and today's code takes over: on Kafka, and on SQLite."""
 
 import json
 import sqlite3
@@ -22,18 +22,19 @@ HANDOVER, END = 1000, 2000
 INCIDENTS = {
     "healthy": None,
     "over": (400, 700),
-    "open": (700, 1400),
+    "open": (700, 1550),
     "lasting": (700, END),
     "owed": (800, 1400),  # its call has not got through by the handover
-    "unnoticed": (HANDOVER - 10, 1400),
+    "unnoticed": (HANDOVER - 1, 1400),
+    "unread": (HANDOVER + 20, HANDOVER + 600),  # on Kafka, the old service tells the new alert of it
     "later": (1300, 1600),
 }
 CALLED_BEFORE = {"over": ["abnormal", "recovered"], "open": ["abnormal"], "lasting": ["abnormal"]}
 
 
-@pytest.fixture(scope="module")
-def old():
-    return {"source": release("2e3f5ee")}
+@pytest.fixture(scope="module", params=["2e3f5ee", "8aba480"])
+def old(request):
+    return {"source": release(request.param)}
 
 
 @pytest.fixture
@@ -73,7 +74,9 @@ def check(before, after, receiver, service):
             name
         )
         assert [event["index"] for event in regimes[1:]] == pytest.approx(edges, abs=25), name
-        points = sorted((event for event in events if "id" in event), key=lambda event: event["id"])
+        points = sorted(
+            (event for event in events if event["type"] == "change_point"), key=lambda event: event["id"]
+        )
         standing = set()
         for identity, found in groupby(points, key=lambda event: event["id"]):
             revisions = list(found)
@@ -81,7 +84,12 @@ def check(before, after, receiver, service):
             if revisions[-1]["status"] in ("confirmed", "final"):
                 standing.add(identity)
         assert standing == {event["change_id"] for event in regimes[1:]}, name
-        assert service.get(f"/v1/series/{name}").json()["count"] == END
+        series = service.get(f"/v1/series/{name}").json()
+        assert series["count"] == END
+        expected = [(event["change_id"], "open" if len(edges) == 1 else "closed") for event in regimes[1:2]]
+        assert [(each["id"], each["status"]) for each in series["incidents"]] == expected, name
+        if len(edges) == 2 and edges[1] > HANDOVER + 500:  # so today's code closed it
+            assert [event for event in events if event["type"] == "incident"][-1] == series["incidents"][0]
         if edges:
             expected_calls[name] = ["abnormal", "recovered"][: len(edges)]
     receiver.wait_for(sum(map(len, expected_calls.values())))
@@ -110,13 +118,14 @@ def test_a_group_is_upgraded_one_instance_at_a_time(old, pipeline, receiver):
         before = pipeline.events()
 
         assert old_alert.terminate() == 0, old_alert.log()
+        feed(HANDOVER, HANDOVER + 250)
         receiver.answer = lambda alert: Reply()
         new_alert = stack.enter_context(Command(*alert, forked=True))
         new_serve = stack.enter_context(Instance(options, *FLAGS, forked=True)).wait_ready()
         assert pipeline.members() == 2
-        feed(HANDOVER, HANDOVER + 250)
+        feed(HANDOVER + 250, HANDOVER + 500)
         assert old_serve.terminate() == 0, old_serve.log()
-        feed(HANDOVER + 250, END - 250)
+        feed(HANDOVER + 500, END - 250)
 
         assert new_serve.terminate() == 0, new_serve.log()
         pipeline.send((name.encode(), body) for name, body in messages(END - 250, END))

@@ -81,11 +81,9 @@ def test_see_why_silence_accept_reset_and_lose_an_instance(browser, group):
         pipeline.settle()
         events = pipeline.events()[pump]
         assert [event["until"] is None for event in events if event["type"] == "silence"] == [False]
-        assert (events[-1]["type"], events[-1]["label"], events[-1]["reason"]) == (
-            "regime",
-            "normal",
-            "accept",
-        )
+        latest = {event["type"]: event for event in events}
+        assert (latest["regime"]["label"], latest["regime"]["reason"]) == ("normal", "accept")
+        assert (latest["incident"]["status"], latest["incident"]["reason"]) == ("closed", "accept")
 
         page.get_by_role("button", name="Series", exact=True).click()
         page.get_by_role("link", name=fan).click()

@@ -60,6 +60,53 @@ def test_it_follows_a_series_from_nothing_to_abnormal_by_itself(browser, service
         expect(page).to_have_title("(1 abnormal) clubchapo")
 
 
+def test_the_headline_says_what_is_wrong_now_and_each_incident_has_its_own_span_and_ending(browser, service):
+    send(service, "pump", {"flow": step(0, 100)})
+    series = httpx.get(f"{service.url}/v1/series/pump").json() | {"last_time": None}
+    (first,) = series["incidents"]
+
+    def incident(number, index, channel, end=None, reason=None):
+        cause = [{"channel": channel, "kind": "level", "before": 5, "after": 1}]
+        place = {"id": f"pump:{number}", "index": index, "time": None, "end": end, "reason": reason}
+        return first | place | {"cause": cause, "status": "closed" if end else "open"}
+
+    series["incidents"] = [
+        incident(1, 1000, "heat"),
+        incident(2, 1100, "noise", 1150, "settled"),
+        incident(3, 1400, "speed"),
+        incident(4, 1700, "load", 1710, "recovered"),
+    ]
+    with visiting(browser, service.url) as page:
+        page.route("**/v1/series/?name=pump", lambda route: route.fulfill(json=series))
+        now = [
+            "Since observation 1,400: speed fell from 5 to 1.",
+            "Since observation 1,000: heat fell from 5 to 1.",
+        ]
+        expect(page.locator("#headline p")).to_have_text(now)
+        expect(page.locator("#series-incidents .pill")).to_have_text(
+            ["recovered", "ongoing", "settled", "ongoing"]
+        )
+        expect(page.locator("#series-incidents td:nth-child(3)")).to_have_text(
+            ["10 observations", "600 observations so far", "50 observations", "1,000 observations so far"]
+        )
+        page.get_by_role("link", name="observation 1,100").click()
+        expect(page.locator("#headline p")).to_have_text(
+            [*now, re.compile("lasted 50 .* became normal by itself")]
+        )
+
+
+def test_an_accept_is_told_as_the_end_of_its_incident(browser, service):
+    send(service, "pump", {"flow": step(0, 100)})
+    httpx.post(f"{service.url}/v1/controls", json={"series": "pump", "control": "accept"}).raise_for_status()
+    with visiting(browser, service.url) as page:
+        for place in ("#headline", "#changes tbody tr:first-child"):
+            expect(page.locator(place)).to_contain_text(
+                re.compile(r"flow rose .* It was accepted as normal\.$")
+            )
+        page.get_by_role("button", name="Recent incidents").click()
+        expect(page.locator(".incident .pill")).to_have_text(["17 minutes, accepted"])
+
+
 def in_view(page):
     page.mouse.move(0, 0)
     expect(page.locator("#cursor")).to_contain_text("observations")
@@ -190,7 +237,7 @@ def test_markup_in_names_stays_text(browser, service):
     send(service, "..", {"value": step(0)})
     with visiting(browser, service.url) as page:
         expect(page.locator("#name")).to_have_text(MARKUP)
-        for place in ("#rows", "#headline", "#notes ul", "#charts", "#changes"):
+        for place in ("#rows", "#headline", "#notes ul", "#charts", "#series-incidents", "#changes"):
             expect(page.locator(place)).to_contain_text("<img src=x onerror=")
         expect(page.locator("#notes li").first).to_be_hidden()
         page.get_by_role("button", name="Recent incidents").click()

@@ -49,10 +49,11 @@ def test_incidents_are_listed_newest_first_with_their_ends_after_a_restart():
     rig.send(observations("over", step() + noise(300, 1)), observations("open", step(2), START + 5000))
     rig.restart()
     ongoing, over = rig.processor.incidents()
-    assert (ongoing.series, ongoing.ended_by) == ("open", None)
-    assert (over.point.label, over.ended_by.label) == ("abnormal", "normal")
+    assert (ongoing.series, ongoing.item.end) == ("open", None)
+    assert (over.series, over.item.reason) == ("over", "recovered")
+    assert rig.processor.incidents(9, START + STEP_AT + 100, START + STEP_AT + 101) == [over]
     assert rig.processor.incidents(1) == [ongoing]
-    assert rig.processor.changes(START + STEP_AT + 100, START + 2000)[0].point == over.ended_by
+    assert rig.processor.changes(START + STEP_AT + 100, START + 2000)[0].item.index == over.item.end
     assert rig.processor.census().asleep == 2
     rig.send({"series": "open", "control": "reset"})
     assert rig.processor.incidents() == [over]
@@ -61,7 +62,7 @@ def test_incidents_are_listed_newest_first_with_their_ends_after_a_restart():
 def test_the_series_that_changed_longest_ago_leave_a_full_timeline():
     rig = Rig()
     rig.send(observations("old", step()))
-    timeline = rig.processor._partitions[0].timeline
+    timeline = rig.processor._partitions[0].changes
     timeline.room = 1.9 * timeline._size
     rig.send(observations("new", step(), START + 5000))
     assert {change.series for change in rig.processor.changes()} == {"new"}

@@ -3,13 +3,23 @@ import random
 import numpy as np
 import pytest
 
-from clubchapo import Settings, Tracker
+from clubchapo import Settings
 from stream.decode.options import Limits
 from stream.decode.readings import Readings, Refusal
 from stream.processing import views
 from stream.processing.pacing import Pacing
 from stream.processing.processor import Processor
-from tests.support.processing import SETTINGS, START, STEP_AT, Rig, message, noise, observations, step
+from tests.support.processing import (
+    SETTINGS,
+    START,
+    STEP_AT,
+    Rig,
+    message,
+    news_of,
+    noise,
+    observations,
+    step,
+)
 
 
 def count(rig, name):
@@ -27,8 +37,8 @@ def test_events_are_those_of_a_tracker_for_each_series():
         *(row for rows in zip(*(observations(*feed) for feed in feeds.items()), strict=True) for row in rows)
     )
     for name, values in feeds.items():
-        events = Tracker.from_settings(SETTINGS).update(values, START + np.arange(len(values)))
-        assert [e for e in rig.events if e["series"] == name] == [event.to_dict(name) for event in events]
+        events = news_of(name, values, START + np.arange(len(values)))
+        assert [e for e in rig.events if e["series"] == name] == events
         assert rig.processor.find(name).state == "abnormal"
 
 
@@ -42,8 +52,7 @@ def test_numbers_examined_one_at_a_time_keep_their_channels_through_gaps(channel
         rig.send(row)
     assert ids(rig.events)
     columns = {name: np.array([row[name] for row in rows], float) for name in channels}
-    events = Tracker.from_settings(SETTINGS).update(columns)
-    assert rig.events == [event.to_dict("default") for event in events]
+    assert rig.events == news_of("default", columns)
 
 
 @pytest.mark.parametrize("size", [7, 100, 700])
@@ -159,7 +168,7 @@ def test_an_idle_series_expires_and_its_ids_are_not_reused_after_a_restart():
     rig.send({"series": "busy", "value": 1})
     output = rig.wait(2)
     assert output.expired == 1
-    assert {event.event.status for event in output.events} <= {"final", "retracted"}
+    assert {event.event.status for event in output.events} <= {"final", "retracted", "closed"}
     assert output.events
     assert not any(b"idle" in key for key in rig.records)
     before, rig.events = ids(rig.events), []
