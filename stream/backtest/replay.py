@@ -32,7 +32,7 @@ class Call:
         start: Where the call said that the incident began.
         end: Where the all-clear said that it ended, or the recording's length.
         cleared: Where the all-clear was sent, or the recording's length.
-        outcome: `open`, `recovered`, `retracted`, or another of the webhook's reasons for ending it.
+        outcome: `open`, or the incident's reason for closing.
     """
 
     start: int
@@ -93,7 +93,5 @@ def _after(alert: Alert, call: Call | None, origin: int, rows: int) -> Call:
     if call is None:
         return Call(placed, sent, rows, rows, "open", tuple(Cause(**cause) for cause in alert.cause))
     outcome = alert.status if alert.reason in (None, "change") else str(alert.reason)
-    if call.outcome != "open":
-        return replace(call, outcome=outcome)
     end = placed if outcome == "recovered" and placed > call.start else sent
     return replace(call, end=end, cleared=sent, outcome=outcome)

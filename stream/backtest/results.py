@@ -52,12 +52,17 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
 
     def of_level(level: int, runs: list[Run]) -> Json:
         counts = tally(runs)
+        by_labels = {
+            "caught": counts.caught,
+            "needless": counts.needless,
+            "share_healthy_abnormal": counts.healthy_abnormal,
+        }
         return {
             "sensitivity": level,
             "calls": counts.calls,
             "calls_a_week": trial.a_week(counts.calls),
             "share_abnormal": counts.abnormal,
-            **({"caught": counts.caught, "needless": counts.needless} if trial.labelled else {}),
+            **(by_labels if trial.labelled else {}),
         }
 
     incidents = [of_incident(run, incident) for run in trial.chosen for incident in run.incidents]
@@ -66,7 +71,7 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
         "observations": trial.observations,
         "seconds": trial.seconds,
         "calls": [of_call(*pair) for pair in calls_in_order(trial.chosen)],
-        **({"incidents": incidents} if trial.labelled else {}),
+        **({"incidents": incidents, "advised_sensitivity": trial.better()} if trial.labelled else {}),
         "sensitivities": [of_level(*pair) for pair in trial.levels.items()],
         "toml": toml,
     }

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clubchapo import Settings, Status
 from stream.backtest.labels import Incident, match, stretches
@@ -16,6 +17,7 @@ from stream.decode.options import Limits
 
 SENSITIVITIES = range(1, 6)
 WEEK = 7 * 86_400
+CLEARLY_BETTER = 1.05  # times the merit; a smaller gain is not worth leaving the chosen settings for
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,30 @@ class Run:
 
 
 class Tally(NamedTuple):
-    """Counts over all series. `abnormal` is the share of observations that came while a call was open."""
+    """Counts over all series.
+
+    Attributes:
+        abnormal: The share of observations that came while a call was open.
+        healthy_abnormal: The same, among the observations that no label marks.
+    """
 
     calls: int
     abnormal: float
+    healthy_abnormal: float
     incidents: int
     caught: int
 
     @property
     def needless(self) -> int:
         return self.calls - self.caught
+
+    @property
+    def merit(self) -> float:
+        """The calls' F1, times the share of healthy time that is shown as healthy.
+
+        One is added above and below F1's line, so that fewer calls are better even if none is right.
+        """
+        return (2 * self.caught + 1) / (self.incidents + self.calls + 1) * (1 - self.healthy_abnormal)
 
 
 @dataclass(frozen=True)
@@ -78,12 +94,11 @@ class Trial:
         return None if self.seconds is None else calls * WEEK / self.seconds
 
     def better(self) -> int | None:
-        """A sensitivity with more incidents caught or fewer needless calls, and no worse at the other."""
-        now, tallies = tally(self.chosen), {level: tally(runs) for level, runs in self.levels.items()}
-        gains = {level: (t.caught - now.caught, now.needless - t.needless) for level, t in tallies.items()}
-        winners = [level for level, gain in gains.items() if min(gain) >= 0 and max(gain) > 0]
+        """By the labels, the sensitivity of most merit, if it clearly beats the chosen settings."""
+        merits = {level: tally(runs).merit for level, runs in self.levels.items()}
         middle = self.sensitivity or Settings().sensitivity
-        return max(winners, key=lambda level: (gains[level], -abs(level - middle)), default=None)
+        best = max(merits, key=lambda level: (merits[level], -abs(level - middle)))
+        return best if merits[best] > CLEARLY_BETTER * tally(self.chosen).merit else None
 
 
 def try_settings(
@@ -110,19 +125,23 @@ def try_settings(
 
 def tally(runs: Sequence[Run]) -> Tally:
     incidents = [incident for run in runs for incident in run.incidents]
+    shown = np.concatenate(
+        [_covered(run, ((call.called, call.cleared) for call in run.calls)) for run in runs]
+    )
+    healthy = ~np.concatenate([_covered(run, (incident[:2] for incident in run.incidents)) for run in runs])
     return Tally(
         sum(len(run.calls) for run in runs),
-        sum(map(_rows_open, runs)) / sum(len(run.recording) for run in runs),
+        float(shown.mean()),
+        float(shown[healthy].mean()) if healthy.any() else 0.0,
         len(incidents),
         sum(incident.call is not None for incident in incidents),
     )
 
 
-def _rows_open(run: Run) -> int:
-    rows = reached = 0
-    for call in run.calls:
-        rows += max(call.cleared - max(call.called, reached), 0)
-        reached = max(reached, call.cleared)
+def _covered(run: Run, spans: Iterable[tuple[int, int]]) -> NDArray[np.bool_]:
+    rows = np.zeros(len(run.recording), bool)
+    for start, stop in spans:
+        rows[start:stop] = True
     return rows
 
 

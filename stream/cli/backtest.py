@@ -45,7 +45,8 @@ def run(values: Values, path: str | None) -> None:
         from stream.backtest.plot import draw  # Matplotlib takes a while to load
 
         save_plot(partial(draw, trial, limits, f"{title}: {headline(trial)}", reader.dated), plot)
-    toml = as_toml(_settings(values, recordings), values.overrides)
+    advised = trial.better() if trial.labelled else None
+    toml = _toml(values, recordings, advised)
     if values.get("json"):
         write_lines([json.dumps(as_json(trial, reader.dated, toml)).encode()])
         return
@@ -53,8 +54,22 @@ def run(values: Values, path: str | None) -> None:
     for part in report(trial, title, reader.dated):
         out.print()
         out.print(part)
-    out.print("\n# These settings, to save as a file for --config", style="dim")
+    amended = f", with the advised sensitivity of {advised}" if advised else ""
+    out.print(f"\n# These settings{amended}, to save as a file for --config", style="dim")
     out.print(toml, soft_wrap=True)
+
+
+def _toml(values: Values, recordings: list[Recording], advised: int | None) -> str:
+    """An advised sensitivity was tried on every series, so it replaces any in the overrides too."""
+    general, overrides = _settings(values, recordings), values.overrides
+    if advised is None:
+        return as_toml(general, overrides)
+    advice = {"sensitivity": advised}
+    amended = {
+        pattern: {**table, **advice} if "sensitivity" in table else table
+        for pattern, table in overrides.items()
+    }
+    return as_toml(general | advice, amended)
 
 
 def _settings(values: Values, recordings: list[Recording]) -> dict[str, Any]:

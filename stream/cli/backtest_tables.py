@@ -12,19 +12,12 @@ from rich.text import Text
 from clubchapo import format_time
 from stream.backtest.results import calls_in_order
 from stream.backtest.trial import Run, Trial, tally
-from stream.causes import causes_in_words
+from stream.causes import causes_in_words, ending_in_words
 from stream.cli.terminal import plain_table
 from stream.cli.words import counted, duration_in_words, short_time
 from stream.monitoring.logs import printable
 
 MOST_CAUSES, MOST_MISSED = 2, 10
-OUTCOMES = {
-    "recovered": "",
-    "open": "still open at the end",
-    "retracted": "later retracted",
-    "accept": "accepted as normal",
-    "superseded": "superseded by later calls",
-}
 BRIEF = 86_400  # from less time than this, calls a week are a guess
 PER_OBSERVATIONS = 10_000  # the rate of calls, where there are no times
 LONG_OPEN = 0.25  # a call that stays open for this share of a series is likely a new normal
@@ -71,7 +64,8 @@ def _calls(trial: Trial, dated: bool) -> Table:
         verdict = Text("caught", "green") if run.caught(call) else Text("needless", "yellow")
         lines = [Text(printable(run.recording.name), "bold")] * several
         lines += map(Text, causes_in_words(call.cause[:MOST_CAUSES], run.recording.time(0) is not None))
-        if outcome := OUTCOMES.get(call.outcome, f"ended by {call.outcome}"):
+        if call.outcome != "recovered":
+            outcome = "still open at the end" if call.outcome == "open" else ending_in_words(call.outcome)
             lines.append(Text(f"({outcome})", "dim"))
         table.add_row(
             _when(run, call.called, dated),
@@ -116,7 +110,14 @@ def _missed(trial: Trial, dated: bool) -> Iterator[str]:
 def _sensitivities(trial: Trial) -> Table:
     table = plain_table()
     rate = "Calls a week" if trial.seconds else f"Per {PER_OBSERVATIONS:,} obs."
-    for heading in ("Sensitivity", "Calls", rate, "Time abnormal", *("Caught", "Needless") * trial.labelled):
+    by_labels = ("Caught", "Needless", "Healthy time\nabnormal") * trial.labelled
+    for heading in (
+        "Sensitivity",
+        "Calls",
+        rate,
+        "Time\nabnormal" if by_labels else "Time abnormal",
+        *by_labels,
+    ):
         table.add_column(heading, justify="left" if heading == "Sensitivity" else "right", no_wrap=True)
     for level, runs in trial.levels.items():
         counts, chosen = tally(runs), level == trial.sensitivity
@@ -127,6 +128,7 @@ def _sensitivities(trial: Trial) -> Table:
             f"{often:.2g}" if 0 < often < 0.1 else f"{often:,.1f}",
             f"{counts.abnormal:.1%}",
             *(f"{counts.caught:,} of {counts.incidents:,}", f"{counts.needless:,}") * trial.labelled,
+            *[f"{counts.healthy_abnormal:.1%}"] * trial.labelled,
             style="bold" if chosen else None,
         )
     return table
@@ -135,11 +137,13 @@ def _sensitivities(trial: Trial) -> Table:
 def _advice(trial: Trial) -> Iterator[str]:
     if trial.seconds and trial.seconds < BRIEF:
         yield f"Calls a week are scaled up from only {duration_in_words(trial.seconds)}."
+    runs = trial.chosen
     if trial.labelled and (level := trial.better()):
-        yield f"By these labels, --sensitivity {level} does better."
+        runs = trial.levels[level]
+        yield f"By these labels, --sensitivity {level} does better, weighing calls and healthy time abnormal."
     if any(
         call.cleared - call.called > LONG_OPEN * len(run.recording) and not run.caught(call)
-        for run in trial.chosen
+        for run in runs
         if run.settings.accept_after is None
         for call in run.calls
     ):

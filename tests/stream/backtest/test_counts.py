@@ -38,13 +38,24 @@ def test_time_under_two_open_calls_counts_once():
     assert tally([run([call(100, 300), call(200, 300), call(900)]), run([])]).abnormal == 0.15
 
 
-def test_another_sensitivity_is_advised_only_if_it_is_worse_at_nothing():
-    def advised(*levels):
-        runs = [[run([call(at) for at in calls], [(100, 200), (500, 600)])] for calls in levels]
-        return Trial(runs[2], dict(enumerate(runs, 1)), None).better()
+def advised(*levels):
+    """Each level is a list of calls, and the third level is the chosen one."""
+    runs = [[run(calls, [(100, 200), (500, 600)])] for calls in levels]
+    return Trial(runs[2], dict(enumerate(runs, 1)), None).better()
 
-    assert advised([110], [110], [110, 300], [110, 300, 400, 510], [110, 300, 400, 510]) == 2
-    assert advised([], [], [110, 300], [110, 300], [110, 300, 400, 510]) is None
+
+def test_the_nearest_sensitivity_with_clearly_better_calls_is_advised():
+    first, second, needless = call(110, 200), call(510, 600), call(300, 310)
+    assert advised([first], [first], [first, needless], [first, needless], [first, needless]) == 2
+    assert advised([], [], [first], [first, second], [first, needless, second]) == 4
+    assert advised([], [first], [first, second], [first, second], [first, needless, second]) is None
+
+
+def test_a_sensitivity_that_catches_more_by_staying_abnormal_is_not_advised():
+    first, stuck = call(110, 200), [call(110, 1000), call(510, 1000)]
+    assert advised([], [], [first], stuck, stuck) is None
+    assert advised([], [first], stuck, stuck, stuck) == 2
+    assert tally([run(stuck, [(100, 200), (500, 600)])]).healthy_abnormal == 700 / 800
 
 
 def test_any_names_come_back_from_the_settings():

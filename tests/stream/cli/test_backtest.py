@@ -8,6 +8,7 @@ from clubchapo import format_time
 from stream.alerts.events import read_event
 from stream.alerts.memory import EMPTY
 from stream.alerts.policy import decide
+from stream.backtest.replay import replay
 
 START, ROWS, QUICK = 1_773_014_400, 1441, ("--min-segment", "40")  # a day, a minute apart
 
@@ -74,6 +75,23 @@ def test_it_ends_with_settings_that_give_the_service_the_same_calls(clubchapo, d
     ]
 
 
+def test_the_settings_at_the_end_have_the_sensitivity_that_is_advised(clubchapo, day, tmp_path, monkeypatch):
+    def replay_deaf_below_four(recording, settings, limits):
+        found = replay(recording, settings, limits)
+        return found if settings.sensitivity >= 4 else found._replace(calls=[])
+
+    monkeypatch.setattr("stream.backtest.trial.replay", replay_deaf_below_four)
+    (tmp_path / "old.toml").write_text('[overrides."*"]\nsensitivity = 2\n')
+    options = "--labels", "Truth", "--config", "old.toml", *QUICK
+    out = clubchapo("backtest", day, *options).out
+    (result,) = clubchapo("backtest", day, *options, "--json").lines
+    advised = result["advised_sensitivity"]
+    assert f"--sensitivity {advised} does better" in out
+    for toml in (out[out.index("# These settings") :], result["toml"]):
+        settings = tomllib.loads(toml)
+        assert settings["sensitivity"] == settings["overrides"]["*"]["sensitivity"] == advised >= 4
+
+
 def test_later_rows_never_change_an_earlier_call(clubchapo, tmp_path):
     def calls(rows):
         path = write(tmp_path / "cut.csv", flow=levels((600, 750))[:rows])
@@ -96,7 +114,7 @@ def test_several_series_with_controls_and_no_times(clubchapo, tmp_path):
     (line,) = (line for line in ran.out.splitlines() if line.startswith("observation "))
     assert 900 <= int(line.split()[1]) < 1000
     assert "[red]$a_$\\x07" in line
-    assert "(ended by mark_normal)" in ran.out
+    assert "(marked as the normal regime)" in ran.out
     assert "Per 10,000 obs." in ran.out
     assert "1 series ('young') could not be watched" in ran.err
     assert (tmp_path / "all.png").read_bytes().startswith(b"\x89PNG")
