@@ -89,7 +89,8 @@ def check(before, after, receiver, service):
         expected = [(event["change_id"], "open" if len(edges) == 1 else "closed") for event in regimes[1:2]]
         assert [(each["id"], each["status"]) for each in series["incidents"]] == expected, name
         if len(edges) == 2 and edges[1] > HANDOVER + 500:  # so today's code closed it
-            assert [event for event in events if event["type"] == "incident"][-1] == series["incidents"][0]
+            closing = [event for event in events if event["type"] == "incident"][-1]
+            assert (closing["id"], closing["reason"]) == (regimes[1]["change_id"], "recovered"), name
         if edges:
             expected_calls[name] = ["abnormal", "recovered"][: len(edges)]
     receiver.wait_for(sum(map(len, expected_calls.values())))
