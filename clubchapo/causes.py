@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from clubchapo.calibrated.algebra import lagged_product, products
+from clubchapo.calibrated.splits.jumps import jump_test
 from clubchapo.calibrated.tables.adjusted import present_values
 from clubchapo.calibrated.tables.channels import select
 from clubchapo.events import Cause
@@ -18,9 +19,8 @@ from clubchapo.window import Floats
 
 MOST_CAUSES = 3
 PLAIN = 6.0  # in units of noise
-WANDERING = (
-    0.9  # a channel this autocorrelated differs across any point, so it is no cause unless it was seen to be
-)
+# A channel this autocorrelated differs across any point, so it is no cause unless it jumps or was seen to be.
+WANDERING = 0.9
 QUARTERS = 4  # a side's level is judged from this many parts, whose differences show any wander
 MOST_OBSERVATIONS = 1000  # on each side: more would cost time and tell an operator nothing new
 LONGEST_LAG = 48
@@ -53,29 +53,32 @@ def explain(
 
     Each difference is weighed in units of its own noise, which counts serial dependence. If the change
     was `seen_in` some columns, the first cause is in one of them, and others must be plain to be listed.
+    There is a cause whenever each side has a row, and any of them a value.
     """
     at = index - signal.start
     before = signal.values[max(start - signal.start, at - MOST_OBSERVATIONS) : at]
     after = signal.values[at : min(stop - signal.start, at + MOST_OBSERVATIONS)]
     weighed: list[Weighed] = []
+    sparse: list[Weighed] = []
     sides: dict[str, tuple[_Side, _Side]] = {}
-    for column, name in enumerate(signal.channels):
-        pair = before[:, column], after[:, column]
-        if min(np.count_nonzero(~np.isnan(side)) for side in pair) < 2:
-            continue
-        if name in signal.categories:
+    for column, name in enumerate(signal.channels if len(before) and len(after) else ()):
+        pair = before[:, column].copy(), after[:, column].copy()
+        if min(len(present_values(side)) for side in pair) < 2:
+            (weighed if column in seen_in else sparse).extend(
+                _sparse(name, *pair, signal.categories.get(name))
+            )
+        elif name in signal.categories:
             weighed.append(_mix(name, *pair, signal.categories[name]))
         else:
             sides[name] = _Side(pair[0]), _Side(pair[1])
-            if not seen_in or column in seen_in or min(side.echoes[0] for side in sides[name]) < WANDERING:
-                weighed.append(max(_differences(name, *sides[name]), key=lambda item: item[0]))
+            weighed += _numeric(name, *sides[name], not seen_in or column in seen_in)
     if len(sides) > 1:
         weighed.append(_correlation(sides))
     seen = {signal.channels[column] for column in seen_in} or set(signal.channels)
-    weighed.sort(key=lambda item: -item[0])
+    weighed = sorted(weighed or sparse, key=lambda item: -item[0])
     leading = [item for item in weighed if {item[1].channel, item[1].other} & seen] or weighed
     if not leading:
-        return ()
+        return explain(signal, start, index, stop) if seen_in else ()
     strongest, first = leading[0]
     others = [
         cause
@@ -90,7 +93,8 @@ class _Side:
     """One channel on one side of a change. `scores` are its values standardised, 0 where missing."""
 
     def __init__(self, values: Floats) -> None:
-        self.count, self.median, self.mean, self.spread, self.scores = standard_scores(values.copy())
+        self.values = values
+        self.count, self.median, self.mean, self.spread, self.scores = standard_scores(values)
         self.echoes = autocorrelation(self.scores, self.count)
         # How many times the variance of a mean, and of a second moment, exceeds that of independent values.
         self.mean_noise = max(1.0, 1 + 2 * float(TAPER @ self.echoes)) / self.count
@@ -134,6 +138,25 @@ def autocorrelation(scores: Floats, count: int) -> Floats:
     for lag in range(1, min(LONGEST_LAG, len(scores) // 3) + 1):
         echoes[lag - 1] = lagged_product(scores, lag) / count
     return echoes
+
+
+def _numeric(name: str, a: _Side, b: _Side, suspect: bool) -> list[Weighed]:
+    """The channel's largest difference, if it has one that means anything.
+
+    A side that wanders spreads further the longer it is, so it is cut to the length of the other. A jump in
+    such a level shows best in the values beside the change.
+    """
+    score, before, after = jump_test(a.values, b.values)
+    jump = score, Cause(name, "level", rounded(before), rounded(after))
+    wanders = max(a.echoes[0], b.echoes[0]) >= WANDERING
+    found = [jump] if score >= PLAIN or (score and wanders and suspect) else []
+    if suspect or not wanders:
+        if a.count > b.count and a.echoes[0] >= WANDERING:
+            a = _Side(a.values[np.flatnonzero(~np.isnan(a.values))[-b.count] :])
+        elif b.count > a.count and b.echoes[0] >= WANDERING:
+            b = _Side(b.values[: np.flatnonzero(~np.isnan(b.values))[a.count]])
+        found += _differences(name, a, b)
+    return [max(found, key=lambda item: item[0])] if found else []
 
 
 def _differences(name: str, a: _Side, b: _Side) -> Iterator[Weighed]:
@@ -184,6 +207,19 @@ def _mix(name: str, before: Floats, after: Floats, categories: tuple[str, ...]) 
     code = int(gaps.argmax())
     cause = Cause(name, "mix", round(float(a[code]), 3), round(float(b[code]), 3), category=categories[code])
     return float(gaps[code]) / math.sqrt(1 / totals[0] + 1 / totals[1]), cause
+
+
+def _sparse(name: str, before: Floats, after: Floats, categories: tuple[str, ...] | None) -> list[Weighed]:
+    """What can be said of a channel with under two values on one side: mostly, that it stopped or started."""
+    a, b = present_values(before), present_values(after)
+    shares = len(a) / len(before), len(b) / len(after)
+    if len(a) and len(b) and 2 * min(shares) > max(shares):
+        if categories is not None:
+            return [_mix(name, a, b, categories)]
+        return [(0.0, Cause(name, "level", rounded(_Side(a).median), rounded(_Side(b).median)))]
+    gap = 2 * abs(math.asin(math.sqrt(shares[0])) - math.asin(math.sqrt(shares[1])))
+    cause = Cause(name, "missing", round(shares[0], 3), round(shares[1], 3))
+    return [(gap / math.sqrt(1 / len(before) + 1 / len(after)), cause)] if gap else []
 
 
 def rounded(value: float) -> float:

@@ -34,6 +34,7 @@ from benchmarks.signals import (
 from benchmarks.suites import classics
 from clubchapo.calibrated.scale import SIDE
 from clubchapo.calibrated.splits.evidence import LAGS, WORDS, Stretch
+from clubchapo.calibrated.splits.jumps import Jump
 from clubchapo.calibrated.tables.ranks import MOMENTS
 
 MIN_SEGMENT, SMALL_SEGMENT = 200, 60
@@ -79,10 +80,12 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Season": {"candidates.breaks.without_season": _same},
     "Texture": {"candidates.breaks.TEXTURE": 0.0},
     "Effect size": {"candidates.breaks.VISIBLE": 1e-9},
+    "Jump test": {"candidates.breaks.jump_test": _always(Jump(0.0, 0.0, 0.0))},
+    "Large changes": {"splits.thresholds.AMPLE_BLOCK": math.inf},
     "Spread test": {"candidates.breaks.spread_test": _always(0.0)},
     "Best partitions": {"candidates.partition._Search._partition": lambda _: []},
     "Whitening": {"candidates.partition.whitened": _same},
-    "Pruning": {"candidates.partition._prune": lambda stretch, changes, threshold: changes},
+    "Pruning": {"candidates.partition._prune": lambda stretch, changes, needed: changes},
     "Wander": {"tables.wander.RESTLESS": math.inf},
     "Hysteresis": {"tables.wander.RELENT": 1.0},
     "Wander discount": {"splits.evidence.WANDERING_SUMMARIES": 1.0},

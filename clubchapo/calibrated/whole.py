@@ -14,7 +14,7 @@ from clubchapo.calibrated.candidates.spans import search_spans
 from clubchapo.calibrated.regimes.clusters import Boundary, Clusters
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, take_sample
 from clubchapo.calibrated.scale import Scale
-from clubchapo.calibrated.splits.evidence import Evidence
+from clubchapo.calibrated.splits.evidence import LAGS, SUMMARIES, WORDS, Evidence
 from clubchapo.calibrated.splits.position import locate
 from clubchapo.calibrated.splits.thresholds import Thresholds
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, Kinds
@@ -30,7 +30,10 @@ SHORT_SHARE = 8  # a `min_segment` that nobody asked for gives way to flat segme
 def segment_calibrated(
     signal: Signal, settings: Resolved, progress: Callable[[float], object], strict: bool
 ) -> tuple[list[Finding], list[tuple[int, str]]]:
-    """The changes, and remarks about channels. If `strict`, no segment is under `min_segment`."""
+    """The changes, and remarks about channels.
+
+    If `strict`, `min_segment` was asked for: no segment is shorter, and every significant change counts.
+    """
     values, scale = signal.values, Scale.of(settings.min_segment)
     thresholds = Thresholds.at(settings.sensitivity)
     kinds = np.array(
@@ -39,7 +42,10 @@ def segment_calibrated(
     shortest = scale.min_segment // (1 if strict else SHORT_SHARE)
 
     breaks = _breaks(values, kinds, scale.min_segment, shortest, thresholds)
-    changes, kinds = _between(values, breaks, kinds, scale, thresholds, progress)
+    blocks = len(values) // scale.block
+    shapes = thresholds.whole(blocks) if strict else thresholds.large(blocks, scale.block)
+    needed = {SUMMARIES: thresholds.whole(blocks), WORDS: shapes, LAGS: shapes}
+    changes, kinds = _between(values, breaks, kinds, scale, needed, progress)
     boundaries = [
         boundary
         for boundary in sorted(breaks + changes, key=lambda boundary: boundary.index)
@@ -79,11 +85,11 @@ def _between(
     breaks: list[Boundary],
     kinds: Kinds,
     scale: Scale,
-    thresholds: Thresholds,
+    needed: dict[int, float],
     progress: Callable[[float], object],
 ) -> tuple[list[Boundary], Kinds]:
     """The changes that the tables show between the breaks, and how the longest stretch was read."""
-    threshold, longest = thresholds.whole(len(values) // scale.block), (0, kinds)
+    longest = 0, kinds
     changes: list[Boundary] = []
     for start, stop in pairwise([0, *sorted(boundary.index for boundary in breaks), len(values)]):
         if stop - start < 2 * scale.min_segment:
@@ -92,7 +98,7 @@ def _between(
         def report(row: int, start: int = start) -> None:
             progress((start + row) / len(values))
 
-        found, read = search_spans(values[start:stop], kinds, scale, threshold, report)
+        found, read = search_spans(values[start:stop], kinds, scale, needed, report)
         rows = _placed(values[start:stop], found, read, scale)
         changes += [Boundary(start + row, e.score, [e.channel]) for row, e in zip(rows, found, strict=True)]
         longest = max(longest, (stop - start, read), key=lambda pair: pair[0])

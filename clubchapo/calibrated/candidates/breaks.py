@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from clubchapo.calibrated.splits.jumps import jump_test
 from clubchapo.calibrated.splits.lines import Line, effect_size, line_test, spread_test
 from clubchapo.calibrated.splits.trends import DEVIANCE, Break, allowed, best_break, fit, place_break
 from clubchapo.calibrated.tables.adjusted import (
@@ -34,6 +35,7 @@ FEW, MANY, TEXTURE = 12, 20, 2.0
 GRID, PEAKS, WIDTHS = 32, 20, (1, 5, 20)
 VISIBLE = 1 / 3  # the effect size of a step of 1.15 standard deviations
 PLAIN_LINES = 6.0  # the z-score at which two lines differ
+PLAIN_JUMP = 8.0  # times the usual jump: more than the largest step of a real walk tends to be
 # A break in spread alone needs this rank-sum z-score, between sides that are less autocorrelated than this.
 PLAIN_SPREAD, UNCORRELATED = 4.0, 0.3
 
@@ -131,9 +133,13 @@ def _visible(bins: Floats, bounds: list[int], flat_under: int, long: bool) -> li
 
     The others are changes of spread or shape. In a `long` series the tables judge those better, so the two
     sides' lines must plainly differ. A short one has too few blocks for that, so a plain spread counts here.
+    A plain jump always counts, however far the level moves within the two sides.
     """
 
     def plainness(before: Floats, after: Floats) -> float:
+        return max(by_lines(before, after), jump_test(before, after).score / PLAIN_JUMP)
+
+    def by_lines(before: Floats, after: Floats) -> float:
         a, b = Line.through(before), Line.through(after)
         size = effect_size(a, b) * min(1.0, min(len(before), len(after)) / max(flat_under, 1)) / VISIBLE
         if long:

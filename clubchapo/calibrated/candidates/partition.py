@@ -56,25 +56,27 @@ def partition_gaps(gram: Floats, starts: NDArray[np.int64]) -> NDArray[np.int64]
     return gaps
 
 
-def find_changes(stretch: Stretch, threshold: float) -> list[Evidence]:
-    """The changes whose evidence reaches `threshold`, ascending."""
-    proposed = [change for test in stretch.tests() for change in _Search(stretch, test, threshold).changes()]
+def find_changes(stretch: Stretch, needed: dict[int, float]) -> list[Evidence]:
+    """The changes whose evidence reaches the score `needed` of its family, ascending."""
+    proposed = [
+        change for test in stretch.tests() for change in _Search(stretch, test, needed[test[1]]).changes()
+    ]
     kept: list[Evidence] = []
     for change in sorted(proposed, reverse=True):
         if all(abs(change.block - other.block) > SIDE for other in kept):
             kept.append(change)
     kept.sort(key=lambda change: change.block)
-    return _prune(stretch, kept, threshold - 1) if len({change.test for change in kept}) > 1 else kept
+    return _prune(stretch, kept, needed) if len({change.test for change in kept}) > 1 else kept
 
 
-def _prune(stretch: Stretch, changes: list[Evidence], threshold: float) -> list[Evidence]:
+def _prune(stretch: Stretch, changes: list[Evidence], needed: dict[int, float]) -> list[Evidence]:
     """Drops, weakest first, the changes that are no longer plain between the other families' changes."""
     for change in sorted(changes):
         at = changes.index(change)
         start = changes[at - 1].block + 1 if at else 0
         stop = changes[at + 1].block if at + 1 < len(changes) else len(stretch)
         gap = change.block - start
-        if stretch.part(start, stop).weigh(gap, gap, [change.test])[0].score < threshold:
+        if stretch.part(start, stop).weigh(gap, gap, [change.test])[0].score < needed[change.family] - 1:
             changes = changes[:at] + changes[at + 1 :]
     return changes
 

@@ -19,11 +19,11 @@ SETTLED = 96  # changes later in a span than this are looked for again in the ne
 
 
 def search_spans(
-    values: Floats, kinds: Kinds, scale: Scale, threshold: float, progress: Callable[[int], object]
+    values: Floats, kinds: Kinds, scale: Scale, needed: dict[int, float], progress: Callable[[int], object]
 ) -> tuple[list[Evidence], Kinds]:
     """The blocks that hold changes, and how each channel was mostly read.
 
-    `progress` is told how many rows are done.
+    `needed` is the score that each family must reach. `progress` is told how many rows are done.
     """
     total, size = len(values) // scale.block, scale.block
     tables = Tables.blank(scale, kinds.copy(), min(total, SPAN))
@@ -37,7 +37,7 @@ def search_spans(
         judge_kinds(tables, values, 0, start, stop)
         count_all_shapes(tables, values, 0, counted := stop)
         readings.append(tables.kinds.copy())
-        found = find_changes(Stretch(tables, slots, values[start * size : stop * size]), threshold)
+        found = find_changes(Stretch(tables, slots, values[start * size : stop * size]), needed)
         settled = [
             c for c in found if (stop == total or c.block < SETTLED) and (not start or c.block >= SIDE)
         ]

@@ -8,6 +8,10 @@ from dataclasses import dataclass
 # A stream is looked at again and again in several ways, so one look must err about once in a hundred million.
 CONFIRM = {1: 8.0, 2: 6.6, 3: 5.6, 4: 5.0, 5: 4.4}
 USUAL_BLOCKS = 100  # in a whole series with the default min_segment
+# A difference in shape scores more the more observations show it, and no real recording is quite steady, so
+# a long one has significant differences everywhere. Unless a min_segment asks for them, those too faint to
+# show in blocks of this size, which a series of 8,000 values has, are left out.
+AMPLE_BLOCK = 80
 
 
 @dataclass(frozen=True)
@@ -58,3 +62,10 @@ class Thresholds:
     def whole(self, blocks: int) -> float:
         """For a whole series, looked at once. It rises with the length, faster than normal tails ask."""
         return math.sqrt((self.confirm - 1.3) ** 2 + 4 * math.log(max(1.0, blocks / USUAL_BLOCKS)))
+
+    def large(self, blocks: int, size: int) -> float:
+        """As `whole`, for a change of shape that would be significant if blocks of `size` were AMPLE_BLOCK.
+
+        It does not suit the summaries, whose allowance for wander already keeps their scores from growing.
+        """
+        return self.whole(blocks) * math.sqrt(max(1.0, size / AMPLE_BLOCK))

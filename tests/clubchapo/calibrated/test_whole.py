@@ -61,6 +61,35 @@ def test_a_step_under_a_strong_season():
     assert answer(steps([0, 4], [125, 67]) + season)[0] == pytest.approx([125], abs=2)
 
 
+@pytest.mark.parametrize(
+    ("min_segment", "start", "stop", "shift"),
+    [(24, 2712, 2748, -9), (24, 3456, 3516, 7), (24, 1000, 1100, -7), (None, 2712, 2748, -9)],
+)
+def test_an_excursion_within_the_range_of_a_slow_cycle_is_found_and_called_a_level(
+    min_segment, start, stop, shift
+):
+    rows = np.arange(4032)
+    feed = {name: noise(seed, 4032) / 2 - 6 * np.cos(rows * np.pi / 144) for seed, name in enumerate("ab")}
+    feed["a"][start:stop] += shift
+    _, during, after = clubchapo.segment(feed, min_segment=min_segment).segments
+    assert [during.start, after.start] == pytest.approx([start, stop], abs=1)
+    for (cause,), move in ((during.cause, shift), (after.cause, -shift)):
+        assert (cause.channel, cause.kind) == ("a", "level")
+        assert cause.after - cause.before == pytest.approx(move, rel=0.3)
+
+
+def test_a_long_series_leaves_out_a_faint_change_of_shape_unless_min_segment_asks_for_it():
+    shocks = noise(0, 24_005)
+    values = shocks[5:] + np.repeat([0, 0.2, 1], 8000) * shocks[:-5]
+    assert answer(values)[0] == pytest.approx([16_000], abs=100)
+    assert answer(values, min_segment=960)[0] == pytest.approx([8000, 16_000], abs=1000)
+
+
+def test_a_long_series_keeps_its_many_changes_of_spread():
+    values = noise(0, 24_000) * np.repeat([1, 1.7] * 4, 3000)
+    assert answer(values)[0] == pytest.approx(3000 * np.arange(1, 8), abs=100)
+
+
 def test_a_change_of_spread_in_a_short_series():
     assert answer(noise(0, 80) * np.repeat([1, 6], 40))[0] == pytest.approx([40], abs=3)
 
