@@ -24,6 +24,7 @@ from benchmarks.options import PEERS, Options
 from benchmarks.report import Table
 
 WITH_PEERS = ("paper", "tssb", "classics", "feeds")  # these need the peers' Python environment
+LONG = ("ablation", "watch")  # these run only when named
 # These run side by side.
 BY_CPU_TIME = (
     "real",
@@ -34,11 +35,11 @@ BY_CPU_TIME = (
     "memory",
     "scaling",
     "startup",
-    "ablation",
+    *LONG,
 )
 BY_THE_CLOCK = ("cores", "service", "accounts")  # each of these has the machine to itself
 SUITES = BY_CPU_TIME + BY_THE_CLOCK
-USUAL = tuple(name for name in SUITES if name != "ablation")  # that one is long, and runs only when named
+USUAL = tuple(name for name in SUITES if name not in LONG)
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -68,7 +69,10 @@ def main(arguments: list[str] | None = None) -> int:
 def _parse(arguments: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)}; by default all but ablation"
+        "suites",
+        nargs="*",
+        metavar="SUITE",
+        help=f"{', '.join(SUITES)}; by default all but the long ablation and watch",
     )
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="a folder that holds the data sets")
     parser.add_argument(

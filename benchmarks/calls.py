@@ -90,6 +90,13 @@ def tracked(feed: Feed, batch: int, attended: bool) -> tuple[Announced, float]:
     return Announced(sorted(calls), abnormal), seconds
 
 
+def filled(values: Floats) -> Floats:
+    """Each gap holds the value before it, or at the start, the first. The peers cannot take gaps."""
+    present = np.isfinite(values)
+    latest = np.maximum.accumulate(np.where(present, np.arange(len(values))[:, None], present.argmax(axis=0)))
+    return np.nan_to_num(np.take_along_axis(values, latest, axis=0), posinf=0.0, neginf=0.0)
+
+
 def deviations(values: Floats) -> Floats:
     """How far each value is from the mean of the HISTORY before it, in their standard deviations."""
     centred, rows = values - values[0], np.arange(len(values))

@@ -10,12 +10,11 @@ import numpy as np
 
 from clubchapo.calibrated.scale import Scale
 from clubchapo.columns import EARLIEST, LATEST
-from clubchapo.driver import Driver, Scheduled
-from clubchapo.events import Event
+from clubchapo.driver import Driver
 from clubchapo.history import Archive
 from clubchapo.ledger import Ledger
-from clubchapo.normal.engine import Sequential
 from clubchapo.observations import Encoder
+from clubchapo.pipeline import Pipeline
 from clubchapo.results import History
 from clubchapo.settings import Resolved, Settings, usual_step
 from clubchapo.window import Floats, Window
@@ -54,12 +53,15 @@ class Feed:
         self.window = Window(max(resolved.window, PRELUDE * waiting), resolved.every + _lookback(resolved))
         self.ledger = Ledger(resolved, self.window, first_id)
         self.archive = Archive(resolved.window)
-        sequential = resolved.regimes == 2 and resolved.method == "calibrated"
-        self.driver: Driver = (Sequential if sequential else Scheduled)(self.ledger, self.encoder)
+        if resolved.method == "paper":
+            from clubchapo.paper.driver import PaperDriver
 
-    def add(self, rows: Floats, births: list[int], times: Floats | None) -> list[Event]:
+            self.driver: Driver = PaperDriver(self.ledger, self.encoder)
+        else:
+            self.driver = Pipeline(self.ledger, self.encoder)
+
+    def add(self, rows: Floats, births: list[int], times: Floats | None) -> None:
         """`births` are the rows at which the next channels have their first values."""
-        events: list[Event] = []
         start = self._quick_until = 0
         while start < len(rows):
             window = self.window
@@ -71,17 +73,16 @@ class Feed:
                 self.driver.add_channels()
                 births = births[born:]
             room = PRELUDE - window.stop if self.waiting else self._until_archived()
-            stop = min(len(rows), start + min(room, window.slack), births[0] if births else NO_LIMIT)
+            stop = min(len(rows), start + min(room, window.room), births[0] if births else NO_LIMIT)
             first = window.stop
             window.append(
                 rows[start:stop, : len(window.categorical)], None if times is None else times[start:stop]
             )
             if not self.waiting:
-                events += self.driver.take(first)
+                self.driver.take(first)
             if stop - start == room:
-                events += self._end_prelude() if self.waiting else self._put_away()
+                self._end_prelude() if self.waiting else self._put_away()
             start = stop
-        return events
 
     def plain_rows(self, values: Floats) -> Floats | None:
         """An array as rows, if it needs no encoding: all finite doubles, for the known numeric channels."""
@@ -91,57 +92,62 @@ class Feed:
         numeric = fits and [c.name for c in channels if c.codes is None] == self.encoder.names
         return rows if numeric and np.isfinite(rows).all() else None
 
-    def add_plain(self, rows: Floats, times: Floats | None) -> list[Event]:
+    def add_plain(self, rows: Floats, times: Floats | None) -> None:
         for channel in self.encoder.channels:
             channel.present += len(rows)
-        return self.add(rows, [], times)
+        self.add(rows, [], times)
 
-    def add_one(self, value: float, time: Any) -> list[Event] | None:
+    def add_one(self, value: float, time: Any) -> bool:
         """The quick way to `add` a float to a sole numeric channel.
 
-        None, having done nothing, if it will not do.
+        False, having done nothing, if it will not do.
         """
         window = self.window
         start = window.stop
         if (start >= self._quick_until and start >= self._plan_quick()) or not isfinite(value):
-            return None
-        at, times = start - window.first, window.row_times
+            return False
+        at, times = start - window.first, window.buffers[1]
         if times is not None and type(time) in FLOATS and EARLIEST < time < LATEST:
             times[at] = time
         elif times is not None or time is not None:
-            return None
+            return False
         self._column[at], window.stop = value, start + 1
         self.encoder.channels[0].present += 1
-        return self.driver.take(start)
+        self.driver.take(start)
+        return True
 
     def _plan_quick(self) -> int:
         """The count up to which `add_one` has nothing to do but write in the window, and examine."""
         window, channels = self.window, self.encoder.channels
         if len(self.encoder.names) == 1 == len(channels) and channels[0].codes is None and not self.waiting:
-            self._column: Any = window.rows[:, 0].data  # a memoryview is quicker to write to than an array
-            self._quick_until = min(window.stop + self._until_archived() - 1, window.first + len(window.rows))
+            self._column: Any = window.buffers[0][
+                :, 0
+            ].data  # a memoryview is quicker to write to than an array
+            self._quick_until = min(
+                window.stop + self._until_archived() - 1, window.first + len(window.buffers[0])
+            )
         return self._quick_until
 
-    def rerun(self, last: bool) -> list[Event]:
+    def rerun(self, last: bool) -> None:
         if self.waiting and not last:
-            return []
-        events = self._end_prelude() if self.waiting else []
+            return
+        if self.waiting:
+            self._end_prelude()
         self.examined, self.other_reruns = self.window.stop, self.other_reruns + 1
-        return events + self.driver.rerun(last)
+        self.driver.rerun(last)
 
     def counters(self) -> tuple[str, ...]:
         return tuple(self.encoder.channels[column].name for column in self.driver.counters())
 
     def history(self) -> History:
         window = self.window
-        index, old_times, old = self.archive.rows(window.start, len(window.categorical))
-        values = np.concatenate((old, self.driver.watched(window.start, window.stop)))
+        index, old_times, old, old_band = self.archive.rows(window.start, len(window.categorical))
+        values = np.concatenate((old, self.window.values(window.start, window.stop)))
         times = window.times(window.start, window.stop)
         times = None if times is None else np.concatenate((old_times, times))
         signal = self.encoder.signal(0, values, times)
-        low, high = (
-            self.encoder.signal(0, edge, None).values for edge in self.driver.expected(times, len(values))
-        )
+        band = np.concatenate((old_band, self.driver.expected(window.start, window.stop)))
+        low, high = (self.encoder.signal(0, band[:, side], None).values for side in range(2))
         index = np.concatenate((index, np.arange(window.start, window.stop)))
         return History(
             signal.channels,
@@ -159,16 +165,18 @@ class Feed:
         over = self.window.stop - self.window.size
         return -over if over < 0 else self.archive.part - over % self.archive.part
 
-    def _put_away(self) -> list[Event]:
+    def _put_away(self) -> None:
         start, stop = self.window.start, self.window.start + self.archive.part
-        self.archive.add(start, self.driver.watched(start, stop), self.window.times(start, stop))
-        return []
-
-    def _end_prelude(self) -> list[Event]:
         window = self.window
-        rows, times = window.values(0, window.stop), window.times(0, window.stop)
+        self.archive.add(
+            start, window.values(start, stop), self.driver.expected(start, stop), window.times(start, stop)
+        )
+
+    def _end_prelude(self) -> None:
+        window = self.window
+        rows, times = window.raw(0, window.stop), window.times(0, window.stop)
         self.build(usual_step(times), False, self.ledger.next_id)
-        return self.add(rows, np.isfinite(rows).argmax(axis=0).tolist(), times)
+        self.add(rows, np.isfinite(rows).argmax(axis=0).tolist(), times)
 
 
 def _lookback(settings: Resolved) -> int:

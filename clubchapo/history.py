@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clubchapo import checks
 from clubchapo.window import Floats
@@ -13,6 +14,7 @@ PARTS = 4  # the window is put away a quarter at a time, before it leaves,
 BUCKETS_A_PART = 48  # in this many buckets at first
 MOST_BUCKETS, THINNED = 256, 224  # more than the first are merged until there are at most the second
 WINDOWS = 20  # and what is older than this many windows is dropped
+SIGNS = np.array([[-1.0], [1.0], [-1.0], [1.0]])
 
 
 class Archive:
@@ -20,34 +22,36 @@ class Archive:
 
     Attributes:
         bounds: [bucket, first or last, index or time].
-        extremes: [bucket, least or greatest, column].
+        extremes: [bucket; least and greatest value, and then lowest and highest edge of the band; column].
     """
 
     __slots__ = ("bounds", "extremes", "part")
 
     def __init__(self, window: int) -> None:
         self.part = max(1, window // PARTS)
-        self.bounds, self.extremes = np.empty((0, 2, 2)), np.empty((0, 2, 0))
+        self.bounds, self.extremes = np.empty((0, 2, 2)), np.empty((0, 4, 0))
 
-    def add(self, start: int, values: Floats, times: Floats | None) -> None:
+    def add(self, start: int, values: Floats, band: Floats, times: Floats | None) -> None:
         width = -(-self.part // BUCKETS_A_PART)
         firsts = np.arange(0, len(values), width)
         rows = np.column_stack((firsts, np.minimum(firsts + width, len(values)) - 1))
         bounds = np.stack(
             (start + rows, np.full(rows.shape, np.nan) if times is None else times[rows]), axis=2
         )
-        extremes = np.stack((np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)), axis=1)
+        extremes = _merged(np.concatenate((np.stack((values, values), axis=1), band), axis=1), firsts)
         self.bounds = np.concatenate((self.bounds, bounds))
         self.extremes = np.concatenate((self._widened(values.shape[1]), extremes))
         if len(self.bounds) > MOST_BUCKETS:
             self._thin(width)
 
-    def rows(self, before: int, columns: int) -> tuple[Floats, Floats, Floats]:
-        """The index, time and values of two rows for each bucket that ends before an index."""
+    def rows(self, before: int, columns: int) -> tuple[Floats, Floats, Floats, Floats]:
+        """The index, time, values and band of two rows for each bucket that ends before an index."""
         kept = self.bounds[:, 1, 0] < before
         index, times = self.bounds[kept].reshape(-1, 2).T
         once = np.diff(index, prepend=-1) > 0
-        return index[once], times[once], self._widened(columns)[kept].reshape(len(index), columns)[once]
+        extremes = self._widened(columns)[kept]
+        values, band = extremes[:, :2].reshape(len(index), columns), extremes[:, 2:].repeat(2, axis=0)
+        return index[once], times[once], values[once], band[once]
 
     def state(self) -> list[Floats] | None:
         return [self.bounds, self.extremes] if len(self.bounds) else None
@@ -55,10 +59,12 @@ class Archive:
     def restore(self, state: Any, columns: int) -> None:
         if state is not None:
             self.bounds = checks.array(state[0], range(MOST_BUCKETS + 1), 2, 2)
-            self.extremes = checks.array(state[1], len(self.bounds), 2, range(columns + 1))
+            extremes = checks.array(state[1], len(self.bounds), range(2, 5, 2), range(columns + 1))
+            no_band = np.full_like(extremes[:, : 4 - extremes.shape[1]], np.nan)  # format 2 kept none
+            self.extremes = np.concatenate((extremes, no_band), axis=1)
 
     def _widened(self, columns: int) -> Floats:
-        lacking = np.full((len(self.extremes), 2, columns - self.extremes.shape[2]), np.nan)
+        lacking = np.full((len(self.extremes), 4, columns - self.extremes.shape[2]), np.nan)
         return np.concatenate((self.extremes, lacking), axis=2) if lacking.shape[2] else self.extremes
 
     def _thin(self, width: int) -> None:
@@ -67,10 +73,12 @@ class Archive:
         while (len(firsts := np.flatnonzero(np.diff(index // width, prepend=-1)))) > THINNED:
             width *= 2
         lasts = np.append(firsts[1:], len(index)) - 1
-        least, greatest = (
-            np.fmin.reduceat(self.extremes[:, 0], firsts),
-            np.fmax.reduceat(self.extremes[:, 1], firsts),
-        )
         recent = index[firsts] >= index[-1] - WINDOWS * PARTS * self.part
         self.bounds = np.stack((self.bounds[firsts, 0], self.bounds[lasts, 1]), axis=1)[recent]
-        self.extremes = np.stack((least, greatest), axis=1)[recent]
+        self.extremes = _merged(self.extremes, firsts)[recent]
+
+
+def _merged(extremes: Floats, firsts: NDArray[np.intp]) -> Floats:
+    """The extremes of the runs of rows that begin at `firsts`."""
+    merged: Floats = np.fmax.reduceat(extremes * SIGNS, firsts) * SIGNS
+    return merged

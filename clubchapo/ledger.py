@@ -6,17 +6,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, get_args
 
+import msgspec
+
 from clubchapo.checks import moment, number, require, text, whole
 from clubchapo.engine import Finding, Verdict
-from clubchapo.events import Cause, ChangePoint, Event, Kind, RegimeEvent, Standing
+from clubchapo.events import Cause, ChangePoint, Ending, Event, Incident, Kind, News, RegimeEvent, Standing
 from clubchapo.results import Segment
 from clubchapo.settings import Resolved
 from clubchapo.window import Window
 
-Explain = Callable[[int, int, int, tuple[int, ...]], tuple[Cause, ...]]
+Causes = tuple[Cause, ...]
+Explain = Callable[[int, int, int, tuple[int, ...]], Causes]
 
 SMALLEST_MOVE, MOVES_A_SEGMENT = 5, 20  # a change point that moves by less, or by less of min_segment, stays
 BLANK = 24  # observations in a row with no value make a series blind
+CLOSED_KEPT = 50
 FINALS_KEPT = 100  # enough history for a dashboard; the event stream has the rest
 
 
@@ -31,16 +35,9 @@ class Ledger:
     """
 
     __slots__ = (
-        "announced",
-        "base",
-        "finals",
-        "forgotten",
-        "next_id",
-        "normal",
-        "open",
-        "settings",
-        "window",
-    )
+        "announced", "base", "finals", "forgotten", "incidents", "news", "next_id", "normal", "open",
+        "settings", "window",
+    )  # fmt: skip
 
     def __init__(self, settings: Resolved, window: Window, next_id: int) -> None:
         self.settings, self.window, self.next_id = settings, window, next_id
@@ -48,28 +45,29 @@ class Ledger:
         self.finals: list[ChangePoint] = []
         self.forgotten: ChangePoint | None = None
         self.announced: RegimeEvent | None = None
+        self.incidents: dict[int, Incident] = {}
+        self.news: list[News] = []
         self.base = self.normal = 0
 
-    def expire(self, before: int) -> list[Event]:
+    def expire(self, before: int) -> None:
         """Closes the change points that lie before an index."""
-        events: list[Event] = []
         while self.open and self.open[0].index < before:
             change = self.open.pop(0)
             closed = self._revise(change, status="final" if change.status == "confirmed" else "retracted")
-            events.append(closed)
             if closed.status == "final":
                 self.finals.append(closed)
             if len(self.finals) > FINALS_KEPT:
                 self.forgotten = self.finals.pop(0)
-        return events
 
-    def apply(self, verdict: Verdict, explain: Explain) -> list[Event]:
-        """The events that take a consumer from the last answer to this one. Retractions come first."""
+    def apply(self, verdict: Verdict, explain: Explain) -> None:
+        """Takes a consumer from the last answer to this one. Retractions come first."""
         closed = self.finals[-1].index if self.finals else -1
         findings = [finding for finding in verdict.findings if finding.index > closed]
         matches = self._match(findings)
         kept = {change.id for change in matches.values()}
-        events: list[Event] = [self._revise(c, status="retracted") for c in self.open if c.id not in kept]
+        for change in self.open:
+            if change.id not in kept:
+                self._revise(change, status="retracted")
         bounds = [max(self.window.oldest, closed), *(finding.index for finding in findings), self.window.stop]
         self.base, self.open = verdict.first_regime, []
         before = self.finals[-1].regime if self.finals else self.base
@@ -80,26 +78,139 @@ class Ledger:
             else:
                 cause = explain(bounds[position], finding.index, bounds[position + 2], finding.channels)
                 self.open.append(self._restate(known, finding, before, cause))
-                events.append(self.open[-1])
             before = finding.regime
-        return events + self.announce()
+        self.mirror()
+        self.announce()
 
-    def state_change(
-        self, known: ChangePoint | None, finding: Finding, cause: tuple[Cause, ...]
-    ) -> ChangePoint:
-        """Revises an open change point, or with None, adds one after the others."""
-        if known is None:
-            self.open.append(self._restate(None, finding, self.regime, cause))
-            return self.open[-1]
-        position = self.open.index(known)
-        self.open[position] = self._restate(known, finding, known.from_regime, cause)
-        return self.open[position]
+    def mirror(self) -> None:
+        """Brings the incidents into line with change points that were stated without them.
 
-    def retract(self, change: ChangePoint) -> ChangePoint:
-        self.open.remove(change)
-        return self._revise(change, status="retracted")
+        Each abnormal change is an incident, which lasts until the next normal one.
+        """
+        changes = self.confirmed() if self.settings.regimes == 2 else []
+        abnormal = {
+            change.id: position for position, change in enumerate(changes) if change.regime != self.normal
+        }
+        for incident in self.open_incidents():
+            if incident.id not in abnormal and incident.index >= self.window.start:
+                self._end(incident, incident.index, "retracted")
+        for position in abnormal.values():
+            change = changes[position]
+            end = next((later for later in changes[position:] if later.regime == self.normal), None)
+            known = self.incidents.get(change.id)
+            if known is None and (change.label == "abnormal") and (end is None or change.status != "final"):
+                known = self._begin(
+                    change, tuple(dict.fromkeys(cause.channel for cause in change.cause)), None
+                )
+            if known and end and known.end is None:
+                self._end(known, end.index, "recovered")
+            elif (
+                known
+                and not end
+                and change.label == "abnormal"
+                and (known.end is not None or known.index != change.index)
+            ):
+                self.revise_incident(
+                    known.id, index=change.index, time=change.time, end=None, end_time=None, reason=None
+                )
 
-    def moved(self, change: ChangePoint, index: int) -> bool:
+    def open_incidents(self) -> list[Incident]:
+        return [incident for incident in self.incidents.values() if incident.end is None]
+
+    def finish(self) -> None:
+        """Closes all that is open, since the series is forgotten."""
+        for incident in self.open_incidents():
+            self._end(incident, self.window.stop, "reset")
+        self.expire(self.window.stop)
+
+    def suggest(self, finding: Finding | None, explain: Callable[[], Causes]) -> None:
+        """States the one provisional change, moves it, or with None, retracts it."""
+        known, latest = self.provisional, self.latest
+        if finding and finding.index > max(latest.index if latest else 0, self.window.start):
+            if known is None or self.moved(known, finding.index):
+                self._add(finding, explain())
+        elif known:
+            self._revise(self.open.pop(), status="retracted")
+
+    def move(self, id: int, index: int, cause: Causes) -> None:
+        """Places and explains an incident anew, as far as the change points beside it allow."""
+        changes = self.finals[-1:] + self.open
+        for position, change in enumerate(changes):
+            if change.id == id and change.status == "confirmed":
+                low = changes[position - 1].index + 1 if position else 1
+                high = (
+                    changes[position + 1].index - 1 if position + 1 < len(changes) else self.window.stop - 1
+                )
+                index = min(max(index, low), high)
+                index = index if self.moved(change, index) else change.index
+                if (index, cause) != (change.index, change.cause):
+                    fields: dict[str, Any] = {"index": index, "time": self.window.time(index), "cause": cause}
+                    self.open[self.open.index(change)] = self._revise(change, **fields)
+                    self.revise_incident(id, **fields)
+
+    def open_incident(
+        self, index: int, score: float, cause: Causes, channels: tuple[str, ...], like: int | None
+    ) -> int:
+        """Confirms an abnormal change point after the others, and returns its id."""
+        self.announce()
+        incident = self._begin(self._add(Finding(index, 1 - self.normal, score, True), cause), channels, like)
+        self.announce()
+        return incident.id
+
+    def _begin(self, change: ChangePoint, channels: tuple[str, ...], like: int | None) -> Incident:
+        called = change.detected_index, change.detected_time
+        start = change.id, 1, change.index, change.time
+        self._tell(
+            incident := Incident(*start, *called, channels, change.score, change.cause, *called, like=like)
+        )
+        return incident
+
+    def _end(self, incident: Incident, end: int, reason: Ending) -> None:
+        self.revise_incident(
+            incident.id, end=end, end_time=self.window.time(min(end, self.window.stop - 1)), reason=reason
+        )
+
+    def revise_incident(self, id: int, **fields: Any) -> None:
+        known, now = self.incidents[id], self.window.stop - 1
+        self._tell(
+            replace(
+                known,
+                revision=known.revision + 1,
+                revised_index=now,
+                revised_time=self.window.time(now),
+                **fields,
+            )
+        )
+
+    def close(self, id: int, end: int, reason: Ending) -> None:
+        """Closes an incident. The series is normal again when the last one closes."""
+        incident = self.incidents[id]
+        self._end(
+            incident, min(max(end, incident.index + 1, self.window.start), self.window.stop - 1), reason
+        )
+        if not self.open_incidents():
+            index = max(other.end or 0 for other in self.incidents.values())
+            cause = incident.cause
+            if reason in ("recovered", "retracted"):
+                cause = tuple(replace(one, before=one.after, after=one.before) for one in cause)
+            self._add(Finding(index, self.normal, incident.score, True), cause)
+            self.announce(reason if reason in ("accept", "settled") else None)
+
+    def _add(self, finding: Finding, cause: Causes) -> ChangePoint:
+        """A change point after the others, under the id of a provisional one if there is one."""
+        known = self.open.pop() if self.provisional else None
+        after = max(latest.index + 1 if (latest := self.latest) else 1, self.window.start)
+        finding = replace(finding, index=min(max(finding.index, after), self.window.stop - 1))
+        self.open.append(self._restate(known, finding, self.regime, cause))
+        return self.open[-1]
+
+    def _tell(self, incident: Incident) -> None:
+        self.incidents[incident.id] = incident
+        self.news.append(incident)
+        if len(closed := [one.id for one in self.incidents.values() if one.end is not None]) > CLOSED_KEPT:
+            del self.incidents[closed[0]]
+
+    def moved(self, change: ChangePoint | Incident, index: int) -> bool:
         """Whether a reader would care that a change point lies there instead."""
         return abs(index - change.index) >= max(SMALLEST_MOVE, self.settings.min_segment // MOVES_A_SEGMENT)
 
@@ -108,6 +219,10 @@ class Ledger:
         """The last change point that is confirmed or final."""
         confirmed = (change for change in reversed(self.open) if change.status == "confirmed")
         return next(confirmed, self.finals[-1] if self.finals else None)
+
+    @property
+    def provisional(self) -> ChangePoint | None:
+        return self.open[-1] if self.open and self.open[-1].status == "provisional" else None
 
     @property
     def blind(self) -> bool:
@@ -122,26 +237,23 @@ class Ledger:
         """The present one."""
         return last.regime if (last := self.latest) else self.base
 
-    def mark_normal(self) -> list[Event]:
-        if self.announced is None:
-            return []
-        self.normal = self.announced.regime
-        events: list[Event] = []
+    def mark_normal(self) -> None:
+        self.normal = self.regime
+        for incident in self.open_incidents():
+            self._end(incident, self.window.stop - 1, "mark_normal")
         for position, change in enumerate(self.open):
             if change.label != (label := self._label(change.regime)):
                 self.open[position] = self._revise(change, label=label)
-                events.append(self.open[position])
-        return events + self.announce()
+        self.announce()
 
-    def announce(self, reason: str | None = None) -> list[Event]:
+    def announce(self, reason: str | None = None) -> None:
         """A regime event, if the last one is out of date."""
         last, regime = self.latest, self.regime
         label = self._label(regime)
-        if self.announced and (self.announced.regime, self.announced.label) == (regime, label):
-            return []
-        start = (last.id, last.index, last.time) if last else (None, 0, self.window.first_time)
-        self.announced = replace(RegimeEvent(regime, label, *start, **self._now()), reason=reason)
-        return [self.announced]
+        if not self.announced or (self.announced.regime, self.announced.label) != (regime, label):
+            start = (last.id, last.index, last.time) if last else (None, 0, self.window.first_time)
+            self.announced = replace(RegimeEvent(regime, label, *start, **self._now()), reason=reason)
+            self.news.append(self.announced)
 
     def confirmed(self) -> list[ChangePoint]:
         return self.finals + [change for change in self.open if change.status == "confirmed"]
@@ -167,6 +279,7 @@ class Ledger:
             "finals": [_fields(change) for change in self.finals],
             "forgotten": self.forgotten and _fields(self.forgotten),
             "announced": self.announced and vars(self.announced),
+            "incidents": [_fields(incident) for incident in self.incidents.values()],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -175,6 +288,7 @@ class Ledger:
         self.finals = [_change(fields) for fields in state["finals"]]
         self.forgotten = None if state["forgotten"] is None else _change(state["forgotten"])
         self.announced = None if state["announced"] is None else _regime_event(state["announced"])
+        self.incidents = {one.id: one for one in msgspec.convert(state.get("incidents", []), list[Incident])}
 
     def _match(self, findings: list[Finding]) -> dict[int, ChangePoint]:
         """Pairs findings with open change points less than `min_segment` away, the nearest first."""
@@ -202,7 +316,7 @@ class Ledger:
         status: Standing = "confirmed" if confirmed else "provisional"
         if known is None:
             self.next_id += 1
-        return ChangePoint(
+        change = ChangePoint(
             id=known.id if known else self.next_id - 1,
             revision=known.revision + 1 if known else 1,
             status=status,
@@ -215,9 +329,12 @@ class Ledger:
             cause=cause,
             **self._now(),
         )
+        self.news.append(change)
+        return change
 
     def _revise(self, change: ChangePoint, **fields: Any) -> ChangePoint:
-        return replace(change, revision=change.revision + 1, **self._now(), **fields)
+        self.news.append(change := replace(change, revision=change.revision + 1, **self._now(), **fields))
+        return change
 
     def _now(self) -> dict[str, Any]:
         return {
@@ -229,7 +346,7 @@ class Ledger:
         return self.settings.label(regime, self.normal)
 
 
-def _fields(change: ChangePoint) -> dict[str, Any]:
+def _fields(change: ChangePoint | Incident) -> dict[str, Any]:
     return {**vars(change), "cause": [vars(cause) for cause in change.cause]}
 
 

@@ -50,7 +50,7 @@ class History:
     Attributes:
         index: Each row's index in the series.
         values: A column for each of `channels`, as in `Signal`. One of `counters` is given as its rate.
-        low, high: The band that is expected of each value, by what is normal now. NaN where there is none.
+        low, high: The limits that each channel's level was held to at the time. NaN where there is none.
     """
 
     channels: tuple[str, ...]

@@ -21,7 +21,7 @@ import numpy as np
 from clubchapo.errors import StateError
 
 MAGIC = b"CLUB"
-VERSION = 2
+VERSION = 3
 HEAD = struct.Struct("<4sHI")
 LENGTH = struct.Struct("<I")
 ARRAY = "$array"

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
 from numpy import ndarray
 
 from clubchapo.columns import as_seconds, index_times, split_columns
-from clubchapo.events import ChangePoint, Ending, Event, Incident, News
+from clubchapo.events import ChangePoint, Event, Incident, News
 from clubchapo.feed import FLOATS, Feed
-from clubchapo.incidents import derived, with_incidents
 from clubchapo.remarks import silent_channels, too_short, unused_settings
 from clubchapo.results import History, Segment, Signal, Status
 from clubchapo.settings import (
@@ -99,35 +97,43 @@ class Tracker:
         Raises:
             InputError: Naming the cause. No observation of the call is accepted.
         """
-        return self._told(self._update(values, times))
-
-    def _told(self, events: list[Event]) -> list[Event]:
-        self.news = with_incidents(events, self._feed.ledger) if events else ()
-        return events
-
-    def _update(self, values: Any, times: Any) -> list[Event]:
         feed = self._feed
         value, time = values, times
         if type(values) is ndarray and values.shape == (1,) and values.dtype.char == "d":
             value = values.item()
             if type(times) is ndarray and times.shape == (1,) and times.dtype.char == "d":
                 time = times.item()
-        if type(value) in FLOATS and (events := feed.add_one(value, time)) is not None:
-            return events
+        if type(value) in FLOATS and feed.add_one(value, time):
+            return self._told()
         if type(values) is ndarray and (rows := feed.plain_rows(values)) is not None:
-            return feed.add_plain(rows, as_seconds(times, len(rows)))
-        columns = split_columns(values, feed.encoder.names)
-        count = len(next(iter(columns.values()), ()))
-        seconds = as_seconds(index_times(values) if times is None else times, count)
-        return feed.add(*feed.encoder.encode(columns), seconds)
+            feed.add_plain(rows, as_seconds(times, len(rows)))
+        else:
+            columns = split_columns(values, feed.encoder.names)
+            count = len(next(iter(columns.values()), ()))
+            seconds = as_seconds(index_times(values) if times is None else times, count)
+            feed.add(*feed.encoder.encode(columns), seconds)
+        return self._told()
+
+    def _told(self) -> list[Event]:
+        """Ends a call: takes what the ledger has to say."""
+        ledger = self._feed.ledger
+        if not ledger.news:
+            self.news = ()
+            return []
+        self.news, ledger.news = ledger.news, []
+        return [event for event in self.news if not isinstance(event, Incident)]
 
     def rerun(self) -> list[Event]:
         """Examines the observations that have come since the last rerun, ahead of the schedule."""
-        return self._told(self._feed.rerun(last=False) if self.unexamined else [])
+        if self.unexamined:
+            self._feed.rerun(last=False)
+        return self._told()
 
     def flush(self) -> list[Event]:
         """Ends the input: a last run, which confirms or retracts whatever is provisional."""
-        return self._told(self._feed.rerun(last=True) if self.count else [])
+        if self.count:
+            self._feed.rerun(last=True)
+        return self._told()
 
     def accept(self) -> list[Event]:
         """Makes the present behaviour normal too.
@@ -135,31 +141,23 @@ class Tracker:
         What was normal stays so, and the incident stays in the record.
         """
         announced = self._feed.ledger.announced
-        return self._told(self._feed.driver.accept() if announced and announced.label == "abnormal" else [])
+        if announced and announced.label == "abnormal":
+            self._feed.driver.accept()
+        return self._told()
 
     def mark_normal(self) -> list[Event]:
         """Makes the present regime the only normal one.
 
         Regime numbers stay; during warm-up it does nothing.
         """
-        closed = self._closed("mark_normal")
-        events = self._feed.driver.mark_normal() if self._feed.ledger.announced else []
-        self.news = [*closed, *events]
-        return events
-
-    def _closed(self, reason: Ending) -> list[Incident]:
-        now: dict[str, Any] = {"revised_index": self.count - 1, "revised_time": self.last_time}
-        return [
-            replace(one, revision=one.revision + 1, end=self.count, reason=reason, **now)
-            for one in self.incidents()
-            if one.end is None
-        ]
+        if self._feed.ledger.announced:
+            self._feed.driver.mark_normal()
+        return self._told()
 
     def reset(self) -> list[Event]:
         """Closes the open change points and forgets the series. Indices start again; ids do not."""
-        closed = self._closed("reset")
-        events, reruns = self._feed.ledger.expire(self.count), self.reruns
-        self.news = [*closed, *events]
+        self._feed.ledger.finish()
+        events, reruns = self._told(), self.reruns
         self._feed = Feed(self.settings, self.next_id)
         self._feed.other_reruns = reruns
         return events
@@ -236,7 +234,7 @@ class Tracker:
 
     def incidents(self) -> list[Incident]:
         """The open incidents and the latest closed ones, oldest first."""
-        return derived(self._feed.ledger)
+        return list(self._feed.ledger.incidents.values())
 
     def segments(self) -> list[Segment]:
         """The segments between confirmed changes, as far back as `changes` goes."""
@@ -247,7 +245,7 @@ class Tracker:
         window = self._feed.window
         start = window.start if count is None else max(window.start, window.stop - max(count, 0))
         times = window.times(start, window.stop)
-        rows = window.values(start, window.stop).copy()
+        rows = window.raw(start, window.stop).copy()
         return self._feed.encoder.signal(start, rows, None if times is None else times.copy())
 
     def history(self) -> History:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,20 +23,20 @@ class Window:
     Attributes:
         stop: The number of observations ever appended. While it deals with one of the rows just appended, an
             engine may set it back to there.
-        rows, row_times: The buffers, whose row 0 is the observation with index `first`.
+        buffers: The raw values, their times, and the readings that were made of them. Row 0 is the
+            observation with index `first`. There are no readings until some differ from the raw values.
         first_time: The time of the very first one.
         categorical: For each channel, whether its values are category codes 0, 1, 2, …
             A channel can be added at any time; its earlier values are NaN, which means missing.
     """
 
     __slots__ = (
-        "_capacity",
         "_keep",
+        "buffers",
         "categorical",
         "first",
         "first_time",
-        "row_times",
-        "rows",
+        "room",
         "size",
         "slack",
         "stop",
@@ -47,10 +48,9 @@ class Window:
         self.first_time: float | None = None
         self.categorical: list[bool] = []
         self._keep = size + slack
-        self._capacity = self._keep + max(slack, size // 16)
+        self.room = max(slack, size // 4)
         self.first = 0
-        self.rows: Floats = np.empty((0, 0))
-        self.row_times: Floats | None = None
+        self.buffers: tuple[Floats, Floats | None, Floats | None] = (np.empty((0, 0)), None, None)
 
     @property
     def start(self) -> int:
@@ -65,67 +65,96 @@ class Window:
     def add_channel(self, *categorical: bool) -> None:
         """Adds one channel, or several."""
         self.categorical += categorical
-        self.rows = np.column_stack([self.rows, np.full((len(self.rows), len(categorical)), np.nan)])
+        rows, times, readings = self.buffers
+        more = np.full((len(rows), len(categorical)), np.nan)
+        self.buffers = (
+            np.hstack((rows, more)),
+            times,
+            None if readings is None else np.hstack((readings, more)),
+        )
 
     def append(self, values: Floats, times: Floats | None) -> None:
-        """Adds at most `slack` rows."""
+        """Adds at most `room` rows."""
+        if self.stop - self.first + len(values) > len(self.buffers[0]):
+            self._make_room(len(values))
+        rows, row_times, readings = self.buffers
+        if times is not None and row_times is None:
+            self.buffers = rows, (row_times := np.full(len(rows), np.nan)), readings
         at = self.stop - self.first
-        if at + len(values) > len(self.rows):
-            at = self._make_room(len(values))
-        self.rows[at : at + len(values)] = values
-        if times is not None and self.row_times is None:
-            self.row_times = np.full(len(self.rows), np.nan)
-        if self.row_times is not None:
-            self.row_times[at : at + len(values)] = np.nan if times is None else times
+        rows[at : at + len(values)] = values
+        if row_times is not None:
+            row_times[at : at + len(values)] = np.nan if times is None else times
         self.stop += len(values)
         if self.stop == len(values):
             self.first_time = self.time(0)
 
-    @classmethod
-    def of(cls, values: Floats, times: Floats | None) -> Window:
-        """A window that holds a copy of just those rows."""
-        window = cls(len(values), 0)
-        window.restore(len(values), [False] * values.shape[1], values, times)
+    def column(self, column: int) -> Window:
+        """A window with a copy of one column, which has readings of its own."""
+        window, times = Window(self.size, self.slack), self.times(self.oldest, self.stop)
+        rows = self.raw(self.oldest, self.stop)[:, [column]].copy()
+        window.restore(self.stop, [False], rows, times, rows.copy())
         return window
 
+    def raw(self, start: int, stop: int) -> Floats:
+        """Observations `start` to `stop` as they came, shaped (n, channels)."""
+        return self.buffers[0][start - self.first : stop - self.first]
+
     def values(self, start: int, stop: int) -> Floats:
-        """Observations `start` to `stop`, shaped (n, channels)."""
-        return self.rows[start - self.first : stop - self.first]
+        """Their readings: a counter is its rate, and a copy or a late observation is missing."""
+        return self.readings[start - self.first : stop - self.first]
+
+    @property
+    def readings(self) -> Floats:
+        rows, _, readings = self.buffers
+        return rows if readings is None else readings
+
+    def own_readings(self) -> None:
+        """Gives the readings a buffer of their own, so that they can be written."""
+        rows, times, readings = self.buffers
+        if readings is None:
+            self.buffers = rows, times, rows.copy()
 
     def times(self, start: int, stop: int) -> Floats | None:
         """Their times, or None if the series never had any."""
-        return None if self.row_times is None else self.row_times[start - self.first : stop - self.first]
+        times = self.buffers[1]
+        return None if times is None else times[start - self.first : stop - self.first]
 
     def blank(self, count: int) -> bool:
         """Whether the last `count` observations have no value at all."""
-        if self.stop and self.categorical and not math.isnan(self.rows[self.stop - 1 - self.first, 0]):
+        if self.stop and self.categorical and not math.isnan(self.buffers[0][self.stop - 1 - self.first, 0]):
             return False
-        return bool(np.isnan(self.values(max(self.start, self.stop - count), self.stop)).all())
+        return bool(np.isnan(self.raw(max(self.start, self.stop - count), self.stop)).all())
 
     def time(self, index: int) -> float | None:
-        if self.row_times is None or not self.oldest <= index < self.stop:
+        if (times := self.buffers[1]) is None or not self.oldest <= index < self.stop:
             return None
-        seconds = float(self.row_times[index - self.first])
-        return None if np.isnan(seconds) else seconds
+        seconds = float(times[index - self.first])
+        return None if math.isnan(seconds) else seconds
 
-    def restore(self, stop: int, categorical: list[bool], values: Floats, times: Floats | None) -> None:
-        """Refills the window from what `values(oldest, stop)` and `times(oldest, stop)` gave."""
+    def restore(
+        self,
+        stop: int,
+        categorical: list[bool],
+        values: Floats,
+        times: Floats | None,
+        readings: Floats | None = None,
+    ) -> None:
+        """Takes over what `raw`, `times` and `values` gave from `oldest` to `stop`."""
         self.stop, self.categorical = stop, categorical
         self.first = self.oldest
-        rows = stop - self.first
-        if values.shape != (rows, len(categorical)) or (times is not None and times.shape != (rows,)):
-            raise ValueError("the window's size does not match its settings")
-        self.rows = values.astype(np.float64, order="C")
-        self.row_times = None if times is None else times.astype(np.float64)
+        shape = (stop - self.first, len(categorical))
+        for part, wanted in ((values, shape), (times, shape[:1]), (readings, shape)):
+            if part is not None and (part.shape != wanted or part.dtype != np.float64):
+                raise ValueError("the window's size does not match its settings")
+        self.buffers = values, times, readings
 
-    def _make_room(self, rows: int) -> int:
+    def _make_room(self, count: int) -> None:
         drop, held = self.oldest - self.first, self.stop - self.oldest
-        capacity = min(self._capacity, max(FIRST_CAPACITY, 2 * (held + rows)))
-        self.rows = _slid(self.rows, drop, held, capacity)
-        if self.row_times is not None:
-            self.row_times = _slid(self.row_times, drop, held, capacity)
+        capacity = min(self._keep + self.room, max(FIRST_CAPACITY, 2 * (held + count)))
+        slid: Any = [None if part is None else _slid(part, drop, held, capacity) for part in self.buffers]
+        if slid[0] is not self.buffers[0]:
+            self.buffers = tuple(slid)
         self.first += drop
-        return held
 
 
 def _slid(rows: Floats, drop: int, held: int, capacity: int) -> Floats:

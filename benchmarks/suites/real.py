@@ -69,7 +69,7 @@ def _tracker(feeds: list[Feed], attended: bool) -> Result:
 
 
 def _sigma_rules(feeds: list[Feed]) -> list[Result]:
-    deviations, results = [calls.deviations(feed.values) for feed in feeds], {}
+    deviations, results = [calls.deviations(calls.filled(feed.values)) for feed in feeds], {}
     for sigmas, length in product(SIGMAS, RUNS):
         flags = [calls.in_a_row(some > sigmas, length) for some in deviations]
         for hold in HOLDS:
@@ -82,7 +82,7 @@ def _sigma_rules(feeds: list[Feed]) -> list[Result]:
 
 
 def _forest(feeds: list[Feed], shingle: int) -> Result:
-    grades, seconds = forest.grades([feed.values for feed in feeds], shingle)
+    grades, seconds = forest.grades([calls.filled(feed.values) for feed in feeds], shingle)
     results = (
         Result(
             "Random Cut Forest",
@@ -124,7 +124,8 @@ def _overall(results: list[Result], feeds: list[Feed]) -> Table:
         f"accepts an alarm that has stood for {calls.PATIENCE} rows outside any incident. The sigma rules "
         f"measure from the last {calls.HISTORY:,} values; the best is of "
         f"{len(SIGMAS) * len(RUNS) * len(HOLDS)} settings. The forest has {forest.TREES} trees, and for each "
-        f"shingle the best of {len(GRADES) * len(HOLDS)} settings. Both are chosen by these same labels.",
+        f"shingle the best of {len(GRADES) * len(HOLDS)} settings. Both are chosen by these same labels, "
+        "and are given the last value in place of a gap.",
     )
 
 

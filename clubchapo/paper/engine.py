@@ -55,7 +55,7 @@ class Counts:
 
 
 class PaperEngine:
-    """See `clubchapo.engine.Engine`."""
+    """Its `score` is the latest rerun's strongest evidence for a new change."""
 
     def __init__(self, settings: Resolved, window: Window) -> None:
         self.settings, self.window, self.score = settings, window, 0.0
@@ -95,9 +95,6 @@ class PaperEngine:
         confirmed = [finding.regime for finding in self._verdict.findings if finding.confirmed]
         self._normal = confirmed[-1] if confirmed else self._verdict.first_regime
         self._remember(*next(part for part in reversed(self._labelled) if part.regime == self._normal))
-
-    def notes(self) -> list[tuple[int, str]]:
-        return []
 
     def state(self) -> dict[str, Any]:
         return {

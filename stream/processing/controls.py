@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 
+import numpy as np
+
 from clubchapo import Settings, Tracker
 from stream.decode.readings import Control, Readings
 from stream.processing.channels import Kinds
@@ -15,6 +17,7 @@ from stream.processing.series import Series
 log = logging.getLogger(__name__)
 
 Position = tuple[int, float | None]  # an observation's index and time
+LEAP = 100  # usual gaps between observations
 
 
 def obey(partition: Partition, control: Control, settings: Settings, now: float) -> Effect:
@@ -44,15 +47,31 @@ def deliver(partition: Partition, series: Series, readings: Readings, kinds: Kin
     """Adds readings. Just before the observation that ends a series' staleness or silence, that is said."""
     if series.stale:
         _set_stale(partition, series, False, now, _coming(partition, series, readings, now))
-    if (until := series.silenced_until) is not None:
+    while (until := series.silenced_until) is not None:
         times = readings.times or [None]
         end = next((at for at, time in enumerate(times) if (now if time is None else time) >= until), None)
-        if end is not None:
-            if end:
-                partition.add(series, _part(readings, slice(end)), kinds, now)
-                readings = _part(readings, slice(end, None))
-            _set_silence(partition, series, None, _coming(partition, series, readings, now))
+        if end is None:
+            break
+        if end:
+            partition.add(series, _part(readings, slice(end)), kinds, now)
+            readings = _part(readings, slice(end, None))
+        if _is_believed(coming := _coming(partition, series, readings, now), series.tracker, until):
+            _set_silence(partition, series, None, coming)
+        elif end + 1 == len(times):
+            break
+        else:
+            partition.add(series, _part(readings, slice(1)), kinds, now)
+            readings = _part(readings, slice(1, None))
     partition.add(series, readings, kinds, now)
+
+
+def _is_believed(coming: Position, tracker: Tracker, until: float) -> bool:
+    """A time that leaps past the end of a silence may be wrong, so it takes a second one to end that."""
+    time, last, earlier = coming[1], tracker.last_time, tracker.recent().times
+    if time is None or last is None or earlier is None or last >= until:
+        return True
+    gaps = np.diff(earlier[np.isfinite(earlier)])
+    return not (gaps > 0).any() or bool(time - last <= LEAP * np.median(gaps[gaps > 0]))
 
 
 def reset(partition: Partition, series: Series, settings: Settings, now: float) -> None:

@@ -84,6 +84,12 @@ class Directory:
             lines, start, end, limit, lambda point: provisional or point.status != "provisional"
         )
 
+    def change_of(self, incident: Listed[Incident]) -> ChangePoint | None:
+        with self.lock:
+            partition = self._partitions.get(incident.partition)
+            changes = partition.changes.of(incident.series) if partition else []
+        return next((change for change in changes if change.id == incident.item.id), None)
+
     def incidents(
         self, limit: int = 100, start: float | None = None, end: float | None = None
     ) -> list[Listed[Incident]]:

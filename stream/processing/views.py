@@ -108,7 +108,7 @@ def history(
 
 
 def incidents(processor: Processor, limit: int) -> list[dict[str, Any]]:
-    return [_incident(listed) for listed in processor.incidents(limit)]
+    return [_incident(listed, processor.change_of(listed)) for listed in processor.incidents(limit)]
 
 
 def recency(incident: dict[str, Any]) -> tuple[float, str]:
@@ -171,12 +171,17 @@ def _summary(series: Series, present: Status) -> dict[str, Any]:
     }
 
 
-def _incident(listed: Listed[Incident]) -> dict[str, Any]:
+def _incident(listed: Listed[Incident], change: ChangePoint | None) -> dict[str, Any]:
+    """An incident in the form of its change point, which may be too old to be listed."""
     incident = listed.item
     return {
         "time": None,
         "end_time": None,
         **incident.to_dict(listed.series),
+        "type": "change_point",
+        "status": change.status if change else "final",
+        "from_regime": change and change.from_regime,
+        "regime": change and change.regime,
         "label": "abnormal",
         "partition": listed.partition,
         "ongoing": incident.end is None,

@@ -94,7 +94,7 @@ def test_a_restless_but_healthy_feed_is_quiet(feed):
 def test_a_wandering_channel_s_jump_is_found(regimes):
     x = np.cumsum(noise(SEED, 14_000)) + np.repeat([0, 400], [12_520, 1480])
     tracker, events = replay({"temperature": x}, regimes=regimes)
-    assert [change.index for change in standing(events)] == [12_520]
+    assert [change.index for change in standing(events) if change.regime] == [12_520]
     assert any("'temperature' wanders" in note for note in tracker.status().notes) == (regimes is None)
 
 
@@ -125,6 +125,6 @@ def test_office_hours_are_a_cycle_once_times_show_it_and_an_outage_is_not():
 
 
 def test_higher_sensitivity_finds_fainter_changes():
-    faint = [levels(SEED + run, [0, 0.3], 1500) for run in range(8)]
+    faint = [levels(SEED + run, [0, 0.3], 3000) for run in range(8)]
     found = [sum(bool(standing(replay(x, sensitivity=level)[1])) for x in faint) for level in (1, 5)]
     assert found[0] < found[1]

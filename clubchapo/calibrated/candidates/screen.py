@@ -39,6 +39,10 @@ SHAPE_OBSERVATIONS = 24
 # The words of more channels than this outgrow a processor's cache. Their shapes are scanned once in a
 # min_segment, so that one reading of a channel's words from memory serves several blocks.
 CACHED_CHANNELS = 8
+EVERY_CHANGE = -1.0
+# A feed that has set a bar is restless, and most tests of it would be wasted. It gets no regular ones, and a
+# trigger keeps this share of its height from one check to the next.
+PATIENT = 0.99
 # The rows of `take_block`'s running state.
 ORIGIN, PREVIOUS, SUM, COUNT, SQUARES = range(5)
 
@@ -58,24 +62,49 @@ class Screen:
         self.triggers = np.zeros((0, len(FAMILIES)))
         self.held: list[Test] = []
 
+    def fit(self, channels: int) -> None:
+        if more := channels - len(self.triggers):
+            self.triggers = np.vstack((self.triggers, np.zeros((more, len(FAMILIES)))))
+
+    def is_spared(self, test: Test) -> bool:
+        return test[0] < len(self.triggers) and test[1] != SLOPE and bool(self.triggers[test] == np.inf)
+
+    def restart(self) -> None:
+        """A new segment begins. A test that has been given up, by an infinite trigger, stays so."""
+        self.held, self.triggers = [], np.where(self.triggers < np.inf, 0.0, np.inf)
+
     def run(
-        self, tables: Tables, values: Floats, origin: int, first: int, blocks: int, stop: int
+        self,
+        tables: Tables,
+        values: Floats,
+        origin: int,
+        first: int,
+        blocks: int,
+        stop: int,
+        bar: float = EVERY_CHANGE,
     ) -> tuple[int, list[Test]]:
         """Takes in blocks from `blocks` to `stop`, or until one calls for tests of the segment from `first`.
 
-        Returns the number of blocks that have then been taken in, and those tests.
+        Returns the number of blocks that have then been taken in, and those tests. `bar` is the score that
+        a change must reach to be notable, or EVERY_CHANGE.
         """
-        if len(self.triggers) != len(tables.kinds):
-            self.triggers = np.zeros((len(tables.kinds), len(FAMILIES)))
+        self.fit(len(tables.kinds))
         stop = blocks + 1 if self.held else stop
-        blocks, called = screen_blocks(tables, values, origin, first, blocks, stop, self.triggers)
+        blocks, called = screen_blocks(tables, values, origin, first, blocks, stop, float(bar), self.triggers)
         tests = [divmod(code, SLOPE + 1) for code in called.tolist()]
         return blocks, sorted({*self.held, *tests}) if self.held else tests
 
 
 @kernel
 def screen_blocks(
-    tables: Tables, values: Floats, origin: int, first: int, blocks: int, stop: int, triggers: Floats
+    tables: Tables,
+    values: Floats,
+    origin: int,
+    first: int,
+    blocks: int,
+    stop: int,
+    bar: float,
+    triggers: Floats,
 ) -> tuple[int, NDArray[np.int64]]:
     """`Screen.run`, with each test as channel · (SLOPE + 1) + family."""
     called, count = zeros(len(triggers) * (SLOPE + 1), np.int64), 0
@@ -87,11 +116,16 @@ def screen_blocks(
             judge_kinds(tables, values, origin, max(first, blocks - tables.capacity), blocks)
         count_summaries(tables, values, origin, blocks, blocks + 1)
         blocks += 1
-        start, shapes = max(first, blocks - tables.capacity), size >= SMALLEST_TABLE and blocks % stride == 0
+        start, shapes = (
+            max(first, blocks - tables.capacity),
+            size >= SMALLEST_TABLE * (1 + (bar >= 0)) and blocks % stride == 0,
+        )
         for channel in range(len(triggers) if blocks >= WARM_UP and blocks - start > 2 * SIDE else 0):
+            if tables.kinds[channel] == WANDERING and bar >= 0:
+                continue  # that is for the watch
             if shapes:
                 count_shapes(tables, channel, values, origin, blocks)
-            families = scan(tables, channel, start, blocks, shapes, triggers[channel])
+            families = scan(tables, channel, start, blocks, shapes, bar, triggers[channel])
             for family in range(SLOPE + 1):
                 called[count] = channel * (SLOPE + 1) + family
                 count += families >> family & 1
@@ -99,26 +133,30 @@ def screen_blocks(
 
 
 @kernel
-def scan(tables: Tables, channel: int, first: int, stop: int, shapes: bool, triggers: Floats) -> int:
+def scan(
+    tables: Tables, channel: int, first: int, stop: int, shapes: bool, bar: float, triggers: Floats
+) -> int:
     """Σ 2^family over the tests of a channel that blocks `first` to `stop` call for. Moves its triggers."""
     kind, often = tables.kinds[channel], stop % OFTEN == 0
-    called = 1 << SLOPE if often and kind == WANDERING else 0
+    called = 1 << SLOPE if often and kind == WANDERING and bar == EVERY_CHANGE else 0
     for family in range(len(FAMILIES) if shapes else 1):
         least = suspicious(family, len(tables.kinds))
-        trigger, regular = max(least, triggers[family]), stop % REGULAR[family] == 0
+        trigger, regular = max(least, bar, triggers[family]), stop % REGULAR[family] == 0
+        if trigger == np.inf:
+            continue
         if family == SUMMARIES:
             score = scan_summaries(tables.summaries[channel], first, stop - first)
-            called |= 1 << SLOPE if score > trigger and kind != CATEGORICAL else 0
+            called |= 1 << SLOPE if score > trigger and kind != CATEGORICAL and bar == EVERY_CHANGE else 0
         else:
             gram = tables.word_products[channel] if family == WORDS else tables.lag_products[channel]
             score, directions = scan_shapes(gram, first, stop - first)
             regular = regular or (family == WORDS and often and directions < FEW_DIRECTIONS)
             regular = regular and directions < np.inf  # tables that never differ need no test
-        if regular or score > trigger:
+        if (regular and bar <= 0) or score > trigger:
             called |= 1 << family
             triggers[family] = min(AGAIN * score, HASTE * trigger)
         elif often:
-            triggers[family] = min(AGAIN * score, trigger)
+            triggers[family] = min(max(AGAIN * score, PATIENT * trigger * (bar > 0)), trigger)
     return called
 
 

@@ -23,6 +23,7 @@ class Boundary:
         unlike: The evidence that the segment differs from the remembered regimes. Once it is plain, it is
             only a lower bound.
         reviews: How often a stream has looked at it again, or None if it no longer will.
+        shape: Whether a stream found it by words or lags.
     """
 
     index: int
@@ -32,6 +33,7 @@ class Boundary:
     known: int = 1
     unlike: float = 0.0
     reviews: int | None = None
+    shape: bool = False
 
 
 class Clusters:

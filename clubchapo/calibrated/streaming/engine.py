@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from clubchapo.calibrated.candidates.screen import WARM_UP, Screen
-from clubchapo.calibrated.regimes.clusters import Boundary, Clusters
+import numpy as np
+
+from clubchapo.calibrated.candidates.screen import EVERY_CHANGE, Screen
+from clubchapo.calibrated.regimes.clusters import MOST_SAMPLES, Boundary, Clusters
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS
-from clubchapo.calibrated.scale import SIDE, Scale
-from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE, SUMMARIES, Test
+from clubchapo.calibrated.scale import SIDE, SMALLEST_TABLE, Scale
+from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE, SUMMARIES, Evidence, Stretch, Test
 from clubchapo.calibrated.splits.thresholds import Thresholds
 from clubchapo.calibrated.streaming.recent import RecentBlocks
 from clubchapo.calibrated.streaming.state import State, read_state, write_state
+from clubchapo.calibrated.tables.channels import CATEGORICAL, WANDERING
+from clubchapo.calibrated.tables.summaries import LEVEL
 from clubchapo.calibrated.tables.wander import wander_notes
 from clubchapo.engine import Finding, Verdict
 from clubchapo.settings import Resolved
@@ -21,30 +26,48 @@ from clubchapo.window import Window
 
 REVIEWS = (5, 7, 10, 16, 24, 32)  # a new segment's lengths, in blocks, at which its start is looked at again
 RETRACTABLE = 2  # reviews; by later ones, a weak score more likely means a further change than a wrong one
-EVERY_FAMILY = (*FAMILIES, SLOPE)
+UNSTEADY = 2.0  # standard errors, by which the levels of blocks in a row may usually differ
+PROMPT = 14  # blocks
+FADING = 2000.0  # blocks, over which the bar for a notable change falls by a factor of e
 
 
 class CalibratedEngine(State):
-    """Examines the present segment after each block, whatever the schedule of reruns."""
+    """Examines the present segment after each block, whatever the schedule of reruns.
 
-    def __init__(self, settings: Resolved, window: Window) -> None:
+    With `notable`, a change from a normal regime leads to another only if it scores that many times any
+    change that did not. The others are the feed's own restlessness, and cost neither matching nor reviews.
+    """
+
+    def __init__(self, settings: Resolved, window: Window, notable: float | None = None) -> None:
         self.thresholds, scale = Thresholds.at(settings.sensitivity), Scale.of(settings.min_segment)
-        super().__init__(RecentBlocks(scale, window), Clusters(settings.regimes, scale, self.thresholds))
-        self._told: tuple[list[Boundary], Boundary | None, Verdict] | None = None
+        most, self.notable = settings.regimes if notable is None else None, notable
+        super().__init__(RecentBlocks(scale, window), Clusters(most, scale, self.thresholds))
 
-    def rerun(self, last: bool) -> Verdict | None:
-        recent, start = self.recent, self.recent.window.start
+    @property
+    def due(self) -> int:
+        """The count at which the next block is whole."""
+        return (self.recent.blocks + 1) * self.recent.scale.block
+
+    @property
+    def is_alert(self) -> bool:
+        """Whether the next block may well change the verdict."""
+        return bool(self.screen.held or self.boundaries[-1].reviews is not None)
+
+    def trim(self) -> None:
+        """Drops what has left the window."""
+        start = self.recent.window.start
         while len(self.boundaries) > 1 and self.boundaries[1].index < start:
             self.boundaries[:2] = [replace(self.boundaries[1], reviews=None)]
-        while self.advance():
-            pass
-        if last and len(recent.kinds):
-            self._examine(None)
-            if self.boundaries[-1].reviews == 0:
-                self._review()
-        if self.provisional and (last or self.provisional.index < start):
+        if self.provisional and self.provisional.index < start:
             self.provisional = None
-        return self.verdict() if last or recent.blocks >= WARM_UP or self.warm else None
+
+    def finish(self) -> None:
+        """No more input is expected, so every change is confirmed or dropped."""
+        self.recent.add_new_channels()
+        self._examine(None)
+        if self.boundaries[-1].reviews == 0:
+            self._review()
+        self.provisional = None
 
     def advance(self) -> bool:
         """Takes in the window's whole blocks, but stops and returns True after one that changes the verdict.
@@ -59,7 +82,10 @@ class CalibratedEngine(State):
             first = -(-present.index // size)
             if present.reviews is not None:
                 stop = min([stop, *(first + age for age in REVIEWS if first + age > recent.blocks)])
-            tests = recent.advance(self.screen, present.index, stop)
+            bar = self.bar if self.notable and present.regime in self.normal else EVERY_CHANGE
+            tests = recent.advance(self.screen, present.index, stop, bar)
+            if tests and self.notable and not self.bar and WANDERING in recent.kinds:
+                self.raise_bar(self.thresholds.confirm)
             if recent.blocks - first in REVIEWS and present.index >= self._horizon():
                 self._review()
             if tests:
@@ -71,20 +97,58 @@ class CalibratedEngine(State):
         return False
 
     def verdict(self) -> Verdict:
-        """The answer after the blocks taken in so far. It is the same object while nothing changes."""
-        self.warm = True
-        if self._told is None or self._told[:2] != (self.boundaries, self.provisional):
-            boundaries = list(self.boundaries)
-            findings = tuple(
-                Finding(new.index, new.regime, new.score, new is not self.provisional, tuple(new.channels))
-                for before, new in pairwise(filter(None, [*boundaries, self.provisional]))
-                if before.regime != new.regime
-            )
-            self._told = (boundaries, self.provisional, Verdict(boundaries[0].regime, findings))
-        return self._told[2]
+        """The answer after the blocks taken in so far."""
+        findings = tuple(
+            Finding(new.index, new.regime, new.score, new is not self.provisional, tuple(new.channels))
+            for before, new in pairwise(filter(None, [*self.boundaries, self.provisional]))
+            if before.regime != new.regime
+        )
+        return Verdict(self.boundaries[0].regime, findings)
+
+    def cut(self, index: int) -> None:
+        """Begins a segment of the same regime, so that no test reads across that index."""
+        self.trim()
+        present = self.boundaries[-1] = replace(self.boundaries[-1], reviews=None)
+        if index > present.index:
+            self.boundaries.append(replace(present, index=index, score=0.0))
+        self.provisional, self.screen.held = None, []
+
+    def spare(self, channel: int, families: tuple[int, ...]) -> None:
+        """Gives up those tests of a channel, which has moved in that way and been healthy."""
+        self.recent.add_new_channels()
+        self.screen.fit(len(self.recent.kinds))
+        self.screen.triggers[channel, list(families)] = math.inf
+
+    def merge(self) -> None:
+        """Takes the last change for one within the normal regime before it."""
+        earlier = (found.regime for found in reversed(self.boundaries) if found.regime in self.normal)
+        self.boundaries[-1] = replace(
+            self.boundaries[-1], regime=next(earlier, self.normal[-1]), reviews=None
+        )
+
+    def accept(self, regime: int, raise_bar: bool) -> None:
+        """Makes a regime normal too."""
+        self.normal = [*(other for other in self.normal if other != regime), regime][-MOST_SAMPLES:]
+        if raise_bar:
+            self.raise_bar(self.boundaries[-1].score)
+
+    def raise_bar(self, score: float) -> None:
+        """Notes a change that was no fault. The bar that earlier ones have set fades."""
+        self.bar = max(self._bar(), (self.notable or 0.0) * score)
+        self.bar_set = self.recent.blocks
 
     def mark_normal(self) -> None:
         self.boundaries[-1], self.provisional = replace(self.boundaries[-1], reviews=None), None
+        if self.notable:  # the present regime gets a number of its own, which the watch may not have given it
+            present = self.boundaries[-1]
+            self.boundaries[-1] = replace(present, regime=present.known, known=present.known + 1)
+            self.normal, self.clusters.samples = [present.known], []
+
+    def forget_tables(self) -> None:
+        """The window's readings have been made anew."""
+        self.recent.forget_tables()
+        self.clusters.samples = [] if self.notable else self.clusters.samples
+        self.provisional, self.screen = None, Screen()
 
     def notes(self) -> list[tuple[int, str]]:
         return wander_notes(self.recent.kinds)
@@ -94,6 +158,45 @@ class CalibratedEngine(State):
 
     def restore(self, state: dict[str, Any]) -> None:
         read_state(self, state)
+
+    def _is_telling(self, stretch: Stretch, found: Evidence) -> bool:
+        """Whether evidence can tell of a fault that the watch would miss.
+
+        A channel's summaries can if its level has been steady, and they move by enough to matter. Once they
+        have moved otherwise, its shapes alone are tested.
+        """
+        if self.screen.is_spared(found.test):
+            return False
+        if (
+            found.family != SUMMARIES
+            or found.score < self.thresholds.hold
+            or self.recent.kinds[found.channel] == CATEGORICAL
+        ):
+            return bool(self.recent.kinds[found.channel] != WANDERING)
+        tables, before = stretch.tables, stretch.slots[: found.block]
+        own = np.nan_to_num(tables.summaries[found.channel], nan=0.0)
+        chance = math.sqrt(tables.noise[found.channel, before, LEVEL].mean())
+        steady = (
+            np.median(np.abs(np.diff(own[before, LEVEL]))) <= UNSTEADY * chance
+            and np.ptp(own[before, LEVEL]) <= 4 * UNSTEADY * chance
+        )
+        if not steady:
+            self.spare(found.channel, (SUMMARIES,))
+            self.raise_bar(self.thresholds.confirm)
+        return bool(steady)
+
+    def _bar(self) -> float:
+        return self.bar * math.exp((self.bar_set - self.recent.blocks) / FADING)
+
+    def _is_restless(self, score: float) -> bool:
+        least = max(self._bar(), self.thresholds.hold)
+        return self.notable is not None and self.boundaries[-1].regime in self.normal and score < least
+
+    def _families(self) -> tuple[int, ...]:
+        """Slopes are left to the watch, and the shapes of small blocks are too rough to call anyone."""
+        if self.notable is None:
+            return (*FAMILIES, SLOPE)
+        return FAMILIES if self.recent.scale.block >= 2 * SMALLEST_TABLE else (SUMMARIES,)
 
     def _horizon(self) -> int:
         """Where the window began when the latest block ended. What lies before it can no longer change."""
@@ -106,19 +209,31 @@ class CalibratedEngine(State):
         if len(stretch := self.recent.stretch(first := self._first(), channels)) <= 2 * SIDE:
             return
         fresh = len(stretch) - SIDE
-        evidence = stretch.weigh(SIDE, fresh - 1, tests or stretch.tests(EVERY_FAMILY))
-        if tests and max(evidence).score < thresholds.suggest:  # a block too fresh to confirm can suggest
+        evidence = stretch.weigh(SIDE, fresh - 1, tests or stretch.tests(self._families()))
+        if self.notable and present.regime in self.normal:
+            evidence = [found for found in evidence if self._is_telling(stretch, found)]
+            if not evidence:
+                self.screen.held, self.provisional = [], None
+                return
+        elif tests and max(evidence).score < thresholds.suggest:  # a block too fresh to confirm can suggest
             evidence += stretch.weigh(fresh, fresh, [test for test in tests if test[1] == SUMMARIES])
         self.screen.held = sorted({found.test for found in evidence if found.score >= thresholds.hold})
         ripe = [found for found in evidence if found.is_clear(len(stretch) + SIDE * (tests is None), scale)]
         if ripe and max(ripe).score >= thresholds.confirm:
             self.score = max(ripe).score
+            if self._is_restless(size := _size(stretch, max(ripe))):
+                self.cut((first + max(ripe).block + 1) * scale.block)
+                self.raise_bar(size)
+                return
             self.boundaries.append(self._match(present, self.recent.boundary(stretch, ripe, thresholds.hold)))
             self._remember_previous()
-            self.provisional, self.screen = None, Screen()
+            self.provisional = None
+            self.screen.restart()
             return
         self.score, block = max(evidence)[:2]
-        if self.score < (thresholds.hold if self.provisional else thresholds.suggest):
+        if self.score < (thresholds.hold if self.provisional else thresholds.suggest) or self._is_restless(
+            _size(stretch, max(evidence))
+        ):
             self.provisional = None
         elif self.provisional is None or abs(self.provisional.index // scale.block - first - block) >= SIDE:
             self.provisional = self._match(present, self.recent.boundary(stretch, evidence, thresholds.hold))
@@ -133,7 +248,7 @@ class CalibratedEngine(State):
         low, high = max(SIDE, gap - SIDE), min(len(stretch) - 1 - SIDE, gap + SIDE)
         if low > high or len(stretch) - gap > REVIEWS[-1] + SIDE:
             return
-        tests = [test for test in stretch.tests(EVERY_FAMILY) if test[0] in present.channels]
+        tests = [test for test in stretch.tests(self._families()) if test[0] in present.channels]
         score = max(evidence := stretch.weigh(low, high, tests)).score
         if score < thresholds.keep and reviews < RETRACTABLE and present.score < thresholds.plain:
             self.boundaries[-2:] = [replace(before, reviews=None)]
@@ -163,3 +278,8 @@ class CalibratedEngine(State):
         first, stop = self.recent.first_after(before.index), present.index // self.recent.scale.block
         if stop - first >= 2:
             self.clusters.remember(self.recent.sample(before.regime, first, stop))
+
+
+def _size(stretch: Stretch, found: Evidence) -> float:
+    """What evidence would have scored PROMPT blocks after the change, so that time makes nothing large."""
+    return found.score * math.sqrt(min(1.0, PROMPT / (len(stretch) - found.block)))

@@ -10,7 +10,7 @@ from clubchapo.calibrated.candidates.screen import WARM_UP, Screen
 from clubchapo.calibrated.regimes.clusters import Boundary
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, Sample, take_sample
 from clubchapo.calibrated.scale import LOOKBACK, Scale
-from clubchapo.calibrated.splits.evidence import SLOPE, Evidence, Stretch, Test
+from clubchapo.calibrated.splits.evidence import LAGS, SLOPE, WORDS, Evidence, Stretch, Test
 from clubchapo.calibrated.splits.position import locate
 from clubchapo.calibrated.splits.trends import place_break
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, Kinds
@@ -42,19 +42,22 @@ class RecentBlocks:
             count_summaries(self._tables, *self._rows(), max(0, self.blocks - LOOKBACK), self.blocks)
         return self._tables
 
-    def advance(self, screen: Screen, index: int, stop: int) -> list[Test]:
+    def advance(self, screen: Screen, index: int, stop: int, bar: float) -> list[Test]:
         """Takes in blocks up to `stop`, or until the screen calls for tests of the segment from `index`."""
         if stop < WARM_UP or not len(self.kinds):
             self.blocks, self._tables = stop, None
             return []
         first = self.first_after(index)
-        self.blocks, tests = screen.run(self.tables, *self._rows(), first, self.blocks, stop)
+        self.blocks, tests = screen.run(self.tables, *self._rows(), first, self.blocks, stop, bar)
         return tests
 
     def add_new_channels(self) -> None:
         if added := self.window.categorical[len(self.kinds) :]:
             kinds = [CATEGORICAL if text else STEADY for text in added]
             self.kinds, self._tables = np.array([*self.kinds.tolist(), *kinds], np.int8), None
+
+    def forget_tables(self) -> None:
+        self._tables = None
 
     def first_after(self, index: int) -> int:
         """The first block in the lookback that lies wholly at or after an index."""
@@ -94,8 +97,8 @@ class RecentBlocks:
             row = min(max(place_break(stretch.values[:, channel], block * size, size), low), high)
         else:
             row = locate(stretch.values, best.block * size, size, (low, high), channels, self.kinds)
-        return Boundary(origin + row, best.score, channels, reviews=0)
+        return Boundary(origin + row, best.score, channels, reviews=0, shape=best.family in (WORDS, LAGS))
 
     def _rows(self) -> tuple[Floats, int]:
         """The window's buffer, and the row in it at which the series' first observation would be."""
-        return self.window.rows, -self.window.first
+        return self.window.readings, -self.window.first

@@ -22,14 +22,15 @@ class State:
         boundaries: The start of the last segment that began before the window, and of all later ones.
         provisional: A further change that is not yet confirmed.
         score: The latest evidence for a new change.
-        warm: Whether an answer has been given.
+        normal: The regimes that call nobody.
+        bar: The score of a notable change, as it stood after `bar_set` blocks.
     """
 
     def __init__(self, recent: RecentBlocks, clusters: Clusters) -> None:
         self.recent, self.clusters, self.screen = recent, clusters, Screen()
         self.boundaries = [Boundary(0, 0.0)]
         self.provisional: Boundary | None = None
-        self.score, self.warm = 0.0, False
+        self.score, self.normal, self.bar, self.bar_set = 0.0, [0], 0.0, 0
 
 
 def write_state(engine: State) -> dict[str, Any]:
@@ -42,14 +43,15 @@ def write_state(engine: State) -> dict[str, Any]:
         "triggers": engine.screen.triggers,
         "held": engine.screen.held,
         "score": engine.score,
-        "warm": engine.warm,
+        "normal": engine.normal,
+        "bar": [engine.bar, engine.bar_set],
     }
 
 
 def read_state(engine: State, state: dict[str, Any]) -> None:
     """Kernels check no bounds, so everything that they will index by is checked here.
 
-    Format 1 also has `normal`, `limits` and `routine_until`, which are not needed.
+    Formats 1 and 2 have no bar.
     """
     recent, window = engine.recent, engine.recent.window
     scale = recent.scale
@@ -64,13 +66,14 @@ def read_state(engine: State, state: dict[str, Any]) -> None:
 
     def boundary(fields: dict[str, Any]) -> Boundary:
         return Boundary(
-            index=whole(fields["index"], 0, recent.blocks * scale.block),
+            index=whole(fields["index"], 0, window.stop),
             score=number(fields["score"]),
             channels=[whole(channel, 0, channels - 1) for channel in fields["channels"]],
             regime=whole(fields["regime"]),
             known=whole(fields["known"]),
             unlike=number(fields["unlike"]),
             reviews=None if fields["reviews"] is None else whole(fields["reviews"]),
+            shape=bool(fields.get("shape")),
         )
 
     def sample(fields: dict[str, Any]) -> Sample:
@@ -81,9 +84,15 @@ def read_state(engine: State, state: dict[str, Any]) -> None:
     engine.boundaries = [boundary(fields) for fields in state["boundaries"]]
     indices = [found.index for found in engine.boundaries]
     require(engine.boundaries[0].reviews is None and indices == sorted(set(indices)), "the boundaries")
-    require(all(found.channels for found in engine.boundaries[1:]), "the boundaries' channels")
+    require(
+        all(found.channels or found.reviews is None for found in engine.boundaries),
+        "the boundaries' channels",
+    )
     engine.provisional = None if state["provisional"] is None else boundary(state["provisional"])
     engine.clusters.samples = [sample(fields) for fields in state["samples"]]
     engine.screen.triggers = array(state["triggers"], range(channels + 1), len(FAMILIES))
     engine.screen.held = [(whole(c, 0, channels - 1), whole(f, 0, SLOPE)) for c, f in state["held"]]
-    engine.score, engine.warm = number(state["score"]), bool(state["warm"])
+    engine.score, (bar, bar_set) = number(state["score"]), state.get("bar", (0.0, 0))
+    engine.bar, engine.bar_set = number(bar), whole(bar_set, 0, recent.blocks)
+    engine.normal = [whole(regime) for regime in (state["normal"] if "bar" in state else [0])]
+    require(bool(engine.normal), "the normal regimes")

@@ -130,7 +130,9 @@ def test_each_view_gives_an_incident_its_own_span_and_its_ending(tmp_path):
     assert accepted["cause"][0]["channel"] == "value"
     assert list({e["id"]: e for e in events if e["type"] == "incident"}.values()) == [over, accepted]
     for row, incident in zip(listed, (accepted, over), strict=True):
-        assert row.items() >= (incident | {"ongoing": False, "end_index": incident["end"]}).items()
+        change = {"type": "change_point", "status": row["status"], "from_regime": 0, "regime": 1}
+        assert row == row | incident | change | {"ongoing": False, "end_index": incident["end"]}
+        assert row["status"] in ("confirmed", "final")
     assert regions == [[marks[over["id"]]]] * 2
     assert marks[over["id"]]["timeEnd"] == (START + over["end"]) * 1000
     assert marks[accepted["id"]]["text"].endswith("(accepted as normal)")

@@ -77,6 +77,15 @@ def test_a_silence_set_before_the_series_ends_just_before_the_first_observation_
     assert rig.processor.find("p").silenced_until is None
 
 
+@pytest.mark.parametrize("size", [1, 700])
+def test_one_time_far_ahead_does_not_end_a_silence(size):
+    rig, rows = Rig(), observations("p", noise(400))
+    rows[100] = observations("p", [0.0], START + 10**8)[0]
+    rig.send(silence(START + 300))
+    rig.send(*(rows[at : at + size] for at in range(0, len(rows), size)))
+    assert [event["detected_index"] for event in notices(rig, "silence")] == [0, 300]
+
+
 @pytest.mark.parametrize("until", [None, START + 9])
 def test_null_or_a_time_already_reached_lifts_a_silence_once(until):
     rig = Rig()

@@ -1,1 +1,0 @@
-"""The numbers that an observation gives to the charts: levels, steps, jumps, residuals and shapes."""

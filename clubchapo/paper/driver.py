@@ -1,0 +1,85 @@
+"""Reruns the published algorithm after each `every` observations. It takes a series as it comes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from clubchapo.causes import columns_named, explain
+from clubchapo.checks import moment, whole
+from clubchapo.engine import Verdict
+from clubchapo.events import Cause
+from clubchapo.ledger import Ledger
+from clubchapo.observations import Encoder
+from clubchapo.paper.engine import PaperEngine
+from clubchapo.window import Floats
+
+
+class PaperDriver:
+    """See `clubchapo.driver.Driver`."""
+
+    def __init__(self, ledger: Ledger, encoder: Encoder) -> None:
+        self._ledger, self._encoder, self._window = ledger, encoder, ledger.window
+        self._engine = PaperEngine(ledger.settings, ledger.window)
+        self._verdict: Verdict | None = None
+        self._disorder = 0
+        self._last_time: float | None = None
+
+    def add_channels(self) -> None:
+        """The engine looks at the window."""
+
+    def take(self, start: int) -> None:
+        window, every, stop = self._window, self._ledger.settings.every, self._window.stop
+        if (times := window.times(start, stop)) is not None and len(times := times[~np.isnan(times)]):
+            self._disorder += int(np.count_nonzero(times[1:] <= times[:-1]))
+            self._disorder += bool(self._last_time is not None and times[0] <= self._last_time)
+            self._last_time = float(times[-1])
+        for window.stop in range(start + every - start % every, stop + 1, every):
+            self.rerun(last=False)
+        window.stop = stop
+
+    def rerun(self, last: bool) -> None:
+        verdict, ledger = self._engine.rerun(last), self._ledger
+        ledger.expire(self._window.start)
+        if verdict is not None and verdict is not self._verdict and (ledger.announced or not ledger.blind):
+            self._verdict = verdict
+            ledger.apply(verdict, self._explain)
+
+    def mark_normal(self) -> None:
+        self._engine.mark_normal()
+        self._ledger.mark_normal()
+
+    def accept(self) -> None:
+        """It has room for one normal regime alone."""
+        self.mark_normal()
+
+    def score(self) -> float:
+        return self._engine.score
+
+    def outlook(self) -> tuple[int, float, float]:
+        every = self._ledger.settings.every
+        return every - self._window.stop % every, -np.inf, np.inf
+
+    def clock(self) -> tuple[float | None, int, int, int]:
+        return self._last_time, self._disorder, 0, 0
+
+    def counters(self) -> list[int]:
+        return []
+
+    def expected(self, start: int, stop: int) -> Floats:
+        return np.full((stop - start, 2, len(self._window.categorical)), np.nan)
+
+    def notes(self) -> list[tuple[int, str]]:
+        return []
+
+    def state(self) -> dict[str, Any]:
+        return {"engine": self._engine.state(), "disorder": self._disorder, "last_time": self._last_time}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._disorder, self._last_time = whole(state["disorder"]), moment(state["last_time"])
+        self._engine.restore(state["engine"])
+
+    def _explain(self, start: int, index: int, stop: int, seen_in: tuple[int, ...]) -> tuple[Cause, ...]:
+        signal = columns_named(self._encoder, start, self._window.values(start, stop))
+        return explain(signal, start, index, stop, seen_in)

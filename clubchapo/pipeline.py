@@ -1,0 +1,220 @@
+"""The default method, for any number of regimes: the watch on each observation, the reruns on their schedule,
+and the judge when either has news.
+
+The watch runs ahead until it has news. The reruns then catch up with it, so that the events do not depend on
+how many observations each call brings, and a healthy batch costs one call to each of their kernels.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from clubchapo.channel import IDENTIFIER_TRIAL
+from clubchapo.checks import require, whole
+from clubchapo.engine import Finding
+from clubchapo.events import Cause
+from clubchapo.judge import accepting, closing, describing, hearing, reruns
+from clubchapo.judge.cases import Case, Docket, round_after
+from clubchapo.judge.library import Regime
+from clubchapo.judge.looking import SCORE_AT_LIMIT
+from clubchapo.ledger import BLANK, Ledger
+from clubchapo.observations import Encoder
+from clubchapo.watch.outlook import outlook
+from clubchapo.watch.records import COLUMNS
+from clubchapo.watch.rereading import reread
+from clubchapo.watch.tuning import TUNING
+from clubchapo.window import Floats
+
+PROPOSED = 3  # times min_segment, for which a plain departure is provisional if no rerun confirms it
+
+_encode = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item()).encode
+_decode = msgspec.msgpack.Decoder(tuple[list[Case], list[Regime], tuple[int, tuple[int, ...]]]).decode
+
+
+class Pipeline(Docket):
+    """`report` is the count at which the schedule next has something to say, as far as is known."""
+
+    __slots__ = ("report",)
+
+    def __init__(self, ledger: Ledger, encoder: Encoder) -> None:
+        super().__init__(ledger, encoder)
+        self.report = math.inf
+        self._schedule(1)
+
+    def add_channels(self) -> None:
+        known = self.encoder.channels[: len(self.window.categorical)]
+        first = len(self.monitor.channels) - COLUMNS
+        self.monitor.add_channels([(channel.name, channel.codes is not None) for channel in known[first:]])
+        self._schedule(self.window.stop + 1)
+        if self.monitor.counters():
+            self.window.own_readings()
+        for column, channel in enumerate(known[first:], first):
+            earlier = [
+                at
+                for at, old in enumerate(known[:first])
+                if old.name == channel.name and old.codes is not None
+            ]
+            if earlier and channel.codes is None:  # its numbers were first taken for categories
+                past = self.window.raw(self.window.oldest, self.window.stop)
+                past[:, column] = known[earlier[-1]].as_numbers(past[:, earlier[-1]])
+                reread(self.monitor, self.window, column)
+
+    def take(self, start: int) -> None:
+        window = self.window
+        stop = window.stop
+        while (start := self.monitor.examine(window, start, stop)) < 0:
+            start = ~start
+            self._catch_up(start)
+            self._heed()
+        if stop >= self.report or stop >= self.engine.due:
+            self._catch_up(stop)
+        window.stop = stop
+
+    def rerun(self, last: bool) -> None:
+        if last and len(self.window.categorical):
+            self.engine.finish()
+        self._report(last)
+        self.plan()
+
+    def accept(self) -> None:
+        for case in reversed(list(self.cases.values())):
+            if case.incident and case.number in self.cases:
+                accepting.accept(self, case, "accept")
+        self.plan()
+
+    def mark_normal(self) -> None:
+        if not self.calling:
+            self.engine.mark_normal()
+            self.ledger.mark_normal()
+        elif self.ledger.regime != self.ledger.normal:
+            accepting.mark_normal(self)
+            self.plan()
+
+    def score(self) -> float:
+        if not self.calling:
+            return self.engine.score
+        channels = self.monitor.channels
+        calm = self.monitor.layers["age"][channels["depth"].astype(int), np.arange(len(channels))] == 0
+        return round(SCORE_AT_LIMIT * min(float(channels["score"][calm].max()), describing.HIGHEST), 2)
+
+    def outlook(self) -> tuple[int, float, float]:
+        monitor, count = self.monitor, self.window.stop
+        steps, low, high = outlook(TUNING, monitor.states, monitor.channels, monitor.layers, count)
+        reruns = self.engine.due if self.engine.is_alert else math.inf
+        return int(max(1, min(steps, self.report - count, reruns - count))), low, high
+
+    def clock(self) -> tuple[float | None, int, int, int]:
+        copies, late, disorder, last = self.monitor.tallies()
+        return None if math.isnan(last) else last, int(disorder), int(copies), int(late)
+
+    def counters(self) -> list[int]:
+        return self.monitor.counters()
+
+    def expected(self, start: int, stop: int) -> Floats:
+        return self.monitor.band(start, stop)
+
+    def notes(self) -> list[tuple[int, str]]:
+        return self.monitor.notes() + ([] if self.calling else self.engine.notes())
+
+    def state(self) -> dict[str, Any]:
+        for case in self.cases.values():
+            case.look = float(case.look)
+        judged = _encode((list(self.cases.values()), list(self.library.regimes.values()), self.proposal))
+        parts = {"watch": self.monitor.saved(), "judge": np.frombuffer(judged, np.uint8)}
+        return parts | {"engine": self.engine.state(), "report": self.report}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.monitor.restore(state["watch"], len(self.window.categorical))
+        self.engine.restore(state["engine"])
+        cases, regimes, self.proposal = _decode(state["judge"])
+        self.cases = {case.number: case for case in cases}
+        self.library.regimes = {regime.number: regime for regime in regimes}
+        self.report = math.inf if state["report"] == math.inf else whole(state["report"])
+        called = {case.incident for case in cases if case.incident}
+        require(
+            called == {one.id for one in self.ledger.incidents.values() if one.end is None}, "the incidents"
+        )
+        require({*self.monitor.layers["case"].ravel().tolist()} <= {0, *self.cases}, "the cases")
+
+    def _catch_up(self, count: int) -> None:
+        """Takes the reruns up to a count, and lets them report at each turn of the schedule that has news."""
+        window, engine, every = self.window, self.engine, self.settings.every
+        while True:
+            window.stop = int(min(count, max(self.report, engine.due - engine.recent.scale.block)))
+            if engine.advance():
+                self.report = min(self.report, -(-(engine.due - engine.recent.scale.block) // every) * every)
+            elif window.stop >= self.report:
+                self._report(last=False)
+            else:
+                return
+
+    def _report(self, last: bool) -> None:
+        ledger, count = self.ledger, self.window.stop
+        ledger.expire(self.window.start)
+        self.engine.trim()
+        warm = last or count >= self._warm_at()
+        if self.calling:
+            reruns.hear(self)
+            if warm and not ledger.announced and not ledger.blind:
+                ledger.announce()
+        elif ledger.announced or (warm and not ledger.blind):
+            verdict = self.engine.verdict()
+            proposed = () if last else self._proposed(verdict.findings)
+            ledger.apply(replace(verdict, findings=verdict.findings + proposed), self._explain)
+        self.report = math.inf
+        self._schedule(count + 1)
+
+    def _schedule(self, earliest: int) -> None:
+        """Brings the next report forward to the first turn at which something will be out of date."""
+        every = self.settings.every
+        dues = [change.index + self.window.size + 1 for change in self.ledger.open[:1]]
+        dues += [] if self.ledger.announced else [self._warm_at()]
+        start, columns = self.proposal
+        if self.ledger.provisional or (
+            columns and start > self.window.stop - PROPOSED * self.settings.min_segment
+        ):
+            dues.append(earliest)
+        self.report = min([self.report, *(-(-max(due, earliest) // every) * every for due in dues)])
+
+    def _proposed(self, findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
+        """With other than two regimes, the watch's latest marked departure is a provisional change."""
+        least, most = self.settings.min_segment, self.settings.regimes
+        known = self.engine.boundaries[-1].known
+        after = max([self.window.stop - PROPOSED * least, *(finding.index + least for finding in findings)])
+        start, columns = self.proposal
+        fresh = start > max(after, self.window.start) and (most is None or known < most)
+        return (Finding(start, known, SCORE_AT_LIMIT, False, columns),) if fresh else ()
+
+    def _explain(self, start: int, index: int, stop: int, seen_in: tuple[int, ...]) -> tuple[Cause, ...]:
+        return describing.explained(self, start, index, stop, seen_in)
+
+    def _heed(self) -> None:
+        """Acts on the watch's news."""
+        monitor, window, count = self.monitor, self.window, self.window.stop
+        if monitor.state["paced"]:  # shapes are other ones now
+            monitor.state["paced"] = False
+            closing.cut(self, count)
+        if monitor.state["news"]:
+            for number in np.flatnonzero(monitor.channels["doubt"]).tolist():
+                reread(monitor, window, number - COLUMNS)
+                self.engine.forget_tables()
+        if count == round_after(count - 1):
+            monitor.equip()
+        hearing.hear(self)
+        self.plan()
+
+    def _warm_at(self) -> int:
+        """When the first regime is announced. Text alone must first show that it is not identifiers."""
+        return max(2 * self.settings.min_segment, all(self.window.categorical) * (IDENTIFIER_TRIAL + BLANK))
+
+    def plan(self) -> None:
+        """Tells the watch when to stop next, if it has no news before."""
+        state, count = self.monitor.state, self.window.stop
+        look, state["due_elapsed"] = hearing.due(self)
+        state["due_index"] = min(look, round_after(count))
+        self._schedule(count + 1)

@@ -1,0 +1,221 @@
+"""The watch's arrays for one series: how they are made, grow and are stored."""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from clubchapo.checks import array, require
+from clubchapo.jit import bound
+from clubchapo.settings import EVERY_CHANNEL, Resolved
+from clubchapo.watch import relations, routine
+from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER, UNDECIDED
+from clubchapo.watch.clock import irregular
+from clubchapo.watch.examining import examine
+from clubchapo.watch.limits import FIRST_PERIOD
+from clubchapo.watch.records import (
+    ARRIVALS,
+    CHANNEL,
+    COLUMNS,
+    GAPS,
+    JOINT,
+    JUMPS,
+    LAYER,
+    NUMBERS,
+    PERIODS,
+    STATE,
+    TEXT,
+    Records,
+)
+from clubchapo.watch.tuning import STILL, TUNING
+from clubchapo.window import Floats, Window
+
+STRICTNESS = {1: 1.6, 2: 1.25, 3: 1.0, 4: 0.85, 5: 0.72}  # by sensitivity
+BANDS, SHORTEST_STRIDE = 400, 8  # the band is recorded about this often in a window
+MOST_LAYERS = 3
+TALLIES = struct.Struct(f"{STATE.fields['copies'][1]}x4d")  # type: ignore[index]
+NO_TIMES, NO_ROWS = np.empty(0), np.empty((0, 0))
+NO_RANGES, NO_MATRICES = np.empty((0, routine.SLOTS, 2)), np.empty((2, 0, 0))
+
+
+class Monitor:
+    """The routine and the relations are added by `equip`, so that a small series pays for neither.
+
+    Attributes:
+        channels: The arrivals, and then each column.
+        layers: [depth, channel]. Each channel has its normal limits, and one more set for each departure that
+            has lasted, so that it is still watched for worse.
+        bands: [index // stride, in a ring; column; side], the band that held then.
+    """
+
+    __slots__ = (
+        "_bound", "_examine", "bands", "channels", "layers", "matrices", "ranges", "settings", "state",
+        "states",
+    )  # fmt: skip
+
+    def __init__(self, settings: Resolved) -> None:
+        self.settings = settings
+        self.states, self.channels, self.layers = map(_copied, (_new_state(settings), *_new_channel()))
+        self.state, self.ranges, self.matrices = self.states[0], NO_RANGES, NO_MATRICES
+        self.bands = np.empty((settings.window // int(self.state["stride"]) + 2, 0, 2))
+        self._bound: object = None
+
+    def examine(self, window: Window, start: int, stop: int) -> int:
+        """Returns `stop`, or the complement of the count at which there was news."""
+        if self._bound is not window.buffers:
+            self._bind(window)
+        count = self._examine(window.first, window.size, start, stop)
+        if count < 0 and self.state["ignored"]:
+            window.own_readings()
+            window.values(~count - 1, ~count)[:] = np.nan
+        return count
+
+    def teach(self, window: Window, start: int, stop: int) -> None:
+        """Takes those observations for normal, and any channel for what it is thought to be."""
+        state = self.state
+        kept = state["warm_up"], state["due_index"], state["due_elapsed"]
+        state["warm_up"] = state["due_index"] = state["due_elapsed"] = np.inf
+        while (start := self.examine(window, start, stop)) < 0:
+            start = ~start
+        state["warm_up"], state["due_index"], state["due_elapsed"] = kept
+
+    def band(self, start: int, stop: int) -> Floats:
+        """[row, low or high, column]: the band that held at each of those observations in the window."""
+        band: Floats = self.bands[np.arange(start, stop) // int(self.state["stride"]) % len(self.bands)]
+        return band.transpose(0, 2, 1) * [[-1.0], [1.0]]
+
+    def notes(self) -> list[tuple[int, str]]:
+        notes = [(column, "is a counter, so its rate is watched") for column in self.counters()]
+        return notes + [
+            (column, f"was taken for a counter until observation {until:,.0f}, and is now watched as a gauge")
+            for column, until in enumerate(self.channels["counted_until"][COLUMNS:].tolist())
+            if until
+        ]
+
+    def _bind(self, window: Window) -> None:
+        """Whatever replaces one of these arrays sets `_bound` to None, so that this is done again."""
+        rows, times, readings = self._bound = window.buffers
+        arrays = (
+            *(TUNING, rows, NO_TIMES if times is None else times, NO_ROWS if readings is None else readings),
+            *(self.states, self.channels, self.layers, self.ranges, self.matrices, self.bands),
+            np.zeros(len(self.channels)),
+        )
+        self._examine: Callable[[int, int, int, int], int] = bound(examine, arrays, integers=4)
+
+    def tallies(self) -> tuple[float, ...]:
+        """The clock's `copies`, `late`, `disorder` and `last`, more quickly than NumPy finds them by name."""
+        return TALLIES.unpack_from(self.states.data)
+
+    def counters(self) -> list[int]:
+        """The columns that are watched by their rate."""
+        columns: list[int] = np.flatnonzero(self.channels["nature"][COLUMNS:] >= COUNTER).tolist()
+        return columns
+
+    def add_channels(self, added: list[tuple[str, bool]]) -> None:
+        """Each is a name, and whether it holds text."""
+        count, (channel, layer) = len(added), map(doubles, _new_channel())
+        self.channels = _records(np.vstack((doubles(self.channels), channel[-1:].repeat(count, 0))), CHANNEL)
+        more = np.tile(layer[:, :1], (len(self.layers), count, 1))
+        self.layers = _records(np.hstack((doubles(self.layers), more)), LAYER)
+        self.channels["kind"][-count:] = [TEXT if text else NUMBERS for _, text in added]
+        self.channels["nature"][-count:] = [GAUGE if text else self._nature(name) for name, text in added]
+        self.bands = np.hstack((self.bands, np.full((len(self.bands), count, 2), np.nan)))
+        self.state["crowd"], self._bound = math.log(len(self.channels) - COLUMNS), None
+        if len(self.ranges):
+            self.ranges = np.vstack((self.ranges, np.full((count, routine.SLOTS, 2), -np.inf)))
+        if self.matrices.size:
+            wider = min(len(self.channels) - COLUMNS, relations.GROUP) - self.matrices.shape[2]
+            self.matrices = np.pad(self.matrices, ((0, 0), (0, count), (0, wider)))
+
+    def equip(self) -> None:
+        """Adds the parts that the series has shown a use for."""
+        columns, state = len(self.channels) - COLUMNS, self.state
+        rows = (columns + irregular(state)) * (0 < state["mean_gap"] <= routine.LONGEST_GAP)
+        if (more := rows - len(self.ranges)) > 0:
+            self.ranges = np.vstack((np.full((more, routine.SLOTS, 2), -np.inf), self.ranges))
+            self.channels["slot_range"], self._bound = -np.inf, None
+        if not self.matrices.size and np.count_nonzero(self.channels["kind"] == NUMBERS) > 1:
+            self.matrices, self._bound = np.zeros((2, columns, min(columns, relations.GROUP))), None
+
+    def deepen(self, depth: int) -> None:
+        """Makes room for layers down to that depth, and no more than some channel needs."""
+        count = max(depth, int(self.channels["depth"].max())) + 1
+        if count != len(self.layers):
+            kept = doubles(self.layers)[:count]
+            more = np.zeros((count - len(kept), *kept.shape[1:]))
+            self.layers, self._bound = _records(np.vstack((kept, more)), LAYER), None
+
+    def forget_routine(self, number: int) -> None:
+        if (row := number - len(self.channels) + len(self.ranges)) >= 0:
+            self.ranges[row], self.channels["band"][number] = -np.inf, np.nan
+
+    def saved(self) -> dict[str, Floats]:
+        parts = {"state": doubles(self.states), "channels": doubles(self.channels)}
+        parts |= {"layers": doubles(self.layers), "bands": self.bands}
+        return parts | {name: part for name in ("ranges", "matrices") if (part := getattr(self, name)).size}
+
+    def restore(self, saved: dict[str, Any], columns: int) -> None:
+        """Takes the arrays as they are. Kernels check no bounds, so what they index by is checked here."""
+        count, stride = columns + COLUMNS, self.state["stride"]
+        self.states = _records(array(saved["state"], 1, STATE.itemsize // 8), STATE)
+        self.channels = _records(array(saved["channels"], count, CHANNEL.itemsize // 8), CHANNEL)
+        layers = array(saved["layers"], range(1, MOST_LAYERS + 1), count, LAYER.itemsize // 8)
+        self.state, self.layers, self._bound = self.states[0], _records(layers, LAYER), None
+        self.bands = array(saved["bands"], len(self.bands), columns, 2)
+        if "ranges" in saved:
+            self.ranges = array(saved["ranges"], range(columns, columns + 2), routine.SLOTS, 2)
+        if "matrices" in saved:
+            self.matrices = array(saved["matrices"], 2, columns, min(columns, relations.GROUP))
+        depths, periods = self.channels["depth"].tolist(), self.layers["periods"].ravel().tolist()
+        fits = {*depths} <= {*range(len(layers))} and {*periods} <= {*range(PERIODS + 1)}
+        require(fits and self.state["stride"] == stride, "the watch's counts")
+
+    def _nature(self, name: str) -> int:
+        for named in (name, EVERY_CHANNEL):
+            if named in self.settings.counters or named in self.settings.gauges:
+                return NAMED_COUNTER if named in self.settings.counters else GAUGE
+        return UNDECIDED
+
+
+def doubles(records: Records) -> Floats:
+    """A view of records as rows of numbers, which NumPy copies whole and not field by field."""
+    return np.ndarray((*records.shape, records.itemsize // 8), np.float64, records)
+
+
+def _records(rows: Floats, kind: np.dtype[Any]) -> Records:
+    return np.ndarray(rows.shape[:-1], kind, np.ascontiguousarray(rows))
+
+
+def _copied(records: Records) -> Records:
+    return _records(doubles(records).copy(), records.dtype)
+
+
+@lru_cache(maxsize=256)
+def _new_state(settings: Resolved) -> Records:
+    state = np.zeros(1, STATE)
+    state[["latest", "trusted", "last"]] = np.nan
+    state[["due_index", "due_elapsed"]] = 1, np.inf  # by when the judge has a plan
+    state[["warm_up", "patience"]] = settings.min_segment, settings.window // 2
+    state["stride"] = max(SHORTEST_STRIDE, settings.window // BANDS)
+    state["strictness"] = STRICTNESS[settings.sensitivity]
+    brief = {1: 0.9, 2: 1.8}.get(settings.min_excursion if isinstance(settings.min_excursion, int) else 3)
+    state["outliers"] = brief or TUNING["outliers"]
+    return state
+
+
+@cache
+def _new_channel() -> tuple[Records, Records]:
+    """A channel that has had no value, and its layer. They are shared, so copy them."""
+    channel, layer = np.zeros(COLUMNS, CHANNEL), np.zeros((1, COLUMNS), LAYER)
+    for name in ("total", "total_at", "raw", "rise", "reading", "band", "inputs", "code"):
+        channel[name] = np.nan
+    channel["inputs"][:, STILL], channel["kind"][[JOINT, ARRIVALS]] = 0, (JUMPS, GAPS)
+    channel["pending"] = channel["slot_range"] = layer["extremes"] = layer["period"] = -np.inf
+    layer["edges"] = layer["centre"] = layer["signals"] = np.nan
+    layer["length"] = FIRST_PERIOD
+    return channel, layer

@@ -1,0 +1,62 @@
+"""Trackers in formats 1 and 2, which had other detectors.
+
+Each was fed unit noise once a minute, with `min_segment=40` and `window=640`. `fault` then rose by 6 at 1,000
+and stayed there for 1,400; `marked` did so for 500, and was then marked normal. `again` had one such fault,
+and has been in another for 2,000. `accepted` rose by 20, was accepted, and has been back for 900.
+"""
+
+from pathlib import Path
+
+import pytest
+
+import clubchapo
+from tests.support.feeds import MONDAY, announced, calls, clock, noise
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def opened(name, version):
+    return clubchapo.Tracker.from_bytes((FIXTURES / f"{name}-{version}.tracker").read_bytes())
+
+
+@pytest.fixture(params=[1, 2])
+def stored(request):
+    return lambda name: opened(name, request.param)
+
+
+def go_on(tracker, level, count):
+    times = clock(count, 60) + 60 * tracker.count
+    return tracker.update({"flow": level + noise(tracker.count, count)}, times)
+
+
+@pytest.mark.parametrize(
+    ("name", "level", "label"),
+    [("healthy", 0, "normal"), ("fault", 6, "abnormal"), ("again", 6, "abnormal"), ("marked", 6, "normal")],
+)
+def test_the_upgrade_keeps_the_label_and_calls_nobody(stored, name, level, label):
+    tracker = stored(name)
+    assert (tracker.status().label, tracker.last_time) == (label, MONDAY + 60 * (tracker.count - 1))
+    events = go_on(clubchapo.Tracker.from_bytes(tracker.to_bytes()), level, 2000)
+    assert events == go_on(tracker, level, 2000)
+    assert (announced(events), calls(events)) == ([], [])
+
+
+@pytest.mark.parametrize(("name", "level"), [("healthy", 8), ("marked", 0)])
+def test_a_fault_just_after_the_upgrade_is_called_at_once(stored, name, level):
+    tracker = stored(name)
+    start, next_id = tracker.count, tracker.next_id
+    (call,) = calls(go_on(tracker, level, 10))
+    assert (call.id, call.index) == (next_id, pytest.approx(start, abs=2))
+
+
+def test_an_incident_whose_normal_has_left_the_window_ends_when_the_feed_recovers(stored):
+    tracker = stored("fault")
+    assert announced(go_on(tracker, 6, 100) + go_on(tracker, 0, 80)) == ["normal"]
+    assert [(change.id, change.index) for change in tracker.changes()] == [(1, 1000), (2, 2500)]
+    assert [(one.id, one.index, one.end) for one in tracker.incidents()] == [(1, 1000, 2500)]
+
+
+def test_an_accepted_level_stays_normal_and_one_between_does_not():
+    tracker = opened("accepted", 2)
+    assert calls(go_on(tracker, 20, 500) + go_on(tracker, 0, 500)) == []
+    assert [call.index for call in calls(go_on(tracker, 10, 100))] == [3700]
