@@ -103,7 +103,7 @@ class Ledger:
                     change, tuple(dict.fromkeys(cause.channel for cause in change.cause)), None
                 )
             if known and end and known.end is None:
-                self._end(known, end.index, "recovered")
+                self._end(known, end.index, "recovered" if end.score else "accept")  # as format 2 scored one
             elif (
                 known
                 and not end

@@ -18,29 +18,15 @@ from benchmarks.report import Table, percent
 from clubchapo import Tracker
 from clubchapo.watch import tuning
 
-FAULT, BEFORE, APART = 40, 600, 2500  # rows: a planted fault, the stretch that sizes it, and between two
+FAULT, BEFORE, APART = 80, 600, 2500  # rows: a planted fault, the stretch that sizes it, and between two
 STEP = 2.0  # times that stretch's range
+
+CHARTS = ("VALUE", "LEVEL", "LASTING", "SLOW", "ROUGH", "MISFIT", "JUMP", "ROUTINE", "STEP", "DROP", "STILL")
 
 # For each part, fields of TUNING and the values that switch it off. A pair is a field and a chart.
 SWITCHES: dict[str, dict[str | tuple[str, int], float]] = {
     "Nothing": {},
-    **{
-        f"{name.capitalize()} chart": {("limit", getattr(tuning, name)): math.inf}
-        for name in [
-            "VALUE",
-            "LEVEL",
-            "LASTING",
-            "SLOW",
-            "ROUGH",
-            "RESIDUAL",
-            "MISFIT",
-            "JUMP",
-            "ROUTINE",
-            "STEP",
-            "DROP",
-            "STILL",
-        ]
-    },
+    **{f"{name.capitalize()} chart": {("limit", getattr(tuning, name)): math.inf} for name in CHARTS},
     "Joint jumps": {"joint": math.inf},
     "Wider limits when young": {("youth", chart): 0 for chart in range(tuning.CHARTS)} | {"infancy": 0},
     "Wider limits for wanderers": {"wander": 0},

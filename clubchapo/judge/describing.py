@@ -18,7 +18,7 @@ from clubchapo.watch.departures import MISSING, TRANSITION
 from clubchapo.watch.records import ARRIVALS, COLUMNS, TEXT
 from clubchapo.watch.relations import partner
 from clubchapo.watch.signals import ago, score
-from clubchapo.watch.tuning import LASTING, MISFIT, RESIDUAL, ROUGH, SLOW, STILL, VALUE
+from clubchapo.watch.tuning import LASTING, MISFIT, ROUGH, SLOW, STILL, VALUE
 from clubchapo.window import Floats
 
 NOW = TRANSITION  # readings that say how a channel is now; twice as many say how it was before
@@ -84,7 +84,7 @@ def sign_of(docket: Docket, case: Case, member: Member) -> Sign:
         (moved, "level"),
         (scores[STILL], "still"),
         (max(scores[ROUGH], farthest / 2), "spread"),
-        (max(scores[RESIDUAL], scores[MISFIT]), "relation"),
+        (scores[MISFIT], "relation"),
     ]
     level = layer["shift"] or moved >= RULES["hold"] or (chart <= SLOW and age < 2 * FIRST_LOOK)
     kind = "mix" if docket.channel(member)["kind"] == TEXT else "level" if level else max(kinds)[1]

@@ -160,7 +160,7 @@ def follow(tuning: Tuning, state: State, channel: Channel, layer: Layer, top: La
     share = (signals[LEVEL] - layer.origin) / layer.shift
     if layer.age > tuning.span[LEVEL] and not share > tuning.returned:
         layer.shift = 0
-        if share > -tuning.returned and layer.plain:  # the way back is no further step
+        if share > -1:  # the way back is no further step
             channel.fresh = min(channel.fresh, tuning.span[LEVEL])
     layer.lapsed = layer.lapsed or (layer.back >= tuning.span[JUMP] and best >= tuning.hold)
     layer.back = 0 if layer.shift or best >= tuning.hold else layer.back + 1

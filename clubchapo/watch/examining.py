@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from clubchapo.jit import inlined_kernel, inner_kernel, lane_kernel
@@ -13,7 +15,9 @@ from clubchapo.watch.limits import gather
 from clubchapo.watch.records import (
     ARRIVALS,
     COLUMNS,
+    HIGH,
     JOINT,
+    LOW,
     PERIODS,
     PLAIN,
     TEXT,
@@ -23,8 +27,8 @@ from clubchapo.watch.records import (
     State,
 )
 from clubchapo.watch.relations import residuals
-from clubchapo.watch.signals import advance, observe, score
-from clubchapo.watch.tuning import JUMP, LEVEL, MISFIT, RESIDUAL, ROUGH, ROUTINE, STEP, Tuning
+from clubchapo.watch.signals import advance, lowest, observe, score
+from clubchapo.watch.tuning import DROP, JUMP, LEVEL, MISFIT, ROUGH, ROUTINE, STEP, Tuning
 from clubchapo.window import Floats
 
 SHORTEST_ABSENCE, ABSENCES = 12.0, 4.0  # a channel has stopped after this many, and times its longest absence
@@ -165,7 +169,7 @@ def _test(tuning: Tuning, state: State, channels: Records, layers: Records, inde
                     follow(tuning, state, channel, layers[depth, number], layer)
             if index >= state.warm_up:
                 # One channel's fault shows in the residuals of all, until it has departed.
-                borrowed = max(layer.scores[RESIDUAL], layer.scores[MISFIT]) == channel.score < worst
+                borrowed = layer.scores[MISFIT] == channel.score < worst
                 out = (channel.score >= bar and not borrowed) or _jump(layer) >= together
                 test(tuning, state, channel, layer, out)
             if not (layer.age or channel.held):
@@ -205,6 +209,11 @@ def _record_band(state: State, channels: Records, layers: Records, band: Floats,
             edge = centre + state.strictness / layer.gain[side, LEVEL]
             usual = channel.band[side] + state.strictness / layer.gain[side, ROUTINE]
             edge = usual if usual < edge else edge
+            floor = lowest(channel, layer)
+            if side == LOW and floor > 0 and not channel.signed and layer.gain[HIGH, DROP] > 0:
+                edge = min(
+                    edge, channel.quantum - (floor + channel.quantum) / math.exp(1 / layer.gain[HIGH, DROP])
+                )
             if layer.shift * (2 * side - 1) > 0:  # while it stays where it jumped to, that is what is out
                 least = min(1 / layer.gain[side, JUMP], 1 / layer.gain[side, STEP], abs(layer.shift))
                 edge = min(edge, layer.origin * (2 * side - 1) + least)

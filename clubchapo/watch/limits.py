@@ -21,7 +21,6 @@ from clubchapo.watch.tuning import (
     LEVEL,
     MISFIT,
     PLAIN_CHARTS,
-    RESIDUAL,
     ROUGH,
     ROUTINE,
     SLOW,
@@ -166,7 +165,7 @@ def _least(tuning: Tuning, channel: Channel, layer: Layer, chart: int) -> float:
     """How far a chart is taken to go, however little it has."""
     if channel.kind == JUMPS:
         return float(tuning.joint_least)
-    if chart in (RESIDUAL, MISFIT, DROP, STILL):
+    if chart in (MISFIT, DROP, STILL):
         return float(tuning.width[chart])
     edges = layer.edges
     width = edges[HIGH, LEVEL] / 2 + edges[LOW, LEVEL] / 2

@@ -15,7 +15,6 @@ from clubchapo.watch.tuning import (
     LASTING,
     LEVEL,
     MISFIT,
-    RESIDUAL,
     ROUGH,
     ROUTINE,
     SLOW,
@@ -114,7 +113,6 @@ def relate(channel: Channel, residual: float) -> None:
     last, before = channel.residuals[0], channel.residuals[1]
     known = residual == residual
     channel.residuals[1], channel.residuals[0] = last, residual if known else 0.0
-    channel.inputs[RESIDUAL] = median(residual, last, before) if known else np.nan
     channel.inputs[MISFIT] = median(abs(residual), abs(last), abs(before)) if known else np.nan
 
 
@@ -140,11 +138,17 @@ def observe(tuning: Tuning, channel: Channel, layer: Layer) -> None:
 
 
 @inlined_kernel
+def lowest(channel: Channel, layer: Layer) -> float:
+    """The lowest level that is usual at this time."""
+    floor = -layer.edges[LOW, LEVEL]
+    return float(-channel.band[LOW] if -channel.band[LOW] > floor and not layer.off_routine else floor)
+
+
+@inlined_kernel
 def _drop(channel: Channel, layer: Layer) -> float:
     """log(the lowest usual level / the level), for a channel that is never negative, such as a rate."""
     level = max(channel.inputs[LEVEL], ago(channel.nines, int(channel.count), 3))
-    floor = -layer.edges[LOW, LEVEL]
-    floor = -channel.band[LOW] if -channel.band[LOW] > floor and not layer.off_routine else floor
+    floor = lowest(channel, layer)
     if not level < floor:
         return 0.0
     if channel.kind == GAPS:

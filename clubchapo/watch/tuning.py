@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# Each channel has these charts. The first four are of its level, and the fourth to seventh are averages.
-VALUE, LEVEL, LASTING, SLOW, ROUGH, RESIDUAL, MISFIT, JUMP, ROUTINE, STEP, DROP, STILL = range(12)
-CHARTS = 12
+# Each channel has these charts. The first four are of its level, and the fourth to sixth are averages.
+VALUE, LEVEL, LASTING, SLOW, ROUGH, MISFIT, JUMP, ROUTINE, STEP, DROP, STILL = range(11)
+CHARTS = 11
 PLAIN_CHARTS = STEP  # from here on they show faults that nobody would dispute
 
 
@@ -37,9 +37,8 @@ TABLE = {
     LASTING: Chart(27, 2.0, 200, width=0.3),  # a longer one
     SLOW: Chart(72, 2.0, 120, width=0.25, noise=0.05),  # an average of the level
     ROUGH: Chart(24, 2.0, 100, noise=0.05),  # an average of the roots of the steps
-    RESIDUAL: Chart(16, 2.2, 60, width=0.5),  # an average of the distance from what other channels predict
-    MISFIT: Chart(24, 2.8, 60, width=0.3),  # and of its size
-    JUMP: Chart(12, 1.72, 100, width=0.25, noise=0.55),  # three readings, against the course before them
+    MISFIT: Chart(24, 2.8, 60, width=0.3),  # an average of the distance from what other channels predict
+    JUMP: Chart(12, 1.8, 100, width=0.25, noise=0.55),  # three readings, against the course before them
     ROUTINE: Chart(9, 2.8, 30, width=0.4, noise=0.4),  # the level, outside its band for this time of week
     STEP: Chart(30, 2.3, 10, noise=0.4),  # a sudden move that has been kept up
     DROP: Chart(9, 1.3, 40, width=1.6),  # the logarithm of how many times the level is under its lowest
@@ -69,7 +68,7 @@ class Rules(NamedTuple):
     routine_crowd: float = 1.5  # in place of `crowd`, since a week's table rests on few days
 
     # Departing.
-    outliers: float = 2.3  # their count fades, so this is three among about ten
+    outliers: float = 2.55  # their count fades, so this is three among about seven
     outlier_decay: float = 0.94
     clip: float = 4.0  # times its limit, at which an average's values are clipped
     sudden: float = 0.65  # of a step must come within three readings

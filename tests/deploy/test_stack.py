@@ -163,6 +163,8 @@ def test_the_variables_lead_to_a_series_annotations(stack):
     url = target["url"].replace("${service}", f"http://{stack.serve}")
     (note,) = httpx.get(url, params=query, headers={"Authorization": f"Bearer {TOKEN}"}).json()
     types = {"number": int, "string": str}
+    assert note["timeEnd"] is None  # the incident is open
+    note["timeEnd"] = now
     assert all(isinstance(note[column["selector"]], types[column["type"]]) for column in target["columns"])
     assert "flow" in note["text"]
 

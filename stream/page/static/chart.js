@@ -89,10 +89,12 @@ export class Chart {
   }
 }
 
-/** Of all that is drawn. */
+/** Of the readings, and of as much of the band as leaves them a third of the height. */
 export function extentInView({ rows }, { lines, low, high, least, greatest }) {
-  const columns = [...lines.map((line) => line.values), low, high, least, greatest];
-  return extent(columns.map((column) => column.slice(...rows)));
+  const inView = (columns) => extent(columns.map((column) => column.slice(...rows)));
+  const readings = [...lines.map((line) => line.values), least, greatest];
+  const [[bottom, top], [lowest, highest]] = [inView(readings), inView([...readings, low, high])];
+  return [Math.max(lowest, 2 * bottom - top), Math.min(highest, 2 * top - bottom)];
 }
 
 /** The segments in view, each with its left edge and width as fractions of the chart. */

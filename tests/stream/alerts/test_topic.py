@@ -129,7 +129,7 @@ def test_it_waits_for_its_topic_and_an_incident_outlives_restarts_and_lost_offse
 
 
 def test_a_long_stall_commits_nothing_undelivered_and_keeps_the_group(cluster, receiver, monkeypatch, caplog):
-    monkeypatch.setattr("stream.alerts.relay.MOST_UNSETTLED", 3)
+    monkeypatch.setattr("stream.alerts.relay.MOST_UNSETTLED", 2)
     caplog.set_level("INFO", "stream")
     receiver.answer = lambda alert: STALL
     pump, listen = Announcer(), f"127.0.0.1:{free_ports(1)[0]}"

@@ -1,6 +1,7 @@
 """Apache Kafka as a child process, from its Maven artifacts."""
 
 import os
+import secrets
 import shutil
 import signal
 import socket
@@ -136,6 +137,10 @@ class LocalKafka(Broker):
 
 
 def free_ports(count):
-    with ExitStack() as stack:
-        sockets = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [held.getsockname()[1] for held in sockets]
+    """They lie under the range that the system gives to outgoing connections, so none of those takes one."""
+    found = set()
+    while len(found) < count:
+        port = 15_000 + secrets.randbelow(15_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            found.add(port)
+    return list(found)
