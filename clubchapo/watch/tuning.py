@@ -38,7 +38,7 @@ TABLE = {
     SLOW: Chart(72, 2.0, 120, width=0.25, noise=0.05),  # an average of the level
     ROUGH: Chart(24, 2.0, 100, noise=0.05),  # an average of the roots of the steps
     MISFIT: Chart(24, 2.8, 60, width=0.3),  # an average of the distance from what other channels predict
-    JUMP: Chart(12, 1.8, 100, width=0.25, noise=0.55),  # three readings, against the course before them
+    JUMP: Chart(12, 1.72, 100, width=0.25, noise=0.55),  # three readings, against the course before them
     ROUTINE: Chart(9, 2.8, 30, width=0.4, noise=0.4),  # the level, outside its band for this time of week
     STEP: Chart(30, 2.3, 10, noise=0.4),  # a sudden move that has been kept up
     DROP: Chart(9, 1.3, 40, width=1.6),  # the logarithm of how many times the level is under its lowest
