@@ -100,14 +100,9 @@ def _as_array(values: Any) -> NDArray[Any]:
 def _from_series(series: Any, known: Sequence[str]) -> Columns:
     if len(known) > 1 and {str(name) for name in series.index} <= set(known):
         return _named(series.items())  # a row of a data frame
-    if (
-        not isinstance(series.name, str)
-        and len(series)
-        and all(isinstance(name, str) for name in series.index)
-    ):
-        return _named(
-            series.items()
-        )  # its first row: a column has a name of its own, and a row has its label
+    labelled = len(series) and not isinstance(series.name, str)  # a column has a name, and a row a label
+    if labelled and all(isinstance(name, str) for name in series.index):
+        return _named(series.items())  # a data frame's first row
     if not known and isinstance(series.name, str):
         return _named([(series.name, series)])
     return _unnamed(_as_array(series), known)

@@ -120,12 +120,9 @@ class Feed:
         """The count up to which `add_one` has nothing to do but write in the window, and examine."""
         window, channels = self.window, self.encoder.channels
         if len(self.encoder.names) == 1 == len(channels) and channels[0].codes is None and not self.waiting:
-            self._column: Any = window.buffers[0][
-                :, 0
-            ].data  # a memoryview is quicker to write to than an array
-            self._quick_until = min(
-                window.stop + self._until_archived() - 1, window.first + len(window.buffers[0])
-            )
+            rows = window.buffers[0]
+            self._column: Any = rows[:, 0].data  # a memoryview is quicker to write to than an array
+            self._quick_until = min(window.stop + self._until_archived() - 1, window.first + len(rows))
         return self._quick_until
 
     def rerun(self, last: bool) -> None:

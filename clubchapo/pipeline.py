@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -17,7 +18,6 @@ import numpy as np
 from clubchapo.channel import IDENTIFIER_TRIAL
 from clubchapo.checks import require, whole
 from clubchapo.engine import Finding
-from clubchapo.events import Cause
 from clubchapo.judge import accepting, closing, describing, hearing, reruns
 from clubchapo.judge.cases import Case, Docket, round_after
 from clubchapo.judge.library import Regime
@@ -165,7 +165,9 @@ class Pipeline(Docket):
         elif ledger.announced or (warm and not ledger.blind):
             verdict = self.engine.verdict()
             proposed = () if last else self._proposed(verdict.findings)
-            ledger.apply(replace(verdict, findings=verdict.findings + proposed), self._explain)
+            ledger.apply(
+                replace(verdict, findings=verdict.findings + proposed), partial(describing.explained, self)
+            )
         self.report = math.inf
         self._schedule(count + 1)
 
@@ -189,9 +191,6 @@ class Pipeline(Docket):
         start, columns = self.proposal
         fresh = start > max(after, self.window.start) and (most is None or known < most)
         return (Finding(start, known, SCORE_AT_LIMIT, False, columns),) if fresh else ()
-
-    def _explain(self, start: int, index: int, stop: int, seen_in: tuple[int, ...]) -> tuple[Cause, ...]:
-        return describing.explained(self, start, index, stop, seen_in)
 
     def _heed(self) -> None:
         """Acts on the watch's news."""

@@ -82,8 +82,8 @@ class Regime(Struct, array_like=True, eq=False):
             return self.normal is not None
         return sum(_punctual(visit.time, time, math.inf) for visit in self.visits) >= 2
 
-    def note(self, visit: Visit, length: int) -> bool:
-        """Counts a visit that ended by itself, and says whether that made it a mode."""
+    def note(self, visit: Visit, length: int) -> None:
+        """Counts a visit that ended by itself, which may make it a mode."""
         was, earlier = self.normal, self.visits[1 - RECURRENCES :]
         self.visits, self.longest = [*earlier, visit], sorted([*self.longest, length])[-2:]
         if was in (None, "clock"):
@@ -95,7 +95,6 @@ class Regime(Struct, array_like=True, eq=False):
                 self.normal = "clock"
             elif was is None and regular and sum(last) <= RECENT:
                 self.normal = "mode"
-        return was is None and self.normal is not None
 
     def blend(self, signs: dict[int, Sign]) -> None:
         """Moves its levels towards those of a further visit."""

@@ -67,8 +67,8 @@ def deliver(partition: Partition, series: Series, readings: Readings, kinds: Kin
 
 def _is_believed(coming: Position, tracker: Tracker, until: float) -> bool:
     """A time that leaps past the end of a silence may be wrong, so it takes a second one to end that."""
-    time, last, earlier = coming[1], tracker.last_time, tracker.recent().times
-    if time is None or last is None or earlier is None or last >= until:
+    time, last = coming[1], tracker.last_time
+    if time is None or last is None or last >= until or (earlier := tracker.recent().times) is None:
         return True
     gaps = np.diff(earlier[np.isfinite(earlier)])
     return not (gaps > 0).any() or bool(time - last <= LEAP * np.median(gaps[gaps > 0]))

@@ -23,9 +23,8 @@ from stream.processing.upkeep import Upkeep, reconcile_settings
 from stream.state.records import CHUNK_BYTES
 
 FEWEST_ALIKE = 8  # reading messages together has a fixed cost, which fewer do not repay
-TIMELINE_BYTES = (
-    32 * 2**20
-)  # for all partitions: about 100,000 change points, and as much again for incidents
+# For all partitions: about 100,000 change points, and as much again for incidents.
+TIMELINE_BYTES = 32 * 2**20
 TIMELINE_SHARE, RESTORE_SHARE = 1 / 32, 1 / 16  # of the room in memory
 
 Decoded = Sample | list[Part] | Refusal

@@ -59,9 +59,8 @@ class _Restore:
         self._size = 0
         self._first_pages: dict[str, int] = {}  # the first page that each series needs, in order
         self._unexamined: dict[str, None] = {}
-        self._old: Counter[str] = (
-            Counter()
-        )  # series with anything in an earlier format: the entries it judged
+        # The series with anything in an earlier format, and how many of their entries that release judged.
+        self._old: Counter[str] = Counter()
         self._faults: dict[str, str] = {}
 
     def run(self, progress: Callable[[float], object]) -> dict[str, Settings]:
