@@ -123,7 +123,7 @@ def test_a_group_is_upgraded_one_instance_at_a_time(old, pipeline, receiver):
         receiver.answer = lambda alert: Reply()
         new_alert = stack.enter_context(Command(*alert, forked=True))
         new_serve = stack.enter_context(Instance(options, *FLAGS, forked=True)).wait_ready()
-        assert pipeline.members() == 2
+        wait_until(lambda: pipeline.members() == 2, "both instances")
         feed(HANDOVER + 250, HANDOVER + 500)
         assert old_serve.terminate() == 0, old_serve.log()
         feed(HANDOVER + 500, END - 250)
