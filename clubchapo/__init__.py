@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from clubchapo.errors import InputError, SettingsError, StateError
 from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, format_time
-from clubchapo.results import History, Segment, Signal, Status
+from clubchapo.results import History, Known, Segment, Signal, Status
 from clubchapo.settings import Settings
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ __all__ = [
     "History",
     "Incident",
     "InputError",
+    "Known",
     "News",
     "RegimeEvent",
     "Segment",

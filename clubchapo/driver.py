@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, Protocol
 
+from clubchapo.events import Incident
+from clubchapo.results import Known
 from clubchapo.window import Floats
 
 
@@ -23,6 +25,11 @@ class Driver(Protocol):
 
     def accept(self) -> None: ...
 
+    def answer(self, about: Incident | int, name: str | None, expected: bool | None) -> None:
+        """As `Tracker.answer`, about an incident, or a known regime by its id."""
+
+    def known(self) -> list[Known]: ...
+
     def score(self) -> float:
         """The strongest evidence for a new change."""
 
@@ -31,6 +38,9 @@ class Driver(Protocol):
 
     def clock(self) -> tuple[float | None, int, int, int]:
         """The last time given, and the numbers of times out of order, of copies and of late observations."""
+
+    def trusted_time(self) -> float | None:
+        """As `Tracker.trusted_time`, or None if it is the last time given."""
 
     def counters(self) -> list[int]:
         """The columns that are watched by their rate."""

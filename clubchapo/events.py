@@ -11,6 +11,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Standing = Literal["provisional", "confirmed", "final", "retracted"]
 Ending = Literal["recovered", "settled", "accept", "mark_normal", "reset", "retracted", "superseded"]
+Why = Literal["accept", "answer", "mode", "clock"]
 Kind = Literal["level", "spread", "dependence", "correlation", "mix", "rate", "missing"]
 
 
@@ -60,7 +61,7 @@ class ChangePoint:
                 "schema": SCHEMA,
                 "type": "change_point",
                 "series": series,
-                "id": _identifier(series, self.id),
+                "id": identifier(series, self.id),
                 "revision": self.revision,
                 "status": self.status,
                 **_position(self),
@@ -98,7 +99,7 @@ class RegimeEvent:
             "regime": self.regime,
             "label": self.label,
         }
-        change_id = None if self.change_id is None else _identifier(series, self.change_id)
+        change_id = None if self.change_id is None else identifier(series, self.change_id)
         return {
             **_present(head),
             "change_id": change_id,
@@ -119,6 +120,9 @@ class Incident:
         reason: Why it closed.
         like: The id of an earlier incident in the same cluster.
         name: What an operator has called it, or one like it.
+        known: The id of its regime among those that the tracker knows.
+        expected: Why that regime is normal, if it is: `accept`, `answer`, `mode` or `clock`.
+        like_time, like_seconds: When the earlier incident began, and how long it lasted.
     """
 
     id: int
@@ -137,6 +141,10 @@ class Incident:
     reason: Ending | None = None
     like: int | None = None
     name: str | None = None
+    known: int | None = None
+    expected: Why | None = None
+    like_time: float | None = None
+    like_seconds: float | None = None
 
     @property
     def status(self) -> Literal["open", "closed"]:
@@ -148,7 +156,7 @@ class Incident:
             "schema": SCHEMA,
             "type": "incident",
             "series": series,
-            "id": _identifier(series, self.id),
+            "id": identifier(series, self.id),
             "revision": self.revision,
             "status": self.status,
             **_position(self),
@@ -163,8 +171,11 @@ class Incident:
             "channels": list(self.channels),
             "score": self.score,
             "cause": [cause.to_dict() for cause in self.cause],
-            "like": None if self.like is None else _identifier(series, self.like),
+            "like": None if self.like is None else identifier(series, self.like),
             "name": self.name,
+            "known": self.known,
+            "expected": self.expected,
+            **_present({"like_time": _written(self.like_time), "like_seconds": self.like_seconds}),
         }
 
 
@@ -185,7 +196,7 @@ def format_time(seconds: float) -> str:
     return moment.isoformat(timespec=digits).replace("+00:00", "Z")
 
 
-def _identifier(series: str | None, number: int) -> str:
+def identifier(series: str | None, number: int) -> str:
     return str(number) if series is None else f"{series}:{number}"
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo import checks
+from clubchapo.jit import kernel, zeros
 from clubchapo.window import Floats
 
 PARTS = 4  # the window is put away a quarter at a time, before it leaves,
@@ -15,6 +16,7 @@ BUCKETS_A_PART = 48  # in this many buckets at first
 MOST_BUCKETS, THINNED = 256, 224  # more than the first are merged until there are at most the second
 WINDOWS = 20  # and what is older than this many windows is dropped
 SIGNS = np.array([[-1.0], [1.0], [-1.0], [1.0]])
+NO_TIMES = np.empty(0)
 
 
 class Archive:
@@ -33,12 +35,9 @@ class Archive:
 
     def add(self, start: int, values: Floats, band: Floats, times: Floats | None) -> None:
         width = -(-self.part // BUCKETS_A_PART)
-        firsts = np.arange(0, len(values), width)
-        rows = np.column_stack((firsts, np.minimum(firsts + width, len(values)) - 1))
-        bounds = np.stack(
-            (start + rows, np.full(rows.shape, np.nan) if times is None else times[rows]), axis=2
+        bounds, extremes = bucket(
+            start, width, values, np.ascontiguousarray(band), NO_TIMES if times is None else times
         )
-        extremes = _merged(np.concatenate((np.stack((values, values), axis=1), band), axis=1), firsts)
         self.bounds = np.concatenate((self.bounds, bounds))
         self.extremes = np.concatenate((self._widened(values.shape[1]), extremes))
         if len(self.bounds) > MOST_BUCKETS:
@@ -79,6 +78,29 @@ class Archive:
 
 
 def _merged(extremes: Floats, firsts: NDArray[np.intp]) -> Floats:
-    """The extremes of the runs of rows that begin at `firsts`."""
+    """The extremes of the runs of buckets that begin at `firsts`."""
     merged: Floats = np.fmax.reduceat(extremes * SIGNS, firsts) * SIGNS
     return merged
+
+
+@kernel
+def bucket(start: int, width: int, values: Floats, band: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """An `Archive`'s bounds and extremes of each `width` rows, from index `start`. NaN is passed over."""
+    count = -(-len(values) // width)
+    bounds, extremes = zeros((count, 2, 2)), zeros((count, 4, values.shape[1]))
+    for number in range(count):
+        first, stop = number * width, min((number + 1) * width, len(values))
+        for side in range(2):
+            row, sign = stop - 1 if side else first, 2 * side - 1
+            bounds[number, side, 0], bounds[number, side, 1] = (
+                start + row,
+                times[row] if len(times) else np.nan,
+            )
+            for column in range(values.shape[1]):
+                value = edge = -np.inf
+                for row in range(first, stop):
+                    value = sign * values[row, column] if sign * values[row, column] > value else value
+                    edge = sign * band[row, side, column] if sign * band[row, side, column] > edge else edge
+                extremes[number, side, column] = sign * value if value > -np.inf else np.nan
+                extremes[number, 2 + side, column] = sign * edge if edge > -np.inf else np.nan
+    return bounds, extremes

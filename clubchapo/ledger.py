@@ -10,14 +10,27 @@ import msgspec
 
 from clubchapo.checks import moment, number, require, text, whole
 from clubchapo.engine import Finding, Verdict
-from clubchapo.events import Cause, ChangePoint, Ending, Event, Incident, Kind, News, RegimeEvent, Standing
+from clubchapo.events import (
+    Cause,
+    ChangePoint,
+    Ending,
+    Event,
+    Incident,
+    Kind,
+    News,
+    RegimeEvent,
+    Standing,
+    Why,
+)
 from clubchapo.results import Segment
 from clubchapo.settings import Resolved
 from clubchapo.window import Window
 
 Causes = tuple[Cause, ...]
 Explain = Callable[[int, int, int, tuple[int, ...]], Causes]
+Kin = tuple[int | None, str | None, Why | None]  # a known regime: its id, its name and why it is normal
 
+NO_KIN: Kin = (None, None, None)
 SMALLEST_MOVE, MOVES_A_SEGMENT = 5, 20  # a change point that moves by less, or by less of min_segment, stays
 BLANK = 24  # observations in a row with no value make a series blind
 CLOSED_KEPT = 50
@@ -99,9 +112,7 @@ class Ledger:
             end = next((later for later in changes[position:] if later.regime == self.normal), None)
             known = self.incidents.get(change.id)
             if known is None and (change.label == "abnormal") and (end is None or change.status != "final"):
-                known = self._begin(
-                    change, tuple(dict.fromkeys(cause.channel for cause in change.cause)), None
-                )
+                known = self._begin(change, tuple(dict.fromkeys(cause.channel for cause in change.cause)))
             if known and end and known.end is None:
                 self._end(known, end.index, "recovered" if end.score else "accept")  # as format 2 scored one
             elif (
@@ -149,21 +160,49 @@ class Ledger:
                     self.revise_incident(id, **fields)
 
     def open_incident(
-        self, index: int, score: float, cause: Causes, channels: tuple[str, ...], like: int | None
+        self, index: int, score: float, cause: Causes, channels: tuple[str, ...], kin: Kin = NO_KIN
     ) -> int:
         """Confirms an abnormal change point after the others, and returns its id."""
         self.announce()
-        incident = self._begin(self._add(Finding(index, 1 - self.normal, score, True), cause), channels, like)
+        incident = self._begin(self._add(Finding(index, 1 - self.normal, score, True), cause), channels, kin)
         self.announce()
         return incident.id
 
-    def _begin(self, change: ChangePoint, channels: tuple[str, ...], like: int | None) -> Incident:
+    def _begin(self, change: ChangePoint, channels: tuple[str, ...], kin: Kin = NO_KIN) -> Incident:
         called = change.detected_index, change.detected_time
         start = change.id, 1, change.index, change.time
-        self._tell(
-            incident := Incident(*start, *called, channels, change.score, change.cause, *called, like=like)
-        )
+        incident = Incident(*start, *called, channels, change.score, change.cause, *called)
+        self._tell(replace(incident, **self._likeness(incident, *kin)))
         return incident
+
+    def incidents_of(self, known: int | None) -> list[Incident]:
+        """Those of one known regime."""
+        return [one for one in self.incidents.values() if one.known == known] if known else []
+
+    def liken(
+        self, id: int, known: int | None, name: str | None, expected: Why | None, quietly: bool = False
+    ) -> None:
+        """Says which regime an incident is of, and so which earlier one it is like.
+
+        If that is no news but for the regime's number, or `quietly`, it waits for the next revision.
+        """
+        incident = self.incidents[id]
+        fields = self._likeness(incident, known, name, expected)
+        if quietly or replace(incident, **fields) == replace(incident, known=known):
+            self.incidents[id] = replace(incident, **fields)
+        else:
+            self.revise_incident(id, **fields)
+
+    def _likeness(
+        self, incident: Incident, known: int | None, name: str | None, expected: Why | None
+    ) -> dict[str, Any]:
+        fields: dict[str, Any] = {"known": known, "name": name, "expected": expected}
+        if known != incident.known:
+            fields |= {"like": None, "like_time": None, "like_seconds": None}
+            for like in [one for one in self.incidents_of(known) if one.id < incident.id][-1:]:
+                seconds = None if like.time is None or like.end_time is None else like.end_time - like.time
+                fields |= {"like": like.id, "like_time": like.time, "like_seconds": seconds}
+        return fields
 
     def _end(self, incident: Incident, end: int, reason: Ending) -> None:
         self.revise_incident(
@@ -207,8 +246,9 @@ class Ledger:
     def _tell(self, incident: Incident) -> None:
         self.incidents[incident.id] = incident
         self.news.append(incident)
-        if len(closed := [one.id for one in self.incidents.values() if one.end is not None]) > CLOSED_KEPT:
-            del self.incidents[closed[0]]
+        if len(closed := [one for one in self.incidents.values() if one.end is not None]) > CLOSED_KEPT:
+            latest = {one.known: one for one in self.incidents.values() if one.known}  # these go last
+            del self.incidents[min(closed, key=lambda one: one is latest.get(one.known or 0)).id]
 
     def moved(self, change: ChangePoint | Incident, index: int) -> bool:
         """Whether a reader would care that a change point lies there instead."""

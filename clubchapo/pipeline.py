@@ -18,14 +18,18 @@ import numpy as np
 from clubchapo.channel import IDENTIFIER_TRIAL
 from clubchapo.checks import require, whole
 from clubchapo.engine import Finding
-from clubchapo.judge import accepting, closing, describing, hearing, reruns
+from clubchapo.events import Incident
+from clubchapo.judge import accepting, answering, closing, describing, hearing, reruns
 from clubchapo.judge.cases import Case, Docket, round_after
-from clubchapo.judge.library import Regime
+from clubchapo.judge.library import Library
 from clubchapo.judge.looking import SCORE_AT_LIMIT
 from clubchapo.ledger import BLANK, Ledger
 from clubchapo.observations import Encoder
+from clubchapo.results import Known
+from clubchapo.watch.clock import NEW_PACE
+from clubchapo.watch.layers import unpacked
 from clubchapo.watch.outlook import outlook
-from clubchapo.watch.records import COLUMNS
+from clubchapo.watch.records import COLUMNS, LAYER, PERIODS
 from clubchapo.watch.rereading import reread
 from clubchapo.watch.tuning import TUNING
 from clubchapo.window import Floats
@@ -33,7 +37,7 @@ from clubchapo.window import Floats
 PROPOSED = 3  # times min_segment, for which a plain departure is provisional if no rerun confirms it
 
 _encode = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item()).encode
-_decode = msgspec.msgpack.Decoder(tuple[list[Case], list[Regime], tuple[int, tuple[int, ...]]]).decode
+_decode = msgspec.msgpack.Decoder(tuple[list[Case], Library, tuple[int, tuple[int, ...]]]).decode
 
 
 class Pipeline(Docket):
@@ -84,8 +88,21 @@ class Pipeline(Docket):
     def accept(self) -> None:
         for case in reversed(list(self.cases.values())):
             if case.incident and case.number in self.cases:
-                accepting.accept(self, case, "accept")
+                accepting.accept(self, case)
+        hearing.hear(self)
         self.plan()
+
+    def answer(self, about: Incident | int, name: str | None, expected: bool | None) -> None:
+        if isinstance(about, int):
+            answering.answer(self, self.library.regimes[about], name, expected)
+        else:
+            answering.answer(self, answering.regime_of(self, about), name, expected)
+            for other in _accepted_with(self.ledger, about) if expected is False else ():
+                answering.answer(self, answering.regime_of(self, other), None, expected)
+        self.plan()
+
+    def known(self) -> list[Known]:
+        return answering.known(self) if self.calling and self.ledger.announced else []
 
     def mark_normal(self) -> None:
         if not self.calling:
@@ -112,6 +129,9 @@ class Pipeline(Docket):
         copies, late, disorder, last = self.monitor.tallies()
         return None if math.isnan(last) else last, int(disorder), int(copies), int(late)
 
+    def trusted_time(self) -> float | None:
+        return None if math.isnan(time := float(self.monitor.state["trusted"])) else time
+
     def counters(self) -> list[int]:
         return self.monitor.counters()
 
@@ -124,22 +144,30 @@ class Pipeline(Docket):
     def state(self) -> dict[str, Any]:
         for case in self.cases.values():
             case.look = float(case.look)
-        judged = _encode((list(self.cases.values()), list(self.library.regimes.values()), self.proposal))
+        judged = _encode((list(self.cases.values()), self.library, self.proposal))
         parts = {"watch": self.monitor.saved(), "judge": np.frombuffer(judged, np.uint8)}
         return parts | {"engine": self.engine.state(), "report": self.report}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.monitor.restore(state["watch"], len(self.window.categorical))
         self.engine.restore(state["engine"])
-        cases, regimes, self.proposal = _decode(state["judge"])
+        cases, self.library, self.proposal = _decode(state["judge"])
         self.cases = {case.number: case for case in cases}
-        self.library.regimes = {regime.number: regime for regime in regimes}
         self.report = math.inf if state["report"] == math.inf else whole(state["report"])
         called = {case.incident for case in cases if case.incident}
         require(
             called == {one.id for one in self.ledger.incidents.values() if one.end is None}, "the incidents"
         )
         require({*self.monitor.layers["case"].ravel().tolist()} <= {0, *self.cases}, "the cases")
+        library = self.library
+        require(library.away.keys() == library.home.keys(), "the visits")
+        for packed in (
+            *library.home.values(),
+            *(one for r in library.regimes.values() for one in r.layers.values()),
+        ):
+            require(
+                len(packed) == LAYER.itemsize and 0 <= unpacked(packed)["periods"] <= PERIODS, "the limits"
+            )
 
     def _catch_up(self, count: int) -> None:
         """Takes the reruns up to a count, and lets them report at each turn of the schedule that has news."""
@@ -195,8 +223,8 @@ class Pipeline(Docket):
     def _heed(self) -> None:
         """Acts on the watch's news."""
         monitor, window, count = self.monitor, self.window, self.window.stop
-        if monitor.state["paced"]:  # shapes are other ones now
-            monitor.state["paced"] = False
+        broken, monitor.state["broken"] = monitor.state["broken"], 0
+        if broken == NEW_PACE or (broken and self.engine.wanders):  # other shapes now, or a move unseen
             closing.cut(self, count)
         if monitor.state["news"]:
             for number in np.flatnonzero(monitor.channels["doubt"]).tolist():
@@ -217,3 +245,14 @@ class Pipeline(Docket):
         look, state["due_elapsed"] = hearing.due(self)
         state["due_index"] = min(look, round_after(count))
         self._schedule(count + 1)
+
+
+def _accepted_with(ledger: Ledger, incident: Incident) -> list[Incident]:
+    """The other incidents of its channels that the same `accept` closed."""
+    return [
+        other
+        for other in ledger.incidents.values()
+        if other.id != incident.id
+        and (other.reason, other.end) == ("accept", incident.end)
+        and {*other.channels} & {*incident.channels}
+    ]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from clubchapo.events import Cause
+from clubchapo.events import Cause, Why, identifier
 
 if TYPE_CHECKING:
     import numpy as np
@@ -26,6 +27,46 @@ class Segment:
     def to_dict(self) -> dict[str, Any]:
         place = {"start": self.start, "end": self.end, "regime": self.regime, "label": self.label}
         return {**place, "score": self.score, "cause": [cause.to_dict() for cause in self.cause]}
+
+
+@dataclass(frozen=True)
+class Known:
+    """A regime that a tracker remembers. That with `id` 0 is the baseline, from which the others depart.
+
+    Attributes:
+        reason: Why it is `normal`: it is the `baseline`, someone said so by `accept` or an `answer`, or it
+            was learned as a `mode` or by the `clock`. One that was `refused` is never learned.
+        present: Whether the series is in it now.
+        count: How often it has come.
+        length, seconds: How long it usually lasts, if it has ever ended by itself.
+        allowed: The observations after which a mode is called all the same.
+        incident: The id of its latest incident.
+        visits: The first index and the end of each of its latest stretches.
+        sketch: Some readings of its plainest channel, from just before such a stretch to just after.
+    """
+
+    id: int
+    name: str | None
+    normal: bool
+    reason: Why | Literal["baseline", "refused"] | None
+    present: bool
+    count: int
+    length: int | None
+    seconds: float | None
+    allowed: int | None
+    incident: int | None
+    cause: tuple[Cause, ...]
+    visits: tuple[tuple[int, int], ...]
+    sketch: tuple[float, ...]
+
+    def to_dict(self, series: str | None = None) -> dict[str, Any]:
+        """As JSON values; with `series`, as the service gives it."""
+        return vars(self) | {
+            "incident": None if self.incident is None else identifier(series, self.incident),
+            "cause": [cause.to_dict() for cause in self.cause],
+            "visits": [list(visit) for visit in self.visits],
+            "sketch": [value if math.isfinite(value) else None for value in self.sketch],
+        }
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
+from unicodedata import category
 
-from numpy import ndarray
+from numpy import bool_, ndarray
 
 from clubchapo.columns import as_seconds, index_times, split_columns
+from clubchapo.errors import InputError
 from clubchapo.events import ChangePoint, Event, Incident, News
 from clubchapo.feed import FLOATS, Feed
 from clubchapo.remarks import silent_channels, too_short, unused_settings
-from clubchapo.results import History, Segment, Signal, Status
+from clubchapo.results import History, Known, Segment, Signal, Status
 from clubchapo.settings import (
     DEFAULT_MAX_CATEGORIES,
     DEFAULT_MIN_SEGMENT,
@@ -22,6 +24,8 @@ from clubchapo.settings import (
     Settings,
 )
 from clubchapo.storage import load, save
+
+LONGEST_NAME = 100
 
 
 class Tracker:
@@ -145,6 +149,44 @@ class Tracker:
             self._feed.driver.accept()
         return self._told()
 
+    def answer(
+        self,
+        id: int | str | None = None,
+        name: str | None = None,
+        expected: bool | None = None,
+        *,
+        known: int | None = None,
+    ) -> list[Event]:
+        """Answers an open or closed incident, and with it, all that are like it.
+
+        Args:
+            id: The incident's id, as a number or as `to_dict` writes it.
+            name: What to call them. An empty name removes the one that they have.
+            expected: With True they call nobody. False undoes that, an `accept` or a learned mode.
+            known: In place of `id`, the id of one of the regimes that `known` lists.
+
+        Raises:
+            InputError: There is no such incident or regime, or the answer says nothing. Nothing was changed.
+        """
+        if name is not None and (not isinstance(name, str) or len(name) > LONGEST_NAME or not _is_line(name)):
+            raise InputError(f"a name must be one line of text, of at most {LONGEST_NAME} characters")
+        if expected is not None and not isinstance(expected, bool | bool_):
+            raise InputError(f"expected must be true or false, not {expected!r:.40}")
+        if name is None and expected is None:
+            raise InputError("an answer needs a name, or whether it was expected")
+        if (id is None) == (known is None):
+            raise InputError("an answer is about either an incident or a known regime")
+        incidents = {str(one.id): one for one in self.incidents()}
+        about = incidents.get(str(id).rpartition(":")[2]) if known is None else known
+        if about is None:
+            raise InputError(
+                f"there is no incident {id!r:.80} among the open ones and the latest closed ones"
+            )
+        if known is not None and known not in [one.id for one in self.known()[1:]]:
+            raise InputError(f"there is no known regime {known!r:.40} that can be answered")
+        self._feed.driver.answer(about, name and name.strip(), None if expected is None else bool(expected))
+        return self._told()
+
     def mark_normal(self) -> list[Event]:
         """Makes the present regime the only normal one.
 
@@ -213,12 +255,17 @@ class Tracker:
 
     @property
     def blind(self) -> bool:
-        """As in `Status`, like the next three."""
+        """As in `Status`, like `last_time`, `copies` and `late`."""
         return self._feed.ledger.blind
 
     @property
     def last_time(self) -> float | None:
         return self._feed.driver.clock()[0]
+
+    @property
+    def trusted_time(self) -> float | None:
+        """The time that the series has reached. A leap ahead counts once three times in a row agree on it."""
+        return self.last_time if (time := self._feed.driver.trusted_time()) is None else time
 
     @property
     def copies(self) -> int:
@@ -235,6 +282,10 @@ class Tracker:
     def incidents(self) -> list[Incident]:
         """The open incidents and the latest closed ones, oldest first."""
         return list(self._feed.ledger.incidents.values())
+
+    def known(self) -> list[Known]:
+        """The regimes that it remembers, the baseline first. It takes two regimes and the default method."""
+        return self._feed.driver.known()
 
     def segments(self) -> list[Segment]:
         """The segments between confirmed changes, as far back as `changes` goes."""
@@ -284,3 +335,8 @@ class Tracker:
             *(f"{feed.encoder.channels[column].name!r} {words}" for column, words in feed.driver.notes()),
             *(unused_settings(self.settings, self.channels, timed) if self.count else ()),
         ]
+
+
+def _is_line(text: str) -> bool:
+    """Whether it has no control characters, line breaks or halves of characters."""
+    return not any(category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in text)

@@ -15,16 +15,16 @@ import numpy as np
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, take_sample
 from clubchapo.checks import array, moment, require, whole
 from clubchapo.events import Incident
-from clubchapo.judge import describing
+from clubchapo.judge import describing, remembering
 from clubchapo.judge.cases import Case, Member, round_after
-from clubchapo.judge.library import Regime, Sign
+from clubchapo.judge.library import Sign
 from clubchapo.pipeline import Pipeline
 from clubchapo.watch import layers
 from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER
 from clubchapo.watch.departures import MISSING
 from clubchapo.watch.monitor import Monitor, doubles
 from clubchapo.watch.records import ARRIVALS, COLUMNS, HIGH, LOW, RETURNED
-from clubchapo.watch.tuning import JUMP, LEVEL
+from clubchapo.watch.tuning import LEVEL
 from clubchapo.window import Floats, Window
 
 # Where format 2 kept things: in its state, in each channel and in each chart. Its arrivals came first.
@@ -240,8 +240,7 @@ def _hold(pipeline: Pipeline, member: Member, kind: str, before: float, past: Pa
     elif (
         kind in ("level", "rate") and member.number != ARRIVALS and not layer["age"] and not math.isnan(level)
     ):
-        layer["age"], layer["chart"], layer["origin"], layer["shift"] = 1, JUMP, before, level - before
-        layer["onset"] = layer["during"] = -np.inf
+        layers.hold(pipeline.monitor, member.number, before, level)
 
 
 def _enlist(pipeline: Pipeline, case: Case, number: int) -> None:
@@ -260,7 +259,6 @@ def _remember_accepted(pipeline: Pipeline, past: Past) -> None:
             limits, level = edges.copy(), past.level[column]
             limits[:, layers.LEVELS] += layers.SIGNS * offset
             sign = Sign("level", level, -limits[LOW, LEVEL], limits[HIGH, LEVEL], 1.0)
-            number, regimes = len(pipeline.library.regimes) + 1, pipeline.library.regimes
-            regimes[number] = Regime(
-                number, {column + COLUMNS: sign}, normal="accept", limits={column + COLUMNS: limits.tolist()}
-            )
+            regime = pipeline.library.match({column + COLUMNS: sign})
+            regime.normal, regime.reached = "accept", {column + COLUMNS: limits.tolist()}
+            remembering.make_normal(pipeline, regime)

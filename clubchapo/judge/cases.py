@@ -22,6 +22,7 @@ from clubchapo.window import Floats
 RULES = TUNING[0]
 SOON = 3  # observations until a case that is in doubt is looked at again
 FIRST_LOOK, LONGEST_UNSEEN = 12, 512  # and until any other is, at least and at most
+UNFOLDING = 2 * FIRST_LOOK  # observations after a call, in which worse is part of the same fault
 FIRST_ROUND, LONGEST_ROUND = 32, 1024
 
 
@@ -47,11 +48,12 @@ class Case(Struct, array_like=True, eq=False):
         look: The count at which it is next looked at.
         timed: Whether it is also looked at when `min_excursion` or `accept_after` has passed by the clock.
         incident: Its id, once it has been called.
-        regime: The known regime that it is a visit to, and `excused`, whether that makes it normal.
-        entered: Where that visit began, or None while its channels have gone on to another regime.
+        regime: The known regime that it began in, and `overstayed`, whether that was normal until it lasted.
+        entered: Where its stay in its present regime began, or None while another case lies above it.
         cluster: The regime of the reruns that keeps it open, whatever its channels' levels do.
         spreads: Each channel's standard deviation before it.
         signs: How each was out at the last look.
+        plain: Whether any of them has shown a plain fault.
         end: Where the last of them came back, so far, and `length`, for how many observations it was out.
     """
 
@@ -64,11 +66,12 @@ class Case(Struct, array_like=True, eq=False):
     timed: bool = True
     incident: int | None = None
     regime: int | None = None
-    excused: bool = False
+    overstayed: bool = False
     entered: int | None = None
     cluster: int | None = None
     spreads: dict[int, float] = {}
     signs: dict[int, Sign] = {}
+    plain: bool = False
     end: int = 0
     length: int = 0
 
@@ -120,6 +123,10 @@ class Docket:
         """It is a view, which is out of date once any channel's depth has changed."""
         return self.monitor.layers[member.depth, member.number]
 
+    def top(self, number: int) -> Member:
+        """A channel, by the layer in force."""
+        return Member(number, int(self.monitor.channels["depth"][number]))
+
     def case_of(self, member: Member) -> Case | None:
         return self.cases.get(int(self.layer(member)["case"]))
 
@@ -154,5 +161,5 @@ class Docket:
     def deadline(self, case: Case) -> float:
         """How long the clock will have run when a setting calls for a look at a case."""
         length = self.settings.accept_after if case.incident else self.settings.min_excursion
-        timed = isinstance(length, str) and case.timed and not case.excused
+        timed = isinstance(length, str) and case.timed
         return case.since + seconds(str(length)) if timed else math.inf

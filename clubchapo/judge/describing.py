@@ -13,11 +13,12 @@ from clubchapo.events import Cause
 from clubchapo.judge.cases import FIRST_LOOK, RULES, Case, Docket, Member
 from clubchapo.judge.library import Kind, Sign
 from clubchapo.judge.placing import SPANS, pace
+from clubchapo.watch import layers
 from clubchapo.watch.cleaning import COUNTER
 from clubchapo.watch.departures import MISSING, TRANSITION
 from clubchapo.watch.records import ARRIVALS, COLUMNS, TEXT
 from clubchapo.watch.relations import partner
-from clubchapo.watch.signals import ago, score
+from clubchapo.watch.signals import score
 from clubchapo.watch.tuning import LASTING, MISFIT, ROUGH, SLOW, STILL, VALUE
 from clubchapo.window import Floats
 
@@ -36,19 +37,29 @@ def _lately(docket: Docket, case: Case, number: int) -> Floats:
     return _present(docket.readings(number, max(entered, window.stop - int(NOW * pace(docket, number)))))
 
 
-def spread_before(docket: Docket, number: int, start: int) -> float:
+def _spread_before(docket: Docket, number: int, start: int) -> float:
     start = max(start, docket.window.oldest + NOW)
     first = max(docket.window.oldest, start - int(2 * NOW * pace(docket, number)))
     values = _present(docket.readings(number, first)[: start - first])
     return float(values.std()) if len(values) else 0.0
 
 
+def enlist(docket: Docket, case: Case, member: Member, start: int) -> None:
+    """Makes a departure that began at `start` part of a case."""
+    layer, number = docket.layer(member), member.number
+    layer["case"], case.joined = case.number, (case.joined[1], docket.window.stop)
+    case.plain |= bool(layer["plain"])
+    if number not in case.spreads:
+        case.spreads[number] = _spread_before(docket, number, min(start, case.start))
+    case.signs[number] = sign_of(docket, case, member)
+
+
 def is_out(docket: Docket, case: Case, member: Member) -> bool:
     """Whether the very latest readings are still part of a departure."""
-    channel, layer, sign = docket.channel(member), docket.layer(member), case.signs[member.number]
+    layer, sign = docket.layer(member), case.signs[member.number]
     if layer["back"] or sign.kind != "level" or not sign.shift:
         return not layer["back"]
-    latest = ago(channel["threes"], int(channel["count"]), 0)
+    latest = layers.latest(docket.monitor, member.number)
     sharp = score(layer, VALUE, sign.level) >= 1  # if not, a few readings say nothing
     return (
         not sharp
@@ -64,7 +75,7 @@ def is_moving(docket: Docket, case: Case, number: int) -> bool:
     if sign.kind != "level" or len(values) < 2 * FIRST_LOOK:
         return False
     earlier, later = np.array_split((values - sign.origin) * np.sign(sign.shift), 2)
-    return bool(np.median(later) > max(RULES["steady"] * np.median(earlier), np.quantile(earlier, 0.75)))
+    return bool(np.median(later) > np.quantile(earlier, 0.8))
 
 
 def sign_of(docket: Docket, case: Case, member: Member) -> Sign:
@@ -87,7 +98,9 @@ def sign_of(docket: Docket, case: Case, member: Member) -> Sign:
         (scores[MISFIT], "relation"),
     ]
     level = layer["shift"] or moved >= RULES["hold"] or (chart <= SLOW and age < 2 * FIRST_LOOK)
-    kind = "mix" if docket.channel(member)["kind"] == TEXT else "level" if level else max(kinds)[1]
+    both_ways = min(origin - low, high - origin) > case.spreads.get(member.number, math.inf) / 2
+    kind = max(kinds[1:])[1] if both_ways else "level" if level else max(kinds)[1]
+    kind = "mix" if docket.channel(member)["kind"] == TEXT else kind
     return Sign(kind, origin, low, high, math.log(2 + min(max(scores[1:]), HIGHEST)))
 
 
@@ -104,8 +117,7 @@ def _cause(docket: Docket, case: Case, number: int) -> Cause:
     if sign.kind == "missing":
         return Cause(name, "missing", 1.0, 0.0)
     if number == ARRIVALS:
-        before, after = (float(f"{math.exp(-gap):.4g}") for gap in (sign.origin, sign.level))
-        return Cause(name, "rate", before, after)
+        return level_cause(docket, number, sign)
     if sign.kind in ("spread", "still"):
         values = _lately(docket, case, number)
         now = float(values.std()) if len(values) and sign.kind == "spread" else 0.0
@@ -117,7 +129,14 @@ def _cause(docket: Docket, case: Case, number: int) -> Cause:
             return cause
         if told := next((c for c in docket.told(case) if name in (c.channel, c.other)), None):
             return told  # the time before has left the window
-    return as_rate(docket, Cause(name, "level", rounded(sign.origin), rounded(sign.level)))
+    return level_cause(docket, number, sign)
+
+
+def level_cause(docket: Docket, number: int, sign: Sign) -> Cause:
+    if number == ARRIVALS:
+        before, after = (float(f"{math.exp(-gap):.4g}") for gap in (sign.origin, sign.level))
+        return Cause(docket.name(number), "rate", before, after)
+    return as_rate(docket, Cause(docket.name(number), "level", rounded(sign.origin), rounded(sign.level)))
 
 
 def compared(docket: Docket, index: int, columns: list[int]) -> tuple[Cause, ...]:

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from clubchapo.judge import closing, describing, placing, visits
-from clubchapo.judge.cases import FIRST_LOOK, RULES, Case, Docket, Member
+from clubchapo.judge import closing, describing, placing, remembering, visits
+from clubchapo.judge.cases import FIRST_LOOK, RULES, SOON, UNFOLDING, Case, Docket, Member
 from clubchapo.judge.looking import look
 from clubchapo.watch import layers
 from clubchapo.watch.departures import MISSING
@@ -28,24 +28,31 @@ def hear(docket: Docket) -> None:
             news, layer["news"] = int(layer["news"]), 0
             if news & RETURNED:
                 closing.come_back(docket, member)
-            elif news:
+            elif news and not visits.arrive(docket, member.number):
                 _depart(docket, member, bool(news & WORSE))
+    for number in np.flatnonzero(monitor.channels["astray"] * monitor.channels["moded"]).tolist():
+        visits.arrive(docket, number)
+    visits.expel(docket)
     for case in list(docket.cases.values()):
-        if math.isnan(case.since):  # the reruns opened it
+        if math.isnan(case.since):  # the reruns opened it, or a visit has become it
             case.since, case.timed = _elapsed_at(docket, case.start), True
         overdue = docket.deadline(case) <= monitor.state["elapsed"]
         if case.number in docket.cases and (case.look <= count or overdue):
             case.timed &= not overdue
             look(docket, case)
     held = [number for case in docket.cases.values() if case.cluster is not None for number in case.signs]
-    monitor.channels["held"] = False
-    monitor.channels["held"][held] = True
+    moded = [
+        number for regime in docket.library.regimes.values() if regime.normal for number in regime.layers
+    ]
+    for flag, flagged in (("held", held), ("moded", moded)):
+        monitor.channels[flag] = False
+        monitor.channels[flag][flagged] = True
 
 
 def due(docket: Docket) -> tuple[float, float]:
-    """The count, and the clock's running time, at which some case must next be looked at."""
+    """The count, and the clock's running time, at which some case or visit must next be looked at."""
     cases = docket.cases.values()
-    count = min((case.look for case in cases), default=math.inf)
+    count = min((visits.due(docket), *(case.look for case in cases)))
     return count, min(map(docket.deadline, cases), default=math.inf)
 
 
@@ -61,62 +68,44 @@ def _depart(docket: Docket, member: Member, worse: bool) -> None:
         closing.cut(docket, start)
         if not docket.calling and member.number >= COLUMNS and layer["chart"] != MISSING:
             docket.proposal = start, (member.number - COLUMNS,)
-    if own and not ((worse and len(own.spreads) < 3) or _came_apart(own, start)):
+    worse &= not (own and own.incident and count - own.noticed < UNFOLDING)
+    if own and not (worse or _came_apart(docket, own, member, start)):
+        own.plain |= bool(layer["plain"])
         own.look = min(own.look, count + bool(own.incident))
-    elif below and not own and not _is_new(docket, member, below, marked):
-        _move_on(docket, member, below, start)
+    elif below and not own and not (marked and _is_worse(docket, member, below)):
+        below.look = min(below.look, count + FIRST_LOOK * bool(below.incident))  # which says what is new
     else:
         case = _case_to_join(docket, member, marked, (own, below))
         case = case or docket.open(start, _elapsed_at(docket, start))
-        if below and layer["shift"] and not below.excused:
-            closing.leave(docket, below, start)
-        layer["case"], layer["excused"], case.joined = case.number, False, (case.joined[1], count)
-        case.signs[member.number] = describing.sign_of(docket, case, member)
-        case.spreads.setdefault(
-            member.number, describing.spread_before(docket, member.number, min(start, case.start))
-        )
+        if below and layer["shift"]:
+            remembering.leave(docket, below, start)
+        describing.enlist(docket, case, member, start)
         case.look = min(case.look, count + FIRST_LOOK * bool(case.incident))
-        if case.excused:
-            visits.doubt(docket, case)
         if own:
             look(docket, case)  # so that the series is never normal in between
             closing.end_if_over(docket, own, "superseded")
 
 
-def _move_on(docket: Docket, member: Member, case: Case, start: int) -> None:
-    """A channel that is out has changed, but not for the worse. Its case says so at the next look."""
-    if docket.layer(member)["shift"] and start > (case.entered or 0) + FIRST_LOOK:
-        closing.leave(docket, case, start)
-        closing.cut(docket, start)
-        case.regime, case.entered = None, start
-    case.look = min(case.look, docket.window.stop + FIRST_LOOK)
+def _came_apart(docket: Docket, case: Case, member: Member, start: int) -> bool:
+    """Whether a departure that joined a case has proved to be a plain fault of its own.
 
-
-def _came_apart(case: Case, start: int) -> bool:
-    """Whether a departure that joined a case while it was faint has become a fault of its own."""
+    It has if it began when the case had stopped spreading, or suddenly, in a case that had no plain fault.
+    """
     latest = case.joined[case.joined[1] < start - FIRST_LOOK]  # that joined it before this fault began
-    spreading = len(case.spreads) > 2 and start - latest <= RULES["chain"]
-    first = case.joined[1] <= case.noticed or (not case.joined[0] and case.cluster is None)
-    return bool(start - case.noticed > (RULES["together"] if first else 2 * FIRST_LOOK) and not spreading)
-
-
-def _is_new(docket: Docket, member: Member, below: Case, marked: bool) -> bool:
-    """Whether a departure from a case's own limits is a case of its own. A mode is still learning those."""
-    if below.excused:
-        regime = docket.library.regimes.get(below.regime or 0)
-        return marked or bool(docket.layer(member)["shift"]) or regime is None or regime.normal == "accept"
-    return marked and _is_worse(docket, member, below)
+    graver = case.incident and not case.plain and docket.layer(member)["shift"]
+    return bool(start - max(case.noticed, latest) > (SOON if graver else RULES["together"]))
 
 
 def _is_worse(docket: Docket, member: Member, below: Case) -> bool:
     """Whether a channel that is already out has gone wrong in a new way, and is not just on its way back."""
     layer, home = docket.layer(member), docket.layer(Member(member.number, member.depth - 1))
     age = docket.window.stop - below.noticed
-    if layer["chart"] == STILL:  # in a fault, valves and gauges come to rest at their ends
-        return bool(age > RULES["related"])
-    if not layer["shift"] or layer["chart"] == DROP:
-        plain = layer["plain"] and age >= RULES["together"]
-        return bool(plain or (layer["chart"] <= LEVEL and age >= RULES["related"]))
+    if layer["chart"] == DROP:
+        return bool(age >= RULES["together"])
+    if (
+        not layer["shift"] or layer["chart"] == STILL
+    ):  # in a fault, valves and gauges come to rest at their ends
+        return bool(layer["plain"] and age >= RULES["related"])
     was, now = layer["origin"] - home["origin"], layer["origin"] + layer["shift"] - home["origin"]
     if below.incident and age < RULES["together"]:  # it is still unfolding
         return bool(abs(now) > RULES["own"] * abs(was))
@@ -139,13 +128,10 @@ def _case_to_join(
     for case in reversed(cases):
         age = count - case.noticed
         if case.incident is None:
-            near = age <= 2 * FIRST_LOOK
-        elif len(case.spreads) > 1 and count - case.joined[1] <= RULES["chain"]:
-            near = True
-        elif marked:
-            near = age <= (RULES["together"] if number in case.signs else RULES["fresh"])
+            near = age <= UNFOLDING
         else:
-            near = age <= RULES["related"]
+            spreading = count - max(case.noticed, case.joined[1] * bool(case.spreads)) <= RULES["together"]
+            near = spreading or (not marked and age <= RULES["related"])
         if near or len(cases) >= MOST_OPEN:
             return case
     return None

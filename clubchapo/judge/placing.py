@@ -48,6 +48,16 @@ def onset(docket: Docket, member: Member) -> int:
     )
 
 
+def jump(docket: Docket, number: int, earliest: int, origin: float, level: float) -> int | None:
+    """Where a channel has lately gone from one level to another, if it went most of the way at once."""
+    window, slow = docket.window, pace(docket, number)
+    start = max(earliest, window.start, window.stop - int(2 * SPANS[SLOW] * slow))
+    votes = _votes(docket.readings(number, start), origin, level - origin, 0.5)
+    row, span = _turn(votes) if len(votes) else 0, int(SPANS[LEVEL] * slow / 2)
+    rise = votes[row : row + span].sum() - votes[max(row - span, 0) : row].sum()
+    return start + row if 2 * rise * slow > span else None
+
+
 def _turn(votes: Floats) -> int:
     """The row from which the votes add up to most."""
     return len(votes) - 1 - int(votes[::-1].cumsum().argmax())
@@ -60,14 +70,14 @@ def ending(docket: Docket, case: Case, member: Member) -> tuple[int, int]:
     if sign is None or sign.kind not in ("level", "missing", "still"):
         end = back - int(SPANS[ROUGH] * slow / 2)
         return end, end - case.start
-    start = max(window.start, case.start, back - int(2 * SPANS[SLOW] * slow))
+    start = max(window.start, case.entered or case.start, back - int(2 * SPANS[SLOW] * slow))
     values = docket.readings(member.number, start)
     if sign.kind == "level":
         votes = _votes(values, sign.origin, sign.shift, _part(docket.channel(member), sign.shift))
     else:
         votes = (values != values if sign.kind == "missing" else values == sign.low) - 0.5
     rows = int(votes.cumsum().argmax()) + 1
-    return start + rows, start - case.start + int(np.count_nonzero(votes[:rows] >= 0))
+    return start + rows, start - (case.entered or case.start) + int(np.count_nonzero(votes[:rows] >= 0))
 
 
 def _part(channel: Channel, shift: float) -> float:

@@ -14,14 +14,12 @@ from clubchapo.calibrated.splits.evidence import SUMMARIES
 from clubchapo.calibrated.tables.channels import HUGE
 from clubchapo.engine import Finding
 from clubchapo.events import Cause, Ending
-from clubchapo.judge import closing, describing, looking
+from clubchapo.judge import closing, describing, looking, remembering
 from clubchapo.judge.cases import Case, Docket, round_after
 from clubchapo.judge.library import Sign
 from clubchapo.watch.records import COLUMNS
 
-LONG_STEADY = 2000  # observations, before a move of level or spread that the watch lets pass is a fault
-MARKED = 2  # times the spread: such a move needs a third as long
-MOST_IN_TURN = 3  # regimes that are not normal, before a feed that goes on to another is taken to be restless
+LEVELS = ("level", "rate", "missing")
 
 
 def hear(docket: Docket) -> None:
@@ -43,7 +41,8 @@ def hear(docket: Docket) -> None:
 
 def _take_up(docket: Docket, new: Boundary) -> None:
     """The series has entered a regime that is not normal. The watch may have seen that, or a part of it."""
-    cause, signs, near = _causes(docket, new), _signs(docket, new), 2 * docket.settings.min_segment
+    cause, near = _causes(docket, new), 2 * docket.settings.min_segment
+    signs = _signs(docket, new, cause)
     cases = [
         case
         for case in docket.cases.values()
@@ -52,17 +51,8 @@ def _take_up(docket: Docket, new: Boundary) -> None:
     ended = any(
         one.end is not None and one.end > new.index - near / 2 for one in docket.ledger.incidents.values()
     )
-    level = cause[0].kind in ("level", "rate", "missing")
-    for sign in signs.values():
-        sign.kind = "level" if level else "shape"
-    low, high = sorted((cause[0].before, cause[0].after))
-    marked = cause[0].kind == "spread" and high >= MARKED * low
-    steady = new.index - docket.engine.boundaries[-2:][0].index >= LONG_STEADY / (1 + MARKED * marked)
-    if (level or cause[0].kind == "spread") and not (new.shape or cases or steady):
-        docket.engine.merge()
-        for column in new.channels:
-            docket.engine.spare(column, (SUMMARIES,))
-    elif (level and not new.shape and (cases or ended)) or not any(
+    level = cause[0].kind in LEVELS
+    if (level and not new.shape and (cases or ended)) or not any(
         looking.matters(docket, *item) for item in signs.items()
     ):
         docket.engine.merge()
@@ -77,17 +67,19 @@ def _open(docket: Docket, new: Boundary, cause: tuple[Cause, ...], signs: dict[i
     case = docket.open(new.index, math.nan)
     case.cluster, case.signs, case.joined = new.regime, signs, (0, docket.window.stop)
     looking.call(docket, case, new.score, cause)
+    if not looking.is_sharp(case):
+        remembering.recognise(docket, case)
     case.look, case.timed = round_after(docket.window.stop - 1), False
 
 
 def _move_on(docket: Docket, case: Case, new: Boundary) -> None:
-    """The regime that kept a case open has ended. A feed that goes on to ever new ones is restless."""
+    """The regime that kept a case open has ended. In a restless feed, a further new one settles it."""
     assert case.cluster is not None
     engine = docket.engine
-    if new.regime not in engine.normal and not engine.bar and new.known - len(engine.normal) <= MOST_IN_TURN:
-        if new.shape:
-            _open(docket, new, _causes(docket, new), _signs(docket, new))
-        case.cluster, case.end = (None, new.index) if new.shape else (new.regime, case.end)
+    if new.regime not in engine.normal and not engine.bar:
+        remembering.leave(docket, case, new.index)
+        _open(docket, new, cause := _causes(docket, new), _signs(docket, new, cause))
+        case.cluster, case.end = None, new.index
         closing.end_if_over(docket, case, "superseded")
         return
     reason: Ending = (
@@ -124,14 +116,15 @@ def _causes(docket: Docket, found: Boundary) -> tuple[Cause, ...]:
     )
 
 
-def _signs(docket: Docket, found: Boundary) -> dict[int, Sign]:
+def _signs(docket: Docket, found: Boundary, cause: tuple[Cause, ...]) -> dict[int, Sign]:
     window, signs = docket.window, {}
     start = max(window.oldest, found.index - docket.settings.min_segment)
     for column in found.channels:
         values = window.values(start, window.stop)[:, column].clip(-HUGE, HUGE)
         before, after = (side[side == side] for side in np.split(values, [found.index - start]))
         low, high = np.quantile(after, [0.2, 0.8]).tolist() if len(after) else (0.0, 0.0)
+        origin = float(np.median(before)) if len(before) else low
         signs[column + COLUMNS] = Sign(
-            "shape", float(np.median(before)) if len(before) else low, low, high, 1.0
+            "level" if cause[0].kind in LEVELS else "shape", origin, low, high, 1.0
         )
     return signs

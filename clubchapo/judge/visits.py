@@ -1,26 +1,47 @@
-"""A case that lies within a normal regime is a visit to it, and calls nobody while it keeps to its limits."""
+"""Visits to normal regimes. A channel that arrives in one takes up its limits, and is watched by those.
+
+So a visit is no case and calls nobody, while a fault within it is a departure like any other.
+"""
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
-from clubchapo.judge import closing, describing
-from clubchapo.judge.cases import SOON, Case, Docket, Member
-from clubchapo.judge.library import ALIKE, Regime, Sign
+from clubchapo.judge import closing, describing, placing, remembering
+from clubchapo.judge.cases import FIRST_LOOK, SOON, UNFOLDING, Case, Docket, Member
+from clubchapo.judge.library import ALIKE, Regime, Sign, Visit
 from clubchapo.watch import layers
-from clubchapo.watch.signals import ago, score
-from clubchapo.watch.tuning import JUMP, LEVEL, STEP
+from clubchapo.watch.routine import LONGEST_GAP
+from clubchapo.watch.signals import distinct, is_usual, score
+from clubchapo.watch.tuning import LEVEL
+
+Moves = dict[int, Regime | None]  # where each channel goes; None is its first limits
 
 
-def go_home(docket: Docket, case: Case) -> None:
-    """Ends the visits that a case's channels have left for the limits that they had before."""
-    for member in docket.members(case):
-        below, sign = docket.below(member), case.signs[member.number]
-        if below and below.excused and sign.kind == "level":
-            home = Member(member.number, member.depth - 1)
-            now, was = (score(docket.layer(home), LEVEL, level) for level in (sign.level, sign.origin))
-            if now < 1 < was:
-                closing.come_back(docket, home)
+def arrive(docket: Docket, number: int) -> bool:
+    """Moves a channel that has left its usual range to the normal regime that fits best, if it is better."""
+    library = docket.library
+    places: list[Regime | None] = [None] if number in library.away else []
+    places += [one for one in library.regimes.values() if number in one.layers and one.normal]
+    if not places or is_usual(docket.layer(Member(number, 0)), layers.latest(docket.monitor, number)):
+        return False
+    top, count = docket.top(number), docket.window.stop
+    index = (
+        max(placing.onset(docket, top), count - UNFOLDING) if docket.layer(top)["age"] else count - 2 * SOON
+    )
+    case, time = docket.case_of(Member(number, 0)), docket.window.time(index)
+    barred = case.regime if case and case.overstayed else None
+    options = [
+        _moves(docket, number, place)
+        for place in places
+        if (place is None or (place.is_normal_at(time) and place.number != barred))
+        and _distance(docket, number, place) < 1
+    ]
+    best = max(options, key=lambda moves: _gain(docket, moves), default=None)
+    if best is None or _gain(docket, best) <= 0:
+        return False
+    _move(docket, best, index)
+    return True
 
 
 def is_between(docket: Docket, case: Case, number: int, sign: Sign) -> bool:
@@ -28,105 +49,122 @@ def is_between(docket: Docket, case: Case, number: int, sign: Sign) -> bool:
     known = [
         regime.signs[number]
         for regime in docket.library.regimes.values()
-        if regime.is_normal_at(docket.window.time(case.start)) and number in regime.signs
+        if regime.is_normal_at(docket.window.time(case.start))
+        and number in regime.layers.keys() & regime.signs
     ]
     levels = [level for other in known for level in (other.origin, other.low, other.high)]
     slack = ALIKE * (max(levels) - min(levels)) if known else 0.0
     return bool(known) and min(levels) - slack <= sign.level <= max(levels) + slack
 
 
-def excuse_for(docket: Docket, case: Case, members: list[Member]) -> Regime | None:
-    """The normal regime within whose limits a case lies, other than one that its channels have just left.
-
-    A mode is of all its channels at once, so that a level which is usual in another mode is no excuse.
-    """
-    time, left = docket.window.time(case.start), {below.regime for m in members if (below := docket.below(m))}
-    for regime in reversed(docket.library.regimes.values()):
-        open_to_it = regime.is_normal_at(time) and docket.window.stop - case.start <= regime.allowed
-        if open_to_it and regime.number not in left and _fits_all(docket, regime, case, members):
-            return regime
-    return None
-
-
-def _fits_all(docket: Docket, regime: Regime, case: Case, members: list[Member]) -> bool:
-    """Whether those channels of a case keep to a regime, and so do a mode's other channels.
-
-    A visit that is under way gets a second chance, by another account of each level.
-    """
-    signs = {number: case.signs[number] for number, _ in members}
-    if any(number not in regime.signs or regime.signs[number].kind != signs[number].kind for number in signs):
-        return False
-    others = () if regime.normal == "accept" else regime.signs.keys() - case.signs.keys()
-    levels = {number: (sign.level, _latest(docket, number, 3)) for number, sign in signs.items()}
-    levels |= {number: (_latest(docket, number, 3), _latest(docket, number, 9)) for number in others}
-    return all(
-        _fits(docket, regime, number, level) or (case.excused and _fits(docket, regime, number, other))
-        for number, (level, other) in levels.items()
+def due(docket: Docket) -> float:
+    """The count at which some visit will have lasted too long, or is next looked at if it has."""
+    count, regimes = docket.window.stop, docket.library.regimes.values()
+    ends = (one.entered + one.allowed + 1 for one in regimes if one.entered is not None)
+    return min(
+        (end if end > count else count + FIRST_LOOK - count % FIRST_LOOK for end in ends), default=math.inf
     )
 
 
-def _latest(docket: Docket, number: int, span: int) -> float:
-    channel = docket.monitor.channels[number]
-    return ago(channel["threes" if span == 3 else "nines"], int(channel["count"]), 0)
+def expel(docket: Docket) -> None:
+    """Makes a case of each visit that is no longer normal. One with a fault in it waits for that to end."""
+    for regime in list(docket.library.regimes.values()):
+        start, numbers = regime.entered, docket.library.channels_in(regime) if regime.layers else []
+        if start is None or docket.window.stop - start < regime.allowed:
+            continue
+        if docket.monitor.layers["age"][0, numbers].any():
+            continue
+        regime.entered = None
+        _move(docket, dict.fromkeys(numbers), start)
+        if apart := [
+            number
+            for number in numbers
+            if distinct(docket.layer(Member(number, 0)), layers.latest(docket.monitor, number))
+        ]:
+            case = docket.open(start, math.nan)
+            case.regime, case.overstayed = regime.number, True
+            for member in map(docket.top, apart):
+                origin, level = (
+                    docket.layer(member)["centre"][LEVEL],
+                    layers.latest(docket.monitor, member.number),
+                )
+                layers.hold(docket.monitor, member.number, origin, level)
+                describing.enlist(docket, case, member, start)
 
 
-def _fits(docket: Docket, regime: Regime, number: int, level: float) -> bool:
-    known, noise = regime.signs[number], docket.monitor.channels["noise"][number]
-    slack = max(known.high - known.low, noise, ALIKE * abs(known.shift) / (1 + (number in regime.limits)))
-    return bool(known.kind == "missing" or known.low - slack <= level <= known.high + slack)
-
-
-def excuse(docket: Docket, case: Case, regime: Regime) -> None:
-    """Makes a case a visit to a normal regime, whose limits it then keeps to. Any visit before it is over."""
-    monitor = docket.monitor
-    case.excused, case.regime = True, regime.number
-    closing.cut(docket, case.start)
-    for member in docket.members(case):
-        docket.layer(member)["excused"] = True
-        if (before := docket.below(member)) and before.excused:
-            before.end, member = case.start, Member(member.number, member.depth - 1)
-            closing.learn_limits(docket, before, member)
-            layers.collapse(monitor, member.number, member.depth + 1)
-            closing.end_if_over(docket, before)
-        if member.number in regime.limits and member.depth == docket.channel(member)["depth"]:
-            extremes = np.array(regime.limits[member.number])
-            if layers.apart(docket.layer(member), extremes):
-                closing.adopt(docket, member, extremes)
-            elif regime.normal != "accept":  # it lies within the usual range, so only its jumps were news
-                extremes[:, [JUMP, STEP]] = abs(regime.signs[member.number].shift)
-                layers.widen(monitor, *member, extremes)
-    case.look = min(case.look, case.start + regime.allowed + 1)
-    closing.end_if_over(docket, case)
-
-
-def check(docket: Docket, case: Case, members: list[Member]) -> None:
-    """A visit is normal for about as long as those before it, and while it keeps to their levels."""
-    regime, count = docket.library.regimes.get(case.regime or 0), docket.window.stop
-    bare = [member for member in members if member.depth == docket.channel(member)["depth"]]  # with no limits
-    if not (regime and regime.normal):
-        doubt(docket, case)
-    elif case.entered is None or any(_has_left(docket, member) for member in members):
+def leave(docket: Docket, number: int, index: int | None) -> None:
+    """Puts away the limits that a channel keeps to. With an index, that may end a visit there."""
+    library, packed = docket.library, layers.packed(docket.monitor, number)
+    if (regime := _present(docket, number)) is None:
+        library.home[number] = packed
         return
-    elif not any(describing.is_out(docket, case, member) for member in members):
-        if bare:  # if they go out again before the watch has let them go, that is a further visit
-            case.look, case.entered = count + SOON, count
-    elif count - case.entered > regime.allowed or not _fits_all(
-        docket, regime, case, bare if regime.normal == "accept" else members
-    ):
-        doubt(docket, case)
+    regime.layers[number] = packed
+    del library.away[number]
+    if regime.entered is not None and not library.channels_in(regime):
+        if index is not None:
+            visit = Visit(regime.entered, docket.window.time(regime.entered), max(index - regime.entered, 1))
+            remembering.note(docket, regime, visit)
+        regime.entered = None
+
+
+def companions(docket: Docket, numbers: list[int]) -> list[int]:
+    """Those channels, and the others that come and go with them in their present regimes."""
+    joint = [regime for number in numbers if (regime := _present(docket, number)) and regime.is_joint]
+    return sorted({*numbers, *(other for regime in joint for other in docket.library.channels_in(regime))})
+
+
+def _present(docket: Docket, number: int) -> Regime | None:
+    return docket.library.regimes.get(docket.library.away.get(number, 0))
+
+
+def _distance(docket: Docket, number: int, place: Regime | None) -> float:
+    """How far out a channel's latest level is by the limits that it has in a regime."""
+    if place is _present(docket, number):
+        layer = docket.layer(Member(number, 0))
     else:
-        case.look = min(case.look, case.entered + regime.allowed + 1)
+        layer = layers.unpacked(place.layers[number] if place else docket.library.home[number])
+    return score(layer, LEVEL, layers.latest(docket.monitor, number))
 
 
-def _has_left(docket: Docket, member: Member) -> bool:
-    """Whether a channel has departed from its visit's own limits, and been called for that."""
-    above = Member(member.number, member.depth + 1)
-    case = docket.case_of(above) if above.depth <= docket.channel(member)["depth"] else None
-    return bool(case and case.incident)
+def _moves(docket: Docket, number: int, place: Regime | None) -> Moves:
+    """A mode is of all its channels at once, so that a level which is usual in another mode is no excuse."""
+    coming = list(place.layers) if place and place.is_joint else [number]
+    moves = {other: place if other in coming else None for other in companions(docket, coming)}
+    return {other: place for other, place in moves.items() if place is not _present(docket, other)}
 
 
-def doubt(docket: Docket, case: Case) -> None:
-    """Takes an excuse back, so that the case is decided again."""
-    case.excused, case.regime, case.look = False, None, docket.window.stop
-    for member in docket.members(case):
-        docket.layer(member)["excused"] = False
+def _gain(docket: Docket, moves: Moves) -> float:
+    return sum(
+        math.log1p(_distance(docket, number, _present(docket, number)))
+        - math.log1p(_distance(docket, number, place))
+        for number, place in moves.items()
+    )
+
+
+def _move(docket: Docket, moves: Moves, index: int) -> None:
+    """Swaps those channels' limits. A case of theirs ended at that index."""
+    library, monitor = docket.library, docket.monitor
+    cases = [case for case in docket.cases.values() if moves.keys() & case.signs.keys()]
+    for case in reversed(cases):
+        if all(member.number in moves for member in docket.members(case)):
+            case.end = max(case.end, index, case.start + 1)
+            remembering.leave(docket, case, case.end)
+            closing.overrule(docket, case)
+    for number, place in moves.items():
+        if any(_upsets_routine(docket, regime) for regime in (place, _present(docket, number)) if regime):
+            monitor.forget_routine(number)
+        leave(docket, number, index)
+        layers.swap(monitor, number, place.layers[number] if place else library.home.pop(number))
+        if place:
+            library.away[number] = place.number
+            place.entered = index if place.entered is None else place.entered
+    for case in reversed(cases):
+        closing.end_if_over(docket, case)
+    closing.cut(docket, index)
+
+
+def _upsets_routine(docket: Docket, regime: Regime) -> bool:
+    """Whether its visits are long enough to fill the routine's table, and yet do not keep to the clock."""
+    return bool(
+        regime.normal != "clock" and regime.allowed * float(docket.monitor.state["mean_gap"]) > LONGEST_GAP
+    )

@@ -9,10 +9,12 @@ import numpy as np
 from clubchapo.causes import columns_named, explain
 from clubchapo.checks import moment, whole
 from clubchapo.engine import Verdict
-from clubchapo.events import Cause
+from clubchapo.errors import InputError
+from clubchapo.events import Cause, Incident
 from clubchapo.ledger import Ledger
 from clubchapo.observations import Encoder
 from clubchapo.paper.engine import PaperEngine
+from clubchapo.results import Known
 from clubchapo.window import Floats
 
 
@@ -54,6 +56,19 @@ class PaperDriver:
         """It has room for one normal regime alone."""
         self.mark_normal()
 
+    def answer(self, about: Incident | int, name: str | None, expected: bool | None) -> None:
+        """It remembers no regimes, so a name stays with its incident."""
+        assert isinstance(about, Incident)
+        if expected is not None and (about.end is not None or not expected):
+            raise InputError("method 'paper' remembers no regimes, so only an open incident can be expected")
+        if name is not None:
+            self._ledger.liken(about.id, None, name or None, None)
+        if expected:
+            self.accept()
+
+    def known(self) -> list[Known]:
+        return []
+
     def score(self) -> float:
         return self._engine.score
 
@@ -63,6 +78,9 @@ class PaperDriver:
 
     def clock(self) -> tuple[float | None, int, int, int]:
         return self._last_time, self._disorder, 0, 0
+
+    def trusted_time(self) -> float | None:
+        return None
 
     def counters(self) -> list[int]:
         return []

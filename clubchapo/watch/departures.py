@@ -15,12 +15,13 @@ from clubchapo.watch.records import (
     OLDER,
     PLAIN,
     RETURNED,
+    RING,
     WORSE,
     Channel,
     Layer,
     State,
 )
-from clubchapo.watch.signals import KEPT, ago, median, score
+from clubchapo.watch.signals import KEPT, ago, score
 from clubchapo.watch.tuning import (
     CHARTS,
     DROP,
@@ -102,8 +103,8 @@ def depart(tuning: Tuning, state: State, channel: Channel, layer: Layer, chart: 
         for other in range(PLAIN_CHARTS):
             chart = other if layer.scores[other] == channel.score >= state.strictness else chart
     layer.age, layer.chart, layer.peak, layer.news, state.news = 1, chart, channel.score, DEPARTED, True
-    layer.extent = layer.lapsed = layer.kept = layer.dropped = layer.back = layer.lull = 0
-    layer.plain = layer.farthest = layer.shift = layer.case = layer.excused = 0
+    layer.extent = layer.kept = layer.dropped = layer.back = layer.lull = 0
+    layer.plain = layer.farthest = layer.shift = layer.case = 0
     layer.worst = channel.score
     layer.origin, state.fit_due = layer.centre[LEVEL], 0
     if chart != MISSING:
@@ -145,8 +146,9 @@ def follow(tuning: Tuning, state: State, channel: Channel, layer: Layer, top: La
         low, high = layer.during[LOW, chart], layer.during[HIGH, chart]
         layer.during[LOW, chart] = -signals[chart] if -signals[chart] > low else low
         layer.during[HIGH, chart] = signals[chart] if signals[chart] > high else high
-    _unwind(tuning, channel, layer)
-    best = 0.0
+    best, chart = 0.0, plain_chart(tuning, channel, layer)
+    if chart != NONE and own and not top.age:  # it was given a layer before its step had been kept up
+        layer.plain, layer.dropped = True, layer.dropped or chart == DROP
     for chart in range(LEVEL, CHARTS):
         best = max(best, score(layer, chart, signals[chart]) if chart != JUMP and chart != STEP else 0.0)
     layer.peak, layer.kept = max(layer.peak, best), max(layer.kept, layer.scores[LASTING])
@@ -157,12 +159,8 @@ def follow(tuning: Tuning, state: State, channel: Channel, layer: Layer, top: La
     )
     if layer.chart == VALUE and 2 * channel.outliers >= state.outliers:
         best = max(best, layer.scores[VALUE])
-    share = (signals[LEVEL] - layer.origin) / layer.shift
-    if layer.age > tuning.span[LEVEL] and not share > tuning.returned:
-        layer.shift = 0
-        if share > -1:  # the way back is no further step
-            channel.fresh = min(channel.fresh, tuning.span[LEVEL])
-    layer.lapsed = layer.lapsed or (layer.back >= tuning.span[JUMP] and best >= tuning.hold)
+    if layer.age > tuning.span[LEVEL]:
+        _follow_level(tuning, channel, layer)
     layer.back = 0 if layer.shift or best >= tuning.hold else layer.back + 1
     layer.lull = layer.age if layer.back >= tuning.span[JUMP] else layer.lull
     relapsed = layer.lull > 0 and layer.age - layer.lull <= KEPT + 3
@@ -175,19 +173,27 @@ def follow(tuning: Tuning, state: State, channel: Channel, layer: Layer, top: La
 
 
 @inlined_kernel
-def wait(tuning: Tuning, layer: Layer) -> float:
-    """How long a channel must stay back. A fault that was clear is soon seen to be over."""
-    clear = layer.plain or layer.kept >= tuning.clear
-    return float(tuning.wait if clear else tuning.faint_wait if layer.lapsed else tuning.first_wait)
+def _follow_level(tuning: Tuning, channel: Channel, layer: Layer) -> None:
+    """Lets go of a jump when most of it is undone, or a drop has risen into the usual range.
+
+    After a sudden return the slow signals forget the fault, so that they show neither it nor the way back.
+    """
+    signals, level = layer.signals, ago(channel.threes, int(channel.count), 0)
+    if layer.shift:
+        level, share = signals[LEVEL], (signals[LEVEL] - layer.origin) / layer.shift
+        risen = layer.dropped and not signals[DROP] and 2 * (1 - share) > tuning.returned
+        layer.shift = layer.shift if share > tuning.returned and not risen else 0.0
+        returned = not layer.shift and share > -1
+    else:
+        returned = layer.scores[JUMP] >= 1 and layer.scores[LEVEL] >= tuning.hold > score(layer, LEVEL, level)
+    if returned:
+        signals[SLOW] = level if score(layer, LEVEL, level) >= 1 else layer.centre[SLOW]
+        for lag in range(RING):
+            channel.nines[lag] = channel.lasting[lag] = level
 
 
 @inlined_kernel
-def _unwind(tuning: Tuning, channel: Channel, layer: Layer) -> None:
-    """Keeps the average level near the running median, or it would show a large fault long after its end."""
-    centre = layer.centre[SLOW]
-    slack = tuning.slack * (layer.edges[HIGH, LASTING] - layer.centre[LASTING]) + channel.quantum
-    away = layer.signals[SLOW] - centre
-    if slack == slack:
-        layer.signals[SLOW] = centre + median(
-            away, layer.signals[LASTING] - centre + math.copysign(slack, away), 0.0
-        )
+def wait(tuning: Tuning, layer: Layer) -> float:
+    """How long a channel must stay back. A fault that was clear is soon seen to be over."""
+    clear = layer.plain or layer.kept >= tuning.clear
+    return float(tuning.wait if clear else tuning.faint_wait)

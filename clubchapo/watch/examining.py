@@ -20,6 +20,7 @@ from clubchapo.watch.records import (
     LOW,
     PERIODS,
     PLAIN,
+    SHORT_RING,
     TEXT,
     Channel,
     Layer,
@@ -27,7 +28,7 @@ from clubchapo.watch.records import (
     State,
 )
 from clubchapo.watch.relations import residuals
-from clubchapo.watch.signals import advance, lowest, observe, score
+from clubchapo.watch.signals import advance, ago, distinct, is_usual, lowest, observe, score
 from clubchapo.watch.tuning import DROP, JUMP, LEVEL, MISFIT, ROUGH, ROUTINE, STEP, Tuning
 from clubchapo.window import Floats
 
@@ -68,7 +69,7 @@ def examine(
         state.news = state.ignored and not len(readings)
         if not state.ignored:
             if arrival != NEW:
-                state.news = state.paced = arrival == NEW_PACE
+                state.news, state.broken = True, arrival
                 _break_off(channels, layers, arrival == NEW_PACE)
             if len(ranges):
                 routine.follow(state, channels, ranges)
@@ -114,15 +115,7 @@ def _read(
         channel.reading = reading
         if reading == reading:
             advance(tuning, channel, reading, not layer.age)
-            routine.note(channel, _is_normal(home, layer))
-
-
-@inlined_kernel
-def _is_normal(home: Layer, top: Layer) -> bool:
-    """Whether the routine may learn a channel's level."""
-    if home.excused:
-        return not top.age
-    return not (home.age and (home.shift or home.scores[LEVEL] >= 1))
+            routine.note(channel, not home.age)
 
 
 @inner_kernel
@@ -149,7 +142,8 @@ def _test(tuning: Tuning, state: State, channels: Records, layers: Records, inde
         if channel.reading == channel.reading:
             layer = layers[int(channel.depth), number]
             for depth in range(int(channel.depth) + 1):
-                observe(tuning, channel, layers[depth, number])
+                fresh = channel.fresh if depth == channel.depth else channel.count
+                observe(tuning, channel, layers[depth, number], fresh)
             rate(tuning, state, channel, layer, index)
             worst, jump = worst if layer.age else max(worst, channel.score), _jump(layer)
             third = max(third, min(second, jump))
@@ -172,6 +166,11 @@ def _test(tuning: Tuning, state: State, channels: Records, layers: Records, inde
                 borrowed = layer.scores[MISFIT] == channel.score < worst
                 out = (channel.score >= bar and not borrowed) or _jump(layer) >= together
                 test(tuning, state, channel, layer, out)
+            if channel.moded:
+                far = distinct(layer, ago(channel.threes, int(channel.count), 0))
+                astray = not layer.age and (far or not is_usual(layer, layer.signals[LEVEL]))
+                channel.astray = (channel.astray + 1) * astray
+                state.news = state.news or 0 < channel.astray <= SHORT_RING
             if not (layer.age or channel.held):
                 gather(tuning, state, channel, layer)
 
@@ -198,12 +197,9 @@ def _break_off(channels: Records, layers: Records, new_pace: bool) -> None:
 
 @inner_kernel
 def _record_band(state: State, channels: Records, layers: Records, band: Floats, index: int) -> None:
-    """The limits of each column's level, by the last layer that is taken for normal, and by its routine."""
+    """The limits of each column's level, by its normal layer and by its routine."""
     for column in range(len(band)):
-        channel, depth = channels[column + COLUMNS], 0
-        while depth < channel.depth and layers[depth, column + COLUMNS].excused:
-            depth += 1
-        layer = layers[depth, column + COLUMNS]
+        channel, layer = channels[column + COLUMNS], layers[0, column + COLUMNS]
         for side in range(2):
             centre = layer.centre[LEVEL] * (2 * side - 1)
             edge = centre + state.strictness / layer.gain[side, LEVEL]

@@ -38,16 +38,18 @@ LEAST_SURPRISE = 0.4  # that the level of a text channel may move by
 
 
 @inlined_kernel
+def is_lively(tuning: Tuning, layer: Layer) -> bool:
+    """Whether a channel hardly ever repeats a reading."""
+    return bool(layer.edges[HIGH, STILL] <= tuning.width[STILL])
+
+
+@inlined_kernel
 def gather(tuning: Tuning, state: State, channel: Channel, layer: Layer) -> None:
     """Notes the latest signals, to be learned by the layer in force unless the channel departs from it."""
     for chart in range(CHARTS):
         value = layer.signals[chart] + (0.0 if channel.fresh >= tuning.span[chart] else np.nan)
-        if (
-            chart == STILL
-            and layer.edges[HIGH, STILL] <= tuning.width[STILL]
-            and channel.count > state.warm_up
-        ):
-            value = channel.run  # a lively channel must not learn from a run that is still growing
+        if chart == STILL and is_lively(tuning, layer) and channel.count > state.warm_up:
+            value = channel.run  # it must not learn from a run that is still growing
         low, high = channel.pending[NEWER, LOW, chart], channel.pending[NEWER, HIGH, chart]
         channel.pending[NEWER, LOW, chart] = -value if -value > low else low
         channel.pending[NEWER, HIGH, chart] = value if value > high else high
@@ -114,7 +116,7 @@ def set_limits(tuning: Tuning, state: State, channel: Channel, layer: Layer) -> 
     """Sets the edges and centres, and from those, the limits."""
     edges = layer.edges
     for chart in range(CHARTS):
-        lean = 0.0 if channel.kind == JUMPS else tuning.jump_lean if chart == JUMP else tuning.lean
+        lean = 0.0 if channel.kind == JUMPS else tuning.lean
         for side in range(2):
             middle, second, _ = ranked(layer, side, chart)
             edges[side, chart] = middle + (1.0 if chart >= PLAIN_CHARTS else lean) * (second - middle)
@@ -130,7 +132,7 @@ def set_limits(tuning: Tuning, state: State, channel: Channel, layer: Layer) -> 
             middle, second, readings = ranked(layer, side, chart)
             reach = _reach(tuning, state, channel, layer, side, chart, second - middle)
             distance = _factor(tuning, state, channel, layer, chart, readings) * max(reach, least)
-            fewest = tuning.joint_youth if channel.kind == JUMPS else FEWEST_SPANS * tuning.span[chart]
+            fewest = tuning.youth[JUMP] if channel.kind == JUMPS else FEWEST_SPANS * tuning.span[chart]
             armed = readings >= fewest and _is_watched(channel, side, chart)
             layer.gain[side, chart], usual = 1 / distance if armed else 0.0, usual + middle / 2
         if chart == JUMP:
@@ -170,7 +172,7 @@ def _least(tuning: Tuning, channel: Channel, layer: Layer, chart: int) -> float:
     edges = layer.edges
     width = edges[HIGH, LEVEL] / 2 + edges[LOW, LEVEL] / 2
     noise = min(channel.noise, 2 * (edges[HIGH, VALUE] + edges[LOW, VALUE]))
-    grain = LEAST_SURPRISE if channel.kind == TEXT else tuning.quanta * channel.quantum
+    grain = LEAST_SURPRISE if channel.kind == TEXT else channel.quantum
     least = max(tuning.width[chart] * width, tuning.noise[chart] * noise, grain)
     least = max(least, RESOLUTION * abs(edges[HIGH, LEVEL]), 1e-140)
     return math.sqrt(least) / 2 if chart == ROUGH else float(least)
@@ -185,14 +187,12 @@ def _reach(
     reach = layer.edges[side, chart] - centre
     if chart >= PLAIN_CHARTS:
         record = max(layer.record[chart], layer.period[LOW, chart], layer.period[HIGH, chart])
-        return float(max(reach, record * (tuning.still_record if chart == STILL else 1.0)))
+        return float(max(reach, record))
     if channel.kind == JUMPS:
         return float(reach)
     if chart == ROUTINE:
-        reach = max(reach, tuning.twice * layer.record[chart])
-    if chart == JUMP:
-        reach = max(reach, tuning.twice * (reach + (1 - tuning.jump_lean) * tail))
-    reach += tuning.crowd_tails * state.crowd * tail
+        reach = max(reach, tuning.lean * layer.record[chart])
+    reach += tuning.crowd * state.crowd * tail
     return float(max(reach, tuning.sides * (layer.edges[1 - side, chart] + centre)))
 
 
@@ -202,10 +202,10 @@ def _factor(
 ) -> float:
     """How many times as far out as that its limit lies."""
     if channel.kind == JUMPS:
-        return float(tuning.joint * (1 + math.sqrt(tuning.joint_youth / readings)))
+        return float(tuning.joint * (1 + math.sqrt(tuning.youth[JUMP] / readings)))
     factor = tuning.limit[chart] * (1 + math.sqrt(tuning.youth[chart] / readings))
     if chart <= SLOW:
-        factor += tuning.wander / (1 + layer.swings) * (layer.restless if chart == VALUE else 1.0)
+        factor += tuning.wander / (1 + layer.swings) ** 1.5 * (layer.restless if chart == VALUE else 1.0)
     factor *= 1 + layer.restless * min(tuning.infancy / readings, 1.0) ** 2.0 * (chart < PLAIN_CHARTS)
     crowd = tuning.routine_crowd if chart == ROUTINE else 0.0 if chart in (STEP, STILL) else tuning.crowd
     return float(factor * (1 + crowd * state.crowd))

@@ -86,8 +86,10 @@ class Monitor:
 
     def band(self, start: int, stop: int) -> Floats:
         """[row, low or high, column]: the band that held at each of those observations in the window."""
-        band: Floats = self.bands[np.arange(start, stop) // int(self.state["stride"]) % len(self.bands)]
-        return band.transpose(0, 2, 1) * [[-1.0], [1.0]]
+        stride = int(self.state["stride"])
+        held = self.bands.take(np.arange(start // stride, stop // stride + 1) % len(self.bands), axis=0)
+        band: Floats = (held.transpose(0, 2, 1) * [[-1.0], [1.0]]).repeat(stride, axis=0)
+        return band[start % stride :][: stop - start]
 
     def notes(self) -> list[tuple[int, str]]:
         notes = [(column, "is a counter, so its rate is watched") for column in self.counters()]
@@ -135,11 +137,11 @@ class Monitor:
     def equip(self) -> None:
         """Adds the parts that the series has shown a use for."""
         columns, state = len(self.channels) - COLUMNS, self.state
-        rows = (columns + irregular(state)) * (0 < state["mean_gap"] <= routine.LONGEST_GAP)
+        rows = columns + irregular(state) if 0 < state["mean_gap"] <= routine.LONGEST_GAP else 0
         if (more := rows - len(self.ranges)) > 0:
             self.ranges = np.vstack((np.full((more, routine.SLOTS, 2), -np.inf), self.ranges))
             self.channels["slot_range"], self._bound = -np.inf, None
-        if not self.matrices.size and np.count_nonzero(self.channels["kind"] == NUMBERS) > 1:
+        if columns > 1 and not self.matrices.size and np.count_nonzero(self.channels["kind"] == NUMBERS) > 1:
             self.matrices, self._bound = np.zeros((2, columns, min(columns, relations.GROUP))), None
 
     def deepen(self, depth: int) -> None:

@@ -49,7 +49,7 @@ STATE = np.dtype(
         due_elapsed=1,  # or when the clock has run this long
         news=1,  # whether some channel or layer has any
         ignored=1,  # whether the latest observation was a copy or late
-        paced=1,  # whether the clock has just changed its pace
+        broken=1,  # PAUSE or NEW_PACE, if the clock has just shown one
         # Learned.
         slot=1,  # the half hour since the epoch
         related=1,  # observations in the covariance,
@@ -63,6 +63,8 @@ CHANNEL = np.dtype(
         kind=1,
         depth=1,  # of the layer in force
         held=1,  # whether the reruns hold it to be abnormal, so that nothing is learned of it
+        moded=1,  # whether it has more than one normal regime,
+        astray=1,  # and for how many readings it may have been in another
         # Cleaning.
         nature=1,
         doubt=1,  # whether it has shown that it is of the other nature
@@ -120,6 +122,7 @@ LAYER = np.dtype(
         length=1,  # of a period
         progress=1,
         off_routine=1,  # whether the routine is of another regime than this
+        noise=1,  # the channel's, while the layer is put away
         swings=1,  # of the level, from one side of its centre to the other
         side=1,  # on which it last was
         # What follows from that.
@@ -134,7 +137,6 @@ LAYER = np.dtype(
         # The departure from it, if any.
         age=1,  # readings since it began, or nil
         back=1,  # those in a row that were back within the limits
-        lapsed=1,  # whether it has been back for a while, and gone out again
         extent=1,  # the farthest that it had gone from `origin`, three readings ago
         lull=1,  # the age at which it had last been back for a while
         chart=1,  # that showed it
@@ -150,6 +152,5 @@ LAYER = np.dtype(
         during=(2, CHARTS),  # and since
         news=1,
         case=1,  # the judge's number for it
-        excused=1,  # whether the judge takes it for normal
     )
 )

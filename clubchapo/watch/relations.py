@@ -40,13 +40,12 @@ def residuals(
         deviation = 0.0
         if channel.role != APART:
             if home.age:
-                calm = calm and home.excused > 0
+                calm = False
             elif channel.reading != channel.reading:
                 return
             if channel.reading == channel.reading:
                 reach = 2 * (home.edges[HIGH, LEVEL] + home.edges[LOW, LEVEL]) + channel.quantum
-                deviation = channel.reading - channel.mean
-                deviation = deviation if home.excused else min(max(deviation, -reach), reach)
+                deviation = min(max(channel.reading - channel.mean, -reach), reach)
         scratch[column] = deviation
     for column in range(columns):
         residual = np.nan
@@ -85,7 +84,7 @@ def _refit(state: State, channels: Records, layers: Records, matrices: Floats, i
         channel.role = COUNTED if usual else APART
         variance = matrices[COVARIANCE, column, column % GROUP]
         gains[column] = usual and variance > max(1e-22 * channel.mean**2.0, 1e-280)
-        predicts[column] = gains[column] and (not home.age or home.excused > 0)
+        predicts[column] = gains[column] and not home.age
     if state.related >= FIRST_FIT + min(len(gains), GROUP):
         fit(matrices[COVARIANCE], min(state.related, MEMORY), predicts, gains, matrices[WEIGHTS])
         for column in range(len(gains)):

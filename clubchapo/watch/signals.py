@@ -69,7 +69,7 @@ def advance(tuning: Tuning, channel: Channel, value: float, calm: bool) -> None:
     threes[at] = median(value, last, before)
     nines[at] = level = median(threes[at], ago(threes, count, 3), ago(threes, count, 6))
     lasting[at] = out[LASTING] = median(level, ago(nines, count, 9), ago(nines, count, 18))
-    out[LEVEL], out[SLOW] = level, value
+    out[LEVEL] = level
 
     near, far = ago(threes, count, 3), ago(nines, count, 3)
     ahead = near + (far - ago(nines, count, 9)) / 2
@@ -90,6 +90,7 @@ def advance(tuning: Tuning, channel: Channel, value: float, calm: bool) -> None:
     channel.run, out[STILL] = out[STILL] if moved else 0, 0 if moved else out[STILL] + 1
     if moved and calm:
         _measure_steps(tuning, channel, value, last, level)
+    out[SLOW] = threes[at] if value == channel.code else value
 
 
 @inlined_kernel
@@ -117,14 +118,17 @@ def relate(channel: Channel, residual: float) -> None:
 
 
 @inlined_kernel
-def observe(tuning: Tuning, channel: Channel, layer: Layer) -> None:
-    """Sets a layer's signals and scores. Its averages are of values clipped by its own limits."""
+def observe(tuning: Tuning, channel: Channel, layer: Layer, fresh: float) -> None:
+    """Sets a layer's signals and scores. Its averages are of values clipped by its own limits.
+
+    A chart scores nil until its signal rests on `fresh` readings alone.
+    """
     for chart in range(CHARTS):
         value = channel.inputs[chart]
         if SLOW <= chart <= MISFIT:
             centre, low, high = layer.centre[chart], layer.gain[LOW, chart], layer.gain[HIGH, chart]
-            value = centre + tuning.clip / high if (value - centre) * high > tuning.clip else value
-            value = centre - tuning.clip / low if (centre - value) * low > tuning.clip else value
+            value = centre + tuning.own / high if (value - centre) * high > tuning.own else value
+            value = centre - tuning.own / low if (centre - value) * low > tuning.own else value
             average = layer.signals[chart]
             average = centre if average != average else average
             move = (value - average) * (2 / (tuning.span[chart] + 1))
@@ -134,7 +138,7 @@ def observe(tuning: Tuning, channel: Channel, layer: Layer) -> None:
     layer.signals[ROUTINE] = np.nan if layer.off_routine else layer.signals[ROUTINE]
     for chart in range(CHARTS):
         share = score(layer, chart, layer.signals[chart])
-        layer.scores[chart] = share if channel.fresh >= tuning.span[chart] else 0.0
+        layer.scores[chart] = share if fresh >= tuning.span[chart] else 0.0
 
 
 @inlined_kernel
@@ -142,6 +146,18 @@ def lowest(channel: Channel, layer: Layer) -> float:
     """The lowest level that is usual at this time."""
     floor = -layer.edges[LOW, LEVEL]
     return float(-channel.band[LOW] if -channel.band[LOW] > floor and not layer.off_routine else floor)
+
+
+@inlined_kernel
+def is_usual(layer: Layer, level: float) -> bool:
+    """Whether a level lies within the range that a layer's usually keeps."""
+    return bool(-layer.edges[LOW, LEVEL] <= level <= layer.edges[HIGH, LEVEL])
+
+
+@inlined_kernel
+def distinct(layer: Layer, level: float) -> bool:
+    """Whether a level lies twice as far out as that, however wide the layer's limits still are."""
+    return not is_usual(layer, level / 2 + layer.centre[LEVEL] / 2)
 
 
 @inlined_kernel

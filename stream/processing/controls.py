@@ -98,7 +98,7 @@ def lift_silence(partition: Partition, series: Series, now: float) -> None:
 
 
 def _silence(partition: Partition, series: Series, until: float | None, now: float) -> None:
-    position = _, latest = _latest(partition, series, now)
+    position, latest = _latest(partition, series, now), series.tracker.trusted_time
     if latest is None and series.tracker.count:
         latest = now
     if until is not None and latest is not None and until <= latest:
@@ -113,7 +113,7 @@ def _set_silence(
     if not series.fault:
         with partition.changing(series):
             series.silenced_until = until
-        _time_the_silence(series, at)
+        _time_the_silence(series)
         partition.announce(series, Silence(until, *at, reason))
 
 
@@ -123,13 +123,13 @@ def _set_stale(
     if not series.fault or reason:
         with partition.changing(series):
             series.stale = stale
-        _time_the_silence(series, at)
+        _time_the_silence(series)
         partition.announce(series, Stale(stale, seen, *at, reason))
 
 
-def _time_the_silence(series: Series, latest: Position) -> None:
+def _time_the_silence(series: Series) -> None:
     """A stopped series' own time is taken to run on from its last observation, at the pace of the clock."""
-    until, time = series.silenced_until, latest[1]
+    until, time = series.silenced_until, series.tracker.trusted_time
     if until is None or not series.stale:
         series.silence_lapses = None
     else:

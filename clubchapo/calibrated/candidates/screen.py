@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.calibrated.scale import BLOCKS_PER_SEGMENT, SIDE, SMALLEST_TABLE
+from clubchapo.calibrated.scale import BLOCKS_PER_SEGMENT, LOOKBACK, SIDE, SMALLEST_TABLE
 from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE, SUMMARIES, WORDS, Test
 from clubchapo.calibrated.splits.shapes import CAUTION, normal_score
 from clubchapo.calibrated.tables.channels import CATEGORICAL, WANDERING
@@ -42,7 +42,7 @@ CACHED_CHANNELS = 8
 EVERY_CHANGE = -1.0
 # A feed that has set a bar is restless, and most tests of it would be wasted. It gets no regular ones, and a
 # trigger keeps this share of its height from one check to the next.
-PATIENT = 0.99
+PATIENT = 0.98
 # The rows of `take_block`'s running state.
 ORIGIN, PREVIOUS, SUM, COUNT, SQUARES = range(5)
 
@@ -106,9 +106,13 @@ def screen_blocks(
     bar: float,
     triggers: Floats,
 ) -> tuple[int, NDArray[np.int64]]:
-    """`Screen.run`, with each test as channel · (SLOPE + 1) + family."""
+    """`Screen.run`, with each test as channel · (SLOPE + 1) + family.
+
+    With a bar the watch finds whatever is urgent, so scans and regular tests come half as often.
+    """
     called, count = zeros(len(triggers) * (SLOPE + 1), np.int64), 0
-    size, stride = tables.scale.block, 1 if len(triggers) <= CACHED_CHANNELS else BLOCKS_PER_SEGMENT
+    size, sparing = tables.scale.block, 1 + (bar >= 0)
+    stride = sparing if len(triggers) <= CACHED_CHANNELS else BLOCKS_PER_SEGMENT
     while stride * size < SHAPE_OBSERVATIONS and stride < OFTEN:
         stride *= 2
     while blocks < stop and not count:
@@ -116,13 +120,11 @@ def screen_blocks(
             judge_kinds(tables, values, origin, max(first, blocks - tables.capacity), blocks)
         count_summaries(tables, values, origin, blocks, blocks + 1)
         blocks += 1
-        start, shapes = (
-            max(first, blocks - tables.capacity),
-            size >= SMALLEST_TABLE * (1 + (bar >= 0)) and blocks % stride == 0,
-        )
+        start = max(first, blocks - tables.capacity)
+        if blocks % sparing:
+            continue
+        shapes = size >= SMALLEST_TABLE * sparing and blocks % stride == 0
         for channel in range(len(triggers) if blocks >= WARM_UP and blocks - start > 2 * SIDE else 0):
-            if tables.kinds[channel] == WANDERING and bar >= 0:
-                continue  # that is for the watch
             if shapes:
                 count_shapes(tables, channel, values, origin, blocks)
             families = scan(tables, channel, start, blocks, shapes, bar, triggers[channel])
@@ -137,11 +139,15 @@ def scan(
     tables: Tables, channel: int, first: int, stop: int, shapes: bool, bar: float, triggers: Floats
 ) -> int:
     """Σ 2^family over the tests of a channel that blocks `first` to `stop` call for. Moves its triggers."""
-    kind, often = tables.kinds[channel], stop % OFTEN == 0
+    kind, sparing = tables.kinds[channel], 1 + (bar >= 0)
+    often = stop % (OFTEN * sparing) == 0
     called = 1 << SLOPE if often and kind == WANDERING and bar == EVERY_CHANGE else 0
     for family in range(len(FAMILIES) if shapes else 1):
         least = suspicious(family, len(tables.kinds))
-        trigger, regular = max(least, bar, triggers[family]), stop % REGULAR[family] == 0
+        trigger, regular = (
+            max(least, bar, triggers[family]),
+            stop % min(REGULAR[family] * sparing, LOOKBACK) == 0,
+        )
         if trigger == np.inf:
             continue
         if family == SUMMARIES:

@@ -7,18 +7,15 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from clubchapo.calibrated.candidates.screen import EVERY_CHANGE, Screen
 from clubchapo.calibrated.regimes.clusters import MOST_SAMPLES, Boundary, Clusters
-from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS
-from clubchapo.calibrated.scale import SIDE, SMALLEST_TABLE, Scale
+from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, Comparer
+from clubchapo.calibrated.scale import LOOKBACK, SIDE, SMALLEST_TABLE, Scale
 from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE, SUMMARIES, Evidence, Stretch, Test
 from clubchapo.calibrated.splits.thresholds import Thresholds
 from clubchapo.calibrated.streaming.recent import RecentBlocks
 from clubchapo.calibrated.streaming.state import State, read_state, write_state
-from clubchapo.calibrated.tables.channels import CATEGORICAL, WANDERING
-from clubchapo.calibrated.tables.summaries import LEVEL
+from clubchapo.calibrated.tables.channels import WANDERING
 from clubchapo.calibrated.tables.wander import wander_notes
 from clubchapo.engine import Finding, Verdict
 from clubchapo.settings import Resolved
@@ -26,7 +23,6 @@ from clubchapo.window import Window
 
 REVIEWS = (5, 7, 10, 16, 24, 32)  # a new segment's lengths, in blocks, at which its start is looked at again
 RETRACTABLE = 2  # reviews; by later ones, a weak score more likely means a further change than a wrong one
-UNSTEADY = 2.0  # standard errors, by which the levels of blocks in a row may usually differ
 PROMPT = 14  # blocks
 FADING = 2000.0  # blocks, over which the bar for a notable change falls by a factor of e
 
@@ -36,6 +32,7 @@ class CalibratedEngine(State):
 
     With `notable`, a change from a normal regime leads to another only if it scores that many times any
     change that did not. The others are the feed's own restlessness, and cost neither matching nor reviews.
+    Among several channels that wander one is always changing, so their bar is high from the start.
     """
 
     def __init__(self, settings: Resolved, window: Window, notable: float | None = None) -> None:
@@ -52,6 +49,11 @@ class CalibratedEngine(State):
     def is_alert(self) -> bool:
         """Whether the next block may well change the verdict."""
         return bool(self.screen.held or self.boundaries[-1].reviews is not None)
+
+    @property
+    def wanders(self) -> bool:
+        """Whether the level of some channel does."""
+        return WANDERING in self.recent.kinds.tolist()
 
     def trim(self) -> None:
         """Drops what has left the window."""
@@ -82,14 +84,18 @@ class CalibratedEngine(State):
             first = -(-present.index // size)
             if present.reviews is not None:
                 stop = min([stop, *(first + age for age in REVIEWS if first + age > recent.blocks)])
-            bar = self.bar if self.notable and present.regime in self.normal else EVERY_CHANGE
+            held = self.notable and present.regime not in self.normal
+            stop = min(stop, (recent.blocks // LOOKBACK + 1) * LOOKBACK) if held else stop
+            bar = self.bar if self.notable and not held else EVERY_CHANGE
             tests = recent.advance(self.screen, present.index, stop, bar)
-            if tests and self.notable and not self.bar and WANDERING in recent.kinds:
-                self.raise_bar(self.thresholds.confirm)
+            if tests and self.notable and not self.bar and len(recent.kinds) > 1 and self.wanders:
+                self.raise_bar(self.thresholds.confirm * math.log(len(recent.kinds)))
             if recent.blocks - first in REVIEWS and present.index >= self._horizon():
                 self._review()
             if tests:
                 self._examine(tests)
+            if held and recent.blocks % LOOKBACK == 0:
+                self._recall()
             if self.provisional and self.provisional.index < self._horizon():
                 self.provisional = None
             if before != (self.boundaries[-1], self.provisional):
@@ -119,6 +125,17 @@ class CalibratedEngine(State):
         self.screen.fit(len(self.recent.kinds))
         self.screen.triggers[channel, list(families)] = math.inf
 
+    def resume(self, channel: int) -> None:
+        """Takes up again any tests of a channel that were given up."""
+        for triggers in self.screen.triggers[channel : channel + 1]:
+            triggers[triggers == math.inf] = 0
+
+    def refuse(self, regime: int) -> bool:
+        """Makes an accepted regime abnormal again. Returns whether the series has thereby become so."""
+        present = regime in self.normal[1:] and self.boundaries[-1].regime == regime
+        self.normal[1:] = [other for other in self.normal[1:] if other != regime]
+        return present
+
     def merge(self) -> None:
         """Takes the last change for one within the normal regime before it."""
         earlier = (found.regime for found in reversed(self.boundaries) if found.regime in self.normal)
@@ -128,7 +145,8 @@ class CalibratedEngine(State):
 
     def accept(self, regime: int, raise_bar: bool) -> None:
         """Makes a regime normal too."""
-        self.normal = [*(other for other in self.normal if other != regime), regime][-MOST_SAMPLES:]
+        if regime not in self.normal:
+            self.normal[1:] = [*self.normal[1:], regime][-MOST_SAMPLES:]
         if raise_bar:
             self.raise_bar(self.boundaries[-1].score)
 
@@ -159,32 +177,6 @@ class CalibratedEngine(State):
     def restore(self, state: dict[str, Any]) -> None:
         read_state(self, state)
 
-    def _is_telling(self, stretch: Stretch, found: Evidence) -> bool:
-        """Whether evidence can tell of a fault that the watch would miss.
-
-        A channel's summaries can if its level has been steady, and they move by enough to matter. Once they
-        have moved otherwise, its shapes alone are tested.
-        """
-        if self.screen.is_spared(found.test):
-            return False
-        if (
-            found.family != SUMMARIES
-            or found.score < self.thresholds.hold
-            or self.recent.kinds[found.channel] == CATEGORICAL
-        ):
-            return bool(self.recent.kinds[found.channel] != WANDERING)
-        tables, before = stretch.tables, stretch.slots[: found.block]
-        own = np.nan_to_num(tables.summaries[found.channel], nan=0.0)
-        chance = math.sqrt(tables.noise[found.channel, before, LEVEL].mean())
-        steady = (
-            np.median(np.abs(np.diff(own[before, LEVEL]))) <= UNSTEADY * chance
-            and np.ptp(own[before, LEVEL]) <= 4 * UNSTEADY * chance
-        )
-        if not steady:
-            self.spare(found.channel, (SUMMARIES,))
-            self.raise_bar(self.thresholds.confirm)
-        return bool(steady)
-
     def _bar(self) -> float:
         return self.bar * math.exp((self.bar_set - self.recent.blocks) / FADING)
 
@@ -211,7 +203,7 @@ class CalibratedEngine(State):
         fresh = len(stretch) - SIDE
         evidence = stretch.weigh(SIDE, fresh - 1, tests or stretch.tests(self._families()))
         if self.notable and present.regime in self.normal:
-            evidence = [found for found in evidence if self._is_telling(stretch, found)]
+            evidence = [found for found in evidence if not self.screen.is_spared(found.test)]
             if not evidence:
                 self.screen.held, self.provisional = [], None
                 return
@@ -263,6 +255,24 @@ class CalibratedEngine(State):
         # More observations cannot undo a plain difference from every remembered regime.
         self.boundaries[-1] = moved if moved.unlike >= thresholds.plain else self._match(before, moved)
         self._remember_previous()
+
+    def _recall(self) -> None:
+        """Ends a long abnormal segment that has become like a normal regime, with no change found.
+
+        The samples are taken to be adjacent, or any difference would in time pass for wander.
+        """
+        recent, channels, keep = self.recent, self.boundaries[-1].channels, self.thresholds.keep
+        first = recent.blocks - SAMPLE_BLOCKS
+        if channels and self._first() <= recent.blocks - LOOKBACK:
+            comparer = Comparer(recent.sample(0, first, recent.blocks), recent.scale, recent.kinds, channels)
+            for sample in self.clusters.samples:
+                if (
+                    sample.regime in self.normal
+                    and comparer.difference(replace(sample, stop=first), keep) < keep
+                ):
+                    self.cut(first * recent.scale.block)
+                    self.boundaries[-1] = replace(self.boundaries[-1], regime=sample.regime)
+                    return
 
     def _first(self) -> int:
         """The present segment's first block in the lookback."""

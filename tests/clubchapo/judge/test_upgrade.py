@@ -51,7 +51,7 @@ def test_a_fault_just_after_the_upgrade_is_called_at_once(stored, name, level):
 
 def test_an_incident_whose_normal_has_left_the_window_ends_when_the_feed_recovers(stored):
     tracker = stored("fault")
-    assert announced(go_on(tracker, 6, 100) + go_on(tracker, 0, 80)) == ["normal"]
+    assert announced(go_on(tracker, 6, 100) + go_on(tracker, 0, 40)) == ["normal"]
     assert [(change.id, change.index) for change in tracker.changes()] == [(1, 1000), (2, 2500)]
     assert [(one.id, one.index, one.end) for one in tracker.incidents()] == [(1, 1000, 2500)]
 
