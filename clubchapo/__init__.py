@@ -8,6 +8,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from clubchapo.answers import check_answer
 from clubchapo.errors import InputError, SettingsError, StateError
 from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, format_time
 from clubchapo.results import History, Known, Segment, Signal, Status
@@ -38,6 +39,7 @@ __all__ = [
     "Status",
     "Tracker",
     "candidates",
+    "check_answer",
     "compile_kernels",
     "distance",
     "format_time",

@@ -182,13 +182,13 @@ class Ledger:
     def liken(
         self, id: int, known: int | None, name: str | None, expected: Why | None, quietly: bool = False
     ) -> None:
-        """Says which regime an incident is of, and so which earlier one it is like.
+        """Says which regime an incident is of, and so which earlier one it is like, if that is news.
 
-        If that is no news but for the regime's number, or `quietly`, it waits for the next revision.
+        For one that is about to close, `quietly` leaves that to its closing.
         """
         incident = self.incidents[id]
         fields = self._likeness(incident, known, name, expected)
-        if quietly or replace(incident, **fields) == replace(incident, known=known):
+        if quietly or replace(incident, **fields) == incident:
             self.incidents[id] = replace(incident, **fields)
         else:
             self.revise_incident(id, **fields)

@@ -139,7 +139,7 @@ class Pipeline(Docket):
         return self.monitor.band(start, stop)
 
     def notes(self) -> list[tuple[int, str]]:
-        return self.monitor.notes() + ([] if self.calling else self.engine.notes())
+        return self.monitor.notes() + (answering.notes(self) if self.calling else self.engine.notes())
 
     def state(self) -> dict[str, Any]:
         for case in self.cases.values():

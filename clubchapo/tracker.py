@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
-from unicodedata import category
 
-from numpy import bool_, ndarray
+from numpy import ndarray
 
+from clubchapo.answers import check_answer
 from clubchapo.columns import as_seconds, index_times, split_columns
 from clubchapo.errors import InputError
 from clubchapo.events import ChangePoint, Event, Incident, News
@@ -24,8 +24,6 @@ from clubchapo.settings import (
     Settings,
 )
 from clubchapo.storage import load, save
-
-LONGEST_NAME = 100
 
 
 class Tracker:
@@ -168,14 +166,7 @@ class Tracker:
         Raises:
             InputError: There is no such incident or regime, or the answer says nothing. Nothing was changed.
         """
-        if name is not None and (not isinstance(name, str) or len(name) > LONGEST_NAME or not _is_line(name)):
-            raise InputError(f"a name must be one line of text, of at most {LONGEST_NAME} characters")
-        if expected is not None and not isinstance(expected, bool | bool_):
-            raise InputError(f"expected must be true or false, not {expected!r:.40}")
-        if name is None and expected is None:
-            raise InputError("an answer needs a name, or whether it was expected")
-        if (id is None) == (known is None):
-            raise InputError("an answer is about either an incident or a known regime")
+        check_answer(id, name, expected, known)
         incidents = {str(one.id): one for one in self.incidents()}
         about = incidents.get(str(id).rpartition(":")[2]) if known is None else known
         if about is None:
@@ -335,8 +326,3 @@ class Tracker:
             *(f"{feed.encoder.channels[column].name!r} {words}" for column, words in feed.driver.notes()),
             *(unused_settings(self.settings, self.channels, timed) if self.count else ()),
         ]
-
-
-def _is_line(text: str) -> bool:
-    """Whether it has no control characters, line breaks or halves of characters."""
-    return not any(category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in text)

@@ -1,8 +1,11 @@
-"""The causes of a change, and the end of an incident, as a person reads them."""
+"""The causes of a change, the end of an incident and what it is like, as a person reads them."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import datetime
 
 from clubchapo import Cause
 from stream.monitoring.logs import printable
@@ -17,8 +20,36 @@ ENDINGS = {
     "reset": "closed by a reset",
     "expired": "closed when the series expired",
     "retracted": "retracted as mistaken",
-    "superseded": "closed to make room for newer incidents",
+    "superseded": "replaced by a newer incident",
 }
+NOW_NORMAL = {
+    "answer": "It was expected, so those like it call nobody.",
+    "mode": "It keeps coming and going by itself, so it has been learned as a mode, and is now normal.",
+    "clock": "It comes at the same time of day, so it has been learned as a mode, and is now normal then.",
+}
+LENGTHS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
+
+
+def likeness_in_words(like: str | None, time: str | None, seconds: float | None, name: str | None) -> str:
+    """From an incident's `like`, `like_time`, `like_seconds` and `name`.
+
+    >>> likeness_in_words("pump:3", "2026-03-03T10:00:00Z", 18_000, "blocked filter")
+    "Like the incident of 3 March, named 'blocked filter', which lasted 5 hours."
+    >>> likeness_in_words("pump:3", None, None, None), likeness_in_words(None, None, None, "leak")
+    ('Like incident 3.', "Named 'leak'.")
+    """
+    if like is None:
+        return f"Named '{printable(name)}'." if name else ""
+    parts = [f"Like incident {printable(like.rpartition(':')[2])}"]
+    with suppress(ValueError):
+        day = datetime.fromisoformat(time or "")
+        parts = [f"Like the incident of {day.day} {day:%B}"]
+    parts += [f"named '{printable(name)}'"] if name else []
+    if seconds is not None and 1 <= seconds < math.inf:
+        unit, size = next((each for each in LENGTHS if seconds >= 2 * each[1]), LENGTHS[-1])
+        count = round(seconds / size)
+        parts.append(f"which lasted {count:,} {unit}{'s' * (count != 1)}")
+    return ", ".join(parts) + "."
 
 
 def ending_in_words(reason: str | None) -> str:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from copy import copy
 
-from clubchapo.calibrated.splits.evidence import FAMILIES, SUMMARIES
+import numpy as np
+
 from clubchapo.events import Ending
 from clubchapo.judge import closing, remembering, visits
 from clubchapo.judge.cases import RULES, Case, Docket, Member
@@ -12,19 +13,24 @@ from clubchapo.watch import layers
 from clubchapo.watch.records import COLUMNS
 from clubchapo.watch.tuning import ROUTINE
 
+SHAPES = ("spread", "still", "relation", "mix")
+
 
 def accept(docket: Docket, case: Case) -> None:
     """Makes a case's present regime normal, and the case a visit to it. The limits before are kept."""
     library, members = docket.library, docket.members(case)
     regime = remembering.recognise(docket, case)
     if case.signs and (regime is None or case.entered != case.start):
-        remembering.file(docket, case, regime := library.match(case.signs, case.cluster))
+        remembering.file(docket, case, regime := library.match(case.signs, case.found_in))
+    shaped = [n - COLUMNS for n, sign in case.signs.items() if n >= COLUMNS and sign.kind in SHAPES]
+    if regime and shaped and all(other.cluster is None for other in docket.cases.values()):
+        regime.cluster = case.cluster = docket.engine.begin(case.start, shaped)  # or they would find it again
     numbers = visits.companions(docket, [member.number for member in members])
     for number in numbers:
         visits.leave(docket, number, None)
-    for member in members:
-        _spare(docket, case, member, FAMILIES)
-        if layers.take_up(docket.monitor, *member):
+    for member in {member.number: member for member in members}.values():  # each by its highest layer
+        _spare(docket, case, member, case.signs[member.number].kind == "level")
+        if layers.take_up(docket.monitor, *member, for_good=case.signs[member.number].kind != "level"):
             docket.monitor.forget_routine(member.number)
     if regime:
         for number in numbers:
@@ -35,15 +41,21 @@ def accept(docket: Docket, case: Case) -> None:
         regime.normal, regime.refused = regime.normal if regime.is_answered else "accept", False
         regime.entered = docket.window.stop - 1 if numbers else None
         remembering.restate(docket, regime, closing=case.incident)
+        if not members:  # the watch may see what the reruns found, when it comes again
+            remembering.study(docket, case, regime)
+            remembering.make_normal(docket, regime)
     _end(docket, case, "accept")
+    if regime and not members:
+        visits.widen(docket, regime)
 
 
 def settle(docket: Docket, case: Case) -> None:
-    """Widens the limits of a case's channels to all that it reached."""
+    """Widens its channels' limits to what a case reached, but not to any grave fault that it began with."""
     remembering.recognise(docket, case)
-    for member in docket.members(case):
-        _spare(docket, case, member, (SUMMARIES,))
-        layers.widen(docket.monitor, *member, layers.reached(docket.monitor, *member))
+    for member in {member.number: member for member in reversed(docket.members(case))}.values():
+        _spare(docket, case, member, summaries=True)
+        modest = layers.bounds(docket.layer(member), RULES["hold"] + RULES["settle"])
+        layers.widen(docket.monitor, *member, np.fmin(layers.reached(docket.monitor, *member), modest))
     _end(docket, case, "settled")
 
 
@@ -71,11 +83,10 @@ def mark_normal(docket: Docket) -> None:
     docket.ledger.mark_normal()
 
 
-def _spare(docket: Docket, case: Case, member: Member, families: tuple[int, ...]) -> None:
-    """Keeps the reruns and the routine from finding again what is now normal."""
-    if member.number >= COLUMNS:
-        level = case.signs[member.number].kind == "level"
-        docket.engine.spare(member.number - COLUMNS, (SUMMARIES,) if level else families)
+def _spare(docket: Docket, case: Case, member: Member, summaries: bool) -> None:
+    """Keeps the routine, and perhaps the reruns' tests of `summaries`, from finding again what is normal."""
+    if summaries and member.number >= COLUMNS:
+        docket.engine.spare(member.number - COLUMNS)
     if docket.layer(member)["scores"][ROUTINE] >= RULES["hold"]:
         docket.monitor.forget_routine(member.number)
     closing.spare_routine(docket, case, member)
@@ -83,9 +94,10 @@ def _spare(docket: Docket, case: Case, member: Member, families: tuple[int, ...]
 
 def _end(docket: Docket, case: Case, reason: Ending) -> None:
     """Ends a case, and any other that has thereby lost its channels."""
-    if case.cluster is not None:
-        docket.engine.accept(case.cluster, raise_bar=reason == "settled")
-    case.cluster, case.end = None, 0
+    cluster, case.cluster, case.end = case.cluster, None, 0
     for other in list(docket.cases.values()):
         closing.end_if_over(docket, other, reason)
-    closing.cut(docket, docket.window.stop - 1)
+    if cluster is not None:
+        docket.engine.accept(cluster, raise_bar=reason == "settled")
+    if cluster is None or reason == "settled":  # else the reruns go on in its regime, and will see it end
+        closing.cut(docket, docket.window.stop - 1)

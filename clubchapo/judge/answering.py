@@ -8,7 +8,7 @@ from statistics import median
 from clubchapo.causes import MOST_CAUSES
 from clubchapo.errors import InputError
 from clubchapo.events import Cause, Incident
-from clubchapo.judge import accepting, describing, hearing, looking, remembering
+from clubchapo.judge import accepting, describing, hearing, looking, remembering, visits
 from clubchapo.judge.cases import Docket, round_after
 from clubchapo.judge.library import Regime, Sign
 from clubchapo.results import Known
@@ -29,7 +29,7 @@ def regime_of(docket: Docket, incident: Incident) -> Regime:
     signs = {numbers[one.channel]: _sign(one) for one in reversed(incident.cause) if one.channel in numbers}
     if not signs:
         raise InputError(f"nothing is remembered of incident {incident.id} that an answer could apply to")
-    regime = docket.library.match(signs)
+    regime = docket.library.match(signs, None, incident.known)
     docket.ledger.liken(incident.id, regime.number, regime.name, regime.normal)
     return regime
 
@@ -55,6 +55,7 @@ def answer(docket: Docket, regime: Regime, name: str | None, expected: bool | No
             ):
                 accepting.accept(docket, case)
         remembering.make_normal(docket, regime)
+        visits.widen(docket, regime)
     elif expected is not None:
         _refuse(docket, regime)
     remembering.restate(docket, regime)
@@ -86,10 +87,28 @@ def known(docket: Docket) -> list[Known]:
     return [Known(**vars(BASELINE) | {"present": present}), *regimes]
 
 
+def notes(docket: Docket) -> list[tuple[int, str]]:
+    """Each mode that has been learned, by its plainest column."""
+    found = []
+    for regime in docket.library.regimes.values():
+        columns = [number for number in regime.signs if number >= COLUMNS]
+        if regime.normal and not regime.is_answered and columns:
+            sign = regime.signs[number := max(columns, key=lambda each: regime.signs[each].weight)]
+            where = (
+                f"at about {sign.level:.4g}" if sign.kind == "level" else f"(known regime {regime.number})"
+            )
+            when = " at its usual time of day" if regime.normal == "clock" else ""
+            words = (
+                f"has learned a mode {where}, which is normal{when} for {regime.allowed:,.0f} observations"
+            )
+            found.append((number - COLUMNS, words))
+    return found
+
+
 def _known(docket: Docket, regime: Regime) -> Known:
     count, gap = docket.window.stop, float(docket.monitor.state["mean_gap"])
-    visits = [(visit.start, visit.start + visit.length) for visit in regime.visits]
-    length = round(median(visit.length for visit in regime.visits)) if visits else None
+    spans = [(visit.start, visit.start + visit.length) for visit in regime.visits]
+    length = round(median(visit.length for visit in regime.visits)) if spans else None
     starts = [
         case.start
         for case in docket.cases.values()
@@ -109,7 +128,7 @@ def _known(docket: Docket, regime: Regime) -> Known:
         allowed=int(regime.allowed) if 0 < regime.allowed < math.inf else None,
         incident=incidents[-1].id if incidents else None,
         cause=_cause(docket, regime),
-        visits=(*visits, *((start, count) for start in starts[:1])),
+        visits=(*spans, *((start, count) for start in starts[:1])),
         sketch=tuple(regime.sketch),
     )
 

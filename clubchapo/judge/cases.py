@@ -53,7 +53,7 @@ class Case(Struct, array_like=True, eq=False):
         cluster: The regime of the reruns that keeps it open, whatever its channels' levels do.
         spreads: Each channel's standard deviation before it.
         signs: How each was out at the last look.
-        plain: Whether any of them has shown a plain fault.
+        plain: Whether any of them has moved plainly, or stopped.
         end: Where the last of them came back, so far, and `length`, for how many observations it was out.
     """
 
@@ -74,6 +74,11 @@ class Case(Struct, array_like=True, eq=False):
     plain: bool = False
     end: int = 0
     length: int = 0
+
+    @property
+    def found_in(self) -> int | None:
+        """The reruns' cluster, if they alone have seen it."""
+        return None if self.spreads else self.cluster
 
 
 class Docket:
@@ -133,6 +138,10 @@ class Docket:
     def below(self, member: Member) -> Case | None:
         """The case that a channel was already in when it departed."""
         return self.case_of(Member(member.number, member.depth - 1)) if member.depth else None
+
+    def is_fault(self, case: Case) -> bool:
+        regime = self.library.regimes.get(case.regime or 0)
+        return bool(regime and regime.is_fault)
 
     def told(self, case: Case) -> tuple[Cause, ...]:
         return self.ledger.incidents[case.incident].cause if case.incident else ()

@@ -26,11 +26,17 @@ def come_back(docket: Docket, member: Member) -> None:
         cut(docket, docket.window.stop - int(layer["back"]))
     if cases and (below := docket.below(member)):
         below.entered = cases[0][0].end
-    layers.release(docket.monitor, *member)
+    layers.release(docket.monitor, *member, teach=all(_teaches(docket, case, member) for case, _ in cases))
     docket.channel(member)["released"] = max((case.end for case, _ in cases), default=0)
     for case, _ in reversed(cases):
         _hand_down(docket, case)
         end_if_over(docket, case)
+
+
+def _teaches(docket: Docket, case: Case, member: Member) -> bool:
+    """A known fault is not learned, nor is a spread that may only be in a lull while its case goes on."""
+    lull = case.signs[member.number].kind == "spread" and len(docket.members(case)) > 1
+    return not (lull or docket.is_fault(case))
 
 
 def _hand_down(docket: Docket, case: Case) -> None:

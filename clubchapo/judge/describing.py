@@ -48,7 +48,7 @@ def enlist(docket: Docket, case: Case, member: Member, start: int) -> None:
     """Makes a departure that began at `start` part of a case."""
     layer, number = docket.layer(member), member.number
     layer["case"], case.joined = case.number, (case.joined[1], docket.window.stop)
-    case.plain |= bool(layer["plain"])
+    case.plain |= bool(layer["plain"] and layer["chart"] != STILL)
     if number not in case.spreads:
         case.spreads[number] = _spread_before(docket, number, min(start, case.start))
     case.signs[number] = sign_of(docket, case, member)

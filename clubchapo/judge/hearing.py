@@ -12,7 +12,7 @@ from clubchapo.judge.looking import look
 from clubchapo.watch import layers
 from clubchapo.watch.departures import MISSING
 from clubchapo.watch.records import COLUMNS, RETURNED, WORSE
-from clubchapo.watch.signals import score
+from clubchapo.watch.signals import is_homeward, is_usual, score
 from clubchapo.watch.tuning import DROP, LEVEL, STILL
 
 MOST_OPEN = 32  # cases; further departures join the latest
@@ -62,6 +62,9 @@ def _depart(docket: Docket, member: Member, worse: bool) -> None:
     if layer["chart"] == MISSING and docket.encoder.channels[member.number - COLUMNS].identifiers:
         layers.widen(docket.monitor, *member, layer["edges"])  # it is left out, not missing
         return
+    if not layer["case"] and _is_homecoming(docket, member):
+        layers.release(docket.monitor, *member, teach=False)
+        return
     own, below, start = docket.case_of(member), docket.below(member), placing.onset(docket, member)
     marked = bool(worse or layer["plain"] or docket.channel(member)["score"] >= RULES["own"])
     if layer["plain"]:
@@ -70,7 +73,7 @@ def _depart(docket: Docket, member: Member, worse: bool) -> None:
             docket.proposal = start, (member.number - COLUMNS,)
     worse &= not (own and own.incident and count - own.noticed < UNFOLDING)
     if own and not (worse or _came_apart(docket, own, member, start)):
-        own.plain |= bool(layer["plain"])
+        own.plain |= bool(layer["plain"] and layer["chart"] != STILL)
         own.look = min(own.look, count + bool(own.incident))
     elif below and not own and not (marked and _is_worse(docket, member, below)):
         below.look = min(below.look, count + FIRST_LOOK * bool(below.incident))  # which says what is new
@@ -84,6 +87,12 @@ def _depart(docket: Docket, member: Member, worse: bool) -> None:
         if own:
             look(docket, case)  # so that the series is never normal in between
             closing.end_if_over(docket, own, "superseded")
+
+
+def _is_homecoming(docket: Docket, member: Member) -> bool:
+    """Whether a departure is only the end of an excursion that passed unnoticed."""
+    layer, level = docket.layer(member), layers.latest(docket.monitor, member.number)
+    return bool(layer["shift"] and not layer["dropped"] and is_homeward(layer, layer["origin"], level))
 
 
 def _came_apart(docket: Docket, case: Case, member: Member, start: int) -> bool:
@@ -100,6 +109,8 @@ def _is_worse(docket: Docket, member: Member, below: Case) -> bool:
     """Whether a channel that is already out has gone wrong in a new way, and is not just on its way back."""
     layer, home = docket.layer(member), docket.layer(Member(member.number, member.depth - 1))
     age = docket.window.stop - below.noticed
+    if not layer["plain"] and is_usual(home, layers.latest(docket.monitor, member.number)):
+        return False
     if layer["chart"] == DROP:
         return bool(age >= RULES["together"])
     if (

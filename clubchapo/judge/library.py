@@ -15,7 +15,7 @@ Kind = Literal["level", "spread", "still", "relation", "mix", "missing", "shape"
 
 MOST_REGIMES, VISITS_KEPT = 16, 24
 ALIKE = 0.3  # of the larger departure, by which two levels may differ
-AGREEMENT = 0.6  # of two departures' weight must lie in channels that agree
+AGREEMENT = 0.6  # of two departures' weight must lie in channels that agree; half will do for a known fault
 RECURRENCES = 8  # visits that ended by themselves make a mode,
 RECENT = 10_000  # if they came within this many observations
 EVEN, DUTY = 1.3, 0.1  # so do half as many, if their gaps are within this factor and they fill this share
@@ -74,6 +74,7 @@ class Regime(Struct, array_like=True, eq=False):
 
     Attributes:
         signs: How each of its channels departs, and `cluster`, the reruns' number for it if they found it.
+        late: How they stood when its latest incident had lasted, since a fault often begins otherwise.
         visits: The latest of the `count` that ended by themselves.
         longest: The lengths of the two longest of all. One that was normal counts twice.
         normal: Why it calls nobody, if it does not; and `refused`, whether someone has said that it must.
@@ -96,6 +97,7 @@ class Regime(Struct, array_like=True, eq=False):
     layers: dict[int, bytes] = {}
     entered: int | None = None
     sketch: list[float] = []
+    late: Signs = {}
 
     @property
     def allowed(self) -> float:
@@ -111,6 +113,11 @@ class Regime(Struct, array_like=True, eq=False):
     def is_answered(self) -> bool:
         """Whether someone has said that it is normal."""
         return self.normal in ("accept", "answer")
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether someone knows it for one, so that the limits must not learn from it."""
+        return not self.normal and bool(self.name or self.refused)
 
     @property
     def is_joint(self) -> bool:
@@ -140,6 +147,11 @@ class Regime(Struct, array_like=True, eq=False):
             if (known := self.signs.setdefault(number, copy(sign))).resembles(sign):
                 known.low += share * (sign.low - known.low)
                 known.high += share * (sign.high - known.high)
+
+    def likeness(self, signs: Signs) -> float:
+        """How much a departure is like it, where 1 is enough. A known fault is also known by its end."""
+        first = agreement(signs, self.signs)
+        return 2 * max(first, agreement(signs, self.late)) if self.is_fault else first / AGREEMENT
 
     def covers(self, signs: Signs) -> bool:
         """Whether a departure is like it in every channel, and if that is known, has all of its channels."""
@@ -176,25 +188,28 @@ class Library(Struct, array_like=True, eq=False):
         others = [
             regime
             for regime in reversed(self.regimes.values())
-            if regime.entered is None
-            and regime.cluster is None
-            and (not regime.normal or regime.covers(signs))
+            if regime.entered is None and (not regime.normal or regime.covers(signs))
         ]
-        best = max(others, key=lambda regime: agreement(signs, regime.signs), default=None)
-        return best if best and (best.normal or agreement(signs, best.signs) >= AGREEMENT) else None
+        best = max(others, key=lambda regime: regime.likeness(signs), default=None)
+        return best if best and (best.normal or best.likeness(signs) >= 1) else None
 
-    def match(self, signs: Signs, cluster: int | None = None) -> Regime:
-        """The nearest regime, or else a new one."""
+    def match(self, signs: Signs, cluster: int | None = None, reserved: int | None = None) -> Regime:
+        """The nearest regime, or else a new one, under the `reserved` number if that is still free."""
         if regime := self.nearest(signs, cluster):
             regime.blend(signs)
             del self.regimes[regime.number]
         else:
-            self.made += 1
-            regime = Regime(self.made, {number: copy(sign) for number, sign in signs.items()}, cluster)
+            free = reserved if reserved and reserved not in self.regimes else self.reserve()
+            regime = Regime(free, {number: copy(sign) for number, sign in signs.items()}, cluster)
         if len(self.regimes) == MOST_REGIMES:
             self._forget(min(self.regimes.values(), key=_worth))
         self.regimes[regime.number] = regime
         return regime
+
+    def reserve(self) -> int:
+        """A number that no regime has had."""
+        self.made += 1
+        return self.made
 
     def _forget(self, regime: Regime) -> None:
         """Any channel that is in it keeps its limits for good."""

@@ -8,12 +8,11 @@ from clubchapo.events import Cause
 from clubchapo.judge import accepting, closing, describing, placing, remembering, visits
 from clubchapo.judge.cases import FIRST_LOOK, LONGEST_UNSEEN, RULES, SOON, Case, Docket, Member
 from clubchapo.judge.library import Regime, Sign
-from clubchapo.ledger import NO_KIN
 from clubchapo.settings import for_channel
 from clubchapo.watch import layers
 from clubchapo.watch.departures import MISSING
 from clubchapo.watch.records import COLUMNS, Layer
-from clubchapo.watch.signals import distinct, is_usual, score
+from clubchapo.watch.signals import is_usual, score
 from clubchapo.watch.tuning import LEVEL, ROUTINE
 
 SCORE_AT_LIMIT = 6.0  # on the scale of the reruns' z-scores
@@ -110,10 +109,6 @@ def _decide(docket: Docket, case: Case) -> None:
         case.look = count + SOON
     elif excursion is not None and docket.lasted(case, excursion) is False:
         case.look = min(case.look, case.start + excursion) if isinstance(excursion, int) else case.look
-    elif all(_is_homecoming(docket, member) for member in members):
-        for member in members:
-            layers.release(docket.monitor, *member, teach=False)
-        closing.end_if_over(docket, case)
     elif count > case.noticed and not any(describing.is_out(docket, case, member) for member in members):
         case.look = count + SOON
     elif not any(matters(docket, *item) for item in case.signs.items()):
@@ -121,13 +116,6 @@ def _decide(docket: Docket, case: Case) -> None:
     else:
         out = min(max(1.0, *(docket.layer(member)["peak"] for member in members)), describing.HIGHEST)
         call(docket, case, SCORE_AT_LIMIT * float(out), describing.causes(docket, case))
-
-
-def _is_homecoming(docket: Docket, member: Member) -> bool:
-    """Whether a jump was from far outside the usual range back into it, after an excursion that passed."""
-    layer, level = docket.layer(member), layers.latest(docket.monitor, member.number)
-    jumped = layer["shift"] and not layer["plain"]
-    return bool(jumped and distinct(layer, layer["origin"]) and is_usual(layer, level))
 
 
 def _excuse(docket: Docket, case: Case) -> Regime | None:
@@ -146,8 +134,8 @@ def _excuse(docket: Docket, case: Case) -> Regime | None:
 def call(docket: Docket, case: Case, strength: float, cause: tuple[Cause, ...]) -> None:
     library, count = docket.library, docket.window.stop
     case.regime = case.regime if case.overstayed or case.cluster is not None else None
-    like = library.regimes.get(case.regime or 0) or library.nearest(case.signs, case.cluster)
-    kin = (like.number, like.name, like.normal) if like else NO_KIN
+    like = library.regimes.get(case.regime or 0) or library.nearest(case.signs, case.found_in)
+    kin = (like.number, like.name, like.normal) if like else (library.reserve(), None, None)
     case.incident = docket.ledger.open_incident(
         case.start, strength, cause, tuple(map(docket.name, case.signs)), kin
     )
@@ -171,9 +159,10 @@ def _revise(docket: Docket, case: Case, members: list[Member]) -> None:
     """Says what is wrong now, if that is news. While the reruns keep a case open, that is for them to say."""
     assert case.incident
     out = not members or any(describing.is_out(docket, case, member) for member in members)
-    regime = remembering.recognise(docket, case) if out or case.regime else None
-    if regime and case.entered == case.start and docket.window.stop - case.noticed <= describing.NOW:
-        regime.blend(case.signs)
+    if out and case.regime and case.spreads and docket.window.stop - case.noticed <= describing.NOW:
+        remembering.reconsider(docket, case)
+    elif out and (regime := remembering.recognise(docket, case)) and case.entered == case.start:
+        regime.late = {n: case.signs[n] for n, depth in members if not docket.layer(Member(n, depth))["back"]}
     told = docket.ledger.incidents[case.incident]
     names = tuple(dict.fromkeys((*told.channels, *map(docket.name, case.signs))))
     if case.cluster is None:
@@ -207,7 +196,7 @@ def _let_stand(docket: Docket, case: Case, members: list[Member]) -> None:
             and docket.engine.bar
             and docket.window.stop - case.noticed >= docket.settings.min_segment
         )
-        if all(modest) and fading:
+        if all(modest) and fading and not docket.is_fault(case):
             accepting.settle(docket, case)
 
 

@@ -6,7 +6,6 @@ import math
 
 import numpy as np
 
-from clubchapo.calibrated.splits.evidence import SUMMARIES
 from clubchapo.calibrated.tables.channels import HUGE
 from clubchapo.judge.cases import FIRST_LOOK, SOON, Case, Docket
 from clubchapo.judge.library import Regime, Sign, Signs, Visit
@@ -27,19 +26,34 @@ def recognise(docket: Docket, case: Case) -> Regime | None:
         around = {
             number: docket.readings(number, start) for number in _group(docket, case) - case.signs.keys()
         }
-        file(docket, case, docket.library.match(_levels(docket, around) | case.signs, case.cluster))
+        told = docket.ledger.incidents[case.incident].known
+        file(docket, case, docket.library.match(_levels(docket, around) | case.signs, case.found_in, told))
     return docket.library.regimes.get(case.regime or 0)
+
+
+def reconsider(docket: Docket, case: Case) -> None:
+    """A young case has shown more of itself. If it was taken for something new, it is matched again."""
+    regime = docket.library.regimes.get(case.regime or 0)
+    if regime is None or case.entered != case.start:
+        return
+    if regime.count or regime.normal or regime.refused or len(docket.ledger.incidents_of(regime.number)) > 1:
+        regime.blend(case.signs)
+    else:
+        del docket.library.regimes[regime.number]
+        case.regime = None
+        recognise(docket, case)
 
 
 def file(docket: Docket, case: Case, regime: Regime) -> None:
     case.regime, regime.sketch = regime.number, regime.sketch or sketch(docket, regime.signs, case.start)
+    regime.cluster = regime.cluster if case.cluster is None else case.cluster
     if case.incident:
         regime.name = regime.name or docket.ledger.incidents[case.incident].name
         docket.ledger.liken(case.incident, regime.number, regime.name, regime.normal)
 
 
 def restate(docket: Docket, regime: Regime, closing: int | None = None) -> None:
-    """Tells each of a regime's incidents its name, and why it is normal. One that is `closing` says so then."""
+    """Tells a regime's incidents its name and why it is normal. One that is `closing` says so then."""
     for incident in docket.ledger.incidents_of(regime.number):
         docket.ledger.liken(incident.id, regime.number, regime.name, regime.normal, incident.id == closing)
 
@@ -49,8 +63,7 @@ def leave(docket: Docket, case: Case, index: int) -> None:
     entered, case.entered, case.overstayed = case.entered, None, False
     if entered is None or index - entered < (1 if entered == case.start else SOON):
         return
-    start = max(entered, index - STUDIED, docket.window.oldest)
-    readings = {number: docket.readings(number, start)[: index - start] for number in _group(docket, case)}
+    readings = _stay(docket, case, entered, index)
     levels = _levels(docket, readings)
     if entered == case.start:
         regime = recognise(docket, case)
@@ -58,11 +71,16 @@ def leave(docket: Docket, case: Case, index: int) -> None:
         regime = docket.library.match(levels) if levels and case.incident else None
     if regime is None:
         return
-    if not regime.normal and regime.cluster is None:
+    if not regime.normal:
         regime.signs = levels | regime.signs
         _study(docket, regime, readings)
     length = min(index - entered, case.length or index)
     note(docket, regime, Visit(entered, docket.window.time(entered), length))
+
+
+def study(docket: Docket, case: Case, regime: Regime) -> None:
+    """Learns a regime's limits from a case that is still in it."""
+    _study(docket, regime, _stay(docket, case, case.entered or case.start, docket.window.stop))
 
 
 def note(docket: Docket, regime: Regime, visit: Visit) -> None:
@@ -72,14 +90,16 @@ def note(docket: Docket, regime: Regime, visit: Visit) -> None:
     regime.sketch = sketch(docket, regime.signs, visit.start, visit.length)
     if regime.normal != was:
         make_normal(docket, regime)
+        for latest in docket.ledger.incidents_of(regime.number)[-1:]:
+            docket.ledger.liken(latest.id, regime.number, regime.name, regime.normal)
 
 
 def make_normal(docket: Docket, regime: Regime) -> None:
-    """Gives a regime that has become normal its own limits, if its level lies apart in some channel."""
+    """Gives a regime that has become normal its own limits, if its level lies apart or it was answered."""
     homes = {number: _home(docket, number) for number in regime.reached}
     signs = {number: regime.signs[number] for number in homes}
     moved = {n for n, sign in signs.items() if sign.kind == "level" and distinct(homes[n], sign.level)}
-    if moved and not regime.layers:
+    if (moved or regime.is_answered) and not regime.layers:
         readings = sum(min(visit.length, STUDIED) for visit in regime.visits)
         regime.layers = {
             number: layers.remade(
@@ -89,10 +109,9 @@ def make_normal(docket: Docket, regime: Regime) -> None:
         }
     for number, sign in regime.signs.items():
         if number >= COLUMNS and sign.kind == "level":  # the reruns would find each visit again
-            docket.engine.spare(number - COLUMNS, (SUMMARIES,))
+            docket.engine.spare(number - COLUMNS)
     if regime.cluster is not None:
         docket.engine.accept(regime.cluster, raise_bar=False)
-    restate(docket, regime)
 
 
 def sketch(docket: Docket, signs: Signs, start: int, length: int | None = None) -> list[float]:
@@ -108,6 +127,11 @@ def sketch(docket: Docket, signs: Signs, start: int, length: int | None = None) 
         values = np.column_stack([edge.reduceat(values, firsts) for edge in (np.fmin, np.fmax)])
     points: list[float] = values.ravel().tolist()
     return points
+
+
+def _stay(docket: Docket, case: Case, start: int, stop: int) -> dict[int, Floats]:
+    start = max(start, stop - STUDIED, docket.window.oldest)
+    return {number: docket.readings(number, start)[: max(stop - start, 0)] for number in _group(docket, case)}
 
 
 def _group(docket: Docket, case: Case) -> set[int]:

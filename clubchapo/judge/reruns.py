@@ -10,7 +10,6 @@ import math
 import numpy as np
 
 from clubchapo.calibrated.regimes.clusters import Boundary
-from clubchapo.calibrated.splits.evidence import SUMMARIES
 from clubchapo.calibrated.tables.channels import HUGE
 from clubchapo.engine import Finding
 from clubchapo.events import Cause, Ending
@@ -52,13 +51,18 @@ def _take_up(docket: Docket, new: Boundary) -> None:
         one.end is not None and one.end > new.index - near / 2 for one in docket.ledger.incidents.values()
     )
     level = cause[0].kind in LEVELS
-    if (level and not new.shape and (cases or ended)) or not any(
-        looking.matters(docket, *item) for item in signs.items()
+    stepped = any(case.spreads and looking.is_sharp(case) for case in cases)  # a step changes shapes too
+    if (
+        stepped
+        or (level and not new.shape and (cases or ended))
+        or not any(looking.matters(docket, *item) for item in signs.items())
     ):
         docket.engine.merge()
     elif called := [case for case in cases if case.incident]:
         called[-1].cluster = new.regime
         _place(docket, called[-1], new)
+        if regime := remembering.recognise(docket, called[-1]):
+            regime.cluster = new.regime
     else:
         _open(docket, new, cause, signs)
 
@@ -89,7 +93,7 @@ def _move_on(docket: Docket, case: Case, new: Boundary) -> None:
         engine.accept(case.cluster, raise_bar=False)
         engine.accept(new.regime, raise_bar=True)
         for column in new.channels:
-            engine.spare(column, (SUMMARIES,))
+            engine.spare(column)
     case.cluster, case.end = None, max(case.end, new.index, case.start + 1)
     closing.end_if_over(docket, case, reason)
 

@@ -25,10 +25,9 @@ def arrive(docket: Docket, number: int) -> bool:
     places += [one for one in library.regimes.values() if number in one.layers and one.normal]
     if not places or is_usual(docket.layer(Member(number, 0)), layers.latest(docket.monitor, number)):
         return False
-    top, count = docket.top(number), docket.window.stop
-    index = (
-        max(placing.onset(docket, top), count - UNFOLDING) if docket.layer(top)["age"] else count - 2 * SOON
-    )
+    count, origin = docket.window.stop, docket.layer(docket.top(number))["centre"][LEVEL]
+    level = layers.latest(docket.monitor, number)
+    index = placing.jump(docket, number, count - UNFOLDING, origin, level) or count - SOON
     case, time = docket.case_of(Member(number, 0)), docket.window.time(index)
     barred = case.regime if case and case.overstayed else None
     options = [
@@ -42,6 +41,14 @@ def arrive(docket: Docket, number: int) -> bool:
         return False
     _move(docket, best, index)
     return True
+
+
+def widen(docket: Docket, regime: Regime) -> None:
+    """Gives calm channels the wider limits of a regime that has no level of its own to arrive at."""
+    levels = any(sign.kind == "level" for sign in regime.signs.values())
+    for number in [] if levels else list(regime.layers):
+        if number not in docket.library.away and not docket.layer(Member(number, 0))["age"]:
+            _move(docket, {number: regime}, docket.window.stop - 1)
 
 
 def is_between(docket: Docket, case: Case, number: int, sign: Sign) -> bool:
@@ -76,10 +83,11 @@ def expel(docket: Docket) -> None:
             continue
         regime.entered = None
         _move(docket, dict.fromkeys(numbers), start)
+        moved = [
+            number for number in numbers if number in regime.signs and regime.signs[number].kind == "level"
+        ]
         if apart := [
-            number
-            for number in numbers
-            if distinct(docket.layer(Member(number, 0)), layers.latest(docket.monitor, number))
+            n for n in moved if distinct(docket.layer(Member(n, 0)), layers.latest(docket.monitor, n))
         ]:
             case = docket.open(start, math.nan)
             case.regime, case.overstayed = regime.number, True
@@ -144,12 +152,14 @@ def _gain(docket: Docket, moves: Moves) -> float:
 def _move(docket: Docket, moves: Moves, index: int) -> None:
     """Swaps those channels' limits. A case of theirs ended at that index."""
     library, monitor = docket.library, docket.monitor
-    cases = [case for case in docket.cases.values() if moves.keys() & case.signs.keys()]
+    cases = [case for case in docket.cases.values() if moves.keys() & case.spreads.keys()]
     for case in reversed(cases):
         if all(member.number in moves for member in docket.members(case)):
             case.end = max(case.end, index, case.start + 1)
             remembering.leave(docket, case, case.end)
             closing.overrule(docket, case)
+    places = filter(None, (*moves.values(), *(_present(docket, number) for number in moves)))
+    jumped = any(sign.kind == "level" for place in places for sign in place.signs.values())
     for number, place in moves.items():
         if any(_upsets_routine(docket, regime) for regime in (place, _present(docket, number)) if regime):
             monitor.forget_routine(number)
@@ -160,7 +170,8 @@ def _move(docket: Docket, moves: Moves, index: int) -> None:
             place.entered = index if place.entered is None else place.entered
     for case in reversed(cases):
         closing.end_if_over(docket, case)
-    closing.cut(docket, index)
+    if jumped:
+        closing.cut(docket, index)
 
 
 def _upsets_routine(docket: Docket, regime: Regime) -> bool:

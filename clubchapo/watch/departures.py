@@ -21,7 +21,7 @@ from clubchapo.watch.records import (
     Layer,
     State,
 )
-from clubchapo.watch.signals import KEPT, ago, score
+from clubchapo.watch.signals import KEPT, ago, is_homeward, score
 from clubchapo.watch.tuning import (
     CHARTS,
     DROP,
@@ -61,7 +61,8 @@ def plain_chart(tuning: Tuning, channel: Channel, layer: Layer) -> int:
     if layer.scores[STEP] >= 1:
         count = int(channel.count)
         sudden = ago(channel.threes, count, KEPT - 3) - ago(channel.threes, count, KEPT)
-        if sudden / (ago(channel.nines, count, 9) - ago(channel.nines, count, KEPT)) >= tuning.sudden:
+        before, after = ago(channel.nines, count, KEPT), ago(channel.nines, count, 9)
+        if sudden / (after - before) >= tuning.sudden and not is_homeward(layer, before, after):
             return STEP
     return DROP if layer.scores[DROP] >= 1 else STILL if layer.scores[STILL] >= 1 else NONE
 

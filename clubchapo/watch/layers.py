@@ -55,6 +55,13 @@ def apart(layer: Layer, extremes: Floats) -> bool:
     return bool(score(layer, LEVEL, min(max(layer["centre"][LEVEL], low), high)) > 1)
 
 
+def bounds(layer: Layer, times: float) -> Floats:
+    """[side, chart]: how far a signal has gone that is so many times as far out as its limit."""
+    with np.errstate(divide="ignore"):
+        far: Floats = SIGNS * layer["centre"] + times / layer["gain"]
+    return far
+
+
 def has_room(depth: int) -> bool:
     return depth + 1 < MOST_LAYERS
 
@@ -105,14 +112,18 @@ def expect(monitor: Monitor, number: int) -> None:
     monitor.channels["came"][number] = max(monitor.channels["came"][number], monitor.state["warm_up"])
 
 
-def take_up(monitor: Monitor, number: int, depth: int) -> bool:
-    """Makes a layer, with any departure from it, the channel's only one. Returns whether the level moved."""
+def take_up(monitor: Monitor, number: int, depth: int, for_good: bool = False) -> bool:
+    """Makes a layer, with any departure from it, the channel's only one. Returns whether the level moved.
+
+    Limits that are widened `for_good` do not narrow again while the channel keeps calm.
+    """
     layer, extremes = monitor.layers[depth, number], reached(monitor, number, depth)
     was = monitor.layers["centre"][0, number, LEVEL]
     moved = bool(layer["age"] and layer["chart"] != MISSING and apart(layer, extremes))
     if moved:
         _shift(layer, extremes)
     elif layer["age"]:
+        _stretch(layer, extremes, for_good)
         widen(monitor, number, depth, extremes)
     layers = doubles(monitor.layers)
     layers[0, number] = layers[depth, number]
@@ -126,7 +137,7 @@ def take_up(monitor: Monitor, number: int, depth: int) -> bool:
 def packed(monitor: Monitor, number: int) -> bytes:
     """A channel's first layer."""
     monitor.layers["noise"][0, number] = monitor.channels["noise"][number]
-    return doubles(monitor.layers)[0, number].tobytes()
+    return bytes(doubles(monitor.layers)[0, number].data)
 
 
 def unpacked(layer: bytes) -> Layer:
@@ -141,7 +152,10 @@ def remade(
     It is no wider than they need, if they rest on enough `readings`.
     """
     made = np.frombuffer(bytearray(layer.tobytes()), LAYER).reshape(1, 1)
-    (_shift if moved else _stretch)(made[0, 0], extremes)
+    if moved:
+        _shift(made[0, 0], extremes)
+    else:
+        _stretch(made[0, 0], extremes, for_good=True)
     made["noise"] = np.fmax(layer["noise"], extremes[:, VALUE].sum() / 2)
     if moved and readings >= 2 * NEW_PERIOD:
         np.copyto(made["extremes"], extremes, where=extremes > -np.inf)
@@ -149,7 +163,7 @@ def remade(
     channels = monitor.channels[number : number + 1].copy()
     channels["depth"], channels["noise"] = 0, made["noise"][0]
     resume(TUNING, monitor.states.copy(), channels, made, 0, True, False)
-    return bytes(made.tobytes())
+    return made.tobytes()
 
 
 def swap(monitor: Monitor, number: int, layer: bytes) -> None:
@@ -167,7 +181,9 @@ def swap(monitor: Monitor, number: int, layer: bytes) -> None:
 def hold(monitor: Monitor, number: int, origin: float, level: float) -> None:
     """Has a channel depart from its first layer, as if it had jumped from `origin` to `level`."""
     layer = monitor.layers[0, number]
-    layer["age"], layer["chart"], layer["back"] = 1, JUMP, 0
+    for name in ("back", "lull", "plain", "dropped", "worst", "kept", "peak", "farthest"):
+        layer[name] = 0
+    layer["age"], layer["chart"], layer["extent"] = 1, JUMP, abs(level - origin)
     layer["origin"], layer["shift"] = origin, level - origin
     layer["onset"] = layer["during"] = -np.inf
 
@@ -178,16 +194,18 @@ def _shift(layer: Layer, extremes: Floats) -> None:
     layer["edges"][:, LEVELS] += SIGNS * np.nan_to_num(middle - layer["centre"][LASTING])
     layer["extremes"] = np.fmax(np.fmax(layer["edges"], extremes), -np.inf)
     layer["periods"], layer["length"], layer["progress"] = PERIODS // 2, min(layer["length"], NEW_PERIOD), 0
-    layer["period"] = layer["extremes"][:, :, ROUTINE] = -np.inf
+    layer["period"] = layer["accepted"] = layer["extremes"][:, :, ROUTINE] = -np.inf
     layer["record"][ROUTINE] = 0
 
 
-def _stretch(layer: Layer, extremes: Floats) -> None:
+def _stretch(layer: Layer, extremes: Floats, for_good: bool = False) -> None:
     """Widens a layer to those extremes. The routine is left to its own table."""
     known = layer["extremes"] > -np.inf
     known[:, :, ROUTINE] = False
     np.fmax(layer["extremes"], extremes, out=layer["extremes"], where=known)
     layer["record"][STEP:] = np.fmax(layer["record"], extremes.max(axis=0))[STEP:]
+    if for_good:
+        np.fmax(layer["accepted"], extremes, out=layer["accepted"], where=known.any(axis=0))
 
 
 def _follow_centre(monitor: Monitor, number: int, was: float) -> None:

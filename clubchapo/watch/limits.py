@@ -120,6 +120,8 @@ def set_limits(tuning: Tuning, state: State, channel: Channel, layer: Layer) -> 
         for side in range(2):
             middle, second, _ = ranked(layer, side, chart)
             edges[side, chart] = middle + (1.0 if chart >= PLAIN_CHARTS else lean) * (second - middle)
+            if layer.accepted[side, chart] > edges[side, chart]:
+                edges[side, chart] = layer.accepted[side, chart]
         layer.centre[chart] = edges[HIGH, chart] / 2 - edges[LOW, chart] / 2 if chart < JUMP else 0.0
     for chart in (VALUE, LEVEL):
         layer.centre[chart] = layer.centre[

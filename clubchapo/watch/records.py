@@ -118,6 +118,7 @@ LAYER = np.dtype(
         extremes=(PERIODS, 2, CHARTS),
         period=(2, CHARTS),  # of the present one
         record=CHARTS,  # the highest of each chart, which fades
+        accepted=(2, CHARTS),  # how far each chart is taken to go for good, whatever it learns
         periods=1,
         length=1,  # of a period
         progress=1,

@@ -161,6 +161,14 @@ def distinct(layer: Layer, level: float) -> bool:
 
 
 @inlined_kernel
+def is_homeward(layer: Layer, origin: float, level: float) -> bool:
+    """Whether a move is from a distinct level, and most of the way back to the centre."""
+    return distinct(layer, origin) and 2 * abs(level - layer.centre[LEVEL]) < abs(
+        origin - layer.centre[LEVEL]
+    )
+
+
+@inlined_kernel
 def _drop(channel: Channel, layer: Layer) -> float:
     """log(the lowest usual level / the level), for a channel that is never negative, such as a rate."""
     level = max(channel.inputs[LEVEL], ago(channel.nines, int(channel.count), 3))

@@ -31,6 +31,18 @@ class Incident(msgspec.Struct, frozen=True, omit_defaults=True):
     reason: str | None = None
     score: float | None = None
     cause: tuple[dict[str, Any], ...] = ()
+    like: str | None = None
+    like_time: str | None = None
+    like_seconds: float | None = None
+    name: str | None = None
+    expected: str | None = None
+
+    @property
+    def kin(self) -> dict[str, Any]:
+        """What it says of those like it."""
+        return {
+            field: getattr(self, field) for field in ("like", "like_time", "like_seconds", "name", "expected")
+        }
 
     @property
     def when(self) -> tuple[int, str | None]:

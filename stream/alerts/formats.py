@@ -47,7 +47,8 @@ def standard(alert: Alert, webhook: WebhookOptions) -> Json:
 
 
 def _link(alert: Alert, webhook: WebhookOptions) -> str:
-    return f"{webhook.page}/#{urlencode({'series': alert.series})}"
+    incident = {"incident": alert.change_id.rpartition(":")[2]} if alert.change_id else {}
+    return f"{webhook.page}/#{urlencode({'series': alert.series} | incident)}"
 
 
 def _alertmanager(alert: Alert, webhook: WebhookOptions, now: float) -> Json:

@@ -21,6 +21,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         change_id: The id that the incident has in the events.
         last_seen: When the series' last observation arrived, on the calls about its being stale.
         still_abnormal: This call closes an incident, but another that was called is still open.
+        like, like_time, like_seconds, name, expected: As in the incident's event.
     """
 
     schema: int
@@ -41,6 +42,11 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     still_abnormal: bool = False
     score: float | None = None
     cause: tuple[dict[str, Any], ...]
+    like: str | None = None
+    like_time: str | None = None
+    like_seconds: float | None = None
+    name: str | None = None
+    expected: str | None = None
 
     @property
     def opens(self) -> bool:

@@ -36,6 +36,7 @@ def _on_incident(memory: Memory, incident: Incident, occasion: object) -> Decisi
     if incident.status == "closed":
         return _close(memory, own, incident, occasion)
     facts = {"index": incident.index, "time": incident.time, "score": incident.score, "cause": incident.cause}
+    facts |= incident.kin
     if own:
         revised = (replace(c, opening=replace(c.opening, **facts)) if c in own else c for c in memory.open)
         return replace(memory, open=tuple(revised)), []
@@ -55,7 +56,7 @@ def _close(memory: Memory, calls: list[Call], incident: Incident, occasion: obje
     """Closes an incident's calls, the first of them last."""
     status: Status = "retracted" if incident.reason == "retracted" else "recovered"
     index, time = incident.when
-    facts = _when(index, time)
+    facts = _when(index, time) | incident.kin
     if status == "recovered":
         facts |= {
             "reason": "change" if incident.reason in ("recovered", None) else incident.reason,

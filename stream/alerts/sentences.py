@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from clubchapo import Cause
 from stream.alerts.memory import Alert
-from stream.causes import causes_in_words
+from stream.causes import NOW_NORMAL, causes_in_words, likeness_in_words
 from stream.monitoring.logs import printable
 
 CAUSES_TOLD = 3
-LONGEST_PHRASE = 200  # a name or a cause; a whole sentence then fits PagerDuty's 1,024 characters
+LONGEST_PHRASE = 200  # a name, a cause or a likeness
 ZERO_WIDTH_SPACE = "\u200b"
 LOOKALIKES = str.maketrans("<>", "\u2039\u203a")
 # The places within an address, a mention, a Markdown link or a card's {{DATE()}} where a break disarms it.
@@ -36,6 +36,10 @@ ENDINGS_OF_ONE = ENDINGS | {  # while another incident is open
     "accept": "has had one of its incidents accepted as normal",
     "mark_normal": "has had one of its incidents marked as normal",
     "retracted": "has had one of its alerts withdrawn",
+}
+UNUSUAL: dict[str | None, str] = {
+    "mode": "That is one of its modes, but this time it has lasted longer or gone farther than usual.",
+    "clock": "That is one of its modes, but not at this time of day, or not for so long.",
 }
 SETTLED = "The shift has lasted but is modest, so it became normal by itself. The series has not gone back."
 
@@ -62,7 +66,12 @@ def in_words(alert: Alert) -> Words:
     else:
         what = "has changed again while abnormal" if alert.during else "is abnormal"
     began = _moment(alert.time, alert.index)
-    return Words(f"{name} {what}", f"Since {began}, {_causes(alert) or 'it is unlike its normal self'}.")
+    details = [
+        f"Since {began}, {_causes(alert) or 'it is unlike its normal self'}.",
+        clipped(likeness_in_words(alert.like, alert.like_time, alert.like_seconds, alert.name)),
+        UNUSUAL.get(alert.expected, ""),
+    ]
+    return Words(f"{name} {what}", " ".join(filter(None, details)))
 
 
 def _closing(name: str, alert: Alert) -> Words:
@@ -79,6 +88,8 @@ def _closing(name: str, alert: Alert) -> Words:
         details.append(SETTLED)
     if causes and (alert.still_abnormal or reason == "settled"):
         details.append(f"The incident was about {causes}.")
+    if alert.expected in NOW_NORMAL:
+        details.append(NOW_NORMAL[alert.expected])
     if alert.still_abnormal and reason not in CLOSE_ALL:
         details.append("It is still abnormal.")
     return Words(f"{name} {what}", " ".join(details))

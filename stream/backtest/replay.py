@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from clubchapo import Cause, InputError, Settings, Status
+from clubchapo import Cause, Incident, InputError, Known, Settings, Status
 from stream.alerts.events import read_event
 from stream.alerts.memory import EMPTY, Alert
 from stream.alerts.policy import decide
@@ -33,6 +33,7 @@ class Call:
         end: Where the all-clear said that it ended, or the recording's length.
         cleared: Where the all-clear was sent, or the recording's length.
         outcome: `open`, or the incident's reason for closing.
+        kind: What it shares with the calls that are like it: where the series last began, and its regime.
     """
 
     start: int
@@ -41,14 +42,16 @@ class Call:
     cleared: int
     outcome: str
     cause: tuple[Cause, ...]
+    kind: tuple[int, int] | None = None
 
 
 class Replay(NamedTuple):
-    """`status` and `window` are the tracker's at the end."""
+    """`status`, `window` and the `modes` that it learned are the tracker's at the end."""
 
     calls: list[Call]
     status: Status
     window: int
+    modes: list[Known]
 
 
 class Step(NamedTuple):
@@ -78,13 +81,23 @@ def play(recording: Recording, settings: Settings, limits: Limits, size: int) ->
 
 
 def replay(recording: Recording, settings: Settings, limits: Limits) -> Replay:
-    memory, calls = EMPTY, dict[str, Call]()
+    memory, calls, ids, kinds = EMPTY, dict[str, Call](), dict[str, int](), dict[int, tuple[int, int]]()
     for step in play(recording, settings, limits, ROWS_AT_ONCE):
-        for event in (read_event(published.to_json()) for published in step.events):
+        for published in step.events:
+            event = read_event(published.to_json())
             memory, alerts = (memory, []) if event is None else decide(memory, event)
             for alert in alerts:
                 calls[alert.incident] = _after(alert, calls.get(alert.incident), step.origin, len(recording))
-    return Replay(list(calls.values()), step.tracker.status(), step.tracker.resolved.window)
+                ids[alert.incident] = int(str(alert.change_id).rpartition(":")[2])
+        told = [published.event for published in step.events if isinstance(published.event, Incident)]
+        kinds |= {one.id: (step.origin, one.known) for one in told if one.known}
+    tracker = step.tracker
+    return Replay(
+        [replace(call, kind=kinds.get(ids[key])) for key, call in calls.items()],
+        tracker.status(),
+        tracker.resolved.window,
+        [regime for regime in tracker.known() if regime.reason in ("mode", "clock")],
+    )
 
 
 def _after(alert: Alert, call: Call | None, origin: int, rows: int) -> Call:

@@ -20,7 +20,23 @@ def calls_in_order(runs: list[Run]) -> list[tuple[Run, Call]]:
     return [calls[number] for number in sorted(range(len(calls)), key=keys.__getitem__)]
 
 
+def groups(runs: list[Run]) -> list[tuple[Run, list[Call]]]:
+    """The calls that are like some other, in the order of each group's first. Groups count from 1."""
+    alike: dict[object, tuple[Run, list[Call]]] = {}
+    for run, call in calls_in_order(runs):
+        if call.kind:
+            alike.setdefault((run.recording.name, call.kind), (run, []))[1].append(call)
+    return [(run, calls) for run, calls in alike.values() if len(calls) > 1]
+
+
+def group_numbers(runs: list[Run]) -> dict[tuple[str, Call], int]:
+    numbered = enumerate(groups(runs), 1)
+    return {(run.recording.name, call): number for number, (run, calls) in numbered for call in calls}
+
+
 def as_json(trial: Trial, dated: bool, toml: str) -> Json:
+    numbers = group_numbers(trial.chosen)
+
     def place(run: Run, prefix: str, row: int) -> Json:
         time = run.recording.time(row) if dated else None
         return {f"{prefix}index": row, f"{prefix}time": None if time is None else format_time(time)}
@@ -36,6 +52,7 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
             **span(run, "delay", call.start, call.called),
             **span(run, "length", call.start, call.end),
             "outcome": call.outcome,
+            "group": numbers.get((run.recording.name, call)),
             **({"needless": not run.caught(call)} if trial.labelled else {}),
             "cause": [cause.to_dict() for cause in call.cause],
         }
@@ -71,6 +88,11 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
         "observations": trial.observations,
         "seconds": trial.seconds,
         "calls": [of_call(*pair) for pair in calls_in_order(trial.chosen)],
+        "modes": [
+            {"series": run.recording.name, **mode.to_dict(run.recording.name)}
+            for run in trial.chosen
+            for mode in run.modes
+        ],
         **({"incidents": incidents, "advised_sensitivity": trial.better()} if trial.labelled else {}),
         "sensitivities": [of_level(*pair) for pair in trial.levels.items()],
         "toml": toml,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo import Settings, Status
+from clubchapo import Known, Settings, Status
 from stream.backtest.labels import Incident, match, stretches
 from stream.backtest.recording import Recording
 from stream.backtest.replay import Call, replay
@@ -30,6 +30,7 @@ class Run:
     incidents: list[Incident]
     status: Status
     window: int
+    modes: Sequence[Known] = ()
 
     def caught(self, call: Call) -> bool:
         return any(incident.call is call for incident in self.incidents)
@@ -115,8 +116,8 @@ def try_settings(
         labelled = [] if labels is None else stretches(labels)
         for level, runs in levels.items():
             settings = Settings(**vars(given) | {"sensitivity": level})
-            calls, status, window = replay(recording, settings, limits)
-            runs.append(Run(recording, settings, calls, match(labelled, calls), status, window))
+            calls, status, window, modes = replay(recording, settings, limits)
+            runs.append(Run(recording, settings, calls, match(labelled, calls), status, window, modes))
             done += len(recording)
             advance(done / total)
         chosen.append(levels[given.sensitivity][-1])

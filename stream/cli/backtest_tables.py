@@ -9,8 +9,8 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from clubchapo import format_time
-from stream.backtest.results import calls_in_order
+from clubchapo import Cause, format_time
+from stream.backtest.results import calls_in_order, group_numbers, groups
 from stream.backtest.trial import Run, Trial, tally
 from stream.causes import causes_in_words, ending_in_words
 from stream.cli.terminal import plain_table
@@ -35,6 +35,10 @@ def report(trial: Trial, title: str, dated: bool) -> Iterator[RenderableType]:
     yield Text.assemble((printable(title), "bold"), f": {headline(trial)}")
     if any(run.calls for run in trial.chosen):
         yield _calls(trial, dated)
+    if groups(trial.chosen):
+        yield _groups(trial)
+    if any(run.modes for run in trial.chosen):
+        yield _modes(trial)
     if trial.labelled:
         yield Text("\n").join([Text(_verdict(trial), "bold"), *map(Text, _missed(trial, dated))])
     yield _sensitivities(trial)
@@ -59,11 +63,12 @@ def _calls(trial: Trial, dated: bool) -> Table:
     table.add_column("Length", justify="right", no_wrap=True)
     if trial.labelled:
         table.add_column("By labels", no_wrap=True)
+    if numbers := group_numbers(trial.chosen):
+        table.add_column("Group", justify="right", no_wrap=True)
     table.add_column("Series and cause" if several else "Cause", overflow="fold")
     for run, call in calls_in_order(trial.chosen):
         verdict = Text("caught", "green") if run.caught(call) else Text("needless", "yellow")
-        lines = [Text(printable(run.recording.name), "bold")] * several
-        lines += map(Text, causes_in_words(call.cause[:MOST_CAUSES], run.recording.time(0) is not None))
+        lines = _about(trial, run, call.cause)
         if call.outcome != "recovered":
             outcome = "still open at the end" if call.outcome == "open" else ending_in_words(call.outcome)
             lines.append(Text(f"({outcome})", "dim"))
@@ -72,8 +77,44 @@ def _calls(trial: Trial, dated: bool) -> Table:
             _length(run, call.start, call.called),
             _length(run, call.start, call.end),
             *[verdict] * trial.labelled,
+            *[str(numbers.get((run.recording.name, call), ""))] * bool(numbers),
             Text("\n").join(lines),
         )
+    return table
+
+
+def _about(trial: Trial, run: Run, cause: tuple[Cause, ...]) -> list[Text]:
+    words = causes_in_words(cause[:MOST_CAUSES], run.recording.time(0) is not None)
+    return [Text(printable(run.recording.name), "bold")] * (len(trial.chosen) > 1) + list(map(Text, words))
+
+
+def _groups(trial: Trial) -> Table:
+    table = plain_table()
+    for heading in ("Group", "Calls", "Usual length"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("Calls that are alike, by the latest", overflow="fold")
+    for number, (run, calls) in enumerate(groups(trial.chosen), 1):
+        usual = sorted(calls, key=lambda call: call.end - call.start)[len(calls) // 2]
+        about = Text("\n").join(_about(trial, run, calls[-1].cause))
+        table.add_row(str(number), f"{len(calls):,}", _length(run, usual.start, usual.end), about)
+    return table
+
+
+def _modes(trial: Trial) -> Table:
+    table = plain_table()
+    table.add_column("Modes learned, which call nobody", overflow="fold")
+    for heading in ("Visits", "Usual length", "Called after"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    for run, mode in [(each, mode) for each in trial.chosen for mode in each.modes]:
+        lines = _about(trial, run, mode.cause) + [Text("(at its time of day)", "dim")] * (
+            mode.reason == "clock"
+        )
+        pace = (mode.seconds or 0) / (mode.length or 1)
+        lengths = [
+            duration_in_words(pace * rows) if pace else f"{rows:,} obs."
+            for rows in (mode.length or 0, mode.allowed or 0)
+        ]
+        table.add_row(Text("\n").join(lines), f"{mode.count:,}", *lengths)
     return table
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from rich.text import Text
 
 from clubchapo import Cause
-from stream.causes import causes_in_words, ending_in_words
+from stream.causes import NOW_NORMAL, causes_in_words, ending_in_words, likeness_in_words
 from stream.monitoring.logs import printable
 
 LABEL_STYLES = {"normal": "green", "abnormal": "bold red"}
@@ -74,10 +74,13 @@ def event_line(event: Mapping[str, Any], dated: bool = True, width: int = 0) -> 
 def _incident(event: Mapping[str, Any], indent: str, timed: bool) -> Text:
     """An opening gives no causes, since its change point has just given them."""
     text = Text(f"incident {event['id'].rpartition(':')[2]} ")
+    like = likeness_in_words(*map(event.get, ("like", "like_time", "like_seconds", "name")))
+    more = indent + like if like else ""
     if event["status"] == "closed":
         why = f" at {event['end']:,}: {ending_in_words(event['reason'])}"
-        return text + Text.assemble(("closed", "green"), why)
+        more += indent + NOW_NORMAL[event["expected"]] if event.get("expected") in NOW_NORMAL else ""
+        return text + Text.assemble(("closed", "green"), why, more)
     if event["revised_index"] == event["detected_index"]:
-        return text + Text.assemble(("opened", "bold red"), f" at {event['index']:,}")
+        return text + Text.assemble(("opened", "bold red"), f" at {event['index']:,}", more)
     causes = causes_in_words((Cause(**cause) for cause in event["cause"]), timed)
-    return text + indent.join([f"is still open, since {event['index']:,}", *causes])
+    return text + indent.join([f"is still open, since {event['index']:,}", *causes]) + more

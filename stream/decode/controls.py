@@ -2,35 +2,67 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, cast, get_args
 
 import msgspec
 
-from clubchapo import format_time
+from clubchapo import InputError, check_answer, format_time
 from stream.decode.names import series_name
-from stream.decode.options import CONTROL_FIELD, UNTIL_FIELD, Layout, Limits
+from stream.decode.options import CONTROL_FIELD, Layout, Limits
 from stream.decode.readings import Command, Control, Part, Refusal, excerpt
 from stream.decode.syntax import parse
 from stream.decode.times import time_or
 
 QUOTED_FIELD = f'"{CONTROL_FIELD}"'.encode()
+ARGUMENTS = {"silence": ("until",), "answer": ("incident", "known", "name", "expected")}
+LONGEST_NUMBER = 18  # digits of an id
 
 
 def as_control(series: str, row: dict[str, Any], columns: tuple[str, ...] | None) -> Control | None:
     """The control of a row that has no series or time left in it, or None if its `control` field is data."""
     command = row.get(CONTROL_FIELD)
-    timed = command == "silence"
-    beside = [column for column in columns or () if column in row and not (timed and column == UNTIL_FIELD)]
-    if type(command) is not str or beside:
+    if type(command) is not str:
         return None
+    others = row.keys() - {CONTROL_FIELD, *ARGUMENTS.get(command, ())}
+    if columns and (CONTROL_FIELD in columns or not others.isdisjoint(columns)):
+        return None
+    control = new_control(series, command, row)
+    if columns is None and others:
+        raise Refusal("bad_control", "a control cannot hold channels too; send them apart")
+    return control
+
+
+def new_control(series: str, command: str, fields: Mapping[str, Any]) -> Control:
+    """A control with those of the fields that are its arguments.
+
+    Raises:
+        Refusal: Naming what is wrong.
+    """
     if command not in get_args(Command):
         known = ", ".join(get_args(Command))
         raise Refusal("bad_control", f"control must be one of {known}, not {excerpt(command)}")
-    if timed and UNTIL_FIELD not in row:
-        raise Refusal("bad_control", "a silence needs 'until': the time when it ends, or null to lift it")
-    if columns is None and len(row) > 1 + timed:
-        raise Refusal("bad_control", "a control cannot hold channels too; send them apart")
-    return Control(series, cast(Command, command), time_or(row[UNTIL_FIELD], None) if timed else None)
+    if command == "silence":
+        if "until" not in fields:
+            raise Refusal("bad_control", "a silence needs 'until': the time when it ends, or null to lift it")
+        return Control(series, "silence", time_or(fields["until"], None))
+    if command != "answer":
+        return Control(series, cast(Command, command))
+    incident, number, name, expected = (fields.get(field) for field in ARGUMENTS["answer"])
+    if isinstance(incident, str):
+        incident = incident.removeprefix(f"{series}:")
+    try:
+        check_answer(incident, name, expected, number)
+    except InputError as error:
+        raise Refusal("bad_control", str(error)) from None
+    return Control(series, "answer", None, _id("incident", incident), _id("known", number), name, expected)
+
+
+def _id(field: str, given: object) -> int | None:
+    digits = str(given) if type(given) in (int, str) else ""
+    if given is not None and not (digits.isascii() and digits.isdigit() and len(digits) <= LONGEST_NUMBER):
+        raise Refusal("bad_control", f"{field!r} must be one of this series' ids, not {excerpt(str(given))}")
+    return None if given is None else int(digits)
 
 
 def read_controls(raw: bytes, name: str | None, limits: Limits) -> list[Part] | None:
@@ -48,11 +80,12 @@ def read_controls(raw: bytes, name: str | None, limits: Limits) -> list[Part] | 
     return controls
 
 
-def control_fields(control: Control) -> dict[str, str | None]:
-    fields: dict[str, str | None] = {CONTROL_FIELD: control.command}
+def control_fields(control: Control) -> dict[str, object]:
+    fields: dict[str, object] = {CONTROL_FIELD: control.command}
     if control.command == "silence":
-        fields[UNTIL_FIELD] = None if control.until is None else format_time(control.until)
-    return fields
+        return fields | {"until": None if control.until is None else format_time(control.until)}
+    given = {field: getattr(control, field) for field in ARGUMENTS.get(control.command, ())}
+    return fields | {field: value for field, value in given.items() if value is not None}
 
 
 def control_message(control: Control) -> tuple[bytes, bytes]:

@@ -9,7 +9,7 @@ from clubchapo import SettingsError
 from stream.errors import require_whole
 from stream.remote import check_url
 
-CONTROL_FIELD, UNTIL_FIELD = "control", "until"
+CONTROL_FIELD = "control"
 FORMATS = ("json", "telegraf", "influx", "avro")
 METRIC_FORMATS = ("telegraf", "influx")
 

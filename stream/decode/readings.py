@@ -37,7 +37,7 @@ Reason = Literal[
 ]
 REASONS: tuple[Reason, ...] = get_args(Reason)
 
-Command = Literal["accept", "silence", "mark_normal", "reset"]
+Command = Literal["accept", "answer", "silence", "mark_normal", "reset"]
 Cell = float | int | bool | str | None
 # One observation: series, time, and the number in the channel `value` or else a cell for each channel.
 # Most messages are one, and a tuple is cheap.
@@ -66,11 +66,20 @@ class Readings(Struct, tag="readings"):
 
 
 class Control(Struct, tag="control", omit_defaults=True):
-    """An operator's command. `until` is when a silence ends, in epoch seconds; None lifts it."""
+    """An operator's command.
+
+    Attributes:
+        until: When a silence ends, in epoch seconds; None lifts it.
+        incident, known, name, expected: An answer's arguments, as in `Tracker.answer`.
+    """
 
     series: str
     command: Command
     until: float | None = None
+    incident: int | None = None
+    known: int | None = None
+    name: str | None = None
+    expected: bool | None = None
 
 
 Part = Readings | Control

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stream.decode.readings import Control
 from stream.files.times import Seconds
 
 Column = NDArray[Any]
@@ -23,16 +24,15 @@ class Batch:
         series: One name for all rows, or each row's.
         values: By channel: floats with NaN for what is missing, or categories with None.
         labels: The text in the column of labels, if one was named.
-        until: When a silence ends.
+        control: Its series is the batch's, whatever it says itself.
     """
 
     places: NDArray[np.int64]
     series: str | Column
     times: Seconds | None
     values: dict[str, Column]
-    control: str | None = None
+    control: Control | None = None
     labels: Column | None = None
-    until: float | None = None
 
     def __len__(self) -> int:
         return len(self.places)
@@ -45,7 +45,6 @@ class Batch:
             {name: column[rows] for name, column in self.values.items()},
             self.control,
             None if self.labels is None else self.labels[rows],
-            self.until,
         )
 
     def names(self) -> list[str]:

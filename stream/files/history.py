@@ -34,6 +34,6 @@ def silenced(batches: Iterable[Batch], end: float | None) -> Iterator[Batch | li
             due = [name for name in dict.fromkeys(batch.names()) if name not in ends or ends[name] < until]
             ends |= dict.fromkeys(due, until)
             yield [Control(name, "silence", until) for name in due]
-        elif batch.control == "reset":
+        elif batch.control and batch.control.command == "reset":
             ends.pop(batch.names()[0], None)
         yield batch

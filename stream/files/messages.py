@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from stream.decode.controls import control_fields
 from stream.decode.line_protocol import write_line
 from stream.decode.options import Layout
-from stream.decode.readings import Command, Control, Part, Readings
+from stream.decode.readings import Control, Part, Readings
 from stream.decode.runs import Row
 from stream.decode.times import UNIT_BOUNDARY
 from stream.files.batches import Batch, Column, present
@@ -23,7 +24,7 @@ WRITTEN_FORMATS = ("json", "telegraf", "influx")
 def as_part(name: str, batch: Batch) -> Part:
     """A batch of one series."""
     if batch.control is not None:
-        return Control(name, cast(Command, batch.control), batch.until)
+        return replace(batch.control, series=name)
     columns = {channel: _cells(column) for channel, column in batch.values.items()}
     return Readings(name, columns, None if batch.times is None else _cells(batch.times))
 
@@ -39,7 +40,7 @@ def as_messages(
     """
     if batch.control is not None:
         name = batch.names()[0]
-        yield name, as_message(Control(name, cast(Command, batch.control), batch.until), named)
+        yield name, as_message(replace(batch.control, series=name), named)
         return
     items = {name: _items(name, part, format, named) for name, part in batch.by_series()}
     if size == 1:  # in the file's order

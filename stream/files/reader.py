@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import Protocol, get_args
+from typing import Any, Protocol
 
 import numpy as np
 
 from clubchapo import InputError
-from stream.decode.options import CONTROL_FIELD, UNTIL_FIELD
-from stream.decode.readings import DEFAULT_SERIES, Command
-from stream.decode.times import time_or
+from stream.decode.controls import ARGUMENTS, new_control
+from stream.decode.options import CONTROL_FIELD
+from stream.decode.readings import DEFAULT_SERIES
 from stream.files.batches import Batch, Column
 from stream.files.blocks import AmbiguityError, Block, Faults, Report, Table, listed, quoted
-from stream.files.cells import as_text, as_texts
+from stream.files.cells import as_texts
 from stream.files.formats import open_table
 from stream.files.numbers import Numbers
 from stream.files.options import FileOptions
@@ -89,9 +89,10 @@ class Reader:
         for block in table.blocks:
             batches = []
             if block.places:
+                block, controls = _without_arguments(block) if table.keyed else (block, {})
                 try:
                     roles.admit(block, self.source.live)
-                    batches = list(self._convert(block, roles, table.keyed))
+                    batches = list(self._convert(block, roles, controls))
                 except AmbiguityError as error:
                     raise InputError(f"{self.report.unit} {block.places[error.position]}: {error}") from None
             self.report.flush()
@@ -109,7 +110,7 @@ class Reader:
         if isinstance(self.source, Source) and self.source.size is not None:
             yield from open_table(Source(self.source.path), self.options, Report(lambda _: None)).blocks
 
-    def _convert(self, block: Block, roles: Roles, keyed: bool) -> Iterator[Batch]:
+    def _convert(self, block: Block, roles: Roles, controls: dict[int, dict[str, Any]]) -> Iterator[Batch]:
         keep = np.ones(len(block.places), dtype=bool)
         series = self._series(block, roles, keep)
         values = self._values(block, roles, keep)
@@ -118,13 +119,13 @@ class Reader:
         if self.options.labels is not None:
             cells = block.columns.get(roles.labels or "", [None] * len(keep))
             batch = replace(batch, labels=np.array(as_texts(cells), dtype=object))
-        controls = block.columns.get(CONTROL_FIELD, ()) if keyed else ()
         start = 0
-        for row in (row for row, control in enumerate(controls) if type(control) is str and keep[row]):
+        for row in filter(keep.__getitem__, controls):
             yield batch[start:row][keep[start:row]]
             try:
-                control, until = _control(block, row)
-                yield replace(batch[row : row + 1], times=None, values={}, control=control, until=until)
+                one = batch[row : row + 1]
+                control = new_control(one.names()[0], block.columns[CONTROL_FIELD][row], controls[row])
+                yield replace(one, times=None, values={}, control=control)
             except ValueError as error:
                 self.report.skip(block.places[row], str(error))
             start = row + 1
@@ -195,12 +196,21 @@ class Reader:
             yield held.pop()[::-1]
 
 
-def _control(block: Block, row: int) -> tuple[str, float | None]:
-    command = as_text(block.columns[CONTROL_FIELD][row])
-    if command not in get_args(Command):
-        raise ValueError(f"{quoted(command)} is not one of the controls {listed(get_args(Command))}")
-    untils = block.columns.get(UNTIL_FIELD) if command == "silence" else None
-    return command, None if untils is None else time_or(untils[row], None)
+def _without_arguments(block: Block) -> tuple[Block, dict[int, dict[str, Any]]]:
+    """Takes each control's arguments out of its row, so that they are not read as channels."""
+    columns, commands = dict(block.columns), block.columns.get(CONTROL_FIELD, ())
+    controls = {
+        row: dict.fromkeys(ARGUMENTS.get(command, ()))
+        for row, command in enumerate(commands)
+        if type(command) is str
+    }
+    for name in {name for arguments in controls.values() for name in arguments} & columns.keys():
+        cells = columns[name] = list(columns[name])
+        for row in (row for row, arguments in controls.items() if name in arguments):
+            controls[row][name], cells[row] = cells[row], None
+        if all(cell is None for cell in cells):
+            del columns[name]
+    return Block(block.places, columns), controls
 
 
 def _steps(batch: Batch) -> Seconds:

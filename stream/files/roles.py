@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 
 from clubchapo import InputError
-from stream.decode.options import CONTROL_FIELD, UNTIL_FIELD, Layout
+from stream.decode.options import CONTROL_FIELD, Layout
 from stream.files import hunches
 from stream.files.blocks import Block, Cells, Report, Table, check_width, listed, quoted
 from stream.files.cells import Categories, as_texts, sample, spread
@@ -66,9 +66,6 @@ class Roles:
         self._seen |= dict.fromkeys(block.columns)
         check_width(len(self._seen))
         samples = {name: sample(cells) for name, cells in block.columns.items() if name not in self._settled}
-        if self._table.keyed and "silence" in block.columns.get(CONTROL_FIELD, ()):
-            samples.pop(UNTIL_FIELD, None)
-            self._settled.add(UNTIL_FIELD)
         samples = {name: texts for name, texts in samples.items() if texts}
         if not (samples or first):
             return

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import asyncio
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 from starlette.concurrency import run_in_threadpool
@@ -11,8 +11,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
+from stream.decode.controls import ARGUMENTS, new_control
 from stream.decode.options import CONTROL_FIELD, Layout
-from stream.decode.readings import Command, Control, Refusal, excerpt
+from stream.decode.readings import Control, Refusal, excerpt
 from stream.decode.times import time_or
 from stream.errors import ServiceError
 from stream.group.asking import Group
@@ -27,10 +28,9 @@ from stream.processing.output import Effect
 LARGEST_BODY = 2**16
 
 
-class _Body(msgspec.Struct, forbid_unknown_fields=True):
+class _Body(msgspec.Struct):
     series: str
     control: str
-    until: str | float | msgspec.UnsetType | None = msgspec.UNSET
 
 
 class Controls:
@@ -44,6 +44,7 @@ class Controls:
         try:
             control = _read(await read_body(request, LARGEST_BODY))
             series = sole_content(await self._group.ask_holder(Detail(control.series)), control.series)
+            _check_subject(control, series)
             if self._inbox is None:
                 return await self._through_kafka(control, series)
             receipt = await asyncio.wrap_future(self._inbox.submit([control]))
@@ -74,6 +75,7 @@ class Controls:
         after = found[0]
         changed = {
             "accept": before["state"] == "abnormal" != after["state"],
+            "answer": _answers(before) != _answers(after),
             "mark_normal": before["label"] is not None,
             "reset": True,
             "silence": before["silenced_until"] != after["silenced_until"],
@@ -86,15 +88,29 @@ def _read(body: bytes | None) -> Control:
     if body is None:
         raise Refusal("too_large", f"a control cannot be larger than {LARGEST_BODY:,} bytes")
     try:
-        given = msgspec.json.decode(body, type=_Body)
+        fields = msgspec.json.decode(body, type=dict[str, Any])
+        given = msgspec.convert(fields, _Body)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise Refusal(
             "bad_control", f'send {{"series": NAME, "control": CONTROL}} as JSON: {error}'
         ) from None
-    command: Command | None = next((known for known in get_args(Command) if known == given.control), None)
-    if command is None:
-        known = ", ".join(get_args(Command))
-        raise Refusal("bad_control", f"control must be one of {known}, not {excerpt(given.control)}")
-    if (command == "silence") == (given.until is msgspec.UNSET):
-        raise Refusal("bad_control", "a silence, and nothing else, needs 'until': a time, or null to lift it")
-    return Control(given.series, command, time_or(given.until, None))
+    control = new_control(given.series, given.control, fields)
+    for other in sorted(fields.keys() - {"series", "control", *ARGUMENTS.get(control.command, ())}):
+        raise Refusal("bad_control", f"the control {control.command!r} takes no {excerpt(other)}")
+    return control
+
+
+def _check_subject(control: Control, series: dict[str, Any]) -> None:
+    """An answer is refused unless the series lists what it is about."""
+    incidents = {one["id"] for one in series.get("incidents", ())}
+    if control.incident is not None and f"{control.series}:{control.incident}" not in incidents:
+        raise HttpError(404, "unknown_incident", f"the series lists no incident {control.incident}")
+    if control.known is not None and control.known not in {one["id"] for one in series.get("known", ())[1:]}:
+        raise HttpError(404, "unknown_regime", f"the series knows no regime {control.known} to answer")
+
+
+def _answers(series: dict[str, Any]) -> list[tuple[object, ...]]:
+    return [
+        (one["id"], one["name"], one["reason"])
+        for one in (*series.get("known", ()), *series.get("incidents", ()))
+    ]

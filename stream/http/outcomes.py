@@ -14,6 +14,10 @@ DONE: dict[Command, str] = {
     "mark_normal": "Only the present behaviour is normal now. To keep the earlier normal too, use accept.",
     "reset": "Forgotten. The series learns what is normal from its next observations.",
 }
+ANSWERED = {
+    True: "It is normal now, and those like it call nobody.",
+    False: "It is abnormal, and those like it are called.",
+}
 NOT_DONE: dict[State | None, str] = {
     None: "There is no such series, so nothing changed.",
     "warming": "The series is still learning what is normal, so nothing changed.",
@@ -43,6 +47,8 @@ def pending(control: Control, partition: int) -> dict[str, Any]:
 
 def _in_words(effect: Effect, until: str | None) -> str:
     command = effect.control.command
+    if command == "answer":
+        return _of_answer(effect)
     if command != "silence":
         return DONE[command] if effect.changed else NOT_DONE[effect.before]
     if until is not None:
@@ -52,3 +58,11 @@ def _in_words(effect: Effect, until: str | None) -> str:
     if effect.control.until is None:
         return "The series was not silenced, so nothing changed."
     return "That time is not after the series' latest, so it is not silenced."
+
+
+def _of_answer(effect: Effect) -> str:
+    name, expected = effect.control.name, effect.control.expected
+    if not effect.changed:
+        return f"Nothing changed: {effect.problem or 'that was the answer already'}."
+    named = [] if name is None else ["Named, with those like it." if name.strip() else "Its name is removed."]
+    return " ".join(named + ([] if expected is None else [ANSWERED[expected]]))

@@ -6,7 +6,7 @@ import logging
 
 import numpy as np
 
-from clubchapo import Settings, Tracker
+from clubchapo import InputError, Settings, Tracker
 from stream.decode.readings import Control, Readings
 from stream.processing.channels import Kinds
 from stream.processing.notices import Ending, Silence, Stale
@@ -30,17 +30,37 @@ def obey(partition: Partition, control: Control, settings: Settings, now: float)
         series, before = partition.begin(name, settings, now), None
     else:
         return Effect(control, None, None, None, False)
-    announced = len(partition.output.events)
+    announced, answered, problem = len(partition.output.events), False, None
     if command == "reset":
         reset(partition, series, settings, now)
     elif command == "silence":
         _silence(partition, series, control.until, now)
+    elif command == "answer" and not series.fault:
+        answered, problem = _answer(partition, series, control, now)
     elif not series.fault:
         partition.run(series, now, Tracker.accept if command == "accept" else Tracker.mark_normal)
         partition.save_soon(series)
-    changed = command == "reset" or len(partition.output.events) > announced
-    log.info("series %r: %s%s", name, command, "" if changed else " changed nothing", extra={"series": name})
-    return Effect(control, before, series.state, series.silenced_until, changed)
+    changed = command == "reset" or answered or len(partition.output.events) > announced
+    result = f" was not taken: {problem}" if problem else "" if changed else " changed nothing"
+    level = logging.WARNING if problem else logging.INFO
+    log.log(level, "series %r: %s%s", name, command, result, extra={"series": name})
+    return Effect(control, before, series.state, series.silenced_until, changed, problem)
+
+
+def _answer(partition: Partition, series: Series, control: Control, now: float) -> tuple[bool, str | None]:
+    """Whether an answer changed what the series knows, and why it could not be taken, if it could not."""
+    known, problems = series.tracker.known(), []
+
+    def answer(tracker: Tracker) -> None:
+        try:
+            tracker.answer(control.incident, control.name, control.expected, known=control.known)
+        except InputError as error:
+            tracker.news = ()
+            problems.append(str(error))
+
+    partition.run(series, now, answer)
+    partition.save_soon(series)
+    return series.tracker.known() != known, next(iter(problems), None)
 
 
 def deliver(partition: Partition, series: Series, readings: Readings, kinds: Kinds, now: float) -> None:

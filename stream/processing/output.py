@@ -43,13 +43,17 @@ class Reject(NamedTuple):
 
 
 class Effect(NamedTuple):
-    """What a control did. `before` and `after` are the series' states, or None while there was no series."""
+    """What a control did. `before` and `after` are the series' states, or None while there was no series.
+
+    `problem` says why an answer could not be taken.
+    """
 
     control: Control
     before: State | None
     after: State | None
     silenced_until: float | None
     changed: bool
+    problem: str | None = None
 
 
 class Receipt(NamedTuple):

@@ -52,7 +52,7 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
         present = status(processor, series)
         summary, tracker = _summary(series, present), None if series.fault else series.tracker
         changes, segments = (tracker.changes(), tracker.segments()) if tracker else ([], [])
-        troubles = tracker.incidents() if tracker else []
+        troubles, known = (tracker.incidents(), tracker.known()) if tracker else ([], [])
         signal = tracker.recent() if tracker and points else None
         first_time = _first_time(series, present) if tracker else None
         settings, window = (vars(tracker.settings), tracker.resolved.window) if tracker else (None, None)
@@ -74,6 +74,7 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
         ],
         "changes": [change.to_dict(name) for change in changes],
         "incidents": [incident.to_dict(name) for incident in troubles],
+        "known": [regime.to_dict(name) for regime in known],
     }
     return detail if signal is None else detail | {"signal": _thinned(signal, points)}
 

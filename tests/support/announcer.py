@@ -42,6 +42,10 @@ class Announcer:
         self.now += 50
         return self._tell(self.open[number], cause=causes)
 
+    def liken(self, number, **kin):
+        self.now += 50
+        return self._tell(self.open[number], **kin)
+
     def worsen(self):
         """Another fault while the series is abnormal, which has no regime event."""
         return self._add(1 - self.normal, "confirmed")

@@ -94,8 +94,8 @@ class CalibratedEngine(State):
                 self._review()
             if tests:
                 self._examine(tests)
-            if held and recent.blocks % LOOKBACK == 0:
-                self._recall()
+            if held and recent.blocks % LOOKBACK == 0 and self._first() == recent.blocks - LOOKBACK:
+                self._recall(recent.blocks - SAMPLE_BLOCKS)
             if self.provisional and self.provisional.index < self._horizon():
                 self.provisional = None
             if before != (self.boundaries[-1], self.provisional):
@@ -119,11 +119,11 @@ class CalibratedEngine(State):
             self.boundaries.append(replace(present, index=index, score=0.0))
         self.provisional, self.screen.held = None, []
 
-    def spare(self, channel: int, families: tuple[int, ...]) -> None:
-        """Gives up those tests of a channel, which has moved in that way and been healthy."""
+    def spare(self, channel: int) -> None:
+        """Gives up the tests of a channel's summaries, since its level has moved and been healthy."""
         self.recent.add_new_channels()
         self.screen.fit(len(self.recent.kinds))
-        self.screen.triggers[channel, list(families)] = math.inf
+        self.screen.triggers[channel, SUMMARIES] = math.inf
 
     def resume(self, channel: int) -> None:
         """Takes up again any tests of a channel that were given up."""
@@ -134,7 +134,21 @@ class CalibratedEngine(State):
         """Makes an accepted regime abnormal again. Returns whether the series has thereby become so."""
         present = regime in self.normal[1:] and self.boundaries[-1].regime == regime
         self.normal[1:] = [other for other in self.normal[1:] if other != regime]
-        return present
+        if present:  # the way out of it may have passed for restlessness
+            self._recall(max(self._first(), self.recent.blocks - 2 * SIDE))
+        return present and self.boundaries[-1].regime == regime
+
+    def begin(self, index: int, channels: list[int]) -> int:
+        """Takes the observations from an index on for a new regime, and returns its number."""
+        self.recent.add_new_channels()
+        self.cut(index)
+        present = self.boundaries[-1]
+        if len(self.boundaries) > 1:
+            self._remember_previous()
+        self.boundaries[-1] = replace(
+            present, regime=present.known, known=present.known + 1, channels=channels
+        )
+        return present.known
 
     def merge(self) -> None:
         """Takes the last change for one within the normal regime before it."""
@@ -256,23 +270,21 @@ class CalibratedEngine(State):
         self.boundaries[-1] = moved if moved.unlike >= thresholds.plain else self._match(before, moved)
         self._remember_previous()
 
-    def _recall(self) -> None:
-        """Ends a long abnormal segment that has become like a normal regime, with no change found.
+    def _recall(self, first: int) -> None:
+        """Ends an abnormal segment if its blocks from `first` are like a normal regime, with no change found.
 
         The samples are taken to be adjacent, or any difference would in time pass for wander.
         """
-        recent, channels, keep = self.recent, self.boundaries[-1].channels, self.thresholds.keep
-        first = recent.blocks - SAMPLE_BLOCKS
-        if channels and self._first() <= recent.blocks - LOOKBACK:
-            comparer = Comparer(recent.sample(0, first, recent.blocks), recent.scale, recent.kinds, channels)
-            for sample in self.clusters.samples:
-                if (
-                    sample.regime in self.normal
-                    and comparer.difference(replace(sample, stop=first), keep) < keep
-                ):
-                    self.cut(first * recent.scale.block)
-                    self.boundaries[-1] = replace(self.boundaries[-1], regime=sample.regime)
-                    return
+        recent, keep = self.recent, self.thresholds.keep
+        if recent.blocks - first < 2:
+            return
+        latest = recent.sample(0, first, recent.blocks)
+        comparer = Comparer(latest, recent.scale, recent.kinds, self.boundaries[-1].channels)
+        for sample in self.clusters.samples:
+            if sample.regime in self.normal and comparer.difference(replace(sample, stop=first), keep) < keep:
+                self.cut(first * recent.scale.block)
+                self.boundaries[-1] = replace(self.boundaries[-1], regime=sample.regime)
+                return
 
     def _first(self) -> int:
         """The present segment's first block in the lookback."""

@@ -97,10 +97,13 @@ export function extentInView({ rows }, { lines, low, high, least, greatest }) {
   return [Math.max(lowest, 2 * bottom - top), Math.min(highest, 2 * top - bottom)];
 }
 
+export function visibleSegments({ series: { segments }, range }) {
+  return visible(segments.length ? segments : [{ start: range[0], end: range[1] }], range);
+}
+
 /** The segments in view, each with its left edge and width as fractions of the chart. */
-export function visibleSegments({ series, range: [first, last] }) {
+export function visible(segments, [first, last]) {
   const fraction = (index) => Math.min(Math.max((index - first) / (last - first), 0), 1);
-  const segments = series.segments.length ? series.segments : [{ start: first, end: last }];
   return segments
     .map((segment) => {
       const left = fraction(segment.start);

@@ -1,9 +1,10 @@
 // A chart for each channel, under a ribbon of regimes. The x axis counts observations, as the detector
 // does, and is labelled with their times: so gaps and disorder in time cannot hide a change.
 
-import { Chart, extentInView, visibleSegments } from "./chart.js";
+import { Chart, extentInView, visible, visibleSegments } from "./chart.js";
 import { byId, colour, element, fill, tone, toned } from "./dom.js";
 import { ask } from "./feed.js";
+import { stretches } from "./known.js";
 import { channelsInOrder, ending } from "./story.js";
 import { ticks } from "./ticks.js";
 import { traces } from "./traces.js";
@@ -165,14 +166,19 @@ function showPlace({ history: { index, time }, range }, point) {
   fill(byId("cursor"), words.filter(Boolean).join(" · "));
 }
 
+/** The labels, and under them the known regimes. */
 function showRibbon(scene, pixels) {
-  const bands = visibleSegments(scene).map(({ segment, left, width }) => {
-    const label = segment.label ?? (scene.series.state === "blind" ? "blind" : "warming up");
+  const band = ({ left, width }, label, colour) => {
     const roomy = width * pixels > DIGIT_PX * (label.length + 1);
-    const band = toned(element("span", roomy ? "" : "narrow", roomy ? label : ""), tone(segment));
-    Object.assign(band.style, { left: `${100 * left}%`, width: `${100 * width}%` });
-    band.title = label;
-    return band;
-  });
-  fill(byId("ribbon"), ...bands);
+    const span = toned(element("span", roomy ? "" : "narrow", roomy ? label : ""), colour);
+    Object.assign(span.style, { left: `${100 * left}%`, width: `${100 * width}%` });
+    span.title = label;
+    return span;
+  };
+  const unlabelled = scene.series.state === "blind" ? "blind" : "warming up";
+  const labels = visibleSegments(scene).map((each) => band(each, each.segment.label ?? unlabelled, tone(each.segment)));
+  const known = stretches(scene.series);
+  fill(byId("ribbon"), ...labels);
+  fill(byId("regimes"), ...visible(known, scene.range).map((each) => band(each, each.segment.label, each.segment.colour)));
+  byId("regimes").hidden = known.length === 0;
 }

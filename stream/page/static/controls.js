@@ -14,7 +14,24 @@ const QUESTIONS = {
     confirm: "Accept as normal",
     effect:
       "The way it behaves now becomes normal too, and what was normal before stays so. Its open incidents close " +
-      "and stay in the record. Nobody will be called for this behaviour again.",
+      "and stay in the record. Nobody will be called for this behaviour again, unless you take that back.",
+  }),
+  name: () => ({
+    verb: "Name this in",
+    confirm: "Save the name",
+    effect: "Incidents that are like it get the same name, and their calls say it. An empty name removes it.",
+  }),
+  expect: () => ({
+    verb: "Is this expected of",
+    confirm: "It is expected",
+    effect: "Nobody is called for behaviour like this again, however long it lasts. You can take that back.",
+  }),
+  refuse: () => ({
+    verb: "Is this a fault of",
+    confirm: "Call for it",
+    effect:
+      "Behaviour like this is abnormal from now on, and is never learned as a mode. " +
+      "If the series behaves so now, the call is made.",
   }),
   reset: () => ({
     verb: "Reset",
@@ -38,13 +55,17 @@ export class Controls {
   #now = null;
   #asked = null; // the series and the control in the open dialog
   #lengths = byId("ask-length").querySelector("select");
+  #name = byId("ask-name").querySelector("input");
   #onDone;
 
   constructor(onDone) {
     this.#onDone = onDone;
-    for (const button of byId("actions").children) {
-      button.addEventListener("click", () => this.#open(button.dataset.control));
-    }
+    byId("series").addEventListener("click", ({ target }) => target.dataset?.control && this.#open(target.dataset));
+    this.#name.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" || event.isComposing) return;
+      event.preventDefault();
+      byId("ask-confirm").click();
+    });
     this.#lengths.addEventListener("change", () => this.#word());
     byId("ask-cancel").addEventListener("click", () => byId("ask").close());
     byId("ask-confirm").addEventListener("click", () => this.#send());
@@ -58,29 +79,35 @@ export class Controls {
     accept.title = accept.disabled ? "Only an abnormal series has something to accept" : "";
   }
 
-  #open(control) {
+  /** An answer is `about` an incident or a known regime, which may have a name already. */
+  #open({ control, about, name: given = "" }) {
     const { name, last_time: latest, silenced_until: silenced } = this.#series;
     // A series whose clock runs ahead is silenced for the whole length too.
-    this.#asked = { series: name, control, from: Math.max(this.#now, new Date(latest ?? 0)) };
+    this.#asked = { series: name, control, about, from: Math.max(this.#now, new Date(latest ?? 0)) };
     const lengths = silenced ? [...LENGTHS, LIFT] : LENGTHS;
     this.#lengths.replaceChildren(...lengths.map(([words, hours]) => new Option(words, hours)));
     byId("ask-length").hidden = control !== "silence";
-    byId("ask").className = control;
+    byId("ask-name").hidden = control !== "name";
+    this.#name.value = given;
+    byId("ask").className = `ask-to-${control}`;
     fill(byId("ask-problem"));
     this.#word();
     byId("ask").showModal();
+    if (control === "name") this.#name.focus();
   }
 
   #body() {
-    const { series, control, from } = this.#asked;
+    const { series, control, about, from } = this.#asked;
+    const answer = control === "name" ? { name: this.#name.value } : { expected: control === "expect" };
+    if (about) return { series, control: "answer", ...JSON.parse(about), ...answer };
     if (control !== "silence") return { series, control };
     const hours = Number(this.#lengths.value);
     return { series, control, until: hours ? new Date(from + hours * HOUR_MS).toISOString() : null };
   }
 
   #word() {
-    const { series, control, until } = this.#body();
-    const { verb, confirm, effect } = QUESTIONS[control](until);
+    const { series, until } = this.#body();
+    const { verb, confirm, effect } = QUESTIONS[this.#asked.control](until);
     fill(byId("ask-title"), `${verb} `, element("span", "name", series), "?");
     fill(byId("ask-effect"), effect);
     fill(byId("ask-confirm"), confirm);

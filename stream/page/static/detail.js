@@ -1,10 +1,11 @@
-// One series: its state in words, its signal, its incidents and its changes.
+// One series: its state in words, its signal, its incidents, its known regimes and its changes.
 
 import { Charts } from "./charts.js";
 import { Controls } from "./controls.js";
 import { byId, element, fill, linkTo, pill, pills, toned } from "./dom.js";
 import { Feed } from "./feed.js";
-import { conditions, headline, incidentsOf, inFocus, lasted, madeNormal } from "./story.js";
+import { answersTo, showKnown } from "./known.js";
+import { conditions, headline, incidentsOf, inFocus, isIncident, lasted, madeNormal } from "./story.js";
 import { ago, causes, count, ended, number, place, plural } from "./words.js";
 
 const WHY_UNKNOWN = {
@@ -14,7 +15,7 @@ const WHY_UNKNOWN = {
 
 export class SeriesDetail {
   name = null;
-  #at = null;
+  #wanted = null;
   #fresh = false;
   #charts = new Charts();
   #controls;
@@ -31,9 +32,9 @@ export class SeriesDetail {
     });
   }
 
-  /** `at` is the index of the incident or change to look at, or null for the present. */
-  choose(name, at) {
-    [this.name, this.#at, this.#fresh] = [name, at, true];
+  /** `wanted` is the number of an `incident` to look at, or an index to look `at`. With neither, it is the present. */
+  choose(name, wanted) {
+    [this.name, this.#wanted, this.#fresh] = [name, wanted, true];
     this.#feed.refresh();
   }
 
@@ -44,22 +45,27 @@ export class SeriesDetail {
       fill(byId("unknown-name"), this.name);
       return fill(byId("unknown-why"), WHY_UNKNOWN[series.error]);
     }
-    const focus = inFocus(series, this.#at);
+    const focus = inFocus(series, this.#wanted);
+    const asked = this.#wanted.at !== null || focus?.id === `${series.name}:${this.#wanted.incident}`;
     fill(byId("name"), series.name);
     fill(byId("state"), ...pills(series, series.current));
-    fill(byId("headline"), ...headline(series, focus).map((words) => element("p", "", words)));
+    const sentences = headline(series, focus, asked);
+    const which = sentences.length > 1 ? element("span", "quiet", `The one of ${place(focus.time, focus.index)}`) : "";
+    fill(byId("headline"), ...sentences.map((words) => element("p", "", words)));
+    fill(byId("answers"), ...(focus && isIncident(focus) ? [which, ...answersTo(series, focus)] : []));
     fill(byId("facts"), facts(series, now).join(" · "));
     fill(byId("conditions"), ...conditions(series, now).map((words) => element("li", "", words)));
     showNotes(series, this.#fresh);
-    const chosen = this.#at === null ? null : focus;
+    const chosen = asked ? focus : null;
     showIncidents(series, chosen);
+    showKnown(series);
     showChanges(series, chosen);
     this.#controls.show(series, now);
     if (this.#fresh) {
       this.#charts.viewport.release();
       for (const scroller of [document.querySelector("main"), window]) scroller.scrollTo(0, 0);
     }
-    this.#charts.show(series, focus, this.#at !== null);
+    this.#charts.show(series, focus, asked);
     this.#fresh = false;
   }
 }
@@ -90,7 +96,11 @@ function showIncidents(series, chosen) {
     const open = incident.status === "open";
     const outcome = toned(element("span", "pill", open ? "ongoing" : ended(incident).word), open ? "abnormal" : "muted");
     if (!open) outcome.title = ended(incident).sentence;
-    return row(series, incident, chosen, [outcome, lasted(series, incident)], causes(incident), incident.score);
+    const named = incident.name ? [element("strong", "name", incident.name), ": "] : [];
+    const cause = element("span", "", ...named, causes(incident));
+    const line = row(series, incident, chosen, [outcome, lasted(series, incident)], cause, incident.score);
+    line.lastChild.before(element("td", "", element("div", "answers", ...answersTo(series, incident))));
+    return line;
   });
   byId("series-incidents").hidden = rows.length === 0;
   fill(byId("series-incidents").querySelector("tbody"), ...rows);

@@ -16,10 +16,10 @@ const list = new SeriesList((fleet) => {
 
 function follow() {
   const address = new URLSearchParams(location.hash.slice(1));
-  const at = /^\d+$/.test(address.get("at")) ? Number(address.get("at")) : null;
+  const [at, incident] = ["at", "incident"].map((key) => (/^\d+$/.test(address.get(key)) ? Number(address.get(key)) : null));
   list.choose(address.get("series"));
   incidents.choose();
-  detail.choose(address.get("series"), at);
+  detail.choose(address.get("series"), { at, incident });
 }
 
 function showTab(chosen) {

@@ -80,9 +80,20 @@ export function causes({ cause, time }, most = Infinity) {
 /** From one place in a series to another, by their times if both have one. */
 export function length(from, to) {
   const seconds = from.time && to.time ? (new Date(to.time) - new Date(from.time)) / 1000 : 0;
-  if (seconds < 1) return plural(to.index - from.index, "observation");
+  return seconds < 1 ? plural(to.index - from.index, "observation") : duration(seconds);
+}
+
+export function duration(seconds) {
   const [unit, size] = UNITS.find(([, each]) => seconds >= 2 * each) ?? UNITS.at(-1);
-  return plural(Math.round(seconds / size), unit);
+  return plural(Math.max(1, Math.round(seconds / size)), unit);
+}
+
+/** Which earlier incident one is like, and what they are called, as a sentence that may be empty. */
+export function likeness({ like, like_time: time, like_seconds: seconds, name }) {
+  if (!like) return name ? ` Named “${name}”.` : "";
+  const which = time ? `the incident of ${day(time)}` : `incident ${like.split(":").at(-1)}`;
+  const parts = [` Like ${which}`, name && `named “${name}”`, seconds >= 1 && `which lasted ${duration(seconds)}`];
+  return `${parts.filter(Boolean).join(", ")}.`;
 }
 
 const ENDINGS = {
@@ -91,7 +102,7 @@ const ENDINGS = {
   accept: ["accepted", "It was accepted as normal."],
   mark_normal: ["marked normal", "It was marked as the normal regime."],
   retracted: ["retracted", "With more data, it did not stand."],
-  superseded: ["superseded", "It was closed to make room for newer incidents."],
+  superseded: ["superseded", "A newer incident took its place."],
 };
 
 /** How a closed incident ended, in a word and in a sentence. */

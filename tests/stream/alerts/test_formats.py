@@ -100,14 +100,17 @@ def test_rates_and_missing_channels_are_told_and_an_unknown_cause_is_left_out():
 
 
 @pytest.mark.parametrize("form", FORMATS)
-def test_every_call_links_to_its_series_and_says_why(form):
+def test_every_call_links_to_its_incident_and_says_why(form):
     opening, closing = (texts(body) for body in bodies(form, Announcer(HOSTILE).incident()))
     assert any("level fell from 32.1 to 30.6" in text for _, text in opening)
     assert any("is back to normal" in text for _, text in closing)
     for found in (opening, closing):
         (link,) = {text.strip("<").partition("|")[0] for _, text in found if PAGE in text}
         assert link.startswith(f"{PAGE}#")
-        assert parse_qs(urlsplit(link).fragment) == {"series": [HOSTILE]}
+        assert parse_qs(urlsplit(link).fragment.replace("&amp;", "&")) == {
+            "series": [HOSTILE],
+            "incident": ["1"],
+        }
 
 
 @pytest.mark.parametrize("form", FORMATS[1:])
@@ -155,3 +158,24 @@ def test_long_names_keep_to_the_receivers_limits():
     )
     assert len(bodies("pagerduty", story)[0]["payload"]["summary"]) <= 1024
     assert max(len(text) for _, text in texts(bodies("slack", story))) <= 3000
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_a_call_says_which_incident_it_is_like_and_a_name_stays_text(form):
+    def call(name):
+        kin = {"like": "pump:7", "like_time": "2026-03-03T10:00:00Z", "like_seconds": 18_000, "name": name}
+        messages = [json.dumps(json.loads(message) | kin).encode() for message in Announcer().incident()]
+        return texts(bodies(form, messages)[0])
+
+    words = "Like the incident of 3 March, named 'blocked filter', which lasted 5 hours."
+    assert any(words in text for _, text in call("blocked filter"))
+    for key, text in call(HOSTILE) if form != "standard" else ():
+        assert key == "$schema" or PAGE in text or not LIVE.search(text), text
+
+
+def test_the_all_clear_says_that_a_mode_has_been_learned():
+    pump = Announcer()
+    _, closing = bodies(
+        "standard", pump.warm_up() + pump.fail() + pump.liken(1, expected="mode") + pump.recover()
+    )
+    assert "has been learned as a mode" in closing["summary"]

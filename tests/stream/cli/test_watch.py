@@ -30,7 +30,7 @@ def test_a_control_acts_at_its_place_in_the_file(clubchapo, step, tmp_path):
     (tmp_path / "feed.jsonl").write_text("\n".join(map(json.dumps, lines)))
     ran = clubchapo("watch", "feed.jsonl")
     assert [e["label"] for e in ran.lines if e["type"] == "regime"] == ["normal", "abnormal", "normal"]
-    assert "line 2002: 'restart' is not one of the controls" in ran.err
+    assert "line 2002: control must be one of accept, answer, silence, mark_normal, reset, not" in ran.err
 
 
 def test_a_terminal_gets_words_unless_json_is_asked_for(clubchapo, long_file, monkeypatch):
@@ -84,3 +84,12 @@ def test_min_excursion_can_stand_for_min_segment(clubchapo, step_file):
 
     assert delay() < 10
     assert delay("--min-excursion", "min_segment") == delay("--min-excursion", "200") > 190
+
+
+def test_an_answer_in_a_file_is_no_observation(clubchapo, step, tmp_path):
+    answer = {"control": "answer", "incident": "default:1", "name": "leak", "expected": True}
+    lines = [*({"value": value} for value in step), answer, {"value": step[-1]}]
+    (tmp_path / "feed.jsonl").write_text("\n".join(map(json.dumps, lines)))
+    ran = clubchapo("watch", "feed.jsonl")
+    last = [event for event in ran.lines if event["type"] == "incident"][-1]
+    assert (last["name"], last["reason"], ran.err) == ("leak", "accept", "using numbers 'value'\n")

@@ -91,7 +91,7 @@ def test_the_headline_says_what_is_wrong_now_and_each_incident_has_its_own_span_
         )
         page.get_by_role("link", name="observation 1,100").click()
         expect(page.locator("#headline p")).to_have_text(
-            [*now, re.compile("lasted 50 .* became normal by itself")]
+            [re.compile("lasted 50 .* became normal by itself"), *now]
         )
 
 

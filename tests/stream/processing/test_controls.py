@@ -33,7 +33,7 @@ def test_each_control_says_what_it_did():
         Control("nobody", "reset"),
         Control("nobody", "silence"),
     ]
-    assert [effect[1:] for effect in rig.processor.apply(controls).controls] == [
+    assert [effect[1:5] for effect in rig.processor.apply(controls).controls] == [
         ("warming", "warming", None, False),
         ("abnormal", "watching", None, True),
         ("watching", "watching", None, False),
