@@ -5,17 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from clubchapo import checks
-from clubchapo.jit import kernel, zeros
+from clubchapo.jit import inner_kernel, kernel, zeros
 from clubchapo.window import Floats
 
 PARTS = 4  # the window is put away a quarter at a time, before it leaves,
 BUCKETS_A_PART = 48  # in this many buckets at first
 MOST_BUCKETS, THINNED = 256, 224  # more than the first are merged until there are at most the second
 WINDOWS = 20  # and what is older than this many windows is dropped
-SIGNS = np.array([[-1.0], [1.0], [-1.0], [1.0]])
 NO_TIMES = np.empty(0)
 
 
@@ -68,19 +66,35 @@ class Archive:
 
     def _thin(self, width: int) -> None:
         """Merges the buckets that begin in one cell of an even grid, the finest that leaves enough room."""
-        index = self.bounds[:, 0, 0]
-        while (len(firsts := np.flatnonzero(np.diff(index // width, prepend=-1)))) > THINNED:
-            width *= 2
-        lasts = np.append(firsts[1:], len(index)) - 1
-        recent = index[firsts] >= index[-1] - WINDOWS * PARTS * self.part
-        self.bounds = np.stack((self.bounds[firsts, 0], self.bounds[lasts, 1]), axis=1)[recent]
-        self.extremes = _merged(self.extremes, firsts)[recent]
+        oldest = self.bounds[-1, 0, 0] - WINDOWS * PARTS * self.part
+        count = thin(self.bounds, self.extremes, width, oldest)
+        self.bounds, self.extremes = self.bounds[:count], self.extremes[:count]
 
 
-def _merged(extremes: Floats, firsts: NDArray[np.intp]) -> Floats:
-    """The extremes of the runs of buckets that begin at `firsts`."""
-    merged: Floats = np.fmax.reduceat(extremes * SIGNS, firsts) * SIGNS
-    return merged
+@inner_kernel
+def thin(bounds: Floats, extremes: Floats, width: int, oldest: float) -> int:
+    """`Archive._thin`, in place. Drops buckets that begin before `oldest`, and returns how many are left."""
+    cells = len(bounds)
+    while cells > THINNED:
+        cells = 1
+        for row in range(1, len(bounds)):
+            cells += int(bounds[row, 0, 0]) // width != int(bounds[row - 1, 0, 0]) // width
+        width *= 2 if cells > THINNED else 1
+    last = -1
+    for row in range(len(bounds)):
+        if last < 0 and bounds[row, 0, 0] < oldest:
+            continue
+        new = last < 0 or int(bounds[row, 0, 0]) // width != int(bounds[last, 0, 0]) // width
+        last += new
+        for kind in range(2):
+            bounds[last, 0, kind] = bounds[row if new else last, 0, kind]
+            bounds[last, 1, kind] = bounds[row, 1, kind]
+        for edge in range(4):
+            for column in range(extremes.shape[2]):
+                value, kept = extremes[row, edge, column], extremes[last, edge, column]
+                farther = value > kept if edge % 2 else value < kept
+                extremes[last, edge, column] = value if new or farther or kept != kept else kept
+    return last + 1
 
 
 @kernel

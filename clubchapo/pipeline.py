@@ -232,7 +232,8 @@ class Pipeline(Docket):
                 self.engine.forget_tables()
         if count == round_after(count - 1):
             monitor.equip()
-        hearing.hear(self)
+        if monitor.state["news"] or self.cases or self.ledger.incidents or self.library.regimes:
+            hearing.hear(self)
         self.plan()
 
     def _warm_at(self) -> int:

@@ -39,6 +39,9 @@ def compile_kernels(method: str = "calibrated", on_compile: Callable[[], object]
         tracker = Tracker(min_segment=MIN_SEGMENT, method=method, min_excursion=MIN_SEGMENT)
         tracker.update(next(_samples())[: 2 * SEGMENT_LENGTH])
         tracker.accept()
+        Tracker(min_segment=MIN_SEGMENT, window=WINDOW, method=method).update(
+            np.zeros(3 * WINDOW)
+        )  # thinning
 
 
 class _FirstCompile(event.Listener):  # type: ignore[misc]
