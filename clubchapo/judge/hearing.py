@@ -111,6 +111,8 @@ def _is_worse(docket: Docket, member: Member, below: Case) -> bool:
     age = docket.window.stop - below.noticed
     if not layer["plain"] and is_usual(home, layers.latest(docket.monitor, member.number)):
         return False
+    if layer["plain"] and age >= 2 * RULES["related"]:  # by now the first incident is the background
+        return not is_usual(home, layers.latest(docket.monitor, member.number))
     if layer["chart"] == DROP:
         return bool(age >= RULES["together"])
     if (

@@ -28,7 +28,9 @@ def look(docket: Docket, case: Case) -> None:
     count, members = docket.window.stop, docket.members(case)
     _go_on(docket, case, members)
     for member in members:
-        if count > case.joined[1] and case.entered is not None and describing.is_out(docket, case, member):
+        lasting = docket.layer(member)["age"] > describing.NOW and not docket.layer(member)["back"]
+        out = lasting or describing.is_out(docket, case, member)
+        if out and count > case.joined[1] and case.entered is not None:
             case.signs[member.number] = describing.sign_of(docket, case, member)
     age = count - case.joined[1]
     case.look = count + min(max(age, FIRST_LOOK), max(RULES["adopt"], min(age // 4, LONGEST_UNSEEN)))

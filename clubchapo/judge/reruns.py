@@ -51,7 +51,8 @@ def _take_up(docket: Docket, new: Boundary) -> None:
         one.end is not None and one.end > new.index - near / 2 for one in docket.ledger.incidents.values()
     )
     level = cause[0].kind in LEVELS
-    stepped = any(case.spreads and looking.is_sharp(case) for case in cases)  # a step changes shapes too
+    moved = any(not sign.low <= sign.origin <= sign.high for sign in signs.values())
+    stepped = moved and any(case.spreads and looking.is_sharp(case) for case in cases)  # shapes change too
     if (
         stepped
         or (level and not new.shape and (cases or ended))

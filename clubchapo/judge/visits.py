@@ -27,7 +27,8 @@ def arrive(docket: Docket, number: int) -> bool:
         return False
     count, origin = docket.window.stop, docket.layer(docket.top(number))["centre"][LEVEL]
     level = layers.latest(docket.monitor, number)
-    index = placing.jump(docket, number, count - UNFOLDING, origin, level) or count - SOON
+    earliest = int(max(count - UNFOLDING, docket.monitor.channels["released"][number]))
+    index = placing.jump(docket, number, earliest, origin, level) or count - SOON
     case, time = docket.case_of(Member(number, 0)), docket.window.time(index)
     barred = case.regime if case and case.overstayed else None
     options = [
@@ -165,6 +166,7 @@ def _move(docket: Docket, moves: Moves, index: int) -> None:
             monitor.forget_routine(number)
         leave(docket, number, index)
         layers.swap(monitor, number, place.layers[number] if place else library.home.pop(number))
+        monitor.channels["released"][number] = index
         if place:
             library.away[number] = place.number
             place.entered = index if place.entered is None else place.entered

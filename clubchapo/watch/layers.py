@@ -154,6 +154,11 @@ def remade(
     made = np.frombuffer(bytearray(layer.tobytes()), LAYER).reshape(1, 1)
     if moved:
         _shift(made[0, 0], extremes)
+        level = extremes[HIGH, LEVEL] / 2 - extremes[LOW, LEVEL] / 2
+        most = np.fmax(extremes[:, LEVELS], SIGNS * level + abs(level - layer["centre"][LEVEL]) / 4)
+        made["extremes"][..., LEVELS] = np.minimum(
+            made["extremes"][..., LEVELS], most
+        )  # so that home is distinct
     else:
         _stretch(made[0, 0], extremes, for_good=True)
     made["noise"] = np.fmax(layer["noise"], extremes[:, VALUE].sum() / 2)

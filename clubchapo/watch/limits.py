@@ -189,7 +189,7 @@ def _reach(
     reach = layer.edges[side, chart] - centre
     if chart >= PLAIN_CHARTS:
         record = max(layer.record[chart], layer.period[LOW, chart], layer.period[HIGH, chart])
-        return float(max(reach, record))
+        return float(max(reach, record * (tuning.still_record if chart == STILL else 1.0)))
     if channel.kind == JUMPS:
         return float(reach)
     if chart == ROUTINE:

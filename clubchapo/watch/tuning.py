@@ -36,7 +36,7 @@ WIDTH = 0.25
 MEDIAN, AVERAGE = 0.4, 0.05  # of the large steps, which noise alone moves a running median and an average
 
 TABLE = {
-    VALUE: Chart(1, 1.7, QUICK),  # each reading; it takes a few outliers close together
+    VALUE: Chart(1, 1.55, QUICK),  # each reading; it takes a few outliers close together
     LEVEL: Chart(9, 2.0, QUICK, noise=MEDIAN),  # a running median
     LASTING: Chart(27, 2.0, GRADUAL, WIDTH, AVERAGE),  # a longer one
     SLOW: Chart(72, 2.3, GRADUAL, WIDTH, AVERAGE),  # an average of the level
@@ -56,6 +56,7 @@ class Rules(NamedTuple):
     lean: float = 0.55  # from the median period's extreme towards the second farthest
     sides: float = 0.5  # of what one side does, which is usual for the other too
     fading: float = 50_000  # readings over which a chart's record fades
+    still_record: float = 0.25  # a run counts for this share in the record, since STILL's limit is far out
     rare: float = 0.02  # of a channel's steps are large
     beyond: float = 0.4  # a marked departure that left the channel's range by this share is not learned
 

@@ -23,6 +23,7 @@ from clubchapo.window import Window
 
 REVIEWS = (5, 7, 10, 16, 24, 32)  # a new segment's lengths, in blocks, at which its start is looked at again
 RETRACTABLE = 2  # reviews; by later ones, a weak score more likely means a further change than a wrong one
+RECALLS = 4 * LOOKBACK  # blocks between two comparisons of an abnormal segment with the normal regimes
 PROMPT = 14  # blocks
 FADING = 2000.0  # blocks, over which the bar for a notable change falls by a factor of e
 
@@ -85,8 +86,8 @@ class CalibratedEngine(State):
             if present.reviews is not None:
                 stop = min([stop, *(first + age for age in REVIEWS if first + age > recent.blocks)])
             held = self.notable and present.regime not in self.normal
-            stop = min(stop, (recent.blocks // LOOKBACK + 1) * LOOKBACK) if held else stop
-            bar = self.bar if self.notable and not held else EVERY_CHANGE
+            stop = min(stop, (recent.blocks // RECALLS + 1) * RECALLS) if held else stop
+            bar = EVERY_CHANGE if self.notable is None else 0.0 if held else self.bar
             tests = recent.advance(self.screen, present.index, stop, bar)
             if tests and self.notable and not self.bar and len(recent.kinds) > 1 and self.wanders:
                 self.raise_bar(self.thresholds.confirm * math.log(len(recent.kinds)))
@@ -94,7 +95,7 @@ class CalibratedEngine(State):
                 self._review()
             if tests:
                 self._examine(tests)
-            if held and recent.blocks % LOOKBACK == 0 and self._first() == recent.blocks - LOOKBACK:
+            if held and recent.blocks % RECALLS == 0 and self._first() == recent.blocks - LOOKBACK:
                 self._recall(recent.blocks - SAMPLE_BLOCKS)
             if self.provisional and self.provisional.index < self._horizon():
                 self.provisional = None
