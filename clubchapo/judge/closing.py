@@ -88,8 +88,8 @@ def adopt(docket: Docket, member: Member, extremes: Floats) -> Member:
     """Gives a departure a layer. If the channel has no room for one, the case below makes way."""
     if not layers.has_room(member.depth):
         below = docket.below(member)
-        layers.collapse(docket.monitor, *member)
         member = Member(member.number, member.depth - 1)
+        layers.drop(docket.monitor, *member)
         if below:
             end_if_over(docket, below, "superseded")
     layers.adopt(docket.monitor, *member, extremes)

@@ -42,19 +42,13 @@ def _take_up(docket: Docket, new: Boundary) -> None:
     """The series has entered a regime that is not normal. The watch may have seen that, or a part of it."""
     cause, near = _causes(docket, new), 2 * docket.settings.min_segment
     signs = _signs(docket, new, cause)
-    cases = [
-        case
-        for case in docket.cases.values()
-        if abs(case.start - new.index) <= near or signs.keys() & case.signs.keys()
-    ]
+    cases = _related(docket, new, signs)
     ended = any(
         one.end is not None and one.end > new.index - near / 2 for one in docket.ledger.incidents.values()
     )
     level = cause[0].kind in LEVELS
-    moved = any(not sign.low <= sign.origin <= sign.high for sign in signs.values())
-    stepped = moved and any(case.spreads and looking.is_sharp(case) for case in cases)  # shapes change too
     if (
-        stepped
+        _is_step(cases, signs)
         or (level and not new.shape and (cases or ended))
         or not any(looking.matters(docket, *item) for item in signs.items())
     ):
@@ -66,6 +60,21 @@ def _take_up(docket: Docket, new: Boundary) -> None:
             regime.cluster = new.regime
     else:
         _open(docket, new, cause, signs)
+
+
+def _related(docket: Docket, new: Boundary, signs: dict[int, Sign]) -> list[Case]:
+    near = 2 * docket.settings.min_segment
+    return [
+        case
+        for case in docket.cases.values()
+        if abs(case.start - new.index) <= near or signs.keys() & case.signs.keys()
+    ]
+
+
+def _is_step(cases: list[Case], signs: dict[int, Sign]) -> bool:
+    """Whether a change is a step that the watch is following. A step changes shapes too."""
+    moved = any(not sign.low <= sign.origin <= sign.high for sign in signs.values())
+    return moved and any(case.spreads and looking.is_sharp(case) for case in cases)
 
 
 def _open(docket: Docket, new: Boundary, cause: tuple[Cause, ...], signs: dict[int, Sign]) -> None:
@@ -82,8 +91,14 @@ def _move_on(docket: Docket, case: Case, new: Boundary) -> None:
     assert case.cluster is not None
     engine = docket.engine
     if new.regime not in engine.normal and not engine.bar:
+        signs = _signs(docket, new, cause := _causes(docket, new))
+        others = [other for other in _related(docket, new, signs) if other is not case]
+        known = docket.library.regimes.get(case.regime or 0)
+        if _is_step(others, signs) or (known and known.cluster == new.regime):  # a step began in it, or ended
+            case.cluster = new.regime
+            return
         remembering.leave(docket, case, new.index)
-        _open(docket, new, cause := _causes(docket, new), _signs(docket, new, cause))
+        _open(docket, new, cause, signs)
         case.cluster, case.end = None, new.index
         closing.end_if_over(docket, case, "superseded")
         return

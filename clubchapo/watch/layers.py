@@ -155,10 +155,9 @@ def remade(
     if moved:
         _shift(made[0, 0], extremes)
         level = extremes[HIGH, LEVEL] / 2 - extremes[LOW, LEVEL] / 2
-        most = np.fmax(extremes[:, LEVELS], SIGNS * level + abs(level - layer["centre"][LEVEL]) / 4)
-        made["extremes"][..., LEVELS] = np.minimum(
-            made["extremes"][..., LEVELS], most
-        )  # so that home is distinct
+        reach = abs(level - layer["centre"][LEVEL]) / 4  # so that the first layer stays distinct from it
+        most = np.fmax(extremes[:, LEVELS], SIGNS * level + reach)
+        made["extremes"][..., LEVELS] = np.minimum(made["extremes"][..., LEVELS], most)
     else:
         _stretch(made[0, 0], extremes, for_good=True)
     made["noise"] = np.fmax(layer["noise"], extremes[:, VALUE].sum() / 2)
@@ -229,6 +228,11 @@ def collapse(monitor: Monitor, number: int, depth: int) -> None:
     for name in ("case", "chart", "age", "plain", "during"):
         below[name] = layer[name]
     below["shift"] = below["back"] = below["lull"] = 0
+    drop(monitor, number, depth)
+
+
+def drop(monitor: Monitor, number: int, depth: int) -> None:
+    """Removes a layer, with the departure from it. Those above move down."""
     layers = doubles(monitor.layers)
     layers[depth:-1, number], layers[-1, number] = layers[depth + 1 :, number], 0
     monitor.channels["depth"][number] -= 1

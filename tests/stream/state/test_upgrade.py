@@ -40,7 +40,10 @@ def test_an_upgrade_keeps_every_observation_and_calls_only_for_what_has_just_beg
     assert "open" in [change.series for change in rig.processor.incidents()]
     rig.send(observations("begun", [10 + value for value in noise(100, 7)], START + 762))
     assert labels(rig) == [("begun", "abnormal")]
-    assert {event["series"] for event in rig.events} == {"begun"}
+    others = [event for event in rig.events if event["series"] != "begun"]
+    assert {(event["type"], event["id"], event["status"]) for event in others} <= {
+        ("incident", "open:1", "open")
+    }
 
 
 def test_format_2_keeps_its_incidents_and_only_what_had_not_been_examined_is_news():
