@@ -31,7 +31,7 @@ class Driver(Protocol):
     def known(self) -> list[Known]: ...
 
     def score(self) -> float:
-        """The strongest evidence for a new change."""
+        """As in `Status`."""
 
     def outlook(self) -> tuple[int, float, float]:
         """As `Tracker.outlook`."""

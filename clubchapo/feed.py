@@ -136,16 +136,19 @@ class Feed:
     def counters(self) -> tuple[str, ...]:
         return tuple(self.encoder.channels[column].name for column in self.driver.counters())
 
-    def history(self) -> History:
+    def history(self, count: int | None) -> History:
         window = self.window
-        index, old_times, old, old_band = self.archive.rows(window.start, len(window.categorical))
-        values = np.concatenate((old, self.window.values(window.start, window.stop)))
-        times = window.times(window.start, window.stop)
+        start = window.start if count is None else max(window.start, window.stop - max(count, 0))
+        index, old_times, old, old_band = self.archive.rows(
+            start if count is None else 0, len(window.categorical)
+        )
+        values = np.concatenate((old, self.window.values(start, window.stop)))
+        times = window.times(start, window.stop)
         times = None if times is None else np.concatenate((old_times, times))
         signal = self.encoder.signal(0, values, times)
-        band = np.concatenate((old_band, self.driver.expected(window.start, window.stop)))
+        band = np.concatenate((old_band, self.driver.expected(start, window.stop)))
         low, high = (self.encoder.signal(0, band[:, side], None).values for side in range(2))
-        index = np.concatenate((index, np.arange(window.start, window.stop)))
+        index = np.concatenate((index, np.arange(start, window.stop)))
         return History(
             signal.channels,
             signal.categories,

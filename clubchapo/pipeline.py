@@ -115,9 +115,10 @@ class Pipeline(Docket):
     def score(self) -> float:
         if not self.calling:
             return self.engine.score
-        channels = self.monitor.channels
-        calm = self.monitor.layers["age"][channels["depth"].astype(int), np.arange(len(channels))] == 0
-        return round(SCORE_AT_LIMIT * min(float(channels["score"][calm].max()), describing.HIGHEST), 2)
+        least = 1.0 if self.ledger.open_incidents() else 0.0
+        return round(
+            SCORE_AT_LIMIT * min(max(float(self.monitor.state["score"]), least), describing.HIGHEST), 2
+        )
 
     def outlook(self) -> tuple[int, float, float]:
         monitor, count = self.monitor, self.window.stop

@@ -110,7 +110,8 @@ class Status:
 
     Attributes:
         count: Observations accepted.
-        score: The latest rerun's strongest evidence for a new change.
+        score: How far out it is now, where 6 is at a limit and an abnormal series has no less. With other
+            than two regimes or the default method, the latest rerun's strongest evidence for a new change.
         missing: For each channel, how many values were absent, NaN or infinite.
         disorder: Observations whose time was not after the one before.
         notes: What an operator should know about the channels, in words.

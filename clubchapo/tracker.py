@@ -290,9 +290,12 @@ class Tracker:
         rows = window.raw(start, window.stop).copy()
         return self._feed.encoder.signal(start, rows, None if times is None else times.copy())
 
-    def history(self) -> History:
-        """What a chart needs: a thinned past, the window, and the band that is expected of each channel."""
-        return self._feed.history()
+    def history(self, count: int | None = None) -> History:
+        """What a chart needs: a thinned past, the window, and the band that is expected of each channel.
+
+        With `count`, it has only that many of the window's last observations.
+        """
+        return self._feed.history(count)
 
     def status(self) -> Status:
         feed, blind = self._feed, self.blind

@@ -12,7 +12,7 @@ COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY clubchapo clubchapo
 COPY stream stream
 RUN python -m venv /opt/clubchapo \
- && /opt/clubchapo/bin/pip install --no-cache-dir --constraint constraints.txt . \
+ && /opt/clubchapo/bin/pip install --no-cache-dir --constraint constraints.txt '.[avro,msk,parquet]' \
  && /opt/clubchapo/bin/python -I -c "import clubchapo as c; c.compile_kernels(); c.compile_kernels('paper')"
 
 FROM base

@@ -65,6 +65,12 @@ def json_object(response: httpx.Response) -> dict[str, object]:
     return content if isinstance(content, dict) else {}
 
 
+def plain_text(response: httpx.Response) -> str:
+    """A reply that is a few words and no page, on one line."""
+    text = " ".join(response.text[: 4 * LONGEST_DETAIL].split())
+    return text if text.isprintable() and not text.startswith(("<", "{")) else ""
+
+
 def answered(response: httpx.Response, detail: object = None) -> str:
     """A reply's status in words, with the server's own explanation."""
     words = f"answered {response.status_code} {response.reason_phrase}".rstrip()

@@ -29,7 +29,18 @@ from clubchapo.watch.records import (
 )
 from clubchapo.watch.relations import residuals
 from clubchapo.watch.signals import advance, ago, distinct, is_usual, lowest, observe, score
-from clubchapo.watch.tuning import DROP, JUMP, LEVEL, MISFIT, ROUGH, ROUTINE, STEP, Tuning
+from clubchapo.watch.tuning import (
+    CHARTS,
+    DROP,
+    JUMP,
+    LEVEL,
+    MISFIT,
+    PLAIN_CHARTS,
+    ROUGH,
+    ROUTINE,
+    STEP,
+    Tuning,
+)
 from clubchapo.window import Floats
 
 SHORTEST_ABSENCE, ABSENCES = 12.0, 4.0  # a channel has stopped after this many, and times its longest absence
@@ -77,6 +88,7 @@ def examine(
             if matrices.size:
                 residuals(state, channels, layers, matrices, scratch, index)
             _test(tuning, state, channels, layers, index)
+            state.score = _farthest(state, layers) if index >= state.warm_up else 0.0
         for column in range(values.shape[1] if len(readings) else 0):
             channel = channels[column + COLUMNS]
             reading = values[row, column] if channel.kind == TEXT else channel.reading
@@ -173,6 +185,18 @@ def _test(tuning: Tuning, state: State, channels: Records, layers: Records, inde
                 state.news = state.news or 0 < channel.astray <= SHORT_RING
             if not (layer.age or channel.held):
                 gather(tuning, state, channel, layer)
+
+
+@inlined_kernel
+def _farthest(state: State, layers: Records) -> float:
+    usual = plain = 0.0
+    for number in range(ARRIVALS, layers.shape[1]):
+        scores = layers[0, number].scores
+        for chart in range(PLAIN_CHARTS):
+            usual = max(usual, scores[chart])
+        for chart in range(PLAIN_CHARTS, CHARTS):
+            plain = max(plain, scores[chart])
+    return float(max(usual / state.strictness, plain))
 
 
 @inlined_kernel

@@ -50,6 +50,7 @@ STATE = np.dtype(
         news=1,  # whether some channel or layer has any
         ignored=1,  # whether the latest observation was a copy or late
         broken=1,  # PAUSE or NEW_PACE, if the clock has just shown one
+        score=1,  # how far out the farthest signal is by the normal limits, where 1 is at its limit
         # Learned.
         slot=1,  # the half hour since the epoch
         related=1,  # observations in the covariance,

@@ -9,8 +9,10 @@ import random
 import threading
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC
 from email.utils import parsedate_to_datetime
@@ -40,6 +42,9 @@ TRY_LATER = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_EARLY, HTTPStatus.TOO_MA
 MAY_PASS = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 REMINDER_SECONDS = 15.0  # how soon an Alertmanager that restarts has the open incidents again
 REMINDERS_IN_A_CALL = 200
+STRAGGLER_SECONDS = 0.25  # for the other members of a cluster, once one has taken a call
+# At most so many calls in so many seconds. A Teams flow answers 202 even to those that it drops.
+PACES = {"slack": (1, 1.0), "teams": (24, 300.0), "pagerduty": (100, 60.0)}
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,8 @@ class Courier:
         )
         # One call at a time keeps a reminder from overtaking the recovery of its incident.
         self._slots = asyncio.Semaphore(1 if self.reminds else CALLS_AT_ONCE)
+        calls, self._period = PACES.get(webhook.format, (1, 0.0))
+        self._turns = deque([-math.inf] * calls, calls)  # when the latest calls were made
         self._quiet_until = self._warn_after = 0.0
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="webhook", daemon=True)
@@ -109,7 +116,8 @@ class Courier:
             log.info("Alert delivered: %r %s", alert.series, alert.status)
             return None
         self._metrics.calls.labels("refused").inc()
-        log.error("Alert refused with HTTP %d, and dead-lettered: %r %s", status, alert.series, alert.status)
+        fate = "its storm will be summed up again" if alert.storm else "dead-lettered"
+        log.error("Alert refused with HTTP %d, and %s: %r %s", status, fate, alert.series, alert.status)
         return Refusal(status, text, msgspec.json.encode(standard(alert, self._webhook)))
 
     async def _insist(self, alert: Alert) -> Answer:
@@ -141,10 +149,13 @@ class Courier:
     async def _attempt(self, call_id: str, alerts: Callable[[], list[Alert]]) -> Answer | None:
         """None if the call must be made again. `alerts` is asked at the last moment."""
         async with self._slots:
-            while (wait := self._quiet_until - time.monotonic()) > 0:
+            while (wait := max(self._quiet_until, self._turns[0] + self._period) - time.monotonic()) > 0:
                 await asyncio.sleep(wait)
+            self._turns.append(time.monotonic())
             try:
-                response, text = await self._post(call_id, render(alerts(), self._webhook, time.time()))
+                response, text = await self._post_to_all(
+                    call_id, render(alerts(), self._webhook, time.time())
+                )
             except TimeoutError:
                 self._failed(f"gave no answer in {self._webhook.timeout:g} s")
                 return None
@@ -159,11 +170,26 @@ class Courier:
             self._failed(f"answered HTTP {response.status_code}{advice}")
             return None
 
-    async def _post(self, call_id: str, body: bytes) -> tuple[httpx.Response, str]:
+    async def _post_to_all(self, call_id: str, body: bytes) -> tuple[httpx.Response, str]:
+        """The first success stands for a cluster, and reminders bring its other members up to date."""
+        calls = [asyncio.create_task(self._post(url, call_id, body)) for url in self._webhook.targets]
+        try:
+            for call in asyncio.as_completed(calls):
+                with suppress(TimeoutError, httpx.HTTPError, OSError):
+                    if (answer := await call)[0].is_success:
+                        await asyncio.wait(calls, timeout=STRAGGLER_SECONDS)
+                        return answer
+            return next((call for call in calls if call.exception()), calls[0]).result()  # it may yet pass
+        finally:
+            for call in calls:
+                call.cancel()
+            await asyncio.gather(*calls, return_exceptions=True)
+
+    async def _post(self, url: str, call_id: str, body: bytes) -> tuple[httpx.Response, str]:
         """One deadline covers the whole call. A status that has come stands, whatever its body does."""
         keys = self._webhook.keys
         headers = call_headers(call_id, body, keys[0] if keys else None, time.time(), *keys[1:])
-        call = self._client.stream("POST", self._webhook.target, content=body, headers=headers)
+        call = self._client.stream("POST", url, content=body, headers=headers)
         response, answer = None, b""
         try:
             async with asyncio.timeout(self._webhook.timeout), call as response:

@@ -17,6 +17,7 @@ from urllib.parse import urlsplit
 
 from clubchapo import StateError, format_time
 from stream.alerts.courier import Courier
+from stream.alerts.gathering import Gatherer
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
 from stream.alerts.relay import Progress, Relay, finish
@@ -32,6 +33,7 @@ EVERY_ADDRESS = ("0.0.0.0", "::")
 TABLES = (
     "alert_progress (cursor INTEGER NOT NULL)",
     "alert_memory (series TEXT PRIMARY KEY, memory BLOB NOT NULL)",
+    "alert_storms (call TEXT PRIMARY KEY, record BLOB NOT NULL)",
     "alert_dead_letters (time TEXT NOT NULL, cursor INTEGER NOT NULL, series TEXT, reason TEXT NOT NULL, "
     "detail TEXT NOT NULL, body TEXT NOT NULL)",
 )
@@ -47,7 +49,7 @@ def deliver_alerts(webhook: WebhookOptions, service: EmbeddedService) -> Iterato
         closing(Courier(webhook, AlertMetrics(service.metrics.registry))) as courier,
         ThreadPoolExecutor(thread_name_prefix="alerts") as thread,
     ):
-        follower = _Follower(service, courier, webhook.resend)
+        follower = _Follower(service, courier, webhook)
         running = thread.submit(follower.run, stop)
         running.add_done_callback(lambda _: service.stop.set())  # the service must not go on with alerts dead
         try:
@@ -66,21 +68,26 @@ def reachable(url: str) -> str:
 class _Follower:
     """Writes through the service's own connection: two writers can corrupt a file in SQLite before 3.51.3."""
 
-    def __init__(self, service: EmbeddedService, courier: Courier, resend: bool) -> None:
+    def __init__(self, service: EmbeddedService, courier: Courier, webhook: WebhookOptions) -> None:
         self._store, self._events = service.store, service.events
-        self._cursor, memories, refused = self._store(partial(_load, self._events.latest(), resend))
-        self._relay = Relay(courier, memories)
+        load = partial(_load, self._events.latest(), webhook.resend)
+        self._cursor, memories, storms, refused = self._store(load)
+        self._gatherer = Gatherer(courier, storms) if webhook.gathers else None
+        self._relay = Relay(courier, memories, self._gatherer)
         if refused:
             self._relay.resend(self._cursor, [row[1:] for row in refused], mark=refused[-1][0])
         self._unsaved: Progress | None = None
+        self._storms: dict[str, bytes | None] = {}  # likewise unsaved
         self._failing = False
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
             if not self._turn(read=True):
                 stop.wait(POLL_SECONDS)
+            if self._gatherer:
+                self._gatherer.tick()
         self._turn(read=True)
-        finish([self._relay])
+        finish(self._relay, self._gatherer)
         self._turn(read=False)
 
     def _turn(self, read: bool) -> bool:
@@ -90,9 +97,10 @@ class _Follower:
             for self._cursor, message in events:
                 self._relay.feed(self._cursor, message)
             self._unsaved = self._unsaved or self._relay.settle()
-            if self._unsaved:
-                self._store(partial(_save, self._unsaved))
-            self._unsaved, self._failing = None, False
+            self._storms |= self._gatherer.changes() if self._gatherer else {}
+            if self._unsaved or self._storms:
+                self._store(partial(_save, self._unsaved, self._storms))
+            self._unsaved, self._storms, self._failing = None, {}, False
         except (ServiceError, StateError, sqlite3.Error) as error:
             if not self._failing:
                 log.error(
@@ -103,8 +111,10 @@ class _Follower:
         return bool(events)
 
 
-def _load(latest: int, resend: bool, database: sqlite3.Connection) -> tuple[int, list[Any], list[Any]]:
-    """The cursor, the series' memories and, if they are to be sent again, the refused calls."""
+def _load(
+    latest: int, resend: bool, database: sqlite3.Connection
+) -> tuple[int, list[Any], list[Any], list[Any]]:
+    """The cursor, the series' memories, the storms and, if they are to be sent again, the refused calls."""
     for table in TABLES:
         database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
     database.execute(
@@ -112,21 +122,29 @@ def _load(latest: int, resend: bool, database: sqlite3.Connection) -> tuple[int,
     )
     (cursor,) = database.execute("SELECT cursor FROM alert_progress").fetchone()
     memories = database.execute("SELECT series, memory FROM alert_memory").fetchall()
+    storms = database.execute("SELECT call, record FROM alert_storms").fetchall()
     refused = f"SELECT rowid, cursor, CAST(body AS BLOB) {REFUSED} ORDER BY rowid"
-    return cursor, memories, database.execute(refused).fetchall() if resend else []
+    return cursor, memories, storms, database.execute(refused).fetchall() if resend else []
 
 
-def _save(progress: Progress, database: sqlite3.Connection) -> None:
+def _save(progress: Progress | None, storms: dict[str, bytes | None], database: sqlite3.Connection) -> None:
+    _put(database, "alert_storms", "call", storms)
+    if progress is None:
+        return
     now = format_time(round(time.time()))
     database.execute("UPDATE alert_progress SET cursor = ?", [progress.position])
-    for series, memory in progress.memories.items():
-        if memory is None:
-            database.execute("DELETE FROM alert_memory WHERE series = ?", [series])
-        else:
-            database.execute("REPLACE INTO alert_memory VALUES (?, ?)", [series, memory])
+    _put(database, "alert_memory", "series", progress.memories)
     if progress.resent is not None:
         database.execute(f"DELETE {REFUSED} AND rowid <= ?", [progress.resent])
     for letter in progress.dead_letters:
         body = letter.body.decode(errors="replace")
         row = [now, letter.position, letter.series, letter.reason, letter.detail, body]
         database.execute("INSERT INTO alert_dead_letters VALUES (?, ?, ?, ?, ?, ?)", row)
+
+
+def _put(database: sqlite3.Connection, table: str, column: str, records: dict[str, bytes | None]) -> None:
+    for key, record in records.items():
+        if record is None:
+            database.execute(f"DELETE FROM {table} WHERE {column} = ?", [key])
+        else:
+            database.execute(f"REPLACE INTO {table} VALUES (?, ?)", [key, record])

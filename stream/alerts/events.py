@@ -36,6 +36,7 @@ class Incident(msgspec.Struct, frozen=True, omit_defaults=True):
     like_seconds: float | None = None
     name: str | None = None
     expected: str | None = None
+    labels: dict[str, str] = {}
 
     @property
     def kin(self) -> dict[str, Any]:
@@ -84,6 +85,7 @@ class Notice(msgspec.Struct, frozen=True, omit_defaults=True):
     stale: bool = False
     last_seen: str | None = None
     reason: str | None = None
+    labels: dict[str, str] = {}
 
     @property
     def forgotten(self) -> bool:

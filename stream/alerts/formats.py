@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 from urllib.parse import urlencode
@@ -17,7 +18,7 @@ from stream.monitoring.logs import printable
 
 Json = dict[str, Any]
 
-LINK_TEXT = "Open the series"
+NOT_IN_A_LABEL = re.compile(r"\W", re.ASCII)
 LONGEST_SLACK_TEXT = 3000
 LONGEST_PAGERDUTY_SUMMARY = 1024
 # Alertmanager ends an alert at its `endsAt`, or else after its resolve timeout. With a day in hand, an
@@ -37,7 +38,7 @@ def render(alerts: Sequence[Alert], webhook: WebhookOptions, now: float) -> byte
 
 def wanted(alert: Alert, webhook: WebhookOptions) -> bool:
     """A chat has no calls to close, so it hears once of an ending that closes several."""
-    if webhook.format not in ("slack", "teams") or alert.opens:
+    if webhook.format not in ("slack", "teams") or alert.opens or alert.storm:
         return True
     return alert.repeats is None and not (alert.still_abnormal and alert.reason in CLOSE_ALL)
 
@@ -47,8 +48,19 @@ def standard(alert: Alert, webhook: WebhookOptions) -> Json:
 
 
 def _link(alert: Alert, webhook: WebhookOptions) -> str:
+    if alert.storm:
+        return f"{webhook.page}/"
     incident = {"incident": alert.change_id.rpartition(":")[2]} if alert.change_id else {}
     return f"{webhook.page}/#{urlencode({'series': alert.series} | incident)}"
+
+
+def _link_text(alert: Alert) -> str:
+    return "Open the fleet" if alert.storm else "Open the series"
+
+
+def _mood(alert: Alert) -> int:
+    """0 for trouble, 1 for a closing that leaves some, and 2 for an all-clear."""
+    return 0 if alert.opens else 1 if (alert.storm or alert).still_abnormal else 2
 
 
 def _alertmanager(alert: Alert, webhook: WebhookOptions, now: float) -> Json:
@@ -56,17 +68,28 @@ def _alertmanager(alert: Alert, webhook: WebhookOptions, now: float) -> Json:
     words = in_words(alert)
     starts, ends = (now, now + LEASE_SECONDS) if alert.opens else (now - CLOCK_SKEW_SECONDS,) * 2
     return {
-        "labels": {
-            "alertname": "ClubchapoStale" if alert.last_seen else "ClubchapoAbnormal",
-            "series": alert.series,
-            "incident": alert.incident,
-            "severity": "warning",
-        },
+        "labels": _labels(alert),
         "annotations": {"summary": inert(words.headline), "description": inert(words.details)},
         "startsAt": format_time(round(starts, 3)),
         "endsAt": format_time(round(ends, 3)),
         "generatorURL": _link(alert, webhook),
     }
+
+
+def _labels(alert: Alert) -> dict[str, str]:
+    """The source's own follow ours, under names that Alertmanager takes. None replaces another."""
+    labels = {
+        "alertname": "ClubchapoStale" if alert.last_seen else "ClubchapoAbnormal",
+        "series": alert.series,
+        "incident": alert.incident,
+        "severity": "warning",
+    }
+    for key in sorted(alert.labels, key=lambda key: (not key.isidentifier(), key)):
+        name = NOT_IN_A_LABEL.sub("_", key)
+        while name in labels or not name or name.startswith("__") or name[0].isdigit():
+            name = f"exported_{name}"
+        labels[name] = alert.labels[key]
+    return labels
 
 
 def _slack(alert: Alert, webhook: WebhookOptions) -> Json:
@@ -76,10 +99,10 @@ def _slack(alert: Alert, webhook: WebhookOptions) -> Json:
         return clipped(inert(html.escape(text, quote=False)), LONGEST_SLACK_TEXT)
 
     words = in_words(alert)
-    mark = "🔴" if alert.opens else "🟠" if alert.still_abnormal else "✅"
+    mark = "🔴🟠✅"[_mood(alert)]
     lines = {"type": "plain_text", "text": plain(f"{mark} {words.headline}\n{words.details}"), "emoji": False}
     blocks: list[Json] = [{"type": "section", "text": lines}]
-    link = f"<{html.escape(_link(alert, webhook), quote=False)}|{LINK_TEXT}>"
+    link = f"<{html.escape(_link(alert, webhook), quote=False)}|{_link_text(alert)}>"
     if len(link) <= LONGEST_SLACK_TEXT:
         blocks.append({"type": "context", "elements": [{"type": "mrkdwn", "text": link, "verbatim": True}]})
     return {"text": plain(str(words)), "mrkdwn": False, "unfurl_links": False, "blocks": blocks}
@@ -92,13 +115,13 @@ def _teams(alert: Alert, webhook: WebhookOptions) -> Json:
         return {"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": inert(text), **style}]}
 
     words = in_words(alert)
-    colour = "Attention" if alert.opens else "Warning" if alert.still_abnormal else "Good"
+    colour = ("Attention", "Warning", "Good")[_mood(alert)]
     card = {
         "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
         "type": "AdaptiveCard",
         "version": "1.2",
         "body": [paragraph(words.headline, weight="Bolder", color=colour), paragraph(words.details)],
-        "actions": [{"type": "Action.OpenUrl", "title": LINK_TEXT, "url": _link(alert, webhook)}],
+        "actions": [{"type": "Action.OpenUrl", "title": _link_text(alert), "url": _link(alert, webhook)}],
     }
     attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None}
     return {"type": "message", "attachments": [attachment | {"content": card}]}
@@ -119,7 +142,7 @@ def _pagerduty(alert: Alert, webhook: WebhookOptions) -> Json:
         },
         "client": "clubchapo",
         "client_url": link,
-        "links": [{"href": link, "text": LINK_TEXT}],
+        "links": [{"href": link, "text": _link_text(alert)}],
     }
 
 

@@ -21,7 +21,8 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         change_id: The id that the incident has in the events.
         last_seen: When the series' last observation arrived, on the calls about its being stale.
         still_abnormal: This call closes an incident, but another that was called is still open.
-        like, like_time, like_seconds, name, expected: As in the incident's event.
+        like, like_time, like_seconds, name, expected, labels: As in the incident's event.
+        storm: What it says in place of all that, if it is a summary.
     """
 
     schema: int
@@ -47,10 +48,34 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     like_seconds: float | None = None
     name: str | None = None
     expected: str | None = None
+    labels: dict[str, str] = {}
+    storm: Summary | None = None
 
     @property
     def opens(self) -> bool:
-        return self.id == self.incident
+        return self.status in ("abnormal", "stale")
+
+
+class Summary(msgspec.Struct, frozen=True):
+    """A storm as it stands.
+
+    Attributes:
+        series, open: How many series it has reached, and how many of them it still holds.
+        shared: What they have in common, in words.
+        first: The call for the incident that began first, and `odd`, those unlike all the others.
+        named: A few of the series that it still holds, or of all once it is over.
+        endings: How many of its incidents have closed, by their reasons.
+        still_abnormal: How many series had some other incident open when theirs closed.
+    """
+
+    series: int
+    open: int
+    shared: tuple[str, ...]
+    first: Alert
+    named: tuple[str, ...]
+    odd: tuple[Alert, ...]
+    endings: dict[str, int]
+    still_abnormal: int
 
 
 class Call(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -71,6 +96,7 @@ class Memory(msgspec.Struct, frozen=True, omit_defaults=True):
     Attributes:
         open: The calls for its open incidents, oldest first.
         stale: The call for its having stopped.
+        history: Its silence is only that of a history being sent.
         change: A change into abnormal that neither an incident event nor a regime event has followed.
         regime: Its abnormal regime, for as long as only an earlier release has told of its open incidents.
     """
@@ -80,6 +106,7 @@ class Memory(msgspec.Struct, frozen=True, omit_defaults=True):
     silenced: bool = False
     change: Change | None = None
     regime: int | None = None
+    history: bool = False
 
     @property
     def called(self) -> list[Alert]:

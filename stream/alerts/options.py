@@ -11,10 +11,12 @@ from stream.alerts.signing import signing_key
 from stream.errors import require_seconds
 from stream.http.options import HttpOptions, split_address
 from stream.kafka.options import Connection, KafkaOptions, check_group, check_topic_name
+from stream.remote import origin
 
 DEFAULT_TIMEOUT = 10.0
 FORMATS = ("standard", "alertmanager", "slack", "teams", "pagerduty")
 ALERTMANAGER_PATH = "/api/v2/alerts"
+NEXT_URL = re.compile(r"\s*,\s*(?=https?://)")
 PAGE = re.compile(r"[^\s@?#<>|]+")
 PAGERDUTY = re.compile(r"https://events(\.\w+)?\.pagerduty\.com/v2/")  # a relay may add the key itself
 
@@ -30,6 +32,7 @@ class WebhookOptions:
         old_secret: Signs each call as well, while the secret is being changed.
         retry_for: Seconds for which a call is made again while the answer is 401, 403 or 404.
         resend: Whether to send the refused calls among the dead letters again, at the start.
+        no_storms: Whether to make every call even where a storm's would be summed up.
     """
 
     url: str = field(repr=False)
@@ -40,9 +43,10 @@ class WebhookOptions:
     old_secret: str | None = field(default=None, repr=False)
     retry_for: float = 3600.0
     resend: bool = False
+    no_storms: bool = False
 
     def __post_init__(self) -> None:
-        if not _is_web_address(self.url):
+        if not all(map(_is_web_address, self._urls)):
             raise SettingsError("webhook must be a URL such as https://example.com/alerts")
         if self.format not in FORMATS:
             raise SettingsError(f"webhook_format must be one of {', '.join(FORMATS)}, not {self.format!r}")
@@ -62,11 +66,24 @@ class WebhookOptions:
             raise SettingsError("PagerDuty needs the integration's key in CLUBCHAPO_WEBHOOK_SECRET")
 
     @property
-    def target(self) -> str:
-        """The URL to call. Alertmanager's may be given without its path."""
-        parts = urlsplit(self.url)
-        bare = self.format == "alertmanager" and parts.path in ("", "/")
-        return parts._replace(path=ALERTMANAGER_PATH).geturl() if bare else self.url
+    def targets(self) -> list[str]:
+        """The URLs to call. Alertmanager's may be given without their path."""
+        bare = ("", "/") if self.format == "alertmanager" else ()
+        split = ((url, urlsplit(url)) for url in self._urls)
+        return [
+            parts._replace(path=ALERTMANAGER_PATH).geturl() if parts.path in bare else url
+            for url, parts in split
+        ]
+
+    @property
+    def _urls(self) -> list[str]:
+        """Each member of an Alertmanager cluster must be told. Of several other URLs, the last holds."""
+        return NEXT_URL.split(self.url) if self.format == "alertmanager" else self.url.split(", ")[-1:]
+
+    @property
+    def gathers(self) -> bool:
+        """Whether storms are summed up. Alertmanager and programs do their own grouping."""
+        return self.format in ("slack", "teams", "pagerduty") and not self.no_storms
 
     @property
     def keys(self) -> list[bytes]:
@@ -81,8 +98,7 @@ class WebhookOptions:
     @property
     def origin(self) -> str:
         """The part of the URL that is safe to log."""
-        parts = urlsplit(self.url)
-        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+        return ", ".join(map(origin, self._urls))
 
 
 @dataclass(frozen=True)

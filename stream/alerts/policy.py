@@ -35,14 +35,15 @@ def _on_incident(memory: Memory, incident: Incident, occasion: object) -> Decisi
     own = [call for call in memory.open if call.opening.change_id == incident.id]
     if incident.status == "closed":
         return _close(memory, own, incident, occasion)
-    facts = {"index": incident.index, "time": incident.time, "score": incident.score, "cause": incident.cause}
-    facts |= incident.kin
+    facts = incident.kin | {"index": incident.index, "time": incident.time}
+    facts |= {"score": incident.score, "cause": incident.cause}
     if own:
         revised = (replace(c, opening=replace(c.opening, **facts)) if c in own else c for c in memory.open)
         return replace(memory, open=tuple(revised)), []
     if memory.called and incident.revision > 1 and incident.when[0] > incident.detected_index:
         return memory, []  # it opened before the webhook was set up or upgraded, and a call already stands
-    facts |= {"change_id": incident.id, **_when(*incident.when)}
+    # A call keeps the labels that it opened with, since Alertmanager knows an alert by them.
+    facts |= {"change_id": incident.id, "labels": incident.labels, **_when(*incident.when)}
     return _open(memory, new_alert(_key("abnormal", None, occasion), "abnormal", incident.series, **facts))
 
 
@@ -76,13 +77,17 @@ def _close(memory: Memory, calls: list[Call], incident: Incident, occasion: obje
 def _on_silence(memory: Memory, notice: Notice) -> Decision:
     """When a silence ends, each incident that it held back is called, or else the latest is called again."""
     if notice.until is not None or not memory.silenced:
-        return replace(memory, silenced=notice.until is not None), []
+        history = notice.reason == "history" and (memory.history or not memory.silenced)
+        return replace(memory, silenced=notice.until is not None, history=history), []
     held, when = [call for call in memory.open if not call.called], _when_noticed(notice)
-    memory = replace(memory, silenced=False, open=tuple(call for call in memory.open if call.called))
+    reminded = () if memory.history else memory.open[-1:]
+    memory = replace(
+        memory, silenced=False, history=False, open=tuple(call for call in memory.open if call.called)
+    )
     alerts: list[Alert] = []
     if notice.forgotten:
         return memory, alerts
-    for call in held or memory.open[-1:]:
+    for call in held or reminded:
         opening = call.opening
         if opening.detected_index > notice.detected_index:  # the series has been reset since
             continue
@@ -108,7 +113,9 @@ def _on_stale(memory: Memory, notice: Notice) -> Decision:
     when = _when_noticed(notice)
     if (call := memory.stale) is None:
         facts = {"index": notice.detected_index, "time": notice.detected_time, "last_seen": notice.last_seen}
-        opening = new_alert(_key("stale", None, notice), "stale", notice.series, **facts | when)
+        opening = new_alert(
+            _key("stale", None, notice), "stale", notice.series, labels=notice.labels, **facts | when
+        )
         call = Call(opening, called=not memory.silenced)
         return replace(memory, stale=call), [opening] if call.called else []
     closing = _closing(memory, call, "recovered", notice, reason=notice.reason or "resumed", **when)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import msgspec
 from msgspec.structs import replace
 
@@ -58,15 +61,20 @@ def pack_memory(memory: Memory) -> bytes | None:
 
 
 def unpack_memory(series: str, data: bytes) -> Memory:
-    what = f"the stored alert state of {series!r}"
+    kinds = {1: _Stored1, 2: _Stored2, VERSION: _Stored}
+    memory: Memory | _Memory2 | _Memory1 = read_record(
+        f"the stored alert state of {series!r}", data, kinds
+    ).memory
+    memory = _from_version_1(series, memory) if isinstance(memory, _Memory1) else memory
+    return _from_version_2(memory) if isinstance(memory, _Memory2) else memory
+
+
+def read_record(what: str, data: bytes, kinds: Mapping[int, type]) -> Any:
+    """A record as the kind that its version calls for."""
     try:
         version = msgspec.json.decode(data, type=_Versioned).version
-        if version == VERSION:
-            return msgspec.json.decode(data, type=_Stored).memory
-        if version == 2:
-            return _from_version_2(msgspec.json.decode(data, type=_Stored2).memory)
-        if version == 1:
-            return _from_version_2(_from_version_1(series, msgspec.json.decode(data, type=_Stored1).memory))
+        if version in kinds:
+            return msgspec.json.decode(data, type=kinds[version])
     except (ValueError, msgspec.DecodeError, RecursionError) as error:
         raise StateError(f"{what} is corrupt: {error}") from error
     raise StateError(f"{what} has version {version}, and this release reads up to {VERSION}")

@@ -12,6 +12,7 @@ import msgspec
 
 from stream.alerts.courier import Courier, Delivery
 from stream.alerts.events import Change, Event, UnreadableEventError, read_event
+from stream.alerts.gathering import Gatherer
 from stream.alerts.memory import EMPTY, Alert, Memory
 from stream.alerts.policy import decide
 from stream.alerts.records import pack_memory, unpack_memory
@@ -64,10 +65,15 @@ class _Step:
 
 
 class Relay:
-    """Series are delivered independently, each in order. Progress never passes an undelivered alert."""
+    """Series are delivered independently, each in order. Progress never passes an undelivered alert.
 
-    def __init__(self, courier: Courier, stored: Iterable[tuple[str, bytes]] = ()) -> None:
-        self._courier = courier
+    It does pass one that the `gatherer` holds, whose changes must be stored along with it.
+    """
+
+    def __init__(
+        self, courier: Courier, stored: Iterable[tuple[str, bytes]] = (), gatherer: Gatherer | None = None
+    ) -> None:
+        self._courier, self._gatherer = courier, gatherer
         self._memories = {series: unpack_memory(series, data) for series, data in stored}
         self._steps: deque[_Step] = deque()
         self._latest: dict[str, Delivery] = {}
@@ -165,7 +171,8 @@ class Relay:
         if memory != before:
             step.memory = series, memory
         for alert in alerts:
-            self._call(step.position, alert, step)
+            if not (self._gatherer and self._gatherer.holds(alert)):
+                self._call(step.position, alert, step)
         if self._standing and step.memory:
             for opening in memory.called:  # so that reminders say what is wrong now
                 self._standing.note(opening)
@@ -175,6 +182,8 @@ class Relay:
             self._standing.note(alert)
         delivery = self._latest[alert.series] = self._courier.send(alert, self._latest.get(alert.series))
         step.calls.append((position, alert, delivery))
+        if self._gatherer:
+            self._gatherer.follow(alert, delivery)
 
     def _close_call(self, position: int, alert: Alert, delivery: Delivery) -> DeadLetter | None:
         if self._latest.get(alert.series) is delivery:
@@ -186,6 +195,6 @@ class Relay:
         return DeadLetter(position, alert.series, "refused", detail, refusal.body)
 
 
-def finish(relays: Iterable[Relay]) -> None:
+def finish(*senders: Relay | Gatherer | None) -> None:
     """Gives the calls under way a moment to end, so that an orderly stop repeats none."""
-    wait([delivery for relay in relays for delivery in relay.deliveries], FINISH_SECONDS)
+    wait([delivery for sender in senders if sender for delivery in sender.deliveries], FINISH_SECONDS)

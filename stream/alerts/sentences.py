@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 from clubchapo import Cause
-from stream.alerts.memory import Alert
+from stream.alerts.memory import Alert, Summary
 from stream.causes import NOW_NORMAL, causes_in_words, likeness_in_words
 from stream.monitoring.logs import printable
 
-CAUSES_TOLD = 3
+CAUSES_TOLD, SHARED_TOLD = 3, 5
+LONGEST_IN_A_LIST = 80
 LONGEST_PHRASE = 200  # a name, a cause or a likeness
 ZERO_WIDTH_SPACE = "\u200b"
 LOOKALIKES = str.maketrans("<>", "\u2039\u203a")
@@ -41,6 +43,14 @@ UNUSUAL: dict[str | None, str] = {
     "mode": "That is one of its modes, but this time it has lasted longer or gone farther than usual.",
     "clock": "That is one of its modes, but not at this time of day, or not for so long.",
 }
+STORM_ENDINGS = {
+    "change": "recovered",
+    "resumed": "resumed",
+    "settled": "settled at a new normal",
+    "accept": "accepted as normal",
+    "mark_normal": "marked as normal",
+    "retracted": "withdrawn",
+}
 SETTLED = "The shift has lasted but is modest, so it became normal by itself. The series has not gone back."
 
 
@@ -55,6 +65,8 @@ class Words(NamedTuple):
 
 
 def in_words(alert: Alert) -> Words:
+    if alert.storm:
+        return _of_storm(alert.storm)
     name = clipped(printable(alert.series))
     if alert.status == "stale":
         since = f" since {_moment(alert.last_seen, alert.index)}" if alert.last_seen else ""
@@ -95,6 +107,45 @@ def _closing(name: str, alert: Alert) -> Words:
     return Words(f"{name} {what}", " ".join(details))
 
 
+def _of_storm(storm: Summary) -> Words:
+    """What must not be missed comes first, since a receiver may cut the rest."""
+    first, total = storm.first, f"{storm.series:,} series"
+    stopped = first.status == "stale"
+    what = "stopped sending" if stopped else "went abnormal"
+    if storm.open == storm.series:
+        headline = f"{total} {what} together"
+    elif storm.open:
+        verb = "has" if storm.open == 1 else "have"
+        headline = f"{storm.open:,} of the {total} that {what} together {verb} not recovered"
+    else:
+        headline = f"The storm of {total} that {what} together is over"
+    details = [f"{_told(alert)} is unlike the others." for alert in storm.odd if storm.open]
+    if storm.endings:
+        ended = (
+            f"{count:,} {STORM_ENDINGS.get(why, printable(why))}" for why, count in storm.endings.items()
+        )
+        details.append(f"Of its {'calls' if stopped else 'incidents'}, {', '.join(ended)}.")
+    if storm.still_abnormal and not storm.open:
+        details.append(f"{storm.still_abnormal:,} of the series had another incident that was still open.")
+    shared = _listed(storm.shared[:SHARED_TOLD])
+    details.append(f"They share {shared}." if shared else "They share no label, prefix or channel.")
+    details.append(f"The first was {_told(first)}, at {_moment(first.last_seen or first.time, first.index)}.")
+    more = (storm.open or storm.series) - len(storm.named)
+    names = _listed([*storm.named, *[f"{more:,} more"] * (more > 0)])
+    details.append(f"Not recovered: {names}." if 0 < storm.open < storm.series else f"They are {names}.")
+    return Words(headline, " ".join(details))
+
+
+def _listed(items: Sequence[str]) -> str:
+    *others, last = [clipped(printable(item), LONGEST_IN_A_LIST) for item in items] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _told(alert: Alert) -> str:
+    causes = _causes(alert, 1)
+    return clipped(printable(alert.series)) + (f" ({causes})" if causes else "")
+
+
 def inert(text: str) -> str:
     """`text` with no link or mention in it, whichever chat tool it is passed on to. It looks the same.
 
@@ -108,9 +159,9 @@ def clipped(text: str, longest: int = LONGEST_PHRASE) -> str:
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
-def _causes(alert: Alert) -> str:
+def _causes(alert: Alert, most: int = CAUSES_TOLD) -> str:
     phrases = []
-    for fields in alert.cause[:CAUSES_TOLD]:
+    for fields in alert.cause[:most]:
         with suppress(TypeError, ValueError, OverflowError):  # an unreadable cause must not stop the call
             phrases += causes_in_words([Cause(**fields)], timed=alert.time is not None)
     return "; ".join(map(clipped, phrases))

@@ -1,6 +1,7 @@
 """`clubchapo alert`: alerts from the output topic, with their state in a compacted topic.
 
 Memories, dead letters and offsets commit in one transaction, and only for events whose calls have ended.
+A storm spans partitions, so where storms are summed up, one member of the group reads them all.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from prometheus_client import CollectorRegistry
 
 from clubchapo import StateError
 from stream.alerts.courier import WARNING_GAP, Courier
+from stream.alerts.gathering import Gatherer
 from stream.alerts.health import Health, exposed
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import AlertOptions
@@ -38,7 +40,8 @@ log = logging.getLogger(__name__)
 POLL_SECONDS = 0.1
 RETRY_SECONDS = 2.0
 TRANSACTION_SECONDS = 15.0
-SERIES_PREFIX = b"series/"
+SERIES_PREFIX, STORM_PREFIX = b"series/", b"storm/"
+STORM_PARTITION = 0
 NO_TIMESTAMP = -1
 
 
@@ -87,6 +90,8 @@ class _Member:
         self._options, self._courier, self._health = options, courier, health
         self._relays: dict[int, Relay] = {}
         self._paused: dict[int, int] = {}
+        self._ends: dict[int, int] = {}  # the offsets committed
+        self._gatherer: Gatherer | None = None
         connection = options.connection
         self._admin = stack.enter_context(closing(clients.admin(connection)))
         self._events = _prepare_topics(self._admin, options).input
@@ -94,9 +99,10 @@ class _Member:
         self._transactions = stack.enter_context(
             closing(Transactions(connection, identity, TRANSACTION_SECONDS, self._limits))
         )
-        self._group = stack.enter_context(
-            closing(Membership(connection, options.group, options.topic, options.session_timeout))
+        self._group = Membership(
+            connection, options.group, options.topic, options.session_timeout, sole=options.webhook.gathers
         )
+        stack.callback(self._group.close)
         health.answered({})
         self._lookout = stack.enter_context(closing(Lookout(self._look)))
         stack.callback(self._abandon)
@@ -115,8 +121,10 @@ class _Member:
             else:
                 for number, batch in fetched.items():
                     self._feed(number, batch)
+                if self._gatherer:
+                    self._gatherer.tick()
                 self._commit(stop)
-        finish(self._relays.values())
+        finish(*self._relays.values(), self._gatherer)
         self._commit(stop)
 
     def _look(self) -> None:
@@ -132,11 +140,14 @@ class _Member:
         refused = Refused(options, stop) if options.webhook.resend else None
         if stop.is_set():
             return
-        for number, table in tables.items():
+        for number, table in sorted(tables.items()):
             try:
                 self._restore(number, table, committed[number], refused)
             except StateError as error:
                 raise StateError(f"topic {options.state}, partition {number}: {error}") from error
+        if not assigned:
+            log.info("Standing by: other members of group %s have all the partitions", options.group)
+            return
         place = f"topic {options.topic}, partitions {sorted(assigned)}"
         log.info("Delivering alerts to %s from %s", options.webhook.origin, place)
 
@@ -146,9 +157,12 @@ class _Member:
         resent = decode_mark(table.pop(RESENT_KEY, None))
         stored = table.pop(checkpoints.KEY, None)
         checkpoint = None if stored is None else checkpoints.decode(stored, self._options.group, self._events)
-        memories = {key.removeprefix(SERIES_PREFIX).decode(errors="replace"): table[key] for key in table}
-        self._relays[number] = Relay(self._courier, memories.items())
-        offset = checkpoints.resume_offset(self._events, number, checkpoint, committed)
+        storms = {key: table.pop(key) for key in list(table) if key.startswith(STORM_PREFIX)}
+        if number == STORM_PARTITION and self._options.webhook.gathers:
+            self._gatherer = Gatherer(self._courier, _named(storms, STORM_PREFIX))
+        self._relays[number] = Relay(self._courier, _named(table, SERIES_PREFIX), self._gatherer)
+        if offset := checkpoints.resume_offset(self._events, number, checkpoint, committed):
+            self._ends[number] = offset
         if refused and offset and (calls := refused.since(resent, number)):
             self._relays[number].resend(offset - 1, calls, refused.end)
         self._group.start(number, offset)
@@ -182,10 +196,17 @@ class _Member:
 
     def _commit(self, stop: threading.Event) -> None:
         settled = {number: done for number, relay in self._relays.items() if (done := relay.settle())}
-        if not settled:
+        ends = {number: progress.position + 1 for number, progress in settled.items()}
+        self._ends |= ends
+        storms = self._gatherer.changes() if self._gatherer and self._ends else {}
+        if not settled and not storms:
             return
         messages = [message for item in settled.items() for message in self._messages(*item)]
-        ends = {number: progress.position + 1 for number, progress in settled.items()}
+        messages += [
+            Outgoing(self._options.state, record, STORM_PREFIX + key.encode(), partition=STORM_PARTITION)
+            for key, record in storms.items()
+        ]
+        ends = ends or dict([min(self._ends.items())])  # only an offset lets the group fence a transaction
         offsets = {  # an offset only rises, so it serves as the serial number
             TopicPartition(self._options.topic, number): checkpoints.group_offset(end, next_id=1, serial=end)
             for number, end in ends.items()
@@ -221,3 +242,11 @@ class _Member:
             relay.abandon()
         self._relays.clear()
         self._paused.clear()
+        self._ends.clear()
+        if self._gatherer:
+            self._gatherer.abandon()
+        self._gatherer = None
+
+
+def _named(records: dict[bytes, bytes], prefix: bytes) -> list[tuple[str, bytes]]:
+    return [(key.removeprefix(prefix).decode(errors="replace"), record) for key, record in records.items()]

@@ -111,7 +111,8 @@ def _flag(group: Group, option: Option) -> Parameter:
         show_default=False,
         rich_help_panel=group.title,
     )
-    return _parameter(option.name, bool | None if switch else str | None, declared)
+    text = list[str] | None if option.repeats else str | None
+    return _parameter(option.name, bool | None if switch else text, declared)
 
 
 def _parameter(name: str, annotation: object, default: object) -> Parameter:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from itertools import chain, islice
+from typing import TYPE_CHECKING
 
 from clubchapo import SettingsError
 from stream.cli.reading import last_time_of, open_reader, with_progress
@@ -18,8 +19,13 @@ from stream.errors import require_whole
 from stream.files.batches import Batch
 from stream.files.history import silenced
 from stream.files.messages import WRITTEN_FORMATS, as_message, as_messages
+from stream.files.source import Source
 from stream.kafka.options import Connection, check_topic_name
 from stream.remote import check_url
+from stream.sources.naming import named_by_query
+
+if TYPE_CHECKING:
+    from stream.sources.service import Poster
 
 LARGEST_BATCH = 100_000
 POSTED_BATCH = 100  # a body holds many messages, and one that is too large is split between them
@@ -42,11 +48,17 @@ def run(values: Values, path: str | None) -> None:
         return ((control.series, as_message(control, named)) for control in load)
 
     reader = open_reader(values, path)
-    with until_stopped(endless=reader.source.follow):
+    with until_stopped(endless=reader.source.follow), ExitStack() as stack:
+        poster = stack.enter_context(closing(_poster(values, reader.source.live))) if posting else None
         batches = with_progress(reader, "Sending", not reader.source.live)
+        if not isinstance(source := reader.source, Source) and reader.options.series is None:
+            metric = " ".join(source.name.split()) if values.get("metric") is None else values.get("metric")
+            batches = named_by_query(
+                batches, metric, source.values_at, poster.latest if poster else lambda _: None
+            )
         loads = silenced(batches, last_time_of(reader)) if values.get("history") else batches
-        if posting:
-            _post(values, loads, write, reader.source.live)
+        if poster:
+            _post(poster, loads, write)
         else:
             _produce(values, chain.from_iterable(write(load, False) for load in loads))
 
@@ -77,12 +89,15 @@ def _produce(values: Values, messages: Iterator[tuple[str, bytes]]) -> None:
     say(f"sent {count:,} message(s) to {topic}")
 
 
-def _post(values: Values, loads: Iterator[Load], write: Write, endless: bool) -> None:
+def _poster(values: Values, endless: bool) -> Poster:
     from stream.sources.service import Poster
 
-    with closing(Poster(values.get("to"), values.of(SEND_TO).get("token"), endless, say)) as poster:
-        for load in loads:
-            names = set(load.names() if isinstance(load, Batch) else (control.series for control in load))
-            sole = names.pop() if len(names) == 1 else None
-            poster.post((message for _, message in write(load, sole is None)), sole)
+    return Poster(values.get("to"), values.of(SEND_TO).get("token"), endless, say)
+
+
+def _post(poster: Poster, loads: Iterator[Load], write: Write) -> None:
+    for load in loads:
+        names = set(load.names() if isinstance(load, Batch) else (control.series for control in load))
+        sole = names.pop() if len(names) == 1 else None
+        poster.post((message for _, message in write(load, sole is None)), sole)
     say(f"sent {poster.accepted:,} observation(s) to {poster.name}")

@@ -48,7 +48,7 @@ def _seconds(raw: object) -> float:
 def _names(raw: object) -> tuple[str, ...]:
     if isinstance(raw, list):
         return tuple(map(_text, raw))
-    names = next(csv.reader([_text(raw).replace("\n", " ")], skipinitialspace=True))
+    names = next(csv.reader([_text(raw).replace("\n", " ").replace("\r", " ")], skipinitialspace=True))
     return tuple(name.strip() for name in names if name.strip())
 
 

@@ -20,6 +20,7 @@ class Option:
         secret: Where the option names a file that holds a secret, the variable that may hold it instead.
             No flag takes a secret, since other users of the machine can read flags.
         default: The default in words, where it is worked out and not fixed.
+        repeats: Its flag may be given several times, and its kind is then given a list.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Option:
     field: str | None = None
     secret: str | None = None
     default: str | None = None
+    repeats: bool = False
 
     @property
     def flag(self) -> str:

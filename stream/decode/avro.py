@@ -25,6 +25,8 @@ except ImportError:
     raise SettingsError("--format avro needs an extra: pip install 'clubchapo[avro]'") from None
 
 HEADER_BYTES = 5
+WRAPPER = "_clubchapo"
+VARIABLE_DECIMAL = {"scale", "value"}  # the fields of Debezium's record for a number of any scale
 MOST_FIELDS = 100_000  # named types that use one another can multiply without bound
 PLAIN = {str, int, bool, type(None)}
 
@@ -36,13 +38,18 @@ class Schema:
     """A schema, and the fields of its records that are no channels.
 
     Attributes:
+        parsed: A record with the schema as its one field, which can then refer to others whatever it is.
+        bare: The same with no logical type but decimals, for data that does not fit one.
         dropped: Times, dates and bytes that the user has not named.
         time: The one of them that stands in for the time field.
+        changes: Whether its records are Debezium's change events.
     """
 
     parsed: Any
+    bare: Any
     dropped: tuple[Path, ...]
     time: Path | None
+    changes: bool
 
 
 class AvroReader:
@@ -57,7 +64,9 @@ class AvroReader:
         for record in item if type(item) is list else [item]:
             dropped = {path: _pop(record, path) for path in schema.dropped}
             if schema.time and type(record) is dict:
-                record[Layout.time_field] = dropped[schema.time]
+                row = record.get("after") if schema.changes else record
+                for holder in (record, row) if type(row) is dict else ():
+                    holder[Layout.time_field] = dropped[schema.time]
         return _plain(item)
 
     def key(self, frame: bytes | None) -> str | None:
@@ -82,9 +91,14 @@ class AvroReader:
         if len(frame) < HEADER_BYTES or identity < 0:
             raise Refusal("not_avro", "the Avro frame is cut short or damaged: it has no schema's id")
         schema, data = self._registry.get(identity), io.BytesIO(frame)
-        data.seek(HEADER_BYTES)
         try:
-            item = fastavro.schemaless_reader(data, schema.parsed, None)
+            try:
+                item = _decoded(data, schema.parsed)
+            except (
+                ValueError,
+                OverflowError,
+            ):  # a bad uuid or time, which may be in a field that nobody reads
+                item = _decoded(data, schema.bare)
         except Exception as error:  # fastavro lets through whatever the damage leads to
             why = "it is cut short" if isinstance(error, EOFError) else excerpt(error)
             raise Refusal("bad_avro", f"the Avro data does not fit schema {identity}: {why}") from None
@@ -97,18 +111,43 @@ class AvroReader:
     def _build(self, texts: list[str]) -> Schema:
         named: dict[str, Any] = {}
         try:
-            for text in texts:
-                parsed = fastavro.parse_schema(json.loads(text), named)
+            parsed, bare = _parse(texts, named, logical=True), _parse(texts, {}, logical=False)
         except Exception as error:
             raise Refusal("bad_avro", f"the registry's schema is not valid Avro: {excerpt(error)}") from None
-        layout, leaves = self._layout, _Walk(named, self._limits).leaves(parsed)
+        layout, leaves = self._layout, _Walk(named, self._limits).leaves(parsed["fields"][0]["type"])
+        changes = {"op", "after", "source"} <= {path[0] for path, _ in leaves if path}
+        row = ("after",) * changes  # where an observation's own fields are
         wanted = {layout.series_field, layout.time_field, *(layout.columns or ())}
+        wanted |= {".".join((*row, path)) for path in wanted}
         free = {path: leaf for path, leaf in leaves if path and ".".join(path) not in wanted}
         dropped = tuple(path for path, leaf in free.items() if _is_moment(leaf) or _is_opaque(leaf))
-        timed = layout.time_field != Layout.time_field or (Layout.time_field,) in dict(leaves)
-        times = [path for path, leaf in free.items() if _is_moment(leaf) or _rank(path) < len(SURE_NAMES)]
+        timed = layout.time_field != Layout.time_field or (*row, Layout.time_field) in dict(leaves)
+        own = {path: leaf for path, leaf in free.items() if path[: len(row)] == row}
+        times = [path for path, leaf in own.items() if _is_moment(leaf) or _rank(path) < len(SURE_NAMES)]
         best = None if timed else min(times, key=_rank, default=None)
-        return Schema(parsed, dropped, best if best in dropped else None)
+        return Schema(parsed, bare, dropped, best if best in dropped else None, changes)
+
+
+def _parse(texts: list[str], named: dict[str, Any], logical: bool) -> Any:
+    """Reading takes no defaults, so they are left out: Java's writers allow some that do not fit."""
+
+    def trimmed(node: dict[str, Any]) -> dict[str, Any]:
+        unused = (
+            {"default"} if logical or node.get("logicalType") == "decimal" else {"default", "logicalType"}
+        )
+        return {name: part for name, part in node.items() if name not in unused}
+
+    *references, schema = (json.loads(text, object_hook=trimmed) for text in texts)
+    for reference in references:
+        fastavro.parse_schema(reference, named)
+    wrapper = {"type": "record", "name": WRAPPER, "fields": [{"name": WRAPPER, "type": schema}]}
+    return fastavro.parse_schema(wrapper, named)
+
+
+def _decoded(data: io.BytesIO, schema: Any) -> Any:
+    data.seek(HEADER_BYTES)
+    record: Any = fastavro.schemaless_reader(data, schema, None)
+    return record[WRAPPER]
 
 
 class _Walk:
@@ -133,7 +172,9 @@ class _Walk:
                 yield from self._visit(branch, path, depth)
             return
         schema = self._named.get(schema, {"type": schema}) if isinstance(schema, str) else schema
-        if schema["type"] in ("record", "error"):
+        if schema["type"] == "record" and schema["name"].endswith("VariableScaleDecimal"):
+            yield path, {"type": "double"}
+        elif schema["type"] in ("record", "error"):
             for field in schema["fields"]:
                 yield from self._visit(field["type"], (*path, field["name"]), depth + 1)
         elif schema["type"] in ("array", "map"):
@@ -172,6 +213,8 @@ def _plain(value: Any) -> Any:
     if type(value) in PLAIN:
         return value
     if isinstance(value, dict):
+        if value.keys() == VARIABLE_DECIMAL and type(value["value"]) is bytes and type(value["scale"]) is int:
+            return _variable_decimal(value["value"], value["scale"])
         return {name: _plain(part) for name, part in value.items()}
     if isinstance(value, list):
         return [_plain(part) for part in value]
@@ -180,3 +223,11 @@ def _plain(value: Any) -> Any:
     if isinstance(value, date | time):
         return value.isoformat()
     return value.hex() if isinstance(value, bytes) else str(value)
+
+
+def _variable_decimal(digits: bytes, scale: int) -> float | None:
+    try:
+        number = float(f"{int.from_bytes(digits, signed=True)}e{-scale}")
+    except ValueError:  # thousands of digits
+        return None
+    return number if math.isfinite(number) else None

@@ -15,7 +15,7 @@ from stream.decode.syntax import parse
 from stream.decode.times import time_or
 
 QUOTED_FIELD = f'"{CONTROL_FIELD}"'.encode()
-ARGUMENTS = {"silence": ("until",), "answer": ("incident", "known", "name", "expected")}
+ARGUMENTS = {"silence": ("until", "history"), "answer": ("incident", "known", "name", "expected")}
 LONGEST_NUMBER = 18  # digits of an id
 
 
@@ -45,7 +45,10 @@ def new_control(series: str, command: str, fields: Mapping[str, Any]) -> Control
     if command == "silence":
         if "until" not in fields:
             raise Refusal("bad_control", "a silence needs 'until': the time when it ends, or null to lift it")
-        return Control(series, "silence", time_or(fields["until"], None))
+        history = fields.get("history")
+        if history not in (None, True, False) or (history and fields["until"] is None):
+            raise Refusal("bad_control", "a silence's 'history' must be true or false, and needs a time")
+        return Control(series, "silence", time_or(fields["until"], None), history=bool(history))
     if command != "answer":
         return Control(series, cast(Command, command))
     incident, number, name, expected = (fields.get(field) for field in ARGUMENTS["answer"])
@@ -83,6 +86,7 @@ def read_controls(raw: bytes, name: str | None, limits: Limits) -> list[Part] | 
 def control_fields(control: Control) -> dict[str, object]:
     fields: dict[str, object] = {CONTROL_FIELD: control.command}
     if control.command == "silence":
+        fields |= {"history": True} if control.history else {}
         return fields | {"until": None if control.until is None else format_time(control.until)}
     given = {field: getattr(control, field) for field in ARGUMENTS.get(control.command, ())}
     return fields | {field: value for field, value in given.items() if value is not None}

@@ -7,7 +7,7 @@ from typing import Any
 
 from msgspec import UNSET
 
-from stream.decode import line_protocol, telegraf
+from stream.decode import debezium, line_protocol, telegraf
 from stream.decode.controls import as_control, read_controls
 from stream.decode.metrics import metric_parts
 from stream.decode.names import KEY_ERRORS, series_name
@@ -23,7 +23,7 @@ from stream.decode.readings import (
 )
 from stream.decode.runs import Row, Runs
 from stream.decode.syntax import flatten, parse, parse_strictly
-from stream.decode.times import UNIT_BOUNDARY, pop_times, sent_time, time_or
+from stream.decode.times import LATEST_MILLISECOND, UNIT_BOUNDARY, pop_times, sent_time, time_or
 from stream.decode.uniform import PlainReader, read_table
 
 OPEN_BRACKET = ord("[")
@@ -58,6 +58,8 @@ class Decoder:
             RegistryUnavailableError: It cannot be read yet.
         """
         if not value:
+            if value is None and debezium.is_row_key(key):
+                return []
             raise Refusal("empty", "the message is empty")
         if len(value) > self._max_bytes:
             raise too_large(self._limits)
@@ -71,6 +73,8 @@ class Decoder:
             item = parse_strictly(value)
         except (ValueError, RecursionError):
             item = None
+        if type(item) is dict and ("op" in item or "schema" in item) and (event := debezium.change_in(item)):
+            return self._change(event, name, sent)
         return self._sample(item, name, sent) or self._parts(parse(value, self._limits), name, sent)
 
     def decode_alike(self, messages: Batch) -> list[Sample] | None:
@@ -100,12 +104,21 @@ class Decoder:
             return controls
         if self._avro is not None:
             item, name = self._avro.value(value), self._avro.key(key) or name
+            if event := debezium.change_in(item):
+                return self._change(event, name, sent)
             return self._sample(copy(item), name, sent) or self._parts(item, name, sent)
         if self._layout.format == "influx":
             metrics = line_protocol.read_message(value)
         else:
             metrics = telegraf.read_metrics(parse(value, self._limits))
         return metric_parts(metrics, self._columns, self._limits, sent)
+
+    def _change(self, event: dict[str, Any], name: str | None, sent: float | None) -> list[Part]:
+        """The key is the row's own, so a series field that has been named comes before it."""
+        named = self._series_field != Layout.series_field
+        made = event["source"].get("ts_ms")
+        time = made / 1e3 if type(made) is int and 0 <= made <= LATEST_MILLISECOND else sent
+        return self._parts(debezium.observations(event, self._layout), None if named else name, time)
 
     def _sample(self, item: Any, name: str | None, sent: float | None) -> Sample | None:
         """A single flat observation, read with as few calls as can be; None for anything else."""

@@ -2,25 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 from stream.decode.options import Limits
 from stream.decode.readings import Part, Refusal, Sample
 from stream.decode.runs import Row, Runs
 from stream.decode.times import time_or
 
 Metric = tuple[str, object, Row]  # the series, the time as written or UNSET, and the fields
-ESCAPES = str.maketrans({",": "\\,", "=": "\\="})
-
-
-def series_key(measurement: str, tags: Iterable[tuple[str, str]]) -> str:
-    """One name for a measurement and its tags, in whatever order they come. An empty tag is no tag.
-
-    >>> series_key("cpu", [("room", "east wing"), ("host", "a"), ("rack", "")])
-    'cpu,host=a,room=east wing'
-    """
-    pairs = (f"{key.translate(ESCAPES)}={value.translate(ESCAPES)}" for key, value in sorted(tags) if value)
-    return ",".join(filter(None, [measurement, *pairs]))
 
 
 def metric_parts(

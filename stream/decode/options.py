@@ -79,7 +79,7 @@ class Limits:
     max_message_bytes: int = 16 * 2**20
     max_nesting: int = 16
     max_channels: int = 256
-    max_name_length: int = 512
+    max_name_length: int = 4096
     max_series: int = 10_000_000
 
     def __post_init__(self) -> None:

@@ -70,6 +70,7 @@ class Control(Struct, tag="control", omit_defaults=True):
 
     Attributes:
         until: When a silence ends, in epoch seconds; None lifts it.
+        history: The silence is for a past that is being sent. It may end in the past, and shortens no other.
         incident, known, name, expected: An answer's arguments, as in `Tracker.answer`.
     """
 
@@ -80,6 +81,7 @@ class Control(Struct, tag="control", omit_defaults=True):
     known: int | None = None
     name: str | None = None
     expected: bool | None = None
+    history: bool = False
 
 
 Part = Readings | Control

@@ -134,7 +134,7 @@ class Database:
                     "INSERT INTO answers (key, digest, accepted, controls) VALUES (?, ?, ?, ?)",
                     [
                         (key, digest, accepted, msgspec.msgpack.encode(effects) if effects else None)
-                        for key, (digest, (accepted, effects)) in answers.items()
+                        for key, (digest, (accepted, effects, _)) in answers.items()
                     ],
                 )
                 connection.execute(

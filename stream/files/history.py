@@ -33,7 +33,7 @@ def silenced(batches: Iterable[Batch], end: float | None) -> Iterator[Batch | li
             until = min((last_time([batch]) if end is None else end) + MARGIN, LATEST)
             due = [name for name in dict.fromkeys(batch.names()) if name not in ends or ends[name] < until]
             ends |= dict.fromkeys(due, until)
-            yield [Control(name, "silence", until) for name in due]
+            yield [Control(name, "silence", until, history=True) for name in due]
         elif batch.control and batch.control.command == "reset":
             ends.pop(batch.names()[0], None)
         yield batch

@@ -38,6 +38,8 @@ class Server(Protocol):
     live: bool
     end: float
 
+    def values_at(self, moment: float) -> dict[str, float]: ...
+
     def table(self, report: Report) -> Table: ...
 
 

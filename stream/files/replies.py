@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from clubchapo import InputError
 from stream.decode import telegraf
-from stream.decode.metrics import Metric, series_key
+from stream.decode.metrics import Metric
 from stream.files import home_assistant
 from stream.files.blocks import quoted
+from stream.labels import prometheus_name, series_key
 
 # Gives the metrics of one JSON value. Any error in `MISSHAPEN` says that the value is not what it should be.
 Shape = Callable[[Any], Iterator[Metric]]
@@ -59,20 +59,6 @@ def prometheus(reply: Any) -> Iterator[Metric]:
         raise InputError("it is the reply to an instant query, with one value a series; use query_range")
     else:
         yield from prometheus(data["result"] or [])
-
-
-def prometheus_name(labels: dict[str, str]) -> str:
-    """As Prometheus writes a series, or empty if it has no labels.
-
-    >>> prometheus_name({"job": "node", "__name__": "load", "instance": "a:9100"})
-    'load{instance="a:9100",job="node"}'
-    """
-    pairs = ",".join(
-        f"{key}={json.dumps(value, ensure_ascii=False)}"
-        for key, value in sorted(labels.items())
-        if key != "__name__"
-    )
-    return labels.get("__name__", "") + (f"{{{pairs}}}" if pairs else "")
 
 
 def _telegraf(value: Any) -> Iterator[Metric]:

@@ -10,6 +10,7 @@ from __future__ import annotations
 import hmac
 import re
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -56,11 +57,11 @@ class Roster(Protocol):
     def running(self) -> frozenset[int]:
         """The partitions that this instance is reading now."""
 
-    def deliver(self, control: Control, partition: int) -> bool:
-        """Writes a control to the input, and returns whether the group had carried it out a moment later.
+    def deliver(self, controls: Sequence[tuple[Control, int]]) -> bool:
+        """Writes each to its partition of the input, and returns whether all were carried out a moment later.
 
         Raises:
-            ServiceError: The brokers did not acknowledge it.
+            ServiceError: The brokers did not acknowledge them.
         """
 
     def close(self) -> None: ...

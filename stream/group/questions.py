@@ -23,14 +23,27 @@ class Detail(Struct, tag=True):
 
 
 class History(Struct, tag=True):
+    """`start` and `end` are indices, and `times` are the first and last in epoch seconds."""
+
     name: str
     points: int
     start: int
     end: int | None
     channels: list[str]
+    times: tuple[float | None, float | None] = (None, None)
 
 
 class Incidents(Struct, tag=True):
+    limit: int
+
+
+class Troubles(Struct, tag=True):
+    most_open: int
+    most_recent: int
+
+
+class Matches(Struct, tag=True):
+    pattern: str
     limit: int
 
 
@@ -49,7 +62,7 @@ class Events(Struct, tag=True):
     name: str | None
 
 
-Question = Listing | Detail | History | Incidents | Annotations | Events
+Question = Listing | Detail | History | Incidents | Troubles | Matches | Annotations | Events
 
 
 class Answer(Struct):

@@ -29,7 +29,9 @@ def to_annotations(
         if isinstance(mark, ChangePoint):
             if low <= mark.time and (provisional or mark.status != "provisional"):
                 found[name, mark.id] = _of_change(mark.time, name, mark)
-        elif low <= max(mark.time, mark.end_time or mark.time) and mark.reason != "retracted":
+        elif (
+            mark.end is None or low <= max(mark.time, mark.end_time or mark.time)
+        ) and mark.reason != "retracted":
             found[name, mark.id] = _of_incident(mark.time, name, mark, changes.get((name, mark.id)))
     return sorted(found.values(), key=itemgetter("time", "series"))[-MOST_ANNOTATIONS:]
 

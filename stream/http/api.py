@@ -16,6 +16,7 @@ from stream.decode.readings import Refusal, excerpt
 from stream.decode.times import read_time
 from stream.group import joining, questions
 from stream.group.asking import Gathered, Group
+from stream.group.storms import storms
 from stream.http.annotations import MOST_ANNOTATIONS, gap_annotation
 from stream.http.replies import HttpError, choice_parameter, reply, whole_parameter
 from stream.processing.views import recency
@@ -41,6 +42,7 @@ class Api:
             Route("/v1/series/{name:text}", self.one_series),
             Route("/v1/history", self.history),
             Route("/v1/incidents", self.incidents),
+            Route("/v1/storms", self.storms),
             Route("/v1/events", self.events),
             Route("/v1/annotations", self.annotations),
         ]
@@ -65,7 +67,8 @@ class Api:
         points = whole_parameter(request, "points", DEFAULT_POINTS, 2, MOST_POINTS)
         start = whole_parameter(request, "start", 0)
         end = whole_parameter(request, "end", 0) if query.get("end") else None
-        question = questions.History(name, points, start, end, query.getlist("channel"))
+        times = _moment(request, "from"), _moment(request, "to")
+        question = questions.History(name, points, start, end, query.getlist("channel"), times)
         return reply(sole_content(await self._group.ask_holder(question, _alone(request)), name))
 
     async def incidents(self, request: Request) -> Response:
@@ -73,6 +76,10 @@ class Api:
         gathered = await self._group.ask_all(questions.Incidents(limit), _alone(request))
         found = sorted(chain.from_iterable(gathered.contents), key=recency)
         return reply({"incidents": found[:limit], "group": gathered.to_dict()})
+
+    async def storms(self, request: Request) -> Response:
+        found, gathered = await storms(self._group, _alone(request))
+        return reply({"storms": found, "group": gathered.to_dict()})
 
     async def events(self, request: Request) -> Response:
         query = request.query_params

@@ -21,16 +21,20 @@ from stream.group.members import Roster
 from stream.group.questions import Detail
 from stream.http.api import sole_content
 from stream.http.ingest import Inbox, read_body, refused
-from stream.http.outcomes import outcome, pending
+from stream.http.outcomes import outcome, outcome_for_many, pending
 from stream.http.replies import HttpError, reply
+from stream.http.targets import of_pattern, of_storm
 from stream.processing.output import Effect
 
 LARGEST_BODY = 2**16
 
 
 class _Body(msgspec.Struct):
-    series: str
     control: str
+    series: str | None = None
+    match: str | None = None
+    storm: str | None = None
+    dry_run: bool = False
 
 
 class Controls:
@@ -42,7 +46,9 @@ class Controls:
 
     async def _post(self, request: Request) -> Response:
         try:
-            control = _read(await read_body(request, LARGEST_BODY))
+            control, body = _read(await read_body(request, LARGEST_BODY))
+            if body.series is None:
+                return await self._for_many(control, body)
             series = sole_content(await self._group.ask_holder(Detail(control.series)), control.series)
             _check_subject(control, series)
             if self._inbox is None:
@@ -54,8 +60,26 @@ class Controls:
             raise HttpError(503, "unavailable", str(error), {"Retry-After": "1"}) from None
         return reply(outcome(receipt.controls[0]))
 
-    async def _through_kafka(self, control: Control, before: dict[str, Any]) -> Response:
-        """Another instance may carry it out, so its effect is judged from the series before and after."""
+    async def _for_many(self, control: Control, body: _Body) -> Response:
+        if body.match is not None:
+            targets, subject = await of_pattern(self._group, control, body.match), {"match": body.match}
+        else:
+            targets, subject = (
+                await of_storm(self._group, control, str(body.storm)),
+                {"storm": str(body.storm)},
+            )
+        result = "dry_run" if body.dry_run else "applied" if targets.controls else "no_effect"
+        if result == "applied" and self._inbox is not None:
+            await asyncio.wrap_future(self._inbox.submit([each for each, _ in targets.controls]))
+        elif result == "applied" and not await run_in_threadpool(self._brokers().deliver, targets.controls):
+            result = "pending"
+        touched = list(dict.fromkeys(each.series for each, _ in targets.controls))
+        return reply(
+            subject | outcome_for_many(control, result, targets.matched, touched),
+            202 if result == "pending" else 200,
+        )
+
+    def _brokers(self) -> Roster:
         if self._roster is None:
             raise ServiceError("this service takes no controls")
         if CONTROL_FIELD in (
@@ -66,9 +90,14 @@ class Controls:
             raise Refusal(
                 "bad_control", f"the input's {CONTROL_FIELD!r} field is data, so it takes no controls"
             )
+        return self._roster
+
+    async def _through_kafka(self, control: Control, before: dict[str, Any]) -> Response:
+        """Another instance may carry it out, so its effect is judged from the series before and after."""
+        roster = self._brokers()
         if before["state"] == "quarantined" and control.command != "reset":
             raise Refusal("quarantined", f"series {excerpt(control.series)} is quarantined until it is reset")
-        done = await run_in_threadpool(self._roster.deliver, control, before["partition"])
+        done = await run_in_threadpool(roster.deliver, [(control, before["partition"])])
         found = (await self._group.ask_holder(Detail(control.series))).contents if done else []
         if not found:
             return reply(pending(control, before["partition"]), 202)
@@ -84,7 +113,8 @@ class Controls:
         return reply(outcome(Effect(control, before["state"], after["state"], until, changed)))
 
 
-def _read(body: bytes | None) -> Control:
+def _read(body: bytes | None) -> tuple[Control, _Body]:
+    """A control for many series has yet to be given each one's name, and incident."""
     if body is None:
         raise Refusal("too_large", f"a control cannot be larger than {LARGEST_BODY:,} bytes")
     try:
@@ -94,10 +124,17 @@ def _read(body: bytes | None) -> Control:
         raise Refusal(
             "bad_control", f'send {{"series": NAME, "control": CONTROL}} as JSON: {error}'
         ) from None
-    control = new_control(given.series, given.control, fields)
-    for other in sorted(fields.keys() - {"series", "control", *ARGUMENTS.get(control.command, ())}):
-        raise Refusal("bad_control", f"the control {control.command!r} takes no {excerpt(other)}")
-    return control
+    if [given.series, given.match, given.storm].count(None) != 2:
+        raise Refusal("bad_control", "a control names one of 'series', 'match' and 'storm'")
+    many = given.series is None
+    control = new_control(
+        given.series or "", given.control, fields | {"incident": 0, "known": None} if many else fields
+    )
+    taken = {"control", *ARGUMENTS.get(control.command, ()), "series", "match", "storm"}
+    for other in sorted(fields.keys() - (taken - {"incident", "known"} | {"dry_run"} if many else taken)):
+        whom = " for many series" * many
+        raise Refusal("bad_control", f"the control {control.command!r}{whom} takes no {excerpt(other)}")
+    return control, given
 
 
 def _check_subject(control: Control, series: dict[str, Any]) -> None:

@@ -57,7 +57,8 @@ async def post_observations(inbox: Inbox | None, request: Request) -> Response:
     except ServiceError as error:
         raise HttpError(503, "unavailable", str(error), {"Retry-After": "1"}) from None
     controls = {"controls": list(map(outcome, receipt.controls))} if receipt.controls else {}
-    return reply({"accepted": receipt.accepted, **controls})
+    rejected = [{"error": reject.reason, "detail": reject.detail} for reject in receipt.rejects]
+    return reply({"accepted": receipt.accepted, **controls, **({"rejected": rejected} if rejected else {})})
 
 
 def refused(refusal: Refusal) -> HttpError:

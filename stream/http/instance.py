@@ -19,7 +19,7 @@ from stream.http.annotations import MOST_ANNOTATIONS, to_annotations
 from stream.http.events import EventSource
 from stream.http.ingest import read_body
 from stream.http.replies import HttpError, reply
-from stream.processing import views
+from stream.processing import troubles, views
 from stream.processing.processor import Processor
 
 LARGEST_QUESTION = 2**18  # bytes; several times what a request's URL can hold
@@ -72,10 +72,14 @@ class Instance:
                 return views.list_series(processor, search, offset, limit)
             case questions.Detail(name, points):
                 return views.describe(processor, name, points)
-            case questions.History(name, points, start, end, channels):
-                return views.history(processor, name, points, start, end, channels)
+            case questions.History(name, points, start, end, channels, times):
+                return views.history(processor, name, points, start, end, channels, times)
             case questions.Incidents(limit):
                 return views.incidents(processor, limit)
+            case questions.Troubles(most_open, most_recent):
+                return troubles.troubles(processor, most_open, most_recent)
+            case questions.Matches(pattern, limit):
+                return troubles.matches(processor, pattern, limit)
             case questions.Annotations(name, start, end, provisional):
                 marks = views.marks(processor, name, start, end, provisional, MOST_ANNOTATIONS)
                 return None if marks is None else to_annotations(marks, start, end, provisional)

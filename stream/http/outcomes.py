@@ -9,6 +9,7 @@ from stream.decode.readings import Command, Control
 from stream.processing.output import Effect
 from stream.processing.series import State
 
+NAMED = 1000  # series in a reply
 DONE: dict[Command, str] = {
     "accept": "Accepted. The present behaviour is normal too, and the incident is closed.",
     "mark_normal": "Only the present behaviour is normal now. To keep the earlier normal too, use accept.",
@@ -43,6 +44,18 @@ def outcome(effect: Effect) -> dict[str, Any]:
 def pending(control: Control, partition: int) -> dict[str, Any]:
     words = f"Written to partition {partition}. It takes effect when the group has read up to it."
     return {"series": control.series, "control": control.command, "result": "pending", "detail": words}
+
+
+def outcome_for_many(control: Control, result: str, matched: int, touched: list[str]) -> dict[str, Any]:
+    which = f"{len(touched):,} series" + f" of {matched:,}" * (len(touched) < matched)
+    words = {
+        "dry_run": f"It would go to {which}. Nothing was done.",
+        "applied": f"Done for {which}.",
+        "pending": f"Written for {which}. It takes effect when the group has read up to it.",
+        "no_effect": f"It could change none of the {matched:,} series.",
+    }
+    counts = {"matched": matched, "touched": len(touched), "series": touched[:NAMED]}
+    return {"control": control.command, "result": result, "detail": words[result], **counts}
 
 
 def _in_words(effect: Effect, until: str | None) -> str:

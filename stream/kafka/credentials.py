@@ -13,6 +13,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote_plus
 
 import httpx
 import msgspec
@@ -101,7 +102,10 @@ class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
             form["scope"] = connection.oauth_scope
         client = (connection.sasl_username or "", connection.sasl_password or "")
         try:
-            reply = httpx.post(url, data=form, auth=client, timeout=ISSUE_SECONDS)
+            # RFC 6749, section 2.3.1: both are form-encoded before they are joined.
+            reply = httpx.post(
+                url, data=form, auth=(quote_plus(client[0]), quote_plus(client[1])), timeout=ISSUE_SECONDS
+            )
         except httpx.HTTPError as error:
             raise UnavailableError(f"no answer from {place} ({error or type(error).__name__})") from None
         status = f"{reply.status_code} {reply.reason_phrase}"

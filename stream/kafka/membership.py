@@ -8,6 +8,8 @@ from contextlib import suppress
 from typing import Any
 
 from kafka import ConsumerRebalanceListener, TopicPartition, errors
+from kafka.coordinator.assignors.abstract import ConsumerProtocolAssignment
+from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from stream.kafka import clients
@@ -29,6 +31,7 @@ class Membership:
     `before_rebalance` is the last chance to commit. It runs on the consumer's own thread, while `poll` waits,
     so it must not use this object except to read `generation`; what it raises comes out of `poll`.
     `owned` are the partitions to ask for, and `skipped` hears of messages that were deleted unread.
+    With `sole`, one member gets every partition and the others stand by.
     """
 
     def __init__(
@@ -42,11 +45,12 @@ class Membership:
         skipped: Callable[[int], None] = lambda count: None,
         client_id: str = clients.CLIENT_ID,
         poll_bytes: int = POLL_BYTES,
+        sole: bool = False,
     ) -> None:
         self._topic = topic
         self._doing = f"read topic {topic} in group {group}"
         self._skipped = skipped
-        assignor = StickyPartitionAssignor()
+        assignor = _SoleAssignor() if sole else StickyPartitionAssignor()
         assignor.member_assignment = [TopicPartition(topic, number) for number in owned] or None
         self._consumer = batch_consumer(
             connection,
@@ -147,6 +151,16 @@ class Membership:
             cause = f"the log ends before offset {offset}"
         log.warning("Topic %s, partition %d: %s; going on from %d", *partition, cause, resume)
         self._consumer.seek(partition, resume)
+
+
+class _SoleAssignor(StickyPartitionAssignor):  # type: ignore[misc]
+    """It keeps its parent's name, so that it can join a group in which an earlier release is still listed."""
+
+    def assign(self, cluster: Any, members: Any) -> Any:
+        chosen = min(members, key=lambda member: member.member_id)
+        given = RoundRobinPartitionAssignor.assign(cluster, [chosen])
+        nothing = ConsumerProtocolAssignment(RoundRobinPartitionAssignor.version, [], b"")
+        return {member.member_id: given.get(member.member_id, nothing) for member in members}
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
-
-from kafka import TopicPartition
 
 from stream.decode.controls import control_message
 from stream.decode.readings import Control
@@ -20,6 +18,8 @@ from stream.kafka import clients
 from stream.kafka.errors import UnavailableError
 from stream.kafka.options import KafkaOptions
 from stream.kafka.topics import find_topic
+from stream.kafka.transactions import SLOWEST_MESSAGES_PER_SECOND
+from stream.kafka.writing import Outgoing, write
 
 FRESH_SECONDS = 1  # for how long a roll is used before the brokers are asked again
 LOOKUP_SECONDS = 2  # how long a request waits for them, before it makes do with the last roll
@@ -56,16 +56,23 @@ class KafkaRoster:
         lookup.result()
         return self._roll
 
-    def deliver(self, control: Control, partition: int) -> bool:
-        topic, (key, value) = self._options.input_topic, control_message(control)
+    def deliver(self, controls: Sequence[tuple[Control, int]]) -> bool:
+        topic = self._options.input_topic
+        messages = [
+            Outgoing(topic, *control_message(control)[::-1], partition=at) for control, at in controls
+        ]
         with clients.explained(f"write the control to topic {topic}"), ExitStack() as stack:
             producer = clients.producer(self._options.connection, max_block_ms=DELIVERY_SECONDS * 1000)
             stack.callback(clients.discard, producer)
-            offset = producer.send(topic, value, key, partition=partition).get(DELIVERY_SECONDS).offset
+            offsets = write(
+                producer, messages, {}, DELIVERY_SECONDS + len(messages) / SLOWEST_MESSAGES_PER_SECOND
+            )
+        last = {partition: offset for (_, partition), offset in zip(controls, offsets, strict=True)}
         deadline = time.monotonic() + CARRIED_OUT_SECONDS
         while (left := deadline - time.monotonic()) > 0:
             with suppress(ServiceError, TimeoutError):
-                if self._thread.submit(self._committed, partition).result(left) > offset:
+                committed = self._thread.submit(self._committed).result(left)
+                if all(committed.get(partition, 0) > offset for partition, offset in last.items()):
                     return True
             time.sleep(CHECK_SECONDS)
         return False
@@ -94,12 +101,15 @@ class KafkaRoster:
         departure = time.time() if gone else self._roll.last_departure
         self._roll = Roll(tuple(members.values()), topic.partitions, None, departure)
 
-    def _committed(self, partition: int) -> int:
+    def _committed(self) -> dict[int, int]:
         name = self._options.group
         with clients.explained(f"find the offsets of group {name}"):
             offsets = self._connected().list_group_offsets(name)[name]
-        found = offsets.get(TopicPartition(self._options.input_topic, partition))
-        return 0 if found is None else int(found.offset)
+        return {
+            each.partition: found.offset
+            for each, found in offsets.items()
+            if each.topic == self._options.input_topic
+        }
 
     def _connected(self) -> Any:
         if self._admin is None:

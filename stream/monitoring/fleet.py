@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from urllib.parse import quote
 
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
@@ -38,9 +41,18 @@ PER_SERIES = {
     "silenced_until_timestamp_seconds": "When the series' silence ends, by its observations' times.",
     "last_observation_timestamp_seconds": "When the series' latest observation arrived.",
     "regime": "The number of the series' present regime; absent during warm-up.",
-    "score": "The latest evidence for a new change.",
+    "score": "How far out the series is now. From 6 up it is past a limit.",
     "last_change_timestamp_seconds": "The time of the series' latest confirmed change.",
 }
+PER_CHANNEL = {
+    "value": "The channel's latest reading, or its rate if it is a counter.",
+    "expected_low": "The lower edge of the band that the channel's level is held to.",
+    "expected_high": "The upper edge of that band.",
+}
+CHANNELS_A_SERIES = 50  # on average, so that the cap bounds the metrics however wide the series are
+RECENT = 200  # observations in which a channel that is seldom sent is looked for
+
+Band = tuple[tuple[str, str], tuple[float, float, float]]  # the labels, and a number for each of PER_CHANNEL
 
 
 class Fleet(Collector):
@@ -75,26 +87,56 @@ class Fleet(Collector):
             yield GaugeMetricFamily(PREFIX + name, words, value)
 
     def _per_series(self, wake: bool) -> Iterator[GaugeMetricFamily]:
-        rows = {one.name: self._row(one, wake) for one in self._processor.select(limit=self._cap).series}
+        chosen, rows, bands = self._processor.select(limit=self._cap).series, {}, list[Band]()
+        for series in chosen:
+            with self._processor.lock:
+                rows[series.name] = self._row(series, wake)
+                if not (series.asleep or series.fault):
+                    bands += islice(_bands(series), CHANNELS_A_SERIES * self._cap - len(bands))
         for metric, words in PER_SERIES.items():
             values = {name: value for name, row in rows.items() if (value := row.get(metric)) is not None}
             yield _labelled(f"series_{metric}", words, "series", values)
+        yield _info("series", rows)
+        yield _info("channel", dict.fromkeys(channel for (_, channel), _ in bands))
+        for at, (metric, words) in enumerate(PER_CHANNEL.items()):
+            family = GaugeMetricFamily(f"{PREFIX}channel_{metric}", words, labels=["series", "channel"])
+            for labels, numbers in bands:
+                if math.isfinite(numbers[at]):
+                    family.add_metric(labels, numbers[at])
+            yield family
 
     def _row(self, series: Series, wake: bool) -> dict[str, float | None]:
         row: dict[str, float | None] = {}
-        with self._processor.lock:
-            if wake or not series.asleep:
-                present = status(self._processor, series)
-                row = {"regime": present.regime, "score": present.score}
-                row["last_change_timestamp_seconds"] = present.last_change_time
-            return row | {
-                "is_abnormal": series.state == "abnormal",
-                "is_blind": series.state == "blind",
-                "is_stale": series.stale,
-                "is_silenced": series.silenced_until is not None,
-                "silenced_until_timestamp_seconds": series.silenced_until,
-                "last_observation_timestamp_seconds": series.seen,
-            }
+        if wake or not series.asleep:
+            present = status(self._processor, series)
+            row = {"regime": present.regime, "score": present.score}
+            row["last_change_timestamp_seconds"] = present.last_change_time
+        return row | {
+            "is_abnormal": series.state == "abnormal",
+            "is_blind": series.state == "blind",
+            "is_stale": series.stale,
+            "is_silenced": series.silenced_until is not None,
+            "silenced_until_timestamp_seconds": series.silenced_until,
+            "last_observation_timestamp_seconds": series.seen,
+        }
+
+
+def _bands(series: Series) -> Iterator[Band]:
+    """Each numeric channel's latest reading, if it has one, and its band now."""
+    past = series.tracker.history(RECENT)
+    for at, channel in enumerate(past.channels if len(past.index) else ()):
+        if channel not in past.categories:
+            value = next((value for value in past.values[::-1, at] if value == value), math.nan)
+            yield (series.name, channel), (value, past.low[-1, at], past.high[-1, at])
+
+
+def _info(label: str, names: Iterable[str]) -> GaugeMetricFamily:
+    """Grafana cannot escape every name for PromQL, but it can percent-encode any."""
+    words = f"Each {label} name, with its percent-encoded form as the key to select it by."
+    family = GaugeMetricFamily(f"{PREFIX}{label}_info", words, labels=[label, "key"])
+    for name in names:
+        family.add_metric([name, quote(name, safe="")], 1)
+    return family
 
 
 def _labelled(name: str, words: str, label: str, values: Mapping[str, float]) -> GaugeMetricFamily:

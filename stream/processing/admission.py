@@ -43,6 +43,26 @@ class Admission:
                 effects.append(controls.obey(partition, part, self._settings_for(name), now))
         return effects
 
+    def admit_each(
+        self, partition: Partition, parts: Sequence[Part], now: float
+    ) -> tuple[list[Effect], list[Refusal]]:
+        """Refuses only the series that are at fault, unless all are.
+
+        An agent's batch holds whatever metrics were due, and it would send one that is refused for ever.
+        """
+        series: dict[str, list[Part]] = {}
+        for part in parts:
+            series.setdefault(part.series, []).append(part)
+        effects, refusals = [], []
+        for own in series.values():
+            try:
+                effects += self.admit(partition, own, now)
+            except Refusal as refusal:
+                refusals.append(refusal)
+        if refusals and len(refusals) == len(series):
+            raise refusals[0]
+        return effects, refusals
+
     def _check(self, partition: Partition, parts: Sequence[Part]) -> list[Kinds]:
         """The channels that each part's series has after it."""
         after: list[Kinds] = []

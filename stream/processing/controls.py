@@ -9,7 +9,7 @@ import numpy as np
 from clubchapo import InputError, Settings, Tracker
 from stream.decode.readings import Control, Readings
 from stream.processing.channels import Kinds
-from stream.processing.notices import Ending, Silence, Stale
+from stream.processing.notices import Ending, Occasion, Silence, Stale
 from stream.processing.output import Effect
 from stream.processing.partition import Partition
 from stream.processing.series import Series
@@ -34,7 +34,7 @@ def obey(partition: Partition, control: Control, settings: Settings, now: float)
     if command == "reset":
         reset(partition, series, settings, now)
     elif command == "silence":
-        _silence(partition, series, control.until, now)
+        _silence(partition, series, control, now)
     elif command == "answer" and not series.fault:
         answered, problem = _answer(partition, series, control, now)
     elif not series.fault:
@@ -117,8 +117,12 @@ def lift_silence(partition: Partition, series: Series, now: float) -> None:
     _set_silence(partition, series, None, _latest(partition, series, now))
 
 
-def _silence(partition: Partition, series: Series, until: float | None, now: float) -> None:
-    position, latest = _latest(partition, series, now), series.tracker.trusted_time
+def _silence(partition: Partition, series: Series, control: Control, now: float) -> None:
+    position, latest, until = _latest(partition, series, now), series.tracker.trusted_time, control.until
+    if control.history and until is not None:
+        if series.silenced_until is None or series.silenced_until < until:
+            _set_silence(partition, series, until, position, "history")
+        return
     if latest is None and series.tracker.count:
         latest = now
     if until is not None and latest is not None and until <= latest:
@@ -128,7 +132,7 @@ def _silence(partition: Partition, series: Series, until: float | None, now: flo
 
 
 def _set_silence(
-    partition: Partition, series: Series, until: float | None, at: Position, reason: Ending | None = None
+    partition: Partition, series: Series, until: float | None, at: Position, reason: Occasion | None = None
 ) -> None:
     if not series.fault:
         with partition.changing(series):

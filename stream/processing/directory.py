@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -97,3 +98,14 @@ class Directory:
         with self.lock:
             lines = [line for partition in self._partitions.values() for line in partition.incidents.lines()]
         return timeline.newest(lines, start, end, limit)
+
+    def open_incidents(self, limit: int) -> list[Listed[Incident]]:
+        with self.lock:
+            lines = [line for partition in self._partitions.values() for line in partition.incidents.lines()]
+        standing = (line for line in lines if line.reach == math.inf)
+        return timeline.newest(standing, None, None, limit, lambda incident: incident.end is None)
+
+    def incidents_of(self, series: Series) -> list[Incident]:
+        with self.lock:
+            partition = self._partitions.get(series.partition)
+            return partition.incidents.of(series.name) if partition else []

@@ -10,6 +10,7 @@ from clubchapo import format_time
 SCHEMA = 1
 
 Ending = Literal["reset", "expired"]
+Occasion = Ending | Literal["history"]
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Silence:
     until: float | None
     detected_index: int
     detected_time: float | None
-    reason: Ending | None = None
+    reason: Occasion | None = None
 
     def to_dict(self, series: str) -> dict[str, Any]:
         return _event("silence", series, self, until=None if self.until is None else format_time(self.until))

@@ -9,6 +9,7 @@ import msgspec
 
 from clubchapo import ChangePoint, Incident, News
 from stream.decode.readings import Control, Reason
+from stream.labels import labels_field
 from stream.processing.notices import Notice
 from stream.state.items import State
 from stream.state.records import Record
@@ -27,7 +28,7 @@ class Published(NamedTuple):
         return self.event.revised_index if isinstance(self.event, Incident) else self.event.detected_index
 
     def to_dict(self) -> dict[str, Any]:
-        return self.event.to_dict(self.series)
+        return self.event.to_dict(self.series) | labels_field(self.series)
 
     def to_json(self) -> bytes:
         return msgspec.json.encode(self.to_dict(), enc_hook=lambda number: number.item())
@@ -57,10 +58,11 @@ class Effect(NamedTuple):
 
 
 class Receipt(NamedTuple):
-    """What a message came to: its number of observations, and the effect of each of its controls."""
+    """What a message came to: its observations, its controls' effects, and any series refused of a batch."""
 
     accepted: int
     controls: tuple[Effect, ...] = ()
+    rejects: tuple[Reject, ...] = ()
 
 
 @dataclass

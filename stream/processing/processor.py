@@ -9,13 +9,14 @@ from functools import partial
 
 from clubchapo import Settings, Tracker
 from stream.decode.decoder import Decoder, as_parts
+from stream.decode.options import METRIC_FORMATS
 from stream.decode.readings import Batch, Part, Refusal, Sample
 from stream.errors import ServiceError
 from stream.processing.admission import Admission, vetted
 from stream.processing.directory import Directory
 from stream.processing.memory import Memory
 from stream.processing.options import ProcessingOptions
-from stream.processing.output import Output, Receipt, Reject
+from stream.processing.output import Effect, Output, Receipt, Reject
 from stream.processing.pacing import Pacing
 from stream.processing.partition import Partition
 from stream.processing.restore import restore
@@ -72,7 +73,9 @@ class Processor(Directory):
         self._pacing = Pacing(self._partitions, self.memory.room)
 
     def process(self, messages: Batch, partition: int = 0) -> list[Reject]:
-        """Takes (value, key, timestamp) messages, each one whole or not at all, and returns the rejects.
+        """Takes (value, key, timestamp) messages, and returns the rejects.
+
+        Each is taken whole or not at all, but in a batch of metrics that holds for each series.
 
         Raises:
             ServiceError: Memory is exhausted. The messages are as yet unread.
@@ -104,10 +107,12 @@ class Processor(Directory):
         with self.lock:
             target, now = self._partition(partition), self._clock()
             before = target.output.observations
-            effects = self._admission.admit(target, parts, now)
+            effects, refusals = self._admit(target, parts, now)
+            rejects = [Reject(0, partition, refusal.reason, str(refusal)) for refusal in refusals]
+            target.output.rejects += rejects
             self.last_arrival = now
             self._pacing.relieve(now)
-            return Receipt(target.output.observations - before, tuple(effects))
+            return Receipt(target.output.observations - before, tuple(effects), tuple(rejects))
 
     def accept(self, parts: Sequence[Part], partition: int = 0) -> int:
         """As `apply`, and returns the number of observations."""
@@ -285,10 +290,20 @@ class Processor(Directory):
             try:
                 if isinstance(decoded, Refusal):
                     raise decoded
-                self._admission.admit(partition, _renamed(as_parts(decoded), aliases), now)
+                if refusals := self._admit(partition, _renamed(as_parts(decoded), aliases), now)[1]:
+                    self.last_arrival = now
+                    rest = f"{len(refusals):,} of the batch's series were refused, and the others were taken"
+                    raise Refusal(refusals[0].reason, f"{refusals[0]}; {rest}")
             except Refusal as refusal:
                 rejects.append(Reject(position, partition.number, refusal.reason, str(refusal)))
         return rejects
+
+    def _admit(
+        self, partition: Partition, parts: Sequence[Part], now: float
+    ) -> tuple[list[Effect], list[Refusal]]:
+        if self.options.layout.format in METRIC_FORMATS:
+            return self._admission.admit_each(partition, parts, now)
+        return self._admission.admit(partition, parts, now), []
 
     def _aliases(self, messages: Sequence[Decoded], partition: int) -> Mapping[str, str]:
         if self._resolve is None:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, groupby, islice
 from typing import NamedTuple
 
+from stream.labels import selector
 from stream.processing.series import Series, State
 
 RUN_LENGTH = 512  # names in each sorted run, so that an insertion moves few
@@ -114,10 +115,16 @@ class Roster:
 def select(
     rosters: Iterable[Roster], search: str, offset: int, limit: int, only: str | None
 ) -> tuple[int, list[str]]:
-    """How many names match, and a page of them by urgency and then by name."""
-    wanted = search.casefold()
+    """How many have the text or the labels in `search`, and a page of them by urgency and then by name."""
+    wanted, labelled = search.casefold(), selector(search)
+
+    def found(names: SortedNames) -> SortedNames | list[str]:
+        if labelled:
+            return [name for name in names if labelled(name) or wanted in name.casefold()]
+        return names.containing(wanted) if wanted else names
+
     groups: list[tuple[int, SortedNames | list[str]]] = [
-        (condition.urgency, names.containing(wanted) if wanted else names)
+        (condition.urgency, found(names))
         for roster in rosters
         for condition, names in roster.groups.items()
         if only is None or only in condition.words()

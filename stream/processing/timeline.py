@@ -33,7 +33,7 @@ class Listed(NamedTuple, Generic[Item]):
 
 
 class Line(NamedTuple, Generic[Item]):
-    """One series' items. They begin from `earliest` to `latest`, and the last ends at `reach`."""
+    """One series' items. They begin from `earliest` to `latest`, and reach on until `reach`."""
 
     latest: float
     earliest: float
@@ -112,7 +112,9 @@ def newest(
 
 
 def _reach(when: float, item: ChangePoint | Incident) -> float:
-    return max(when, item.end_time or when) if isinstance(item, Incident) else when
+    if isinstance(item, ChangePoint):
+        return when
+    return math.inf if item.end is None else max(when, item.end_time or when)
 
 
 def _decode(kind: type[Item], packed: bytes) -> list[tuple[float, Item]]:

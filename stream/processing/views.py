@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from clubchapo import ChangePoint, History, Incident, Signal, Status, format_time
+from stream.labels import labels_field, read_name
 from stream.processing.processor import Processor
 from stream.processing.series import Series
 from stream.processing.thinning import Buckets, envelope
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 UNKNOWN = Status(0, False, None, None, 0.0, None, None, None, (), {}, 0, ())
+Span = tuple[float | None, float | None]
 COUNTS = ("tracked", "abnormal", "warming", "quarantined", "blind", "silenced", "stale")
 
 
@@ -72,17 +74,23 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
             | {"start_time": _time(times.get(part.start)), "end_time": _time(times.get(part.end))}
             for part in segments
         ],
-        "changes": [change.to_dict(name) for change in changes],
-        "incidents": [incident.to_dict(name) for incident in troubles],
+        "changes": [change.to_dict(name) | labels_field(name) for change in changes],
+        "incidents": [incident.to_dict(name) | labels_field(name) for incident in troubles],
         "known": [regime.to_dict(name) for regime in known],
     }
     return detail if signal is None else detail | {"signal": _thinned(signal, points)}
 
 
 def history(
-    processor: Processor, name: str, points: int, start: int, end: int | None, channels: Sequence[str]
+    processor: Processor,
+    name: str,
+    points: int,
+    start: int,
+    end: int | None,
+    channels: Sequence[str],
+    times: Span = (None, None),
 ) -> dict[str, Any] | None:
-    """The kept past between two indices, and a point more on each side so that a line reaches the edge."""
+    """The kept past between two indices and two times, and a point more on each side to reach the edge."""
     with processor.lock:
         series = processor.find(name)
         if series is None:
@@ -93,6 +101,8 @@ def history(
         return {"first": 0, "channel_count": 0, "index": [], "time": None, "channels": []}
     stop = len(past.index) if end is None else int(np.searchsorted(past.index, end)) + 1
     rows = slice(max(int(np.searchsorted(past.index, start)) - 1, 0), stop)
+    if times != (None, None):
+        rows = _between(past, rows, times)
     buckets = Buckets(past.index[rows], points)
     columns = {channel: at for at, channel in enumerate(past.channels)}
     return {
@@ -154,6 +164,7 @@ def status(processor: Processor, series: Series) -> Status:
 def _summary(series: Series, present: Status) -> dict[str, Any]:
     return {
         "name": series.name,
+        "labels": read_name(series.name).labels,
         "partition": series.partition,
         "state": series.state,
         "stale": series.stale,
@@ -179,6 +190,7 @@ def _incident(listed: Listed[Incident], change: ChangePoint | None) -> dict[str,
         "time": None,
         "end_time": None,
         **incident.to_dict(listed.series),
+        **labels_field(listed.series),
         "type": "change_point",
         "status": change.status if change else "final",
         "from_regime": change and change.from_regime,
@@ -223,6 +235,13 @@ def _thinned(signal: Signal, points: int) -> dict[str, Any]:
             for name, column in zip(signal.channels, signal.values.T, strict=True)
         ],
     }
+
+
+def _between(past: History, rows: slice, span: Span) -> slice:
+    """Narrows the rows to those from the first to the last in a span of time, in whatever order they came."""
+    low, high = -np.inf if span[0] is None else span[0], np.inf if span[1] is None else span[1]
+    inside = [] if past.times is None else np.flatnonzero((low <= past.times) & (past.times <= high)).tolist()
+    return slice(max(rows.start, inside[0] - 1), min(rows.stop, inside[-1] + 2)) if inside else slice(0, 0)
 
 
 def _past_channel(past: History, at: int, rows: slice, buckets: Buckets) -> dict[str, Any]:

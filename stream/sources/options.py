@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from clubchapo import SettingsError
 from stream.errors import require_seconds
 from stream.remote import check_url
 
+HEADER = re.compile(r"([\w-]+) *[:=]([ -~]*)", re.ASCII)
 DAY = 86_400.0
 LONGEST_HISTORY = 50 * 365 * DAY
 SHORTEST_STEP = 0.001  # Prometheus counts milliseconds
@@ -24,6 +26,7 @@ class PrometheusOptions:
         delay: How old a moment must be before it is polled, so that its scrape has been stored.
         token: Sent as a bearer token. A user name and password go in the URL.
         ca: The certificates to trust, in place of the usual ones.
+        headers: Each as `Name: value`, such as a tenant's `X-Scope-OrgID`.
     """
 
     url: str = field(repr=False)
@@ -33,14 +36,25 @@ class PrometheusOptions:
     delay: float = 5.0
     token: str | None = field(default=None, repr=False)
     ca: Path | None = None
+    headers: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         check_url("--prometheus", self.url, "http://prometheus:9090")
         if not self.query.strip() or self.query.encode(errors="replace").decode() != self.query:
             raise SettingsError("--query must be a PromQL expression")
+        if not all(map(HEADER.fullmatch, self.headers)):
+            raise SettingsError(
+                "--prometheus-header must be like 'X-Scope-OrgID: team-a', in printable ASCII"
+            )
         require_seconds("--step", self.step)
         if not SHORTEST_STEP <= self.step <= LONGEST_HISTORY:
             raise SettingsError("--step must be from a millisecond to 50 years")
         for flag, seconds in (("--since", self.since), ("--delay", self.delay)):
             if not 0 <= seconds <= LONGEST_HISTORY:
                 raise SettingsError(f"{flag} must be from 0 to 50 years")
+
+    @property
+    def header_pairs(self) -> list[tuple[str, str]]:
+        return [
+            (found[1], found[2].strip()) for header in self.headers if (found := HEADER.fullmatch(header))
+        ]

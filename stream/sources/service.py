@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any, cast
 
 import httpx
 
@@ -14,6 +17,7 @@ from stream.errors import ServiceError
 from stream.sources.patience import PASSING, PassingError, keep_trying
 
 PATH = "/v1/observations"
+LAST_INDEX = 10**17  # past any series' end
 BODY_BYTES = 2**20
 REPLY_SECONDS = 60.0
 FIRST_PATIENCE, PATIENCE = 20.0, 300.0  # seconds of retrying, before and after the service has once answered
@@ -35,6 +39,8 @@ class Poster:
         self.name = f"the service at {remote.origin(url)}"
         self._client = remote.client(REPLY_SECONDS, token)
         self._patience, self._most_bytes = FIRST_PATIENCE, BODY_BYTES
+        self._left_out: set[object] = set()
+        self._mixed = False  # whether it has been given several series
         self.accepted = 0
 
     def close(self) -> None:
@@ -42,11 +48,21 @@ class Poster:
 
     def post(self, messages: Iterable[bytes], series: str | None) -> None:
         """Returns once all are stored. `series` names them, unless they name themselves."""
+        self._mixed |= series is None
         try:
             for lines in self._bodies(messages):
                 self._post(lines, series)
         except (InputError, ServiceError) as error:
             raise type(error)(f"{error}. The first {self.accepted:,} observation(s) arrived") from None
+
+    def latest(self, series: str) -> tuple[float, float] | None:
+        """The time and the value of a stored series' last observation, if it has both."""
+        url, query = self._url.replace(PATH, "/v1/history"), {"series": series, "start": LAST_INDEX}
+        response = keep_trying(lambda: self._attempt("GET", url, params=query), self._patience, self._say)
+        past: Any = remote.json_object(response)
+        with suppress(LookupError, TypeError):
+            return float(past["time"][-1]), float(past["channels"][0]["values"][-1])
+        return None
 
     def _bodies(self, messages: Iterable[bytes]) -> Iterator[list[bytes]]:
         lines, size = list[bytes](), 0
@@ -60,14 +76,29 @@ class Poster:
             yield lines
 
     def _post(self, lines: list[bytes], series: str | None) -> None:
-        body, key = b"\n".join(lines), str(uuid.uuid4())
-        response = keep_trying(lambda: self._attempt(body, series, key), self._patience, self._say)
+        body = b"\n".join(lines)
+        headers = {"Idempotency-Key": str(uuid.uuid4()), "Content-Type": "application/json"}
+        attempt = partial(
+            self._attempt,
+            "POST",
+            self._url,
+            content=body,
+            params=series and {"series": series},
+            headers=headers,
+        )
+        response = keep_trying(attempt, self._patience, self._say)
         self._patience = math.inf if self._endless else PATIENCE
         reply, status = remote.json_object(response), response.status_code
         if response.is_success and type(accepted := reply.get("accepted")) is int:
             self.accepted += accepted
-        elif status == 413 and len(lines) > 1:  # nothing was taken, so smaller bodies repeat nothing
-            self._most_bytes = len(body) // 2
+            for rejected in cast(list[dict[str, object]], reply.get("rejected", [])):
+                self._leave_out(rejected.get("detail"))
+        elif (misnamed := reply.get("error") == "name_too_long" and self._mixed) and (
+            series or len(lines) == 1
+        ):
+            self._leave_out(reply.get("detail"))
+        elif (misnamed or status == 413) and len(lines) > 1:  # nothing was taken, so halves repeat nothing
+            self._most_bytes = self._most_bytes if misnamed else len(body) // 2
             self._post(lines[: len(lines) // 2], series)
             self._post(lines[len(lines) // 2 :], series)
         elif "error" in reply and status in (400, 409, 413, 429):
@@ -76,12 +107,15 @@ class Poster:
             advice = ADVICE.get(status, "" if "error" in reply else "; is that clubchapo serve?")
             raise ServiceError(f"{self.name} {remote.answered(response, reply.get('detail'))}{advice}")
 
-    def _attempt(self, body: bytes, series: str | None, key: str) -> httpx.Response:
-        headers = {"Idempotency-Key": key, "Content-Type": "application/json"}
+    def _leave_out(self, why: object) -> None:
+        """One of several series is refused, and the others go on."""
+        if why not in self._left_out:
+            self._left_out.add(why)
+            self._say(f"a series is left out: {why}")
+
+    def _attempt(self, method: str, url: str, **request: Any) -> httpx.Response:
         try:
-            response = self._client.post(
-                self._url, content=body, params=series and {"series": series}, headers=headers
-            )
+            response = self._client.request(method, url, **request)
         except httpx.HTTPError as error:
             raise PassingError(f"{self.name} {remote.unanswered(error)}") from None
         reply = remote.json_object(response)

@@ -8,6 +8,7 @@ import subprocess
 import time
 import uuid
 from contextlib import closing
+from urllib.parse import quote
 
 import httpx
 import numpy as np
@@ -25,7 +26,7 @@ from tests.support.waiting import wait_until
 pytestmark = [pytest.mark.kafka, pytest.mark.prometheus]
 
 DEPLOY = ROOT / "deploy"
-NAME = 'pump "7" \\ <b>&'
+NAME, CHANNEL = 'pump "7" \\ <b>& `(ü)`\'!*', 'flow "in" `\\'
 TOKEN = "t0ken"
 BOARDS = {
     path.stem: json.loads(path.read_text()) for path in sorted(DEPLOY.glob("grafana/dashboards/*.json"))
@@ -73,15 +74,10 @@ class Stack:
 
     def samples(self, expression):
         """A dashboard's query, with its variables filled in as Grafana does, and less any NaN."""
-        values = {
-            "job": "clubchapo.*",
-            "series": json.dumps(NAME)[1:-1],
-            "__rate_interval": "5m",
-            "__range": "1h",
-        }
-        found = self.ask("query", query=re.sub(r"\$(\w+)", lambda name: values[name[1]], expression))[
-            "result"
-        ]
+        values = {"$job": "clubchapo.*", "$__rate_interval": "5m", "$__range": "1h"}
+        values |= {"${series:percentencode}": quote(NAME, safe=""), "${channel:raw}": quote(CHANNEL, safe="")}
+        query = re.sub(r"\$\w+|\$\{.*?\}", lambda name: values[name[0]], expression)
+        found = self.ask("query", query=query)["result"]
         return [sample for sample in found if not math.isnan(float(sample["value"][1]))]
 
     def _start(self, command, environment):
@@ -131,13 +127,13 @@ def stack(broker, tmp_path_factory):
         stack = Stack(shell, broker.bootstrap, receiver.url, tmp_path_factory.mktemp("prometheus"))
         wait_until(lambda: len(stack.samples("up == 1")) == 2, "the first scrapes")
         values = np.random.default_rng(0).normal(np.repeat([0, 10], 1000))
-        points = [{"time": time.time() - 2000 + at, "flow": value} for at, value in enumerate(values)]
+        points = [{"time": time.time() - 2000 + at, CHANNEL: value} for at, value in enumerate(values)]
         messages = [(NAME, json.dumps(points).encode()), (NAME, b"{")]
         messages += [("held", b'{"control": "silence", "until": "2999-01-01T00:00:00Z"}')]
         messages += [("held", json.dumps(points).encode())]
         send(Connection(broker.bootstrap), f"{stack.prefix}-observations", messages)
         wait_until(lambda: receiver.statuses(NAME), "the alert")
-        names = ('clubchapo_series_score{series="$series"}', 'clubchapo_series_score{series="pump-1"}')
+        names = [f"clubchapo_series_score{{series={json.dumps(name)}}}" for name in (NAME, "pump-1")]
         wait_until(lambda: all(map(stack.samples, names)), "that series, and the feed's")
         yield stack
 
@@ -145,6 +141,16 @@ def stack(broker, tmp_path_factory):
 @pytest.mark.parametrize("panel", QUERIES)
 def test_every_dashboard_query_returns_data(stack, panel):
     wait_until(lambda: stack.samples(QUERIES[panel]), f"data for {panel}")
+
+
+def test_a_channel_is_drawn_outside_the_band_that_was_expected_of_it(stack):
+    value, low, high = (
+        float(
+            wait_until(lambda one=one: stack.samples(QUERIES[f"series: $channel {one}"]), one)[0]["value"][1]
+        )
+        for one in "ABC"
+    )
+    assert -5 < low < 0 < high < 5 < value
 
 
 def test_the_variables_lead_to_a_series_annotations(stack):
@@ -155,6 +161,9 @@ def test_the_variables_lead_to_a_series_annotations(stack):
             found[variable["name"]] = {sample["metric"][variable["name"]] for sample in samples}
     assert found["job"] == {"clubchapo", "clubchapo-alert"}
     assert {NAME, "pump-1"} <= found["series"]
+    (channels,) = (each for each in BOARDS["series"]["templating"]["list"] if each["name"] == "channel")
+    listed = stack.samples(channels["query"].removeprefix("query_result"))
+    assert [sample["metric"] for sample in listed] == [{"key": quote(CHANNEL, safe="")}]
 
     now = int(time.time() * 1000)
     values = {"${series:raw}": NAME, "${__from}": now - 3_600_000, "${__to}": now}

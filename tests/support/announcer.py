@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 from clubchapo import Cause, ChangePoint, Incident, RegimeEvent, format_time
+from stream.processing.output import Published
 
 START = 1_773_051_273
 CAUSE = Cause("flow", "level", 32.1, 30.6)
@@ -53,8 +54,8 @@ class Announcer:
     def accept(self):
         return self.recover("accept")
 
-    def silence(self):
-        return self._notify("silence", until=format_time(START + self.now + 3600))
+    def silence(self, **more):
+        return self._notify("silence", until=format_time(START + self.now + 3600), **more)
 
     def lift(self, **more):
         return self._notify("silence", until=None, **more)
@@ -152,4 +153,4 @@ class Announcer:
         return [json.dumps({"schema": 1, "type": kind, "series": self.series, **fields, **when}).encode()]
 
     def _publish(self, event):
-        return [json.dumps(event.to_dict(self.series)).encode()]
+        return [Published(self.series, event).to_json()]

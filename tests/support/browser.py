@@ -1,4 +1,4 @@
-"""Chromium, and a service for it to look at. `python -m tests.support.browser` retakes docs/page.png."""
+"""Chromium, and a service for it to look at. `python -m tests.support.browser` retakes docs/*.png."""
 
 import os
 import sys
@@ -26,7 +26,7 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-sync",
 ]
-PICTURE = Path(__file__).parents[2] / "docs" / "page.png"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 @contextmanager
@@ -86,14 +86,27 @@ def send_plant(service):
             send(service, f"{kind}-{number}", {"load": random.normal(60, 2, count).round(1)})
 
 
-def take_picture(path):
-    with tempfile.TemporaryDirectory() as folder, service_in(folder) as service, chromium() as browser:
+def send_storm(service):
+    random = np.random.default_rng(0)
+    for number in range(40):
+        values = random.normal(50, 1, 1500)
+        values[1250 + random.integers(40) : 1500 if number % 6 else 1420] += 15
+        send(service, f"latency,dc=east,host=web-{number:02}", {"value": values})
+
+
+def take_pictures(folder):
+    with tempfile.TemporaryDirectory() as state, service_in(state) as service, chromium() as browser:
         send_plant(service)
         page = browser.new_page(viewport={"width": 1360, "height": 1010}, device_scale_factor=1.5)
-        page.goto(service.url)
+        page.goto(f"{service.url}/#series=boiler-feed-pump")
         page.wait_for_selector("canvas")
-        page.screenshot(path=path)
+        page.screenshot(path=Path(folder, "page.png"))
+        send_storm(service)
+        page.goto("about:blank")
+        page.goto(service.url)
+        page.wait_for_selector(".bar")
+        page.screenshot(path=Path(folder, "fleet.png"))
 
 
 if __name__ == "__main__":
-    take_picture(sys.argv[1] if len(sys.argv) > 1 else PICTURE)
+    take_pictures(sys.argv[1] if len(sys.argv) > 1 else DOCS)

@@ -9,7 +9,11 @@ from stream.config.option import Group, Option, secret
 from stream.monitoring.logs import configure_logs
 
 # A webhook's URL is often kept as a secret, with a final newline.
-URL = Kind("URL", "a URL", lambda raw: str(TEXT.read(raw)).strip())
+URL = Kind(
+    "URL",
+    "a URL",
+    lambda raw: ", ".join(str(TEXT.read(url)).strip() for url in (raw if isinstance(raw, list) else [raw])),
+)
 
 ALERT_TOPIC = Group(
     "Options",
@@ -26,10 +30,11 @@ WEBHOOK = Group(
     "Webhook",
     WebhookOptions,
     (
-        Option("webhook", URL, "Called when a series turns abnormal or recovers.", field="url"),
+        Option("webhook", URL, "Called when a series turns abnormal or recovers.", field="url", repeats=True),
         Option(
             "webhook_format", TEXT, "standard, alertmanager, slack, teams or pagerduty.", "FORMAT", "format"
         ),
+        Option("no_storms", SWITCH, "Call for each incident, even where many begin together."),
         Option("page_url", URL, "Where people reach the live page, for the link in each call."),
         secret("webhook_secret", "the secret that signs each call, or PagerDuty's key", "secret"),
         secret("webhook_old_secret", "a second secret that signs, during a change", "old_secret"),

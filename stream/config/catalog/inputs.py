@@ -63,6 +63,14 @@ PROMETHEUS = Group(
         Option("step", DURATION, "The time between observations.", default="1m"),
         Option("delay", DURATION, "With --follow, how long a scrape may take to be stored.", default="5s"),
         secret("prometheus_token", "a bearer token for Prometheus", "token"),
+        Option(
+            "prometheus_header",
+            NAMES,
+            "A header to send. It may be repeated.",
+            "'NAME: VALUE'",
+            "headers",
+            repeats=True,
+        ),
         Option("prometheus_ca", PATH, "The certificates to trust for Prometheus.", field="ca"),
     ),
 )
@@ -106,6 +114,9 @@ SEND = Group(
     None,
     (
         Option("history", SWITCH, "Teach the series this past, and call nobody about it."),
+        Option(
+            "metric", TEXT, "Names a query's results that have no metric's name.", "NAME", default="the query"
+        ),
         Option("batch", WHOLE, "Observations in a message. More is much faster.", default="1; 100 with --to"),
         Option(
             "message_format",

@@ -2,11 +2,12 @@
 
 import { byId, element, fill } from "./dom.js";
 import { ask } from "./feed.js";
-import { moment } from "./words.js";
+import { count, moment } from "./words.js";
 
 const HOUR_MS = 3600000;
 const PATIENCE_MS = 45000; // the service finds the series, writes to the brokers and waits for the result
 const LENGTHS = [["1 hour", 1], ["4 hours", 4], ["1 day", 24], ["7 days", 168]];
+const NAMED = 3; // of many series
 const LIFT = ["no longer: lift the silence", 0];
 const QUESTIONS = {
   accept: () => ({
@@ -53,14 +54,16 @@ const QUESTIONS = {
 export class Controls {
   #series = null;
   #now = null;
+  #latest;
   #asked = null; // the series and the control in the open dialog
   #lengths = byId("ask-length").querySelector("select");
   #name = byId("ask-name").querySelector("input");
   #onDone;
 
-  constructor(onDone) {
-    this.#onDone = onDone;
-    byId("series").addEventListener("click", ({ target }) => target.dataset?.control && this.#open(target.dataset));
+  /** `onDone()` is called when a button has changed something, and `latest()` gives the fleet's latest time. */
+  constructor(onDone, latest) {
+    [this.#onDone, this.#latest] = [onDone, latest];
+    document.querySelector("main").addEventListener("click", ({ target }) => target.dataset?.control && this.#open(target.dataset));
     this.#name.addEventListener("keydown", (event) => {
       if (event.key !== "Enter" || event.isComposing) return;
       event.preventDefault();
@@ -79,12 +82,13 @@ export class Controls {
     accept.title = accept.disabled ? "Only an abnormal series has something to accept" : "";
   }
 
-  /** An answer is `about` an incident or a known regime, which may have a name already. */
-  #open({ control, about, name: given = "" }) {
-    const { name, last_time: latest, silenced_until: silenced } = this.#series;
+  /** An answer is `about` an incident or a known regime, which may have a name already. A control may be for `many`. */
+  #open({ control, about, many, name: given = "" }) {
+    const { name, last_time: latest, silenced_until: silenced } = many ? { last_time: this.#latest() } : this.#series;
     // A series whose clock runs ahead is silenced for the whole length too.
-    this.#asked = { series: name, control, about, from: Math.max(this.#now, new Date(latest ?? 0)) };
-    const lengths = silenced ? [...LENGTHS, LIFT] : LENGTHS;
+    const from = Math.max(many ? Date.now() : this.#now, new Date(latest ?? 0));
+    this.#asked = { subject: many ? JSON.parse(many) : { series: name }, control, about, from };
+    const lengths = silenced || many ? [...LENGTHS, LIFT] : LENGTHS;
     this.#lengths.replaceChildren(...lengths.map(([words, hours]) => new Option(words, hours)));
     byId("ask-length").hidden = control !== "silence";
     byId("ask-name").hidden = control !== "name";
@@ -94,34 +98,44 @@ export class Controls {
     this.#word();
     byId("ask").showModal();
     if (control === "name") this.#name.focus();
+    this.#count();
+  }
+
+  /** Nothing can be confirmed for many series until the service has said how many. */
+  async #count() {
+    const asked = this.#asked;
+    const many = !("series" in asked.subject);
+    byId("ask-confirm").disabled = many;
+    fill(byId("ask-count"), many ? "Counting the series…" : "");
+    if (!many) return;
+    const { answer, problem } = await post({ ...this.#body(), dry_run: true });
+    if (asked !== this.#asked) return;
+    fill(byId("ask-count"), problem ? "" : touches(answer));
+    fill(byId("ask-problem"), problem ? `Not possible: ${answer?.detail ?? problem.toLowerCase()}.` : "");
+    byId("ask-confirm").disabled = !answer?.touched;
   }
 
   #body() {
-    const { series, control, about, from } = this.#asked;
-    const answer = control === "name" ? { name: this.#name.value } : { expected: control === "expect" };
-    if (about) return { series, control: "answer", ...JSON.parse(about), ...answer };
-    if (control !== "silence") return { series, control };
+    const { subject, control, about = "{}", from } = this.#asked;
+    const answer = { name: { name: this.#name.value }, expect: { expected: true }, refuse: { expected: false } }[control];
+    if (answer) return { ...subject, control: "answer", ...JSON.parse(about), ...answer };
+    if (control !== "silence") return { ...subject, control };
     const hours = Number(this.#lengths.value);
-    return { series, control, until: hours ? new Date(from + hours * HOUR_MS).toISOString() : null };
+    return { ...subject, control, until: hours ? new Date(from + hours * HOUR_MS).toISOString() : null };
   }
 
   #word() {
-    const { series, until } = this.#body();
+    const { series, match, until } = this.#body();
     const { verb, confirm, effect } = QUESTIONS[this.#asked.control](until);
-    fill(byId("ask-title"), `${verb} `, element("span", "name", series), "?");
-    fill(byId("ask-effect"), effect);
+    fill(byId("ask-title"), `${verb} `, element("span", "name", series ?? match ?? "this storm"), "?");
+    fill(byId("ask-effect"), series === undefined ? `For each series: ${effect[0].toLowerCase()}${effect.slice(1)}` : effect);
     fill(byId("ask-confirm"), confirm);
   }
 
   async #send() {
     const asked = this.#asked;
     byId("ask-confirm").disabled = true;
-    const { answer, problem } = await ask("v1/controls", {}, {
-      method: "POST",
-      headers: { "Content-Type": "application/json", "X-Requested-With": "clubchapo" },
-      body: JSON.stringify(this.#body()),
-      signal: AbortSignal.timeout(PATIENCE_MS),
-    });
+    const { answer, problem } = await post(this.#body());
     byId("ask-confirm").disabled = false;
     const words = problem
       ? `Not confirmed: ${answer?.detail ?? problem.toLowerCase()}.`
@@ -129,7 +143,24 @@ export class Controls {
     const waiting = byId("ask").open && this.#asked === asked;
     if (problem && waiting) return fill(byId("ask-problem"), words);
     if (waiting) byId("ask").close();
-    fill(byId("outcome"), asked.series === this.#series.name ? words : `${asked.series}: ${words}`);
+    const { series } = asked.subject;
+    if (series === undefined) fill(byId("overview-outcome"), words);
+    else fill(byId("outcome"), series === this.#series.name ? words : `${series}: ${words}`);
     this.#onDone();
   }
+}
+
+function post(body) {
+  return ask("v1/controls", {}, {
+    method: "POST",
+    headers: { "Content-Type": "application/json", "X-Requested-With": "clubchapo" },
+    body: JSON.stringify(body),
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  });
+}
+
+function touches({ touched, matched, series }) {
+  if (!touched) return `It would change none of the ${count(matched)} series.`;
+  const names = series.slice(0, NAMED).join(", ") + (touched > NAMED ? ` and ${count(touched - NAMED)} more` : "");
+  return `This touches ${count(touched)} series${touched < matched ? ` of ${count(matched)}` : ""}: ${names}.`;
 }

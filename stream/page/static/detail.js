@@ -1,7 +1,6 @@
 // One series: its state in words, its signal, its incidents, its known regimes and its changes.
 
 import { Charts } from "./charts.js";
-import { Controls } from "./controls.js";
 import { byId, element, fill, linkTo, pill, pills, toned } from "./dom.js";
 import { Feed } from "./feed.js";
 import { answersTo, showKnown } from "./known.js";
@@ -19,23 +18,20 @@ export class SeriesDetail {
   #fresh = false;
   #charts = new Charts();
   #controls;
-  #feed = new Feed(
+  feed = new Feed(
     () => (this.name === null ? null : ["v1/series/", { name: this.name }]),
     (series, now) => this.#show(series, now),
   );
 
-  /** `onControl()` is called when a button has changed something. */
-  constructor(onControl) {
-    this.#controls = new Controls(() => {
-      this.#feed.refresh();
-      onControl();
-    });
+  constructor(controls) {
+    this.#controls = controls;
   }
 
   /** `wanted` is the number of an `incident` to look at, or an index to look `at`. With neither, it is the present. */
   choose(name, wanted) {
     [this.name, this.#wanted, this.#fresh] = [name, wanted, true];
-    this.#feed.refresh();
+    if (name === null) byId("series").hidden = byId("unknown").hidden = true;
+    this.feed.refresh();
   }
 
   #show(series, now) {

@@ -79,8 +79,9 @@ export class SeriesList {
   }
 }
 
-function activity({ count: observations, last_seen: seen }, now) {
-  return plural(observations, "value") + (seen ? ` · ${ago(seen, now)}` : "");
+/** Names that hold labels are long and begin alike, so the labels' values stand in for the count. */
+function activity({ count: observations, last_seen: seen, labels = {} }, now) {
+  return (Object.values(labels).join(" · ") || plural(observations, "value")) + (seen ? ` · ${ago(seen, now)}` : "");
 }
 
 function showMatching({ tracked, matching }) {

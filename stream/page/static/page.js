@@ -1,25 +1,47 @@
-// Joins the lists to the detail. The address holds the chosen series, so that it can be shared.
+// Joins the lists to the fleet and to the detail. The address holds the chosen series, so that it can be shared.
 
+import { Controls } from "./controls.js";
 import { SeriesDetail } from "./detail.js";
-import { byId, linkTo } from "./dom.js";
+import { byId } from "./dom.js";
 import { showFleet } from "./fleet.js";
 import { IncidentList } from "./incidents.js";
 import { SeriesList } from "./list.js";
+import { Overview } from "./overview.js";
+
+let tracked = null;
+let sole = null; // a fleet of one is shown as its series
 
 const incidents = new IncidentList();
-const detail = new SeriesDetail(() => [list, incidents].forEach(({ feed }) => feed.refresh()));
+const overview = new Overview();
+const controls = new Controls(
+  () => [detail.feed, list.feed, incidents.feed, overview].forEach((view) => view.refresh()),
+  () => overview.latest,
+);
+const detail = new SeriesDetail(controls);
 const list = new SeriesList((fleet) => {
   showFleet(fleet);
-  if (detail.name === null && fleet.series.length) location.replace(linkTo(fleet.series[0].name));
-  byId("nothing").hidden = fleet.tracked > 0 || detail.name !== null || !fleet.group.complete;
+  const was = sole;
+  sole = fleet.tracked === 1 ? (fleet.series[0]?.name ?? sole) : null;
+  tracked = fleet.tracked > 0 || !fleet.group.complete;
+  if (sole !== was && !address().has("series")) follow();
+  showChoice();
 });
 
+const address = () => new URLSearchParams(location.hash.slice(1));
+
 function follow() {
-  const address = new URLSearchParams(location.hash.slice(1));
-  const [at, incident] = ["at", "incident"].map((key) => (/^\d+$/.test(address.get(key)) ? Number(address.get(key)) : null));
-  list.choose(address.get("series"));
+  const [at, incident] = ["at", "incident"].map((key) => (/^\d+$/.test(address().get(key)) ? Number(address().get(key)) : null));
+  const name = address().get("series") ?? sole;
+  list.choose(name);
   incidents.choose();
-  detail.choose(address.get("series"), { at, incident });
+  detail.choose(name, { at, incident });
+  showChoice();
+}
+
+function showChoice() {
+  overview.display(detail.name === null && tracked === true);
+  byId("nothing").hidden = detail.name !== null || tracked !== false;
+  byId("fleet-link").setAttribute("aria-current", detail.name === null);
 }
 
 function showTab(chosen) {

@@ -34,8 +34,11 @@ class Alertmanager:
         settings = {
             "global": {"resolve_timeout": f"{RESOLVE_SECONDS}s"},
             "route": {"receiver": "us", "group_by": ["series"], "group_wait": "0s", "group_interval": "1s"},
-            "receivers": [{"name": "us", "webhook_configs": [{"url": receiver.url}]}],
+            "receivers": [
+                {"name": name, "webhook_configs": [{"url": receiver.url}]} for name in ("us", "db")
+            ],
         }
+        settings["route"]["routes"] = [{"receiver": "db", "matchers": ['team="storage"']}]
         (folder / "settings.yml").write_text(json.dumps(settings))
         self.start()
 
@@ -65,9 +68,9 @@ class Alertmanager:
         return list({alert["labels"]["incident"]: alert["status"] for alert in alerts}.values())
 
     @contextmanager
-    def told(self, messages=()):
+    def told(self, messages=(), others=()):
         """One run of ours, which goes on from what the last one stored."""
-        webhook = WebhookOptions(self.url, format="alertmanager")
+        webhook = WebhookOptions(",".join([*others, self.url]), format="alertmanager")
         with closing(Courier(webhook, AlertMetrics(CollectorRegistry()))) as courier:
             relay = Relay(courier, self.stored.items())
             for position, message in enumerate(messages):
@@ -142,3 +145,26 @@ def test_a_series_that_has_moved_to_another_instance_is_not_kept_firing_by_this_
             pass
         time.sleep(0.6)
         assert alertmanager.firing() == []
+
+
+def test_a_route_matches_a_sources_own_label_and_no_label_displaces_ours(alertmanager, receiver):
+    disk = Announcer("disk,0=zero,com.docker.name=x,severity=low,team=storage")
+    with alertmanager.told(disk.fail() + Announcer('up{team="web"}').fail()):
+        wait_until(lambda: len(receiver.taken()) == 2, "both notifications")
+    routed = {notice["receiver"]: notice["commonLabels"] for notice in receiver.taken()}
+    assert routed["us"]["team"] == "web"
+    own = {"exported_0": "zero", "com_docker_name": "x", "exported_severity": "low", "team": "storage"}
+    assert routed["db"].items() >= (own | {"severity": "warning", "series": disk.series}).items()
+    with alertmanager.told(disk.recover()):
+        assert len(alertmanager.firing()) == 1
+
+
+def test_every_member_of_a_cluster_is_told_and_one_that_is_down_holds_up_nothing(
+    alertmanager, receiver, tmp_path_factory
+):
+    down = f"http://127.0.0.1:{free_ports(1)[0]}"
+    with (
+        closing(Alertmanager(tmp_path_factory.mktemp("second"), receiver)) as second,
+        alertmanager.told(Announcer().fail(), [down, second.url]),
+    ):
+        wait_until(lambda: len(alertmanager.firing()) == len(second.firing()) == 1, "both to have it")

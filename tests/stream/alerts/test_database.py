@@ -207,3 +207,19 @@ def test_a_call_cut_short_by_kill_9_is_made_again(serving, receiver, levels, sta
     assert receiver.statuses("default") == ["abnormal", "recovered"]
     assert receiver.calls[0].body == receiver.calls[1].body
     assert "Webhook-Signature" in receiver.calls[0].headers
+
+
+def test_a_storm_outlives_a_restart(state, receiver, monkeypatch):
+    monkeypatch.setattr("stream.alerts.gathering.QUIET", 0.3)
+    monkeypatch.setattr("stream.alerts.courier.PACES", {})
+    companion = partial(deliver_alerts, WebhookOptions(receiver.url, format="pagerduty"))
+    random = np.random.default_rng(0)
+    for levels, count in (([0, 20], 2), ([0], 3)):
+        options = ProcessingOptions(), EmbeddedOptions(state), HttpOptions("127.0.0.1:0")
+        with EmbeddedService(lambda _: Settings(), *options, companion) as service:
+            values = random.uniform(0, 1, 500 * len(levels)) + np.repeat(levels, 500)
+            service.submit([Readings(f"web-{n}", {"value": values}) for n in range(20)]).result(PATIENCE)
+            receiver.wait_for(count)
+    assert [event["event_action"] for event in receiver.taken()] == ["trigger", "trigger", "resolve"]
+    assert len({event["dedup_key"] for event in receiver.taken()}) == 1
+    assert receiver.taken()[2]["payload"]["summary"].startswith("The storm of 20 series")

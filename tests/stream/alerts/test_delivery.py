@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from clubchapo import SettingsError
-from stream.alerts.courier import LONGEST_RETRY_AFTER, Courier, retry_after
+from stream.alerts.courier import LONGEST_RETRY_AFTER, PACES, Courier, retry_after
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
 from stream.alerts.relay import Relay
@@ -262,3 +262,11 @@ def test_options_show_no_secret():
     options = WebhookOptions("https://user:hush@127.0.0.1:8443/hush?token=hush", "hush")
     assert options.origin == "https://127.0.0.1:8443"
     assert "hush" not in repr(options)
+
+
+def test_a_chat_is_called_no_faster_than_it_takes_messages(receiver, relay_of, monkeypatch):
+    monkeypatch.setitem(PACES, "teams", (2, 0.3))
+    started = time.monotonic()
+    settled(relay_of([message for name in "abcde" for message in Announcer(name).fail()], format="teams"))
+    assert all(call.at >= started + 0.3 * (number // 2) for number, call in enumerate(receiver.calls))
+    assert len(receiver.calls) == 5

@@ -3,6 +3,7 @@
 import subprocess
 import time
 
+import httpx
 import numpy as np
 import pytest
 
@@ -14,6 +15,7 @@ from stream.files.reader import Reader
 from stream.sources.options import PrometheusOptions
 from stream.sources.prometheus import Prometheus
 from tests.support.broker.local import free_ports
+from tests.support.processing import embedded
 from tests.support.shell import Shell, answers
 from tests.support.tools import required
 from tests.support.waiting import PATIENCE, wait_until
@@ -104,6 +106,81 @@ def test_following_goes_on_through_a_restart_with_no_gap_or_repeat(server):
             break
     assert set(np.diff(times).round(4)) == {0.1}
     assert "it answers again" in said
+
+
+def test_following_passes_over_the_steps_at_which_a_join_has_a_duplicate(server, monkeypatch):
+    monkeypatch.setattr("stream.sources.prometheus.FAILING_SECONDS", 0)
+    said, times, twice = [], [], server.start_time + 1000
+    extra = f'label_replace(vector(time()) == {twice}, "copy", "1", "", "")'
+    for batch in batches(
+        server, f"vector(time()) * on () (vector(1) or {extra})", said.append, True, since=7200, step=10
+    ):
+        times += [] if batch.times is None else batch.times.tolist()
+        if times and times[-1] > twice + 100:
+            break
+    assert sorted({*range(int(times[0]), int(times[-1]), 10)} - {*times}) == [twice]
+    assert sum("duplicate" in words and "going on" in words for words in said) == 1
+
+
+def test_queries_with_no_metrics_name_are_kept_apart_and_a_stored_name_goes_on(server, clubchapo, tmp_path):
+    with embedded(tmp_path / "state.db") as service:
+
+        def send(query, *flags):
+            source = "--prometheus", server.url, "--query", query, "--since", "3h", "--step", "10s"
+            assert clubchapo("send", *source, "--to", service.url, *flags).code == 0
+            return {row["name"] for row in httpx.get(f"{service.url}/v1/series").json()["series"]}
+
+        stored = send("load * 2", "--metric=") | send("max(load)", "--metric=")
+        assert stored == {'{host="a"}', '{host="b"}', "default"}
+        assert send("load * 2") == send("max(load)") == stored
+        assert send("load  + 1") - stored == {'load + 1{host="a"}', 'load + 1{host="b"}'}
+        assert {"sum(load)", "lowest"} <= send("sum(load)") | send("min(load)", "--metric", "lowest")
+
+
+def test_a_tenants_header_is_sent_and_a_refusal_keeps_its_reason(server, clubchapo, monkeypatch):
+    send = httpx.HTTPTransport.handle_request
+
+    def gateway(transport, request):
+        named = request.headers.get("X-Scope-OrgID") == "team-a"
+        return send(transport, request) if named else httpx.Response(401, text="no org id\n")
+
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", gateway)
+    command = "segment", "--prometheus", server.url, "--query", "load", "--since", "3h", "--step", "10s"
+    assert "401 Unauthorized: no org id; " in " ".join(clubchapo(*command).err.split())
+    assert (
+        clubchapo(
+            *command, "--prometheus-header", "X-Scope-OrgID: team-a", "--prometheus-header", "X-A: b"
+        ).code
+        == 0
+    )
+    assert clubchapo(*command, "--prometheus-header", "X-A: b\r\nX-C: d").code == 2
+
+
+def test_following_victoriametrics_gets_each_sample_once_it_is_shown(tmp_path):
+    url, now = f"http://127.0.0.1:{free_ports(1)[0]}", int(time.time())
+    with Shell() as shell:
+        shell.start(
+            f"exec {required('victoria-metrics')} -storageDataPath {tmp_path} -httpListenAddr {url[7:]}"
+            " -search.latencyOffset 8s",
+            stderr=subprocess.DEVNULL,
+        )
+        wait_until(lambda: answers(f"{url}/health"), "VictoriaMetrics")
+        lines = "".join(f"clock {at} {1000 * at}\n" for at in range(now - 150, now + 200))
+        httpx.post(f"{url}/api/v1/import/prometheus", content=lines).raise_for_status()
+        httpx.get(f"{url}/internal/force_flush")
+        wait_until(
+            lambda: httpx.get(f"{url}/api/v1/query?query=clock").json()["data"]["result"], "the samples"
+        )
+        source = Prometheus(PrometheusOptions(url, "clock", since=120, step=1, delay=0), follow=True)
+        taken = []
+        for batch in Reader(source, FileOptions(order="keep"), print).batches():
+            taken += [batch] * bool(len(batch))
+            assert time.time() < now + PATIENCE
+            if taken and taken[-1].times[-1] >= source.end:
+                break
+    whole = join(taken)
+    assert set(np.diff(whole.times)) == {1}
+    assert (whole.values["value"] == whole.times).all()
 
 
 def test_a_clock_that_is_ahead_of_the_servers_does_not_read_the_future(server, monkeypatch):

@@ -64,7 +64,10 @@ def test_history_goes_to_a_topic_after_its_silence(clubchapo, broker, topic, ste
             "send", step_file, "--brokers", broker.bootstrap, "--topic", name, "--history", "--batch", 2000
         )
         first, second = (json.loads(record.value) for record in pipeline.read(name))
-    assert (first, len(second)) == ({"control": "silence", "until": "2026-03-09T10:47:52.001Z"}, 2000)
+    assert (first, len(second)) == (
+        {"control": "silence", "history": True, "until": "2026-03-09T10:47:52.001Z"},
+        2000,
+    )
 
 
 @pytest.mark.kafka

@@ -88,7 +88,18 @@ def test_history_is_silenced_to_its_last_time_in_any_format(clubchapo, serve, tm
 def test_a_pipes_history_prolongs_the_silence_before_each_batch():
     batches = [Batch(np.arange(1), "p", np.array([time]), {"v": np.ones(1)}) for time in (5.0, 9.0, 7.0)]
     loads = list(silenced(batches, None))
-    assert loads[::2] == [[Control("p", "silence", 5.001)], [Control("p", "silence", 9.001)], []]
+    silence = partial(Control, "p", "silence", history=True)
+    assert loads[::2] == [[silence(5.001)], [silence(9.001)], []]
+
+
+def test_a_series_whose_name_is_too_long_is_left_out_and_the_others_are_sent(clubchapo, serve, tmp_path):
+    names = ["a", "b" * 900, "c" * 5000, "d"]
+    (tmp_path / "many.csv").write_text(
+        "series,value\n" + "".join(f"{name},{n}\n" for n in range(3) for name in names)
+    )
+    ran = clubchapo("send", "many.csv", "--to", url := serve())
+    assert (ran.code, ran.err.count("is left out")) == (0, 1)
+    assert counts(url) == {"a": 3, "b" * 900: 3, "d": 3}
 
 
 def test_history_needs_times(clubchapo, serve, long_file):

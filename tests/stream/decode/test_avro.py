@@ -3,6 +3,7 @@
 import base64
 import json
 import socket
+import struct
 import sys
 from contextlib import suppress
 from datetime import UTC, date, datetime
@@ -186,3 +187,84 @@ def test_without_its_extra_it_says_what_to_install(registry, monkeypatch):
     monkeypatch.delitem(sys.modules, "stream.decode.avro", raising=False)
     with pytest.raises(SettingsError, match=r"clubchapo\[avro\]"):
         reader(registry)
+
+
+def bare_frame(registry, schema, data, references=()):
+    """For what confluent-kafka's serializer refuses to write, and Java's does not."""
+    number = registry.store(
+        f"bare-{hash(json.dumps(schema))}", {"schema": json.dumps(schema), "references": references}
+    )
+    return b"\0" + number.to_bytes(4) + data
+
+
+FLOW_DATA = struct.pack("<d", 32.0)
+FLOWING = [Readings("default", {"flow": [32.0]}, [9.0])]
+
+
+@pytest.mark.parametrize(
+    ("schema", "data"),
+    [
+        (["null", "Reading"], b"\2" + FLOW_DATA),
+        ({"type": "array", "items": "Reading"}, b"\2" + FLOW_DATA + b"\0"),
+    ],
+)
+def test_a_union_or_an_array_of_references_at_the_top(registry, schema, data):
+    registry.store("reading", {"schema": json.dumps(FLOW)})
+    references = [{"name": "Reading", "subject": "reading", "version": 1}]
+    assert reader(registry)(bare_frame(registry, schema, data, references)) == FLOWING
+
+
+@pytest.mark.parametrize(
+    ("field", "data"),
+    [
+        ({"type": "string", "default": None}, b"\2x"),
+        ({"type": {"type": "string", "logicalType": "uuid"}}, b"\2x"),
+        ({"type": MILLIS}, b"\xfe" + 8 * b"\xff" + b"\1"),
+    ],
+)
+def test_a_flaw_in_a_field_that_is_not_watched_costs_nothing(registry, field, data):
+    schema = record(flow="double", time="long")
+    schema["fields"].append({"name": "other", **field})
+    assert (
+        reader(registry, columns=("flow",))(bare_frame(registry, schema, FLOW_DATA + b"\x12" + data))
+        == FLOWING
+    )
+
+
+def payments_table():
+    number = record("io.debezium.data.VariableScaleDecimal", scale="int", value="bytes")
+    moment = {"type": "long", "connect.name": "io.debezium.time.MicroTimestamp"}
+    row = record("Value", id="long", account="string", amount=number, paid=moment)
+    source = record("Source", ts_ms="long", table="string")
+    return record("Envelope", before=["null", row], after=["null", "Value"], source=source, op="string")
+
+
+@pytest.mark.parametrize("prefix", ["", "after."])
+def test_a_table_of_payments_from_debezium(registry, prefix):
+    read = reader(registry, series_field=f"{prefix}account", columns=(f"{prefix}amount",))
+    amount = {"scale": 2, "value": (-1250).to_bytes(2, signed=True)}
+    row = {"id": 7, "account": "acme", "amount": amount, "paid": int(T * 1e6)}
+    key = registry.frame(record("Key", id="long"), {"id": 7})
+
+    def change(op, before, after):
+        content = {"op": op, "before": before, "after": after, "source": {"ts_ms": 5000, "table": "payments"}}
+        return read(registry.frame(payments_table(), content), key)
+
+    paid = [Readings("acme", {f"{prefix}amount": [-12.5]}, [T])]
+    assert change("c", None, row) == change("u", row | {"paid": 0}, row) == paid
+    assert change("d", row, None) == read(None, key) == []
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_the_same_table_in_json(wrapped):
+    decoder = Decoder(Layout(series_field="account", columns=("amount",)), Limits())
+
+    def change(op, after):
+        event = {"op": op, "before": {"amount": 1}, "after": after, "source": {"ts_ms": int(1000 * T)}}
+        message = json.dumps({"schema": {}, "payload": event} if wrapped else event).encode()
+        return as_parts(decoder.decode(message, b'{"id":7}', 9000))
+
+    assert change("r", {"id": 7, "account": "acme", "amount": 12.5}) == [
+        Readings("acme", {"amount": [12.5]}, [T])
+    ]
+    assert change("d", None) == decoder.decode(None, b'{"id":7}', 9000) == []

@@ -150,7 +150,7 @@ def test_each_series_keeps_its_order_around_a_control():
         (b'{"a":' * 17 + b"1" + b"}" * 17, "too_deep", "--max-nesting"),
         (b"[" * 100_000, "too_deep", "--max-nesting"),
         (json.dumps([{str(n): 1} for n in range(300)]).encode(), "too_many_channels", "--max-channels"),
-        (b'{"' + b"k" * 600 + b'":{"a":1}}', "name_too_long", "--max-name-length"),
+        (b'{"' + b"k" * 5000 + b'":{"a":1}}', "name_too_long", "--max-name-length"),
         (b" " * 200_001, "too_large", "--max-message-bytes"),
     ],
     ids=lambda value: str(value)[:30],

@@ -20,6 +20,7 @@ from stream.decode.readings import Control, Readings
 from stream.errors import ServiceError
 from stream.processing import views
 from stream.processing.output import Effect, Receipt
+from tests.support.instance import Command
 from tests.support.processing import SETTINGS, Rig, embedded, noise, observations, step
 from tests.support.state_fixture import FIXTURES, PAYMENT, SILENCED_UNTIL
 from tests.support.waiting import wait_until
@@ -239,3 +240,15 @@ def test_old_events_are_pruned_but_not_ahead_of_a_webhook(path):
         service.submit([Readings("b", {"x": step()})]).result()
         assert len(service.events.after(0)) == 1
         assert httpx.get(f"{service.url}/v1/events?after=1", timeout=60).json()["missed"]
+
+
+def test_a_series_that_grows_by_a_field_a_message_locks_nobody_out(path):
+    with (
+        Command("serve", "--state", path, "--max-memory", "400M") as service,
+        httpx.Client(base_url=service.wait_ready().url, timeout=60) as http,
+    ):
+        rows = [
+            {"series": "wide", **{f"f{field}": 1.0 for field in range(count)}} for count in range(190, 240)
+        ]
+        statuses = {http.post("/v1/observations", json=row).status_code for row in [*rows, {"value": 1}]}
+    assert statuses == {200}

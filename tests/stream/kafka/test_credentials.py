@@ -46,6 +46,13 @@ def oauth(local_broker, issuer):
     )
 
 
+def test_a_clients_secret_is_form_encoded(issuer):
+    issuer.secret = "a+b/c=%41 d:é"
+    how = {"sasl_username": USER, "sasl_password": issuer.secret, "oauth_token_url": issuer.url}
+    config = credentials.sasl_config(Connection("127.0.0.1:1", sasl_mechanism="oauthbearer", **how))
+    assert [config["sasl_oauth_token_provider"].token()] == issuer.issued
+
+
 @pytest.mark.kafka
 def test_tokens_are_renewed_and_an_endpoint_that_is_down_is_waited_for(
     pipeline, sensors, oauth, issuer, caplog

@@ -236,6 +236,9 @@ def test_markup_in_names_stays_text(browser, service):
     send(service, MARKUP, {MARKUP: kinds, f"level {MARKUP}": step(0, 10), f"gone {MARKUP}": gone})
     send(service, "..", {"value": step(0)})
     with visiting(browser, service.url) as page:
+        for place in ("#wrong", "#lanes"):
+            expect(page.locator(place)).to_contain_text("<img src=x onerror=")
+        page.locator(".row").first.click()
         expect(page.locator("#name")).to_have_text(MARKUP)
         for place in ("#rows", "#headline", "#notes ul", "#charts", "#series-incidents", "#changes"):
             expect(page.locator(place)).to_contain_text("<img src=x onerror=")

@@ -5,7 +5,7 @@ import json
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, unquote_plus
 
 from tests.support.broker.security import PASSWORD, SCOPE, USER
 
@@ -24,7 +24,7 @@ class Issuer(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/token"
-        self.seconds, self.reply, self.issued = 3600, None, []
+        self.seconds, self.reply, self.issued, self.secret = 3600, None, [], PASSWORD
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def __exit__(self, *_):
@@ -34,7 +34,8 @@ class Issuer(ThreadingHTTPServer):
     def answer(self, authorization, form):
         if self.reply:
             return self.reply
-        if authorization != "Basic " + base64.b64encode(f"{USER}:{PASSWORD}".encode()).decode():
+        client = base64.b64decode(authorization.removeprefix("Basic ")).decode().split(":")
+        if list(map(unquote_plus, client)) != [USER, self.secret]:
             return 401, json.dumps({"error": "invalid_client", "error_description": authorization})
         if form.get("grant_type") != "client_credentials":
             return 400, json.dumps({"error": "unsupported_grant_type"})

@@ -1,0 +1,103 @@
+"""A source's labels. They are written into the series' name and read back from it, so none is stored."""
+
+from __future__ import annotations
+
+import json
+import re
+import shlex
+from collections.abc import Callable, Iterable, Mapping
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from typing import NamedTuple
+
+ESCAPES = str.maketrans({",": "\\,", "=": "\\="})
+QUOTED_PAIR = r'([^\s{}",=]++)=("(?:[^"\\]|\\.)*+")'
+BRACED = re.compile(rf"\{{(?:{QUOTED_PAIR},)*+{QUOTED_PAIR}\}}\Z", re.DOTALL)
+SEPARATOR = re.compile(r"(?<!\\),")
+TAG = re.compile(r'((?:\\[,=]|[^={}"<>])++)=(.+)', re.DOTALL)
+ESCAPED = re.compile(r"\\(?=[,=])")
+
+
+class Labelled(NamedTuple):
+    """`metric` is the rest of the name: a metric, a measurement, or all of a name that has no labels."""
+
+    metric: str
+    labels: Mapping[str, str]
+
+
+def series_key(measurement: str, tags: Iterable[tuple[str, str]]) -> str:
+    """One name for a measurement and its tags, in whatever order they come. An empty tag is no tag.
+
+    >>> series_key("cpu", [("room", "east wing"), ("host", "a"), ("rack", "")])
+    'cpu,host=a,room=east wing'
+    """
+    pairs = (f"{key.translate(ESCAPES)}={value.translate(ESCAPES)}" for key, value in sorted(tags) if value)
+    return ",".join(filter(None, [measurement, *pairs]))
+
+
+def prometheus_name(labels: Mapping[str, str]) -> str:
+    """As Prometheus writes a series, or empty if it has no labels.
+
+    >>> prometheus_name({"job": "node", "__name__": "load", "instance": "a:9100"})
+    'load{instance="a:9100",job="node"}'
+    """
+    pairs = ",".join(
+        f"{key}={json.dumps(value, ensure_ascii=False)}"
+        for key, value in sorted(labels.items())
+        if key != "__name__"
+    )
+    return labels.get("__name__", "") + (f"{{{pairs}}}" if pairs else "")
+
+
+@lru_cache(maxsize=1024)
+def read_name(series: str) -> Labelled:
+    """Undoes either of those.
+
+    >>> read_name('load{job="node"}'), read_name("pump-7")
+    (Labelled(metric='load', labels={'job': 'node'}), Labelled(metric='pump-7', labels={}))
+    """
+    if "=" not in series:
+        return Labelled(series, {})
+    if braced := BRACED.search(series):
+        try:
+            labels = {key: json.loads(value) for key, value in re.findall(QUOTED_PAIR, braced[0])}
+            "".join(labels.values()).encode()  # an escape may stand for half a character
+        except ValueError:
+            return Labelled(series, {})
+        return Labelled(series[: braced.start()], labels)
+    pieces, tags = SEPARATOR.split(series), {}
+    while pieces and (tag := TAG.fullmatch(pieces[-1])):
+        tags[ESCAPED.sub("", tag[1])] = ESCAPED.sub("", tag[2])
+        pieces.pop()
+    metric = ",".join(pieces)
+    return Labelled(series, {}) if "{" in metric else Labelled(metric, dict(reversed(tags.items())))
+
+
+def labels_field(series: str) -> dict[str, Mapping[str, str]]:
+    """The `labels` of an event or a reply, which is left out where there are none."""
+    labels = read_name(series).labels
+    return {"labels": labels} if labels else {}
+
+
+def selector(text: str) -> Callable[[str], bool] | None:
+    """Tests a series for all the labels in `text`, if that is a list of them. Values may have wildcards.
+
+    >>> wanted = selector('job=node instance="a:*"')
+    >>> wanted('load{instance="a:9100",job="node"}'), wanted("cpu,instance=a:1,job=nodes"), selector("web-*")
+    (True, False, None)
+    """
+    words = shlex.shlex(text, posix=True)
+    words.whitespace, words.whitespace_split, words.commenters = words.whitespace + ",", True, ""
+    try:
+        terms = [TAG.fullmatch(word) for word in words]
+    except ValueError:
+        return None
+    if not terms or not all(terms):
+        return None
+    wanted = [(term[1], term[2]) for term in terms if term]
+
+    def selects(series: str) -> bool:
+        labels = read_name(series).labels
+        return all(key in labels and fnmatchcase(labels[key], value) for key, value in wanted)
+
+    return selects
