@@ -8,9 +8,9 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from clubchapo.answers import check_answer
 from clubchapo.errors import InputError, SettingsError, StateError
 from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, format_time
+from clubchapo.inputs.answers import check_answer
 from clubchapo.results import History, Known, Segment, Signal, Status
 from clubchapo.settings import Settings
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-from clubchapo.causes import explain
-from clubchapo.engine import Finding
 from clubchapo.errors import SettingsError
-from clubchapo.observations import read_series
-from clubchapo.remarks import silent_channels, too_short
+from clubchapo.findings import Finding
+from clubchapo.inputs.encoder import read_series
+from clubchapo.inputs.remarks import silent_channels, too_short
+from clubchapo.inputs.watched import Watched, watch
+from clubchapo.record.causes import explain
 from clubchapo.results import Segment, Signal
 from clubchapo.settings import (
     DEFAULT_MIN_SEGMENT,
@@ -22,7 +23,6 @@ from clubchapo.settings import (
     default_min_segment,
     usual_step,
 )
-from clubchapo.watched import Watched, watch
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,7 +50,7 @@ class Segmentation:
 
     def plot(self, title: str | None = None) -> Figure:
         """Draws each channel with its regimes shaded, and returns the Matplotlib figure."""
-        from clubchapo.plotting import plot_segments
+        from clubchapo.showing.plots import plot_segments
 
         return plot_segments(self.signal, self.segments, title)
 

@@ -8,12 +8,11 @@ from typing import Any
 
 from numpy import ndarray
 
-from clubchapo.answers import check_answer
-from clubchapo.columns import as_seconds, index_times, split_columns
 from clubchapo.errors import InputError
 from clubchapo.events import ChangePoint, Event, Incident, News
-from clubchapo.feed import FLOATS, Feed
-from clubchapo.remarks import silent_channels, too_short, unused_settings
+from clubchapo.inputs.answers import check_answer
+from clubchapo.inputs.columns import as_seconds, index_times, split_columns
+from clubchapo.inputs.remarks import silent_channels, too_short, unused_settings
 from clubchapo.results import History, Known, Segment, Signal, Status
 from clubchapo.settings import (
     DEFAULT_MAX_CATEGORIES,
@@ -23,7 +22,8 @@ from clubchapo.settings import (
     Resolved,
     Settings,
 )
-from clubchapo.storage import load, save
+from clubchapo.storing.forms import load, save
+from clubchapo.tracking.feed import FLOATS, Feed
 
 
 class Tracker:

@@ -19,10 +19,10 @@ from clubchapo.calibrated.splits.position import locate
 from clubchapo.calibrated.splits.thresholds import Thresholds
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, Kinds
 from clubchapo.calibrated.tables.wander import wander_notes
-from clubchapo.engine import Finding
+from clubchapo.findings import Finding
+from clubchapo.inputs.window import Floats
 from clubchapo.results import Signal
 from clubchapo.settings import Resolved
-from clubchapo.window import Floats
 
 SHORT_SHARE = 8  # a `min_segment` that nobody asked for gives way to flat segments this many times shorter
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from statistics import median
 
-from clubchapo.causes import MOST_CAUSES
 from clubchapo.errors import InputError
 from clubchapo.events import Cause, Incident
 from clubchapo.judge import accepting, describing, hearing, looking, remembering, visits
 from clubchapo.judge.cases import Docket, round_after
 from clubchapo.judge.library import Regime, Sign
+from clubchapo.record.causes import MOST_CAUSES
 from clubchapo.results import Known
 from clubchapo.watch import layers
 from clubchapo.watch.records import ARRIVALS, COLUMNS

@@ -10,14 +10,14 @@ from msgspec import Struct
 
 from clubchapo.calibrated.streaming.engine import CalibratedEngine
 from clubchapo.events import Cause
+from clubchapo.inputs.encoder import Encoder
+from clubchapo.inputs.window import Floats
 from clubchapo.judge.library import Library, Sign
-from clubchapo.ledger import Ledger
-from clubchapo.observations import Encoder
+from clubchapo.record.ledger import Ledger
 from clubchapo.settings import Length, seconds
 from clubchapo.watch.monitor import Monitor
 from clubchapo.watch.records import ARRIVALS, COLUMNS, Channel, Layer
 from clubchapo.watch.tuning import TUNING
-from clubchapo.window import Floats
 
 RULES = TUNING[0]
 SOON = 3  # observations until a case that is in doubt is looked at again

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from clubchapo.events import Ending
+from clubchapo.inputs.window import Floats
 from clubchapo.judge import placing, remembering
 from clubchapo.judge.cases import Case, Docket, Member
 from clubchapo.judge.library import DAY
 from clubchapo.watch import layers
 from clubchapo.watch.tuning import ROUTINE
-from clubchapo.window import Floats
 
 
 def come_back(docket: Docket, member: Member) -> None:

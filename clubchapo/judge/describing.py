@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE
-from clubchapo.causes import MOST_CAUSES, columns_named, explain, rounded
 from clubchapo.events import Cause
+from clubchapo.inputs.window import Floats
 from clubchapo.judge.cases import FIRST_LOOK, RULES, Case, Docket, Member
 from clubchapo.judge.library import Kind, Sign
 from clubchapo.judge.placing import SPANS, pace
+from clubchapo.record.causes import MOST_CAUSES, columns_named, explain, rounded
 from clubchapo.watch import layers
 from clubchapo.watch.cleaning import COUNTER
 from clubchapo.watch.departures import MISSING, TRANSITION
@@ -20,7 +21,6 @@ from clubchapo.watch.records import ARRIVALS, COLUMNS, TEXT
 from clubchapo.watch.relations import partner
 from clubchapo.watch.signals import score
 from clubchapo.watch.tuning import LASTING, MISFIT, ROUGH, SLOW, STILL, VALUE
-from clubchapo.window import Floats
 
 NOW = TRANSITION  # readings that say how a channel is now; twice as many say how it was before
 HIGHEST = 200.0  # times the limit: no departure counts for more

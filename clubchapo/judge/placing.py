@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from clubchapo.inputs.window import Floats
 from clubchapo.judge.cases import Case, Docket, Member
 from clubchapo.watch.departures import MISSING
 from clubchapo.watch.records import TEXT, Channel
 from clubchapo.watch.tuning import JUMP, LEVEL, MISFIT, ROUGH, SLOW, STILL, TUNING, VALUE
-from clubchapo.window import Floats
 
 SPANS = TUNING["span"][0]
 LEAST_PART, NOISE_PART = 0.12, 0.25  # of a shift, and of the channel's large steps

@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE
+from clubchapo.inputs.window import Floats
 from clubchapo.judge.cases import FIRST_LOOK, SOON, Case, Docket
 from clubchapo.judge.library import Regime, Sign, Signs, Visit
 from clubchapo.watch import layers
 from clubchapo.watch.records import COLUMNS, TEXT, Layer
 from clubchapo.watch.signals import distinct, score
 from clubchapo.watch.tuning import LEVEL
-from clubchapo.window import Floats
 
 STUDIED = 1024  # observations of a stay, at most, from which its limits are taken
 SKETCH = 48  # points

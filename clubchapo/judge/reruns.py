@@ -11,8 +11,8 @@ import numpy as np
 
 from clubchapo.calibrated.regimes.clusters import Boundary
 from clubchapo.calibrated.tables.channels import HUGE
-from clubchapo.engine import Finding
 from clubchapo.events import Cause, Ending
+from clubchapo.findings import Finding
 from clubchapo.judge import closing, describing, looking, remembering
 from clubchapo.judge.cases import Case, Docket, round_after
 from clubchapo.judge.library import Sign

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from clubchapo.columns import split_columns
 from clubchapo.errors import InputError
-from clubchapo.observations import Encoder, as_signal
+from clubchapo.inputs.columns import split_columns
+from clubchapo.inputs.encoder import Encoder, as_signal
 from clubchapo.paper.cells import Scale
 from clubchapo.paper.full_sum import full_distance
 from clubchapo.paper.listing import ListEstimator

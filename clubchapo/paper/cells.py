@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.jit import kernel
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import kernel
 
 Integers = NDArray[np.int64]
 Labels = NDArray[np.uint32]  # unsigned, which spares each look-up a test for a negative index

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 
 def cluster(distances_from: Callable[[int], Floats], regimes: int) -> list[int]:

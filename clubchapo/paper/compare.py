@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from clubchapo.jit import inner_kernel, kernel
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel
 from clubchapo.paper.cells import Integers, Labels, refine
 from clubchapo.paper.words import EMPTY, Keys, cube_key, find_slot, lengthen, level_term, table_size, weight
-from clubchapo.window import Floats
 
 P, Q, MET = range(3)  # a cube's tallies: in the first stretch, in another, and whether any other had it
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from clubchapo.causes import columns_named, explain
-from clubchapo.checks import moment, whole
-from clubchapo.engine import Verdict
 from clubchapo.errors import InputError
 from clubchapo.events import Cause, Incident
-from clubchapo.ledger import Ledger
-from clubchapo.observations import Encoder
+from clubchapo.findings import Verdict
+from clubchapo.inputs.checks import moment, whole
+from clubchapo.inputs.encoder import Encoder
+from clubchapo.inputs.window import Floats
 from clubchapo.paper.engine import PaperEngine
+from clubchapo.record.causes import columns_named, explain
+from clubchapo.record.ledger import Ledger
 from clubchapo.results import Known
-from clubchapo.window import Floats
 
 
 class PaperDriver:
-    """See `clubchapo.driver.Driver`."""
+    """See `clubchapo.tracking.driver.Driver`."""
 
     def __init__(self, ledger: Ledger, encoder: Encoder) -> None:
         self._ledger, self._encoder, self._window = ledger, encoder, ledger.window

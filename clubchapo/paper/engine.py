@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from clubchapo.engine import Finding, Verdict
+from clubchapo.findings import Finding, Verdict
+from clubchapo.inputs.window import Floats, Window
 from clubchapo.paper.cells import Integers, Scale, cut_off
 from clubchapo.paper.clustering import cluster
 from clubchapo.paper.listing import Candidate, ListEstimator
 from clubchapo.paper.numbering import Stretch, earlier_regimes, number_clusters
 from clubchapo.paper.tables import CubeTable, SegmentTables
 from clubchapo.settings import Resolved
-from clubchapo.window import Floats, Window
 
 
 class Counts:

@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from clubchapo.engine import Finding
+from clubchapo.findings import Finding
+from clubchapo.inputs.window import Floats
 from clubchapo.paper.cells import Integers, Scale, cut_off
 from clubchapo.paper.clustering import cluster
 from clubchapo.paper.compare import distances
 from clubchapo.paper.listing import ListEstimator
-from clubchapo.window import Floats
 
 SEGMENTS_PER_PASS = 32  # compared with a centre together: enough to share the counting of its words
 LIST_PASSES = 3.4  # about how often the list estimator reads each row: once a grid, then in sweeps

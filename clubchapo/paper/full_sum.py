@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from clubchapo.jit import inner_kernel, kernel
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel
 from clubchapo.paper.cells import Integers
-from clubchapo.window import Floats
 
 
 def full_distance(

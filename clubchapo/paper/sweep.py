@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from clubchapo.jit import inner_kernel, kernel
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel
 from clubchapo.paper.cells import Integers, Labels, refine
 from clubchapo.paper.words import EMPTY, Keys, lengthen, level_term, table_size, weight
-from clubchapo.window import Floats
 
 # A cube's tally is p, q, the split from which they hold, and whether it was only SEEN or MET on both sides.
 # Splits are counted from the first one.

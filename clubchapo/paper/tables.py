@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clubchapo.jit import inner_kernel, kernel
+from clubchapo.kernels.jit import inner_kernel, kernel
 from clubchapo.paper.cells import FRACTION_BITS, Integers, Labels
 from clubchapo.paper.words import GOLDEN, HALF, Keys, level_term, weight
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.jit import inner_kernel
+from clubchapo.kernels.jit import inner_kernel
 from clubchapo.paper.cells import Labels
 
 Keys = NDArray[np.uint64]

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE
-from clubchapo.counters import FEWEST_RISES, FEWEST_VALUES, RESTART
-from clubchapo.jit import inlined_kernel, inner_kernel
+from clubchapo.inputs.counters import FEWEST_RISES, FEWEST_VALUES, RESTART
+from clubchapo.kernels.jit import inlined_kernel, inner_kernel
 from clubchapo.watch.records import CELLS, Channel
 from clubchapo.watch.tuning import VALUE
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from clubchapo.jit import inner_kernel
-from clubchapo.order import COARSE
-from clubchapo.window import Floats
+from clubchapo.inputs.order import COARSE
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel
 
 Clock = Any  # a record with the fields of CLOCK
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from clubchapo.jit import inlined_kernel, inner_kernel
+from clubchapo.kernels.jit import inlined_kernel, inner_kernel
 from clubchapo.watch.records import (
     DEPARTED,
     HIGH,

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from clubchapo.jit import inlined_kernel, inner_kernel, lane_kernel
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inlined_kernel, inner_kernel, lane_kernel
 from clubchapo.watch import routine
 from clubchapo.watch.cleaning import read, surprise
 from clubchapo.watch.clock import COPY, LATE, NEW, NEW_PACE, irregular, log_gap, tick
@@ -41,7 +42,6 @@ from clubchapo.watch.tuning import (
     STEP,
     Tuning,
 )
-from clubchapo.window import Floats
 
 SHORTEST_ABSENCE, ABSENCES = 12.0, 4.0  # a channel has stopped after this many, and times its longest absence
 

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from clubchapo.jit import inner_kernel
+from clubchapo.inputs.window import Floats, Window
+from clubchapo.kernels.jit import inner_kernel
 from clubchapo.settings import Resolved
 from clubchapo.watch.cleaning import GAUGE
 from clubchapo.watch.departures import MISSING, TRANSITION
@@ -30,7 +31,6 @@ from clubchapo.watch.tuning import (
     TUNING,
     VALUE,
 )
-from clubchapo.window import Floats, Window
 
 LEVELS = slice(SLOW + 1)  # the charts of the level itself
 SIGNS = np.array([[-1.0], [1.0]])

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from clubchapo.jit import inlined_kernel, inner_kernel
+from clubchapo.kernels.jit import inlined_kernel, inner_kernel
 from clubchapo.watch.records import HIGH, JUMPS, LOW, NEWER, OLDER, PERIODS, TEXT, Channel, Layer, State
 from clubchapo.watch.signals import RESOLUTION
 from clubchapo.watch.tuning import (

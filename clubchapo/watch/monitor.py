@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from clubchapo.checks import array, require
-from clubchapo.jit import bound
+from clubchapo.inputs.checks import array, require
+from clubchapo.inputs.window import Floats, Window
+from clubchapo.kernels.jit import bound
 from clubchapo.settings import EVERY_CHANNEL, Resolved
 from clubchapo.watch import relations, routine
 from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER, UNDECIDED
@@ -33,7 +34,6 @@ from clubchapo.watch.records import (
     Records,
 )
 from clubchapo.watch.tuning import STILL, TUNING
-from clubchapo.window import Floats, Window
 
 STRICTNESS = {1: 1.6, 2: 1.25, 3: 1.0, 4: 0.85, 5: 0.72}  # by sensitivity
 BANDS, SHORTEST_STRIDE = 400, 8  # the band is recorded about this often in a window

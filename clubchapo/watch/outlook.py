@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from clubchapo.jit import inner_kernel
+from clubchapo.kernels.jit import inner_kernel
 from clubchapo.watch.cleaning import COUNTER
 from clubchapo.watch.departures import wait
 from clubchapo.watch.records import ARRIVALS, COLUMNS, HIGH, LOW, NUMBERS, Records

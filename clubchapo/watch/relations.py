@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
-from clubchapo.jit import inner_kernel, inner_summing_kernel, kernel, zeros
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, inner_summing_kernel, kernel, zeros
 from clubchapo.watch.records import COLUMNS, HIGH, LOW, Records, State
 from clubchapo.watch.signals import relate
 from clubchapo.watch.tuning import LEVEL, VALUE
-from clubchapo.window import Floats
 
 COVARIANCE, WEIGHTS = 0, 1
 APART, COUNTED, PREDICTED = range(3)  # a channel's role

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from clubchapo.inputs.window import Window
 from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER
 from clubchapo.watch.monitor import Monitor, doubles
 from clubchapo.watch.records import COLUMNS
-from clubchapo.window import Window
 
 
 def reread(monitor: Monitor, window: Window, column: int) -> None:

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from clubchapo.jit import inlined_kernel, inner_kernel
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inlined_kernel, inner_kernel
 from clubchapo.watch.records import HIGH, LOW, Channel, Records, State
 from clubchapo.watch.tuning import LEVEL
-from clubchapo.window import Floats
 
 SLOT_SECONDS = 1800.0
 DAY = 48

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from clubchapo.jit import inlined_kernel
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inlined_kernel
 from clubchapo.watch.records import GAPS, HIGH, LOW, RING, SHORT_RING, Channel, Layer
 from clubchapo.watch.tuning import (
     CHARTS,
@@ -23,7 +24,6 @@ from clubchapo.watch.tuning import (
     VALUE,
     Tuning,
 )
-from clubchapo.window import Floats
 
 KEPT = 21  # readings after which a step shows in two running medians of nine that do not overlap
 RESOLUTION = 1e-13  # relative differences this small are floating-point residue

@@ -192,9 +192,7 @@ class Gatherer:
             storm.told.grown = now if len(storm.members) == storm.told.count else storm.told.grown
             storm.told.heard, alike = now, bool(storm.shared)
             storm.join(member)
-            if (
-                alike and not storm.shared
-            ):  # so the stranger that it let out was a part of it, and cost two calls
+            if alike and not storm.shared:  # the stranger that it let out was part of it, and cost two calls
                 storm.told.summaries = min(storm.told.summaries + 2, len(PAUSES) - 1)
         self._members[key] = member
         self._changed |= {key, member.storm}

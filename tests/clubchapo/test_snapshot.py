@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import clubchapo
-from clubchapo import snapshot
+from clubchapo.storing import container
 from tests.support.feeds import announced, levels
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -23,7 +23,7 @@ def stored_tracker(method, regimes=2):
     return tracker
 
 
-@pytest.mark.parametrize("version", range(1, snapshot.VERSION + 1))
+@pytest.mark.parametrize("version", range(1, container.VERSION + 1))
 @pytest.mark.parametrize("method", ["calibrated", "paper"])
 def test_every_released_format_opens_whole(method, version):
     tracker = clubchapo.Tracker.from_bytes((FIXTURES / f"{method}-{version}.tracker").read_bytes())
@@ -74,14 +74,14 @@ def test_damaged_or_newer_bytes_are_refused(damage, message):
     ],
 )
 def test_a_state_that_does_not_fit_together_is_refused(path, value):
-    place = state = snapshot.unpack(stored_tracker("calibrated", 3 if path[0] == "engine" else 2).to_bytes())
+    place = state = container.unpack(stored_tracker("calibrated", 3 if path[0] == "engine" else 2).to_bytes())
     for key in path[:-1]:
         place = place[key]
     place[path[-1]] = value
     with pytest.raises(clubchapo.StateError, match="corrupt"):
-        clubchapo.Tracker.from_bytes(snapshot.pack(state))
+        clubchapo.Tracker.from_bytes(container.pack(state))
 
 
 if __name__ == "__main__":
     for name in ("calibrated", "paper"):
-        (FIXTURES / f"{name}-{snapshot.VERSION}.tracker").write_bytes(stored_tracker(name).to_bytes())
+        (FIXTURES / f"{name}-{container.VERSION}.tracker").write_bytes(stored_tracker(name).to_bytes())

@@ -17,7 +17,8 @@ import msgspec
 import numpy as np
 from prometheus_client import generate_latest
 
-from clubchapo import StateError, Tracker, snapshot
+from clubchapo import StateError, Tracker
+from clubchapo.storing import container
 from stream.decode.options import Layout
 from stream.decode.readings import Message, Refusal
 from stream.http.annotations import to_annotations
@@ -137,9 +138,9 @@ def fuzz_tracker(draw, cache=[]):  # noqa: B006
     if not cache:
         tracker = Tracker.from_settings(SETTINGS)
         tracker.update({"x": step(), "kind": ["a", "b"] * 350}, START + np.arange(700))
-        cache.append(snapshot.unpack(tracker.to_bytes()))
+        cache.append(container.unpack(tracker.to_bytes()))
     try:
-        tracker = Tracker.from_bytes(snapshot.pack(mutated(cache[0], draw)))
+        tracker = Tracker.from_bytes(container.pack(mutated(cache[0], draw)))
     except StateError:
         return
     events = tracker.update({"x": noise(90), "kind": ["a", "c"] * 45}) + tracker.flush()

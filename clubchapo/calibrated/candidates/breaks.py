@@ -23,7 +23,7 @@ from clubchapo.calibrated.tables.adjusted import (
     without_outliers,
     without_season,
 )
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 MOST_BINS = 1024  # a longer series is averaged down to this many
 FEWEST_BINS = LONGEST_OUTLIER + 1  # in a segment

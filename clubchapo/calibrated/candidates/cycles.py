@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 DAY = 86_400.0
 DAYS = 7  # looked at on each side, so that a Monday is like the Friday before

@@ -14,8 +14,8 @@ from clubchapo.calibrated.tables.channels import CATEGORICAL, WANDERING
 from clubchapo.calibrated.tables.ring import Tables, count_shapes, count_summaries
 from clubchapo.calibrated.tables.summaries import LAG_ONE
 from clubchapo.calibrated.tables.wander import judge_kinds
-from clubchapo.jit import inner_kernel, kernel, lane_kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel, lane_kernel, zeros
 
 WARM_UP = 2 * BLOCKS_PER_SEGMENT  # blocks before the first look
 WANDER_CHECKS = 8  # blocks between checks of which channels wander

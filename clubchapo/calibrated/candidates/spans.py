@@ -12,7 +12,7 @@ from clubchapo.calibrated.splits.evidence import Evidence, Stretch
 from clubchapo.calibrated.tables.channels import Kinds
 from clubchapo.calibrated.tables.ring import Tables, count_all_shapes, count_summaries
 from clubchapo.calibrated.tables.wander import judge_kinds
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 SPAN = 128  # blocks examined at once; the work grows with the cube of it
 SETTLED = 96  # changes later in a span than this are looked for again in the next

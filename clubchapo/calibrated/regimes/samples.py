@@ -15,7 +15,7 @@ from clubchapo.calibrated.splits.evidence import FAMILIES, SUMMARIES, Stretch
 from clubchapo.calibrated.splits.lines import line_test
 from clubchapo.calibrated.tables.channels import CATEGORICAL, WANDERING, Kinds
 from clubchapo.calibrated.tables.ring import Tables, count_shapes, count_summaries
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 SAMPLE_BLOCKS = 32
 

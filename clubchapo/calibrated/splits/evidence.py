@@ -20,8 +20,8 @@ from clubchapo.calibrated.tables.lags import LAG_SCALE
 from clubchapo.calibrated.tables.ranks import MOMENTS, rank_summaries
 from clubchapo.calibrated.tables.ring import Slots, Tables
 from clubchapo.calibrated.tables.summaries import LAG_ONE, LEVEL, PRESENT
-from clubchapo.jit import kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import kernel, zeros
 
 Test = tuple[int, int]  # a channel and a family
 

@@ -13,7 +13,7 @@ import numpy as np
 from clubchapo.calibrated.splits.lines import LARGEST_SCORE
 from clubchapo.calibrated.tables.adjusted import present_values, running_median
 from clubchapo.calibrated.tables.channels import HUGE, ROUNDING
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 RUN = 3  # values: the fewest whose median ignores one that straddles the split
 FEWEST_PLACES = 4 * RUN  # within the sides: fewer overlap too much to show what jumps are usual

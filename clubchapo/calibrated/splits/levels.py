@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.calibrated.scale import SIDE
-from clubchapo.jit import inner_kernel, kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel, zeros
 
 MOST_BLOCKS = 256
 # The walk's share of the variance a block: from none, through wander that only a long stretch shows, to all.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE, ROUNDING
-from clubchapo.jit import inner_kernel
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel
 
 PERSISTENT = 0.7  # residuals this autocorrelated may be wander, whose mean says nothing
 PLAIN_SLOPE = 3.0  # standard errors

@@ -15,8 +15,8 @@ from clubchapo.calibrated.algebra import lagged_product
 from clubchapo.calibrated.tables.channels import CATEGORICAL, WANDERING, Kinds, inner_range, read_filled
 from clubchapo.calibrated.tables.ranks import CELLS, fit_edges, to_cells
 from clubchapo.calibrated.tables.summaries import MOST_SHARES
-from clubchapo.jit import kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import kernel, zeros
 
 TRAINING_BLOCKS = 12  # on each side
 LONGEST_MEMORY = 64  # lags of the autoregression

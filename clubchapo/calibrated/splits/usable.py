@@ -11,8 +11,8 @@ from clubchapo.calibrated.scale import SIDE
 from clubchapo.calibrated.tables.channels import select
 from clubchapo.calibrated.tables.ring import Slots
 from clubchapo.calibrated.tables.summaries import COVERED, LEVEL, PRESENT, SPREAD
-from clubchapo.jit import kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import kernel, zeros
 
 ENOUGH_COVER = 0.7  # of a block and its history must be present
 EVEN_COVER = 0.06  # and two sides' shares of present values must be this close

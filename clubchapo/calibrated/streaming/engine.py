@@ -17,9 +17,9 @@ from clubchapo.calibrated.streaming.recent import RecentBlocks
 from clubchapo.calibrated.streaming.state import State, read_state, write_state
 from clubchapo.calibrated.tables.channels import WANDERING
 from clubchapo.calibrated.tables.wander import wander_notes
-from clubchapo.engine import Finding, Verdict
+from clubchapo.findings import Finding, Verdict
+from clubchapo.inputs.window import Window
 from clubchapo.settings import Resolved
-from clubchapo.window import Window
 
 REVIEWS = (5, 7, 10, 16, 24, 32)  # a new segment's lengths, in blocks, at which its start is looked at again
 RETRACTABLE = 2  # reviews; by later ones, a weak score more likely means a further change than a wrong one

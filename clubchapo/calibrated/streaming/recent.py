@@ -15,7 +15,7 @@ from clubchapo.calibrated.splits.position import locate
 from clubchapo.calibrated.splits.trends import place_break
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, Kinds
 from clubchapo.calibrated.tables.ring import Tables, count_shapes, count_summaries
-from clubchapo.window import Floats, Window
+from clubchapo.inputs.window import Floats, Window
 
 ALLY = 0.75  # a channel with this share of the best score, at the same place, has changed too
 

@@ -12,7 +12,7 @@ from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, Sample
 from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE
 from clubchapo.calibrated.streaming.recent import RecentBlocks
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, WANDERING
-from clubchapo.checks import array, number, require, whole
+from clubchapo.inputs.checks import array, number, require, whole
 
 
 class State:

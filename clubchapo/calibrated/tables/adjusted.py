@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from clubchapo.calibrated.tables.channels import HUGE, ROUNDING, select
-from clubchapo.jit import kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import kernel, zeros
 
 LONGEST_OUTLIER = 4  # values in a row
 OUTLYING = 4.0  # standard deviations from the running median

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.jit import inner_kernel, kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel, zeros
 
 # How a channel is read.
 STEADY, WANDERING, CATEGORICAL = 0, 1, 2

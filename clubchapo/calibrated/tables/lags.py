@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.calibrated.scale import LONGEST_LAG
-from clubchapo.jit import summing_kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import summing_kernel, zeros
 
 LAG_SCALE = 64  # an autocorrelation of 1, as a byte
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.calibrated.tables.channels import HUGE, ROUNDING
-from clubchapo.jit import kernel, lane_kernel, summing_kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import kernel, lane_kernel, summing_kernel, zeros
 
 EDGES = 15
 CELLS = 2 * EDGES + 1  # between edges, and on each: repeated values get cells of their own

@@ -28,8 +28,8 @@ from clubchapo.calibrated.tables.words import (
     spell_words,
     word_plan,
 )
-from clubchapo.jit import inner_kernel, kernel
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel
 
 Slots = NDArray[np.int64]
 

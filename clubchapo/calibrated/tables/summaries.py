@@ -15,8 +15,8 @@ from clubchapo.calibrated.tables.channels import (
     read_filled,
     standardise,
 )
-from clubchapo.jit import inner_kernel, kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel, zeros
 
 # A block's summaries. SHARES onwards are its agreements with the next channels, or its categories' shares.
 # PRESENT is the share of values that are not missing, COVERED the same with the block's history.

@@ -5,8 +5,8 @@ from __future__ import annotations
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, WANDERING, Kinds, select
 from clubchapo.calibrated.tables.ring import Tables, reread
 from clubchapo.calibrated.tables.summaries import LEVEL
-from clubchapo.jit import inner_kernel, kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel, zeros
 
 FEWEST_BLOCKS = 8
 # A channel wanders if its level moves from block to block this many times as far as independent values

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.calibrated.scale import SHORTEST_SPAN
-from clubchapo.jit import kernel, lane_kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import kernel, lane_kernel, zeros
 
 TABLES = 32
 BITS = 8

@@ -3,12 +3,13 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from clubchapo import StateError, Tracker, segment, snapshot
+from clubchapo import StateError, Tracker, segment
+from clubchapo.inputs.window import Window
 from clubchapo.paper.engine import PaperEngine
 from clubchapo.paper.numbering import number_clusters
 from clubchapo.paper.tables import CubeTable
 from clubchapo.settings import Settings
-from clubchapo.window import Window
+from clubchapo.storing import container
 
 SEGMENT, WINDOW = 60, 600
 
@@ -144,7 +145,7 @@ def test_chunking_and_saving_change_no_event():
 def test_the_stored_state_stays_bounded():
     watched = tracker(regimes=3, every=SEGMENT)
     watched.update(levels([0], [5000]))
-    exemplars = snapshot.unpack(watched.to_bytes())["engine"]["exemplars"]
+    exemplars = container.unpack(watched.to_bytes())["engine"]["exemplars"]
     assert 0 < sum(len(rows) for _, rows in exemplars) <= 3 * 4 * SEGMENT
 
 
@@ -154,7 +155,7 @@ def test_the_stored_state_stays_bounded():
 def test_a_state_that_does_not_fit_is_refused(damage):
     watched = tracker()
     watched.update(levels([0], [900]))
-    state = snapshot.unpack(watched.to_bytes())
+    state = container.unpack(watched.to_bytes())
     state["engine"].update(damage)
     with pytest.raises(StateError, match="not fit"):
-        Tracker.from_bytes(snapshot.pack(state))
+        Tracker.from_bytes(container.pack(state))

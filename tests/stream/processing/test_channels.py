@@ -2,7 +2,7 @@
 
 import pytest
 
-from clubchapo.channel import NO_READING
+from clubchapo.inputs.channel import NO_READING
 from stream.decode.readings import Readings, Refusal
 from stream.processing.channels import conform
 

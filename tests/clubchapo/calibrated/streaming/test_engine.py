@@ -7,8 +7,8 @@ import pytest
 
 import clubchapo
 from clubchapo.calibrated.streaming.engine import CalibratedEngine
+from clubchapo.inputs.window import Window
 from clubchapo.settings import Settings
-from clubchapo.window import Window
 from tests.support.feeds import announced, levels, noise, replay, standing
 
 STORED = Path(__file__).parent.parent / "fixtures" / "auto-1.tracker"

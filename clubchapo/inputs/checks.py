@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.columns import EARLIEST, LATEST
+from clubchapo.inputs.columns import EARLIEST, LATEST
 
 
 def require(holds: bool, what: str) -> None:

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo import checks
-from clubchapo.channel import DOUBTFUL, NO_READING, Cell, Channel, is_fraction, read_number
-from clubchapo.columns import Columns, as_seconds, index_times, split_columns
 from clubchapo.errors import InputError
+from clubchapo.inputs import checks
+from clubchapo.inputs.channel import DOUBTFUL, NO_READING, Cell, Channel, is_fraction, read_number
+from clubchapo.inputs.columns import Columns, as_seconds, index_times, split_columns
+from clubchapo.inputs.window import Floats
 from clubchapo.results import Signal
 from clubchapo.settings import DEFAULT_MAX_CATEGORIES, EVERY_CHANNEL
-from clubchapo.window import Floats
 
 MOST_KINDS = 4  # how often one name may get a column, so that mixed words and numbers cannot add them forever
 

@@ -11,10 +11,10 @@ import pytest
 from numba import types
 from numba.core.caching import NullCache
 
-from clubchapo.jit import kernel, summing_kernel
+from clubchapo.kernels.jit import kernel, summing_kernel
 
 CALLER = """
-from clubchapo.jit import kernel
+from clubchapo.kernels.jit import kernel
 from {name} import tuning
 from {name}.callee import double
 
@@ -23,7 +23,7 @@ def answer(x):
     return double(x) + tuning.OFFSET
 """
 CALLEE = """
-from clubchapo.jit import inner_kernel
+from clubchapo.kernels.jit import inner_kernel
 from {name}.tuning import FACTOR
 
 @inner_kernel

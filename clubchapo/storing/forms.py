@@ -6,18 +6,18 @@ import json
 from functools import lru_cache
 from typing import Any
 
-from clubchapo import snapshot
-from clubchapo.checks import moment, number, whole
-from clubchapo.columns import as_seconds
 from clubchapo.errors import StateError
-from clubchapo.feed import Feed
-from clubchapo.pipeline import Pipeline
+from clubchapo.inputs.checks import moment, number, whole
+from clubchapo.inputs.columns import as_seconds
 from clubchapo.settings import Settings
+from clubchapo.storing import container
+from clubchapo.tracking.feed import Feed
+from clubchapo.tracking.pipeline import Pipeline
 
 
 def save(feed: Feed) -> bytes:
     window = feed.window
-    return snapshot.pack(
+    return container.pack(
         {
             "settings": _written(feed.settings),
             "pace": [feed.step, feed.waiting],
@@ -37,10 +37,10 @@ def save(feed: Feed) -> bytes:
 def load(data: bytes) -> Feed:
     """Raises StateError if the bytes are corrupt or come from a newer release."""
     try:
-        state = snapshot.unpack(data)
-        version = snapshot.version_of(data)
+        state = container.unpack(data)
+        version = container.version_of(data)
         feed = _first_feed(state) if version == 1 else _feed(state)
-        if version == snapshot.VERSION:
+        if version == container.VERSION:
             feed.driver.restore(state)
         else:
             _upgrade(feed, state, version)
@@ -81,7 +81,7 @@ def _first_feed(state: dict[str, Any]) -> Feed:
 
 
 def _upgrade(feed: Feed, state: dict[str, Any], version: int) -> None:
-    from clubchapo.upgrade import upgrade
+    from clubchapo.storing.upgrade import upgrade
 
     feed.ledger.mirror()
     if version == 1:

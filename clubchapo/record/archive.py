@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from clubchapo import checks
-from clubchapo.jit import inner_kernel, kernel, zeros
-from clubchapo.window import Floats
+from clubchapo.inputs import checks
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inner_kernel, kernel, zeros
 
 PARTS = 4  # the window is put away a quarter at a time, before it leaves,
 BUCKETS_A_PART = 48  # in this many buckets at first

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 # Categories past the limit are hashed into this many pools. With a single pool, a feed with many
 # categories would seem to change at the moment the limit was reached.

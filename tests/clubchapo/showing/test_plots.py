@@ -6,7 +6,7 @@ from matplotlib import dates, pyplot
 
 import clubchapo
 from clubchapo import Cause, Segment, Signal
-from clubchapo.plotting import MOST_PANELS, plot_segments
+from clubchapo.showing.plots import MOST_PANELS, plot_segments
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -15,16 +15,17 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from clubchapo.channel import IDENTIFIER_TRIAL
-from clubchapo.checks import require, whole
-from clubchapo.engine import Finding
 from clubchapo.events import Incident
+from clubchapo.findings import Finding
+from clubchapo.inputs.channel import IDENTIFIER_TRIAL
+from clubchapo.inputs.checks import require, whole
+from clubchapo.inputs.encoder import Encoder
+from clubchapo.inputs.window import Floats
 from clubchapo.judge import accepting, answering, closing, describing, hearing, reruns
 from clubchapo.judge.cases import Case, Docket, round_after
 from clubchapo.judge.library import Library
 from clubchapo.judge.looking import SCORE_AT_LIMIT
-from clubchapo.ledger import BLANK, Ledger
-from clubchapo.observations import Encoder
+from clubchapo.record.ledger import BLANK, Ledger
 from clubchapo.results import Known
 from clubchapo.watch.clock import NEW_PACE
 from clubchapo.watch.layers import unpacked
@@ -32,7 +33,6 @@ from clubchapo.watch.outlook import outlook
 from clubchapo.watch.records import COLUMNS, LAYER, PERIODS
 from clubchapo.watch.rereading import reread
 from clubchapo.watch.tuning import TUNING
-from clubchapo.window import Floats
 
 PROPOSED = 3  # times min_segment, for which a plain departure is provisional if no rerun confirms it
 

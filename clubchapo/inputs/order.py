@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 COARSE = 0.2  # where so many different observations share a time, equal ones are not copies
 MOST_LATE = 0.6  # with more than this share behind, the times are not an order at all

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 FEWEST_VALUES, FEWEST_RISES = 24, 8  # with no fall, before a channel is taken for a counter
 # A counter that falls under this share of its total has started again; less of a fall shows a gauge.

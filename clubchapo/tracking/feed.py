@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from clubchapo.calibrated.scale import Scale
-from clubchapo.columns import EARLIEST, LATEST
-from clubchapo.driver import Driver
-from clubchapo.history import Archive
-from clubchapo.ledger import Ledger
-from clubchapo.observations import Encoder
-from clubchapo.pipeline import Pipeline
+from clubchapo.inputs.columns import EARLIEST, LATEST
+from clubchapo.inputs.encoder import Encoder
+from clubchapo.inputs.window import Floats, Window
+from clubchapo.record.archive import Archive
+from clubchapo.record.ledger import Ledger
 from clubchapo.results import History
 from clubchapo.settings import Resolved, Settings, usual_step
-from clubchapo.window import Floats, Window
+from clubchapo.tracking.driver import Driver
+from clubchapo.tracking.pipeline import Pipeline
 
 PRELUDE = 24  # observations whose times turn a duration into a count
 FLOATS = (float, np.float64)

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clubchapo import InputError, Tracker, segment
-from clubchapo.columns import split_columns
-from clubchapo.observations import MOST_KINDS, Encoder, read_series
+from clubchapo.inputs.columns import split_columns
+from clubchapo.inputs.encoder import MOST_KINDS, Encoder, read_series
 
 NAN = float("nan")
 DISTINCT = [1000 + 7 * n for n in range(60)]

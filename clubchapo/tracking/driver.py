@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any, Protocol
 
 from clubchapo.events import Incident
+from clubchapo.inputs.window import Floats
 from clubchapo.results import Known
-from clubchapo.window import Floats
 
 
 class Driver(Protocol):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.errors import InputError
-from clubchapo.window import Floats
+from clubchapo.inputs.window import Floats
 
 Columns = dict[str, NDArray[Any]]
 

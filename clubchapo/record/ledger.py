@@ -8,8 +8,6 @@ from typing import Any, get_args
 
 import msgspec
 
-from clubchapo.checks import moment, number, require, text, whole
-from clubchapo.engine import Finding, Verdict
 from clubchapo.events import (
     Cause,
     ChangePoint,
@@ -22,9 +20,11 @@ from clubchapo.events import (
     Standing,
     Why,
 )
+from clubchapo.findings import Finding, Verdict
+from clubchapo.inputs.checks import moment, number, require, text, whole
+from clubchapo.inputs.window import Window
 from clubchapo.results import Segment
 from clubchapo.settings import Resolved
-from clubchapo.window import Window
 
 Causes = tuple[Cause, ...]
 Explain = Callable[[int, int, int, tuple[int, ...]], Causes]

@@ -14,8 +14,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from clubchapo.inputs.window import Floats
 from clubchapo.results import Segment, Signal
-from clubchapo.window import Floats
 
 MOST_PANELS = 10  # more would be too flat to read
 COLUMNS_OF_INK = 2000  # about the picture's width in pixels: a longer series is drawn as its extremes

@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, take_sample
-from clubchapo.checks import array, moment, require, whole
 from clubchapo.events import Incident
+from clubchapo.inputs.checks import array, moment, require, whole
+from clubchapo.inputs.window import Floats, Window
 from clubchapo.judge import describing, remembering
 from clubchapo.judge.cases import Case, Member, round_after
 from clubchapo.judge.library import Sign
-from clubchapo.pipeline import Pipeline
+from clubchapo.tracking.pipeline import Pipeline
 from clubchapo.watch import layers
 from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER
 from clubchapo.watch.departures import MISSING
 from clubchapo.watch.monitor import Monitor, doubles
 from clubchapo.watch.records import ARRIVALS, COLUMNS, HIGH, LOW, RETURNED
 from clubchapo.watch.tuning import LEVEL
-from clubchapo.window import Floats, Window
 
 # Where format 2 kept things: in its state, in each channel and in each chart. Its arrivals came first.
 COPIES, LAST = 17, 20

@@ -12,10 +12,10 @@ from clubchapo.calibrated.splits.jumps import jump_test
 from clubchapo.calibrated.tables.adjusted import present_values
 from clubchapo.calibrated.tables.channels import select
 from clubchapo.events import Cause
-from clubchapo.jit import kernel, zeros
-from clubchapo.observations import Encoder
+from clubchapo.inputs.encoder import Encoder
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import kernel, zeros
 from clubchapo.results import Signal
-from clubchapo.window import Floats
 
 MOST_CAUSES = 3
 PLAIN = 6.0  # in units of noise

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo.counters import is_counter, rates
 from clubchapo.errors import SettingsError
-from clubchapo.order import no_evidence
+from clubchapo.inputs.counters import is_counter, rates
+from clubchapo.inputs.order import no_evidence
+from clubchapo.inputs.window import Floats
 from clubchapo.results import Signal
 from clubchapo.settings import Settings
-from clubchapo.window import Floats
 
 # A series this short that only rises, on an even clock, is as likely a population as a counter. The
 # trend models see a change in its rate either way, so it is left as it is.

@@ -25,7 +25,7 @@ from numba.extending import lower_builtin, type_callable
 from numba.np.arrayobj import _empty_nd_impl, _parse_empty_args
 from numpy.typing import DTypeLike, NDArray
 
-from clubchapo.kernel_cache import KernelCache
+from clubchapo.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import clubchapo
-from clubchapo.causes import FARTHEST, explain, standard_scores
 from clubchapo.events import Cause
+from clubchapo.record.causes import FARTHEST, explain, standard_scores
 from clubchapo.results import Signal
 from tests.support.feeds import echoing, noise, paired, replay, standing
 

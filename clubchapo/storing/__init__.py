@@ -1,0 +1,1 @@
+"""A tracker as bytes, in the present format and from earlier ones."""
