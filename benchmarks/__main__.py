@@ -30,6 +30,7 @@ BY_CPU_TIME = (
     "real",
     *WITH_PEERS,
     "skab",
+    "nab",
     "names",
     "delays",
     "sensitivity",

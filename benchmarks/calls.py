@@ -68,9 +68,9 @@ def score(feeds: Iterable[Feed], announced: Iterable[Announced]) -> Score:
     return Score(incidents, delays, needless, inside, outside)
 
 
-def tracked(feed: Feed, batch: int, attended: bool) -> tuple[Announced, float]:
-    """A default `Tracker`'s calls, and its CPU seconds. Only an `attended` one has an operator."""
-    tracker, rows = Tracker(), len(feed.values)
+def tracked(feed: Feed, batch: int, attended: bool, **settings: object) -> tuple[Announced, float]:
+    """A `Tracker`'s calls, and its CPU seconds. Only an `attended` one has an operator."""
+    tracker, rows = Tracker(**settings), len(feed.values)
     calls, known, abnormal, accepted, seconds = set[int](), set[int](), np.zeros(rows, bool), 0, 0.0
     for start in range(0, rows, batch):
         stop, began = min(start + batch, rows), time.process_time()

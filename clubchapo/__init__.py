@@ -16,6 +16,7 @@ from clubchapo.settings import Settings
 
 if TYPE_CHECKING:
     from clubchapo.paper.api import candidates, distance
+    from clubchapo.scoring import score
     from clubchapo.segmentation import Segmentation, segment
     from clubchapo.tracker import Tracker
     from clubchapo.warmup import compile_kernels
@@ -43,6 +44,7 @@ __all__ = [
     "compile_kernels",
     "distance",
     "format_time",
+    "score",
     "segment",
 ]
 
@@ -52,6 +54,7 @@ _HOMES = {
     "candidates": "clubchapo.paper.api",
     "compile_kernels": "clubchapo.warmup",
     "distance": "clubchapo.paper.api",
+    "score": "clubchapo.scoring",
     "segment": "clubchapo.segmentation",
 }
 
@@ -61,3 +64,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'clubchapo' has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(_HOMES[name]), name)
     return value
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

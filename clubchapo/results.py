@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from clubchapo.events import Cause, Why, identifier
+from clubchapo.events import Cause, Why, format_time, identifier
 
 if TYPE_CHECKING:
     import numpy as np
@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Segment:
-    """Observations from `start` to before `end`. `score` and `cause` describe the change at `start`."""
+    """Observations from `start` to before `end`. `score` and `cause` describe the change at `start`.
+
+    The times are in epoch seconds: those of the observations `start` and `end`, or of the very last one.
+    """
 
     start: int
     end: int
@@ -23,9 +26,13 @@ class Segment:
     label: str
     score: float = 0.0
     cause: tuple[Cause, ...] = ()
+    start_time: float | None = None
+    end_time: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         place = {"start": self.start, "end": self.end, "regime": self.regime, "label": self.label}
+        times = {"start_time": self.start_time, "end_time": self.end_time}
+        place |= {name: format_time(time) for name, time in times.items() if time is not None}
         return {**place, "score": self.score, "cause": [cause.to_dict() for cause in self.cause]}
 
 

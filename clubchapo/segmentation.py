@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from clubchapo.errors import SettingsError
 from clubchapo.findings import Finding
 from clubchapo.inputs.encoder import read_series
 from clubchapo.inputs.remarks import silent_channels, too_short
-from clubchapo.inputs.watched import Watched, watch
 from clubchapo.record.causes import explain
 from clubchapo.results import Segment, Signal
 from clubchapo.settings import (
@@ -23,9 +24,12 @@ from clubchapo.settings import (
     default_min_segment,
     usual_step,
 )
+from clubchapo.watch.whole import Watched, watch
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,28 @@ class Segmentation:
             "notes": self.notes,
         }
 
-    def plot(self, title: str | None = None) -> Figure:
-        """Draws each channel with its regimes shaded, and returns the Matplotlib figure."""
+    @property
+    def labels(self) -> NDArray[np.str_]:
+        """The label of each observation."""
+        return np.repeat(
+            [part.label for part in self.segments], [part.end - part.start for part in self.segments]
+        )
+
+    def to_frame(self) -> Any:
+        """The segments as a pandas table."""
+        from clubchapo.showing.frames import SEGMENTS, to_frame
+
+        return to_frame(self.segments, SEGMENTS, self.signal.times is not None)
+
+    def plot(self, title: str | None = None, ax: Axes | Sequence[Axes] | None = None) -> Figure:
+        """Draws each channel with its regimes shaded, and returns the Matplotlib figure.
+
+        Args:
+            ax: Axes of your own to draw in, one for each channel. Those that changed most come first.
+        """
         from clubchapo.showing.plots import plot_segments
 
-        return plot_segments(self.signal, self.segments, title)
+        return plot_segments(self.signal, self.segments, title, ax)
 
 
 def segment(
@@ -79,7 +100,7 @@ def segment(
         method: `calibrated`, or `paper` for the algorithm as published.
         sensitivity: From 1, the fewest false alarms, to 5, the faintest changes found.
         times: When each observation was made, for the plot, and to tell copies, late readings and a daily
-            cycle from changes. By default, a pandas index of times.
+            cycle from changes. By default, the column or the pandas index that holds datetimes.
         progress: Called now and then with the share of the work that is done.
         numbers: Channels that hold numbers, even whole ones in quotes.
         categories: Channels that hold categories, even if they look like numbers.
@@ -109,7 +130,7 @@ def segment(
     elif signal.channels:
         findings, remarks = _find(watched.signal, settings, report, strict=min_segment is not None)
         notes += [f"{signal.channels[column]!r} {words}" for column, words in remarks]
-    segments = _segments(watched, len(signal.values), findings, settings)
+    segments = [_timed(part, signal) for part in _segments(watched, len(signal.values), findings, settings)]
     report(1.0)
     change_points, shortest = [part.start for part in segments[1:]], settings.min_segment
     if min_segment is None and change_points:
@@ -139,6 +160,16 @@ def _find(
     from clubchapo.calibrated.whole import segment_calibrated
 
     return segment_calibrated(signal, settings, progress, strict)
+
+
+def _timed(part: Segment, signal: Signal) -> Segment:
+    if signal.times is None:
+        return part
+    start, end = (
+        None if time != time else time
+        for time in signal.times.take([part.start, part.end], mode="clip").tolist()
+    )
+    return replace(part, start_time=start, end_time=end)
 
 
 def _segments(watched: Watched, count: int, findings: list[Finding], settings: Resolved) -> list[Segment]:

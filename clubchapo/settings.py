@@ -10,7 +10,7 @@ from datetime import timedelta
 from functools import lru_cache
 from itertools import pairwise
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from clubchapo.errors import SettingsError
 
@@ -29,7 +29,16 @@ RERUNS_PER_SEGMENT = 4
 LONGEST_STEP = 4  # times the median
 EVERY_CHANNEL = "*"
 UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
-DURATION = re.compile(r"(\d{1,12}(?:\.\d{1,9})?) ?([smhd])")
+SPELLINGS = {  # those of pandas, by their seconds. A month or a year has no one length.
+    0.001: "ms L milli millis millisecond milliseconds",
+    1: "s S sec second seconds",
+    60: "m T min Min minute minutes",
+    3600: "h H hr hour hours",
+    86_400: "d D day days",
+    604_800: "w W week weeks",
+}
+SPELLED = {word: size for size, words in SPELLINGS.items() for word in words.split()}
+TERM = re.compile(r" *(\d{1,12}(?:\.\d{1,9})?)? *([A-Za-z]+)| *(\d{1,6}):(\d\d):(\d\d(?:\.\d{1,9})?)")
 
 Length = int | str  # observations, or a duration such as "15m"
 Rule = TypeVar("Rule")
@@ -40,7 +49,8 @@ class Settings:
     """How a series is examined. `window` and `every` are filled in when left out.
 
     `min_segment`, `window`, `min_excursion` and `accept_after` count observations, or are durations such as
-    `"90s"`, `"15m"`, `"2h"` or `"7d"`. `min_change` and `direction` take one value, or one for each channel
+    `"90s"`, `"15m"`, `"2h"` or `"7d"`, which may be spelled as in pandas or be a `timedelta`.
+    `min_change` and `direction` take one value, or one for each channel
     by name, with `"*"` for the rest. The settings from `min_excursion` to `gauges` are about what is normal,
     so they apply with `regimes=2` and the default method.
 
@@ -210,11 +220,31 @@ def _resolved(settings: Settings, step: float | None) -> Resolved:
 
 
 def _length(name: str, value: object, low: int = 1, high: int = LARGEST_WINDOW, why: str = "") -> Length:
-    if isinstance(value, timedelta):
-        value = _in_seconds(value.total_seconds())
-    if isinstance(value, str) and (found := DURATION.fullmatch(value.strip())) and float(found[1]) > 0:
-        return found[1] + found[2]
+    if getattr(getattr(value, "dtype", None), "kind", "") == "m":  # NumPy's
+        value = cast(Any, value).astype("m8[us]").item()
+    duration = _duration(_in_seconds(value.total_seconds()) if isinstance(value, timedelta) else value)
+    if duration is not None:
+        return duration
     return whole(name, value, low, high, f"{why}, or a duration such as 90s, 15m, 2h or 7d")
+
+
+def _duration(text: object) -> str | None:
+    """A duration in one of the units s, m, h and d, or None if the text is none.
+
+    >>> [_duration(text) for text in ("15 m", "15min", "1h30min", "D", "0 days 00:00:30", "1M")]
+    ['15m', '900s', '5400s', '86400s', '30s', None]
+    """
+    if not isinstance(text, str) or TERM.sub("", text).strip():
+        return None
+    terms = TERM.findall(text)
+    total = sum(
+        float(count or 1) * SPELLED.get(unit, math.nan)
+        if unit
+        else 3600 * int(hours) + 60 * int(minutes) + float(rest)
+        for count, unit, hours, minutes, rest in terms
+    )
+    plain = len(terms) == 1 and terms[0][0] and terms[0][1] in UNIT_SECONDS
+    return None if not total >= 1e-6 else "".join(terms[0]) if plain else _in_seconds(total)
 
 
 def _in_seconds(count: float) -> str:

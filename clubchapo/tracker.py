@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
-from numpy import ndarray
+from numpy import array, nan, ndarray
 
 from clubchapo.errors import InputError
 from clubchapo.events import ChangePoint, Event, Incident, News
 from clubchapo.inputs.answers import check_answer
-from clubchapo.inputs.columns import as_seconds, index_times, split_columns
+from clubchapo.inputs.columns import as_seconds, split
 from clubchapo.inputs.remarks import silent_channels, too_short, unused_settings
 from clubchapo.results import History, Known, Segment, Signal, Status
 from clubchapo.settings import (
@@ -24,6 +25,10 @@ from clubchapo.settings import (
 )
 from clubchapo.storing.forms import load, save
 from clubchapo.tracking.feed import FLOATS, Feed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Tracker:
@@ -94,7 +99,8 @@ class Tracker:
         Args:
             values: A scalar; a list, array or pandas object of shape (n,) or (n, channels); a mapping from
                 channel to value or column; or a list of mappings. None, NaN and infinities are missing.
-            times: Epoch seconds, datetimes or ISO 8601 text. By default, a pandas index of times.
+            times: Epoch seconds, datetimes or ISO 8601 text. By default, the column or the pandas index that
+                holds datetimes.
 
         Raises:
             InputError: Naming the cause. No observation of the call is accepted.
@@ -110,9 +116,7 @@ class Tracker:
         if type(values) is ndarray and (rows := feed.plain_rows(values)) is not None:
             feed.add_plain(rows, as_seconds(times, len(rows)))
         else:
-            columns = split_columns(values, feed.encoder.names)
-            count = len(next(iter(columns.values()), ()))
-            seconds = as_seconds(index_times(values) if times is None else times, count)
+            columns, seconds = split(values, times, feed.encoder.names)
             feed.add(*feed.encoder.encode(columns), seconds)
         return self._told()
 
@@ -296,6 +300,31 @@ class Tracker:
         With `count`, it has only that many of the window's last observations.
         """
         return self._feed.history(count)
+
+    def score(self, values: Mapping[Any, Any] | None = None) -> float:
+        """How far out the series is, as in `clubchapo.score`.
+
+        With `values` by channel, it is judged as if their numbers had come next, but they are not taken.
+        """
+        if values is None:
+            return self._feed.driver.distance(None)
+        given = {str(name): value for name, value in values.items() if isinstance(value, Real)}
+        row = [given.get(channel.name, nan) for channel in self._feed.encoder.channels]
+        return self._feed.driver.distance(array(row, float))
+
+    def to_frame(self) -> Any:
+        """`incidents` as a pandas table."""
+        from clubchapo.showing.frames import INCIDENTS, to_frame
+
+        return to_frame(self.incidents(), INCIDENTS, self.last_time is not None)
+
+    def plot(self, title: str | None = None, ax: Axes | Sequence[Axes] | None = None) -> Figure:
+        """Draws `history` with the regimes shaded. The arguments are those of `Segmentation.plot`."""
+        from clubchapo.showing.plots import plot_history
+
+        if not self.count:
+            raise InputError("there is nothing to plot: the tracker has had no observation")
+        return plot_history(self.history(), self.segments(), title, ax)
 
     def status(self) -> Status:
         feed, blind = self._feed, self.blind

@@ -36,6 +36,13 @@ def compile_kernels(method: str = "calibrated", on_compile: Callable[[], object]
                 tracker.status(), tracker.outlook(), tracker.history(), tracker.mark_normal()
                 Tracker.from_bytes(tracker.to_bytes()).flush()
             segment(sample, regimes=2, min_segment=MIN_SEGMENT, method=method)
+        segment(
+            np.arange(SEGMENT_LENGTH),
+            2,
+            method=method,
+            times=np.arange(SEGMENT_LENGTH) // 2,
+            counters="value",
+        )
         tracker = Tracker(min_segment=MIN_SEGMENT, method=method, min_excursion=MIN_SEGMENT)
         tracker.update(next(_samples())[: 2 * SEGMENT_LENGTH])
         tracker.accept()

@@ -18,7 +18,31 @@ SOLE_CHANNEL = "value"
 EARLIEST, LATEST = -62_135_596_800.0, 253_402_300_799.0  # the years 1 and 9999, in epoch seconds
 
 
-def split_columns(values: Any, known: Sequence[str] = ()) -> Columns:
+def split(values: Any, times: Any, known: Sequence[str] = ()) -> tuple[Columns, Floats | None]:
+    """The channels, and their times in epoch seconds. A column of datetimes is never a channel.
+
+    With no `times`, they are in the one such column, or else in a pandas index. `times` may name a column.
+    """
+    columns = _columns(values, known)
+    dated = {name: columns.pop(name) for name, column in list(columns.items()) if _is_dated(column)}
+    if isinstance(times, str) and (times in dated or times in columns):
+        times = dated[times] if times in dated else columns.pop(times)
+    elif times is None and len(dated) > 1:
+        raise InputError(f"the columns {', '.join(map(repr, dated))} all hold times; name one in `times`")
+    elif times is None:
+        times = next(iter(dated.values())) if dated else _index_times(values)
+    if dated and not columns:
+        raise InputError("values must be numbers or categories; times go in `times`, or in a further column")
+    return columns, as_seconds(times, len(next(iter(columns.values()), ())))
+
+
+def _is_dated(column: NDArray[Any]) -> bool:
+    if column.dtype != object:
+        return column.dtype.kind == "M"
+    return isinstance(next((cell for cell in column if cell is not None), None), date | np.datetime64)
+
+
+def _columns(values: Any, known: Sequence[str] = ()) -> Columns:
     """One array for each channel, all of one length: floats, or objects where not all are numbers.
 
     Unnamed columns take the `known` names by position. A flat list is one observation if it has a
@@ -39,7 +63,7 @@ def split_columns(values: Any, known: Sequence[str] = ()) -> Columns:
     return _unnamed(_as_array(values), known)
 
 
-def index_times(values: Any) -> Any:
+def _index_times(values: Any) -> Any:
     """A pandas object's index, if that holds times."""
     index = getattr(values, "index", None)
     return index if getattr(getattr(index, "dtype", None), "kind", "") == "M" else None
@@ -75,6 +99,8 @@ def _second(time: Any) -> float:
         return np.nan
     if isinstance(time, str):
         time = datetime.fromisoformat(time)
+    if isinstance(time, np.datetime64):
+        time = time.astype("M8[us]").item()
     if isinstance(time, datetime):
         return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
     if isinstance(time, date):
@@ -83,6 +109,8 @@ def _second(time: Any) -> float:
 
 
 def _as_array(values: Any) -> NDArray[Any]:
+    if getattr(getattr(values, "dtype", None), "kind", "") == "M":  # with a zone, pandas would give objects
+        return np.asarray(values, "M8[us]")
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.array(None), values.data.astype(object))
     try:
@@ -92,8 +120,10 @@ def _as_array(values: Any) -> NDArray[Any]:
     listed = isinstance(values, list | tuple)
     if array.dtype.kind in "fiu":
         return array.astype(np.float64, copy=False)
-    if array.dtype.kind in "Mmc":
-        raise InputError(f"values must be numbers or categories, not {array.dtype}; times go in `times`")
+    if array.dtype.kind == "M":
+        return array
+    if array.dtype.kind in "mc":
+        raise InputError(f"values must be numbers or categories, not {array.dtype}")
     return np.asarray(values, dtype=object) if listed else array.astype(object, copy=False)
 
 

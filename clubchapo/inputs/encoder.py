@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from clubchapo.errors import InputError
 from clubchapo.inputs import checks
 from clubchapo.inputs.channel import DOUBTFUL, NO_READING, Cell, Channel, is_fraction, read_number
-from clubchapo.inputs.columns import Columns, as_seconds, index_times, split_columns
+from clubchapo.inputs.columns import Columns, split
 from clubchapo.inputs.window import Floats
 from clubchapo.results import Signal
 from clubchapo.settings import DEFAULT_MAX_CATEGORIES, EVERY_CHANNEL
@@ -191,10 +191,11 @@ def read_series(
 ) -> tuple[Signal, Encoder]:
     """A whole series as floats, with the encoder that knows what was missing or left out."""
     encoder = Encoder(numbers=_names(numbers), categories=_names(categories))
-    rows, _ = encoder.encode(split_columns(x))
+    columns, seconds = split(x, times)
+    rows, _ = encoder.encode(columns)
     if not len(rows):
         raise InputError("the series is empty")
-    return encoder.signal(0, rows, as_seconds(index_times(x) if times is None else times, len(rows))), encoder
+    return encoder.signal(0, rows, seconds), encoder
 
 
 def as_signal(x: Any) -> Signal:

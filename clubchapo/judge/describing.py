@@ -14,6 +14,7 @@ from clubchapo.judge.cases import FIRST_LOOK, RULES, Case, Docket, Member
 from clubchapo.judge.library import Kind, Sign
 from clubchapo.judge.placing import SPANS, pace
 from clubchapo.record.causes import MOST_CAUSES, columns_named, explain, rounded
+from clubchapo.record.causes import explained as explained_in
 from clubchapo.watch import layers
 from clubchapo.watch.cleaning import COUNTER
 from clubchapo.watch.departures import MISSING, TRANSITION
@@ -156,8 +157,8 @@ def explained(
     docket: Docket, start: int, index: int, stop: int, seen_in: tuple[int, ...]
 ) -> tuple[Cause, ...]:
     """What differs between two segments in the window."""
-    signal = columns_named(docket.encoder, start, docket.window.values(start, stop))
-    return tuple(as_rate(docket, cause) for cause in explain(signal, start, index, stop, seen_in))
+    found = explained_in(docket.encoder, docket.window, start, index, stop, seen_in)
+    return tuple(as_rate(docket, cause) for cause in found)
 
 
 def as_rate(docket: Docket, cause: Cause) -> Cause:

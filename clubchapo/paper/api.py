@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from clubchapo.errors import InputError
-from clubchapo.inputs.columns import split_columns
+from clubchapo.inputs.columns import split
 from clubchapo.inputs.encoder import Encoder, as_signal
 from clubchapo.paper.cells import Scale
 from clubchapo.paper.full_sum import full_distance
@@ -38,8 +38,8 @@ def distance(x: Any, y: Any, max_word: int | None = None, max_level: int | None 
         None if value is None else whole(name, value, 1, sys.maxsize)
         for name, value in (("max_word", max_word), ("max_level", max_level))
     )
-    first = split_columns(x)
-    second = split_columns(y, list(first))
+    first = split(x, None)[0]
+    second = split(y, None, list(first))[0]
     lengths = [len(next(iter(columns.values()), ())) for columns in (first, second)]
     if not all(lengths):
         raise InputError(f"{'y' if lengths[0] else 'x'} is empty")

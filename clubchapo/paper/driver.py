@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from clubchapo.errors import InputError
-from clubchapo.events import Cause, Incident
+from clubchapo.errors import InputError, SettingsError
+from clubchapo.events import Incident
 from clubchapo.findings import Verdict
 from clubchapo.inputs.checks import moment, whole
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats
 from clubchapo.paper.engine import PaperEngine
-from clubchapo.record.causes import columns_named, explain
+from clubchapo.record.causes import explained
 from clubchapo.record.ledger import Ledger
 from clubchapo.results import Known
 
@@ -46,7 +47,7 @@ class PaperDriver:
         ledger.expire(self._window.start)
         if verdict is not None and verdict is not self._verdict and (ledger.announced or not ledger.blind):
             self._verdict = verdict
-            ledger.apply(verdict, self._explain)
+            ledger.apply(verdict, partial(explained, self._encoder, self._window))
 
     def mark_normal(self) -> None:
         self._engine.mark_normal()
@@ -71,6 +72,9 @@ class PaperDriver:
 
     def score(self) -> float:
         return self._engine.score
+
+    def distance(self, row: Floats | None) -> float:
+        raise SettingsError("method 'paper' has no limits, so it gives no score for each observation")
 
     def outlook(self) -> tuple[int, float, float]:
         every = self._ledger.settings.every
@@ -97,7 +101,3 @@ class PaperDriver:
     def restore(self, state: dict[str, Any]) -> None:
         self._disorder, self._last_time = whole(state["disorder"]), moment(state["last_time"])
         self._engine.restore(state["engine"])
-
-    def _explain(self, start: int, index: int, stop: int, seen_in: tuple[int, ...]) -> tuple[Cause, ...]:
-        signal = columns_named(self._encoder, start, self._window.values(start, stop))
-        return explain(signal, start, index, stop, seen_in)

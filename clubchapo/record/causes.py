@@ -13,7 +13,7 @@ from clubchapo.calibrated.tables.adjusted import present_values
 from clubchapo.calibrated.tables.channels import select
 from clubchapo.events import Cause
 from clubchapo.inputs.encoder import Encoder
-from clubchapo.inputs.window import Floats
+from clubchapo.inputs.window import Floats, Window
 from clubchapo.kernels.jit import kernel, zeros
 from clubchapo.results import Signal
 
@@ -44,6 +44,13 @@ def columns_named(encoder: Encoder, start: int, rows: Floats) -> Signal:
         name: c.categories(encoder.max_categories) for name, c in latest.items() if c.codes is not None
     }
     return Signal(start, tuple(channel.name for channel in channels), rows, None, categories)
+
+
+def explained(
+    encoder: Encoder, window: Window, start: int, index: int, stop: int, seen_in: tuple[int, ...]
+) -> tuple[Cause, ...]:
+    """`explain`, for two segments in a window."""
+    return explain(columns_named(encoder, start, window.values(start, stop)), start, index, stop, seen_in)
 
 
 def explain(

@@ -302,13 +302,23 @@ class Ledger:
         if self.announced is None:
             return []
         changes = ([self.forgotten] if self.forgotten else []) + self.confirmed()
-        ends = [*(change.index for change in changes), self.window.stop]
         first = changes[0].from_regime if changes else self.base
-        head = [] if self.forgotten else [Segment(0, ends[0], first, self._label(first))]
-        return head + [
-            Segment(change.index, end, change.regime, self._label(change.regime), change.score, change.cause)
-            for change, end in zip(changes, ends[1:], strict=True)
+        head = Segment(0, 0, first, self._label(first), start_time=self.window.first_time)
+        parts = [head] * (not self.forgotten) + [
+            Segment(
+                change.index,
+                0,
+                change.regime,
+                self._label(change.regime),
+                change.score,
+                change.cause,
+                change.time,
+            )
+            for change in changes
         ]
+        ends = [(part.start, part.start_time) for part in parts[1:]]
+        ends.append((self.window.stop, self.window.time(self.window.stop - 1)))
+        return [replace(part, end=end, end_time=time) for part, (end, time) in zip(parts, ends, strict=True)]
 
     def state(self) -> dict[str, Any]:
         return {

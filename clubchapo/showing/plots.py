@@ -1,9 +1,9 @@
-"""Draws a segmented series."""
+"""Draws a segmented series, or a tracker's history."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -14,8 +14,9 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from clubchapo.errors import InputError
 from clubchapo.inputs.window import Floats
-from clubchapo.results import Segment, Signal
+from clubchapo.results import History, Segment, Signal
 
 MOST_PANELS = 10  # more would be too flat to read
 COLUMNS_OF_INK = 2000  # about the picture's width in pixels: a longer series is drawn as its extremes
@@ -31,7 +32,7 @@ DAY = 86_400
 DRAWABLE_DAYS = -600_000, 2_500_000  # leaves Matplotlib room for ticks within the years 1 to 9999
 
 INK, MUTED, RULE = "#22303f", "#5d6879", "#d5dae1"
-NORMAL, ABNORMAL = "#2e9e6b", "#e0453a"
+NORMAL, ABNORMAL, BAND = "#2e9e6b", "#e0453a", "#6b8fc7"
 REGIME_COLOURS = ("#3b7dd8", "#f08c1a", "#9256d9", "#14a3a3", "#d94f9b", "#a3a31a", "#8a5a3c", "#6b7a90")
 CATEGORY_COLOURS = ("#35618f", "#8fb8de", "#f2c14e", "#8c6bb1", "#7fc8a9", "#e58f65", "#c4c9d0")
 STYLE: Any = {
@@ -46,6 +47,8 @@ STYLE: Any = {
     "ytick.color": MUTED,
 }
 
+Given = Axes | Sequence[Axes] | None
+
 
 class _ShownOnce(Figure):
     def _repr_mimebundle_(self, **_: object) -> dict[str, Any]:
@@ -55,28 +58,64 @@ class _ShownOnce(Figure):
         return {}
 
 
-def plot_segments(signal: Signal, segments: Sequence[Segment], title: str | None = None) -> Figure:
+def plot_segments(
+    signal: Signal, segments: Sequence[Segment], title: str | None = None, ax: Given = None
+) -> Figure:
+    index, no_band = signal.start + np.arange(len(signal.values)), np.empty((0, len(signal.channels)))
+    past = History(
+        signal.channels, signal.categories, (), index, signal.times, signal.values, no_band, no_band
+    )
+    return plot_history(past, segments, title, ax)
+
+
+def plot_history(past: History, segments: Sequence[Segment], title: str | None, ax: Given) -> Figure:
     """A panel for each channel, under a strip of the regimes. In a script, `pyplot.show()` opens it."""
-    shown = _channels_to_show(signal, segments)
-    x, timed = _positions(signal)
-    heights = [0.16, *[2.6 if len(shown) == 1 else 1.15] * max(len(shown), 1)]
+    shown, (x, timed) = _channels_to_show(past, segments), _positions(past)
+    segments = [part for part in segments if part.end > past.index[0]]
+    starts = np.searchsorted(past.index, [part.start for part in segments]).clip(max=len(x) - 1).tolist()
     with mpl.rc_context(STYLE):
-        size = 12, 1.0 + sum(heights)
-        figure = pyplot.figure(
-            figsize=size, dpi=130, layout=ConstrainedLayoutEngine(rect=MARGINS), FigureClass=_ShownOnce
-        )
-        strip, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        strip, panels = _new_axes(len(shown)) if ax is None else (None, _own_axes(ax))
         for panel, column in zip(panels, shown, strict=False):
-            name, values = signal.channels[column], signal.values[:, column]
-            panel.set_title(_plain(name), loc="left", fontsize=9, color=INK, pad=3)
-            if name in signal.categories:
-                _draw_shares(panel, x, values, signal.categories[name], _starts(signal, segments))
-            else:
-                _draw_line(panel, x, values)
-        _shade(strip, panels, x[[*_starts(signal, segments), -1]], segments)
-        _label_axis(panels[-1], x, timed)
-        _caption(strip, segments, title, len(signal.channels) - len(shown))
-    return figure
+            _draw_channel(panel, x, past, column, starts)
+        _shade(strip, panels, x[[*starts, -1]], segments)
+        for panel in panels[-1:] if strip else panels:
+            _label_axis(panel, x, timed)
+        if strip:
+            _caption(strip, segments, title, len(past.channels) - len(shown))
+        elif title:
+            panels[0].set_title(_plain(title))
+    return cast(Figure, panels[0].get_figure())
+
+
+def _new_axes(channels: int) -> tuple[Axes | None, list[Axes]]:
+    heights = [0.16, *[2.6 if channels == 1 else 1.15] * max(channels, 1)]
+    size, layout = (12, 1.0 + sum(heights)), ConstrainedLayoutEngine(rect=MARGINS)
+    figure = pyplot.figure(figsize=size, dpi=130, layout=layout, FigureClass=_ShownOnce)
+    strip, *panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    return strip, panels
+
+
+def _own_axes(ax: Any) -> list[Axes]:
+    panels = list(np.ravel(ax))
+    if not panels or not all(isinstance(panel, Axes) for panel in panels):
+        raise InputError("ax must be Matplotlib axes, or a list of them")
+    return panels
+
+
+def _draw_channel(panel: Axes, x: Floats, past: History, column: int, starts: list[int]) -> None:
+    name, values = past.channels[column], past.values[:, column]
+    panel.set_title(
+        _plain(name) + ", its rate" * (name in past.counters), loc="left", fontsize=9, color=INK, pad=3
+    )
+    if name in past.categories:  # a thinned past has only the extremes of their codes
+        whole = past.index[-1] - past.index == np.arange(len(x))[::-1]
+        _draw_shares(panel, x, np.where(whole, values, np.nan), past.categories[name], starts or [0])
+        return
+    _draw_line(panel, x, values)
+    if len(past.low):
+        limits = panel.get_ylim()  # a young series' band is far wider than its signal
+        panel.fill_between(x, past.low[:, column], past.high[:, column], color=BAND, alpha=0.25, linewidth=0)
+        panel.set_ylim(limits)
 
 
 def _plain(name: str) -> str:
@@ -84,11 +123,7 @@ def _plain(name: str) -> str:
     return name if len(name) <= LONGEST_NAME else name[:LONGEST_NAME] + "…"
 
 
-def _starts(signal: Signal, segments: Sequence[Segment]) -> list[int]:
-    return [max(part.start - signal.start, 0) for part in segments]
-
-
-def _channels_to_show(signal: Signal, segments: Sequence[Segment]) -> list[int]:
+def _channels_to_show(signal: History, segments: Sequence[Segment]) -> list[int]:
     """Those that changed come first: leading causes before lesser ones, and strong changes first."""
     causes = [(rank, -part.score, cause) for part in segments for rank, cause in enumerate(part.cause)]
     causes.sort(key=lambda item: item[:2])
@@ -98,9 +133,9 @@ def _channels_to_show(signal: Signal, segments: Sequence[Segment]) -> list[int]:
     return list(ordered)[:MOST_PANELS]
 
 
-def _positions(signal: Signal) -> tuple[Floats, bool]:
+def _positions(signal: History) -> tuple[Floats, bool]:
     """Matplotlib's day numbers if the times are in order, and otherwise indices."""
-    indices = signal.start + np.arange(len(signal.values), dtype=np.float64)
+    indices = signal.index.astype(np.float64)
     if signal.times is not None and (known := np.isfinite(signal.times)).any():
         seconds = signal.times if known.all() else np.interp(indices, indices[known], signal.times[known])
         days = seconds / DAY + dates.date2num(np.datetime64("1970-01-01"))  # type: ignore[no-untyped-call]
@@ -158,10 +193,10 @@ def _colour(segment: Segment) -> str:
     return named.get(segment.label, REGIME_COLOURS[segment.regime % len(REGIME_COLOURS)])
 
 
-def _shade(strip: Axes, panels: list[Axes], edges: Floats, segments: Sequence[Segment]) -> None:
+def _shade(strip: Axes | None, panels: list[Axes], edges: Floats, segments: Sequence[Segment]) -> None:
     spans = list(zip(edges[:-1], np.diff(edges), strict=True))
     colours = [_colour(segment) for segment in segments]
-    for axes in (strip, *panels):
+    for axes in filter(None, (strip, *panels)):
         across = axes.get_xaxis_transform()
         limits = axes.get_ylim()
         alpha = 1 if axes is strip else 0.13
@@ -170,8 +205,9 @@ def _shade(strip: Axes, panels: list[Axes], edges: Floats, segments: Sequence[Se
             colour = "white" if axes is strip else INK
             axes.vlines(edges[1:-1], 0, 1, transform=across, colors=colour, linewidth=0.8, linestyles="--")
         axes.set_ylim(limits)
-    strip.set(yticks=[], frame_on=False)
-    strip.tick_params(bottom=False)
+    if strip:
+        strip.set(yticks=[], frame_on=False)
+        strip.tick_params(bottom=False)
 
 
 def _label_axis(panel: Axes, x: Floats, timed: bool) -> None:
@@ -187,13 +223,14 @@ def _label_axis(panel: Axes, x: Floats, timed: bool) -> None:
 
 
 def _caption(strip: Axes, segments: Sequence[Segment], title: str | None, hidden: int) -> None:
-    changes = len(segments) - 1
+    changes = max(len(segments) - 1, 0)
     words = f"{changes:,} change{'s' * (changes > 1)}" if changes else "no change"
     words = f"{_plain(title)}: {words}" if title else words.capitalize()
     words += f" ({hidden:,} more channel{'s' * (hidden > 1)} not shown)" * (hidden > 0)
     strip.set_title(words, loc="left", fontsize=11, fontweight="bold", color=INK)
     keys = list({segment.label: _colour(segment) for segment in segments}.items())[:MOST_KEYS]
-    _legend(strip, [Patch(color=colour) for _, colour in keys], [label for label, _ in keys])
+    if keys:
+        _legend(strip, [Patch(color=colour) for _, colour in keys], [label for label, _ in keys])
 
 
 def _legend(axes: Axes, handles: list[Any], labels: list[str]) -> None:

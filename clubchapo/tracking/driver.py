@@ -10,7 +10,7 @@ from clubchapo.results import Known
 
 
 class Driver(Protocol):
-    """Built as `Driver(ledger, encoder)`, it reads the ledger's window and writes what it finds there."""
+    """It reads the ledger's window and writes what it finds there."""
 
     def add_channels(self) -> None:
         """The window has new columns."""
@@ -32,6 +32,9 @@ class Driver(Protocol):
 
     def score(self) -> float:
         """As in `Status`."""
+
+    def distance(self, row: Floats | None) -> float:
+        """As `Tracker.score`, for a row with a number for each column."""
 
     def outlook(self) -> tuple[int, float, float]:
         """As `Tracker.outlook`."""

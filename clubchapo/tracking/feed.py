@@ -22,10 +22,13 @@ from clubchapo.tracking.pipeline import Pipeline
 PRELUDE = 24  # observations whose times turn a duration into a count
 FLOATS = (float, np.float64)
 NO_LIMIT = 2**62
+NO_SCORES = np.empty(0)
 
 
 class Feed:
     """Where a setting is a duration, the first PRELUDE observations wait until they have shown their pace.
+
+    `scores` gets the score at each index that it has room for.
 
     Attributes:
         step: The usual seconds between observations, as the prelude showed it.
@@ -35,12 +38,12 @@ class Feed:
     """
 
     __slots__ = (
-        "_column", "_quick_until", "archive", "driver", "encoder", "examined", "ledger", "other_reruns",
-        "settings", "step", "waiting", "window",
+        "_column", "_quick_until", "_scores", "archive", "driver", "encoder", "examined", "ledger",
+        "other_reruns", "settings", "step", "waiting", "window",
     )  # fmt: skip
 
-    def __init__(self, settings: Settings, first_id: int = 1) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, first_id: int = 1, scores: Floats = NO_SCORES) -> None:
+        self.settings, self._scores = settings, scores
         self.encoder = Encoder(
             settings.max_categories, numbers=settings.numbers, categories=settings.categories
         )
@@ -58,7 +61,7 @@ class Feed:
 
             self.driver: Driver = PaperDriver(self.ledger, self.encoder)
         else:
-            self.driver = Pipeline(self.ledger, self.encoder)
+            self.driver = Pipeline(self.ledger, self.encoder, self._scores)
 
     def add(self, rows: Floats, births: list[int], times: Floats | None) -> None:
         """`births` are the rows at which the next channels have their first values."""

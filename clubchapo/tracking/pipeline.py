@@ -45,8 +45,8 @@ class Pipeline(Docket):
 
     __slots__ = ("report",)
 
-    def __init__(self, ledger: Ledger, encoder: Encoder) -> None:
-        super().__init__(ledger, encoder)
+    def __init__(self, ledger: Ledger, encoder: Encoder, scores: Floats) -> None:
+        super().__init__(ledger, encoder, scores)
         self.report = math.inf
         self._schedule(1)
 
@@ -113,12 +113,13 @@ class Pipeline(Docket):
             self.plan()
 
     def score(self) -> float:
-        if not self.calling:
-            return self.engine.score
-        least = 1.0 if self.ledger.open_incidents() else 0.0
-        return round(
-            SCORE_AT_LIMIT * min(max(float(self.monitor.state["score"]), least), describing.HIGHEST), 2
-        )
+        return round(SCORE_AT_LIMIT * self.distance(None), 2) if self.calling else self.engine.score
+
+    def distance(self, row: Floats | None) -> float:
+        if self.window.stop < self.settings.min_segment:
+            return 0.0
+        out = float(self.monitor.state["score"]) if row is None else self.monitor.score_of(row)
+        return min(max(out, float(bool(self.ledger.open_incidents()))), describing.HIGHEST)
 
     def outlook(self) -> tuple[int, float, float]:
         monitor, count = self.monitor, self.window.stop

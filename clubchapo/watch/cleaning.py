@@ -7,12 +7,13 @@ import math
 import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE
-from clubchapo.inputs.counters import FEWEST_RISES, FEWEST_VALUES, RESTART
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel
 from clubchapo.watch.records import CELLS, Channel
 from clubchapo.watch.tuning import VALUE
 
 UNDECIDED, GAUGE, COUNTER, NAMED_COUNTER = range(4)
+FEWEST_VALUES, FEWEST_RISES = 24, 8  # with no fall, before a channel is taken for a counter
+RESTART = 0.5  # a counter that falls under this share of its total has started again
 GLITCH = 3  # readings under a counter's total that are passed over, in case it comes back
 IDLE = 20  # a channel that rises in fewer than one reading of so many is no counter, unless it is named one
 RESIDUE = 1e-15  # of a total

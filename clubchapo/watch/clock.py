@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from clubchapo.inputs.order import COARSE
 from clubchapo.inputs.window import Floats
 from clubchapo.kernels.jit import inner_kernel
 
@@ -21,6 +20,7 @@ EVEN = 1.25  # two gaps within this factor of each other are even
 IRREGULAR, FEWEST_GAPS = 0.35, 16
 # Shorter or more often equal times are a broker's stamps on a batch, and tell of its sender alone.
 SHORTEST_GAP, MOSTLY_TIED = 0.005, 0.6
+COARSE = 0.2  # where so many different observations share a time, equal ones are not copies
 WITNESSES = 3  # times in a row that show a leap ahead to be true, or to be a mistake
 LONG_PAUSE, OTHER_PACE, GAPS_AT_A_PACE = 20.0, 2.5, 8  # times the usual gap; and gaps that show a new one
 

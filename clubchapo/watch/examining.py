@@ -58,6 +58,7 @@ def examine(
     ranges: Floats,
     matrices: Floats,
     bands: Floats,
+    scores: Floats,
     scratch: Floats,
     origin: int,
     reach: int,
@@ -93,6 +94,8 @@ def examine(
             channel = channels[column + COLUMNS]
             reading = values[row, column] if channel.kind == TEXT else channel.reading
             readings[row, column] = np.nan if state.ignored else reading
+        if index < len(scores):
+            scores[index] = state.score
         if index % int(state.stride) == 0:
             _record_band(state, channels, layers, bands[index // int(state.stride) % len(bands)], index)
         if state.news or index + 1 >= state.due_index or state.elapsed >= state.due_elapsed:

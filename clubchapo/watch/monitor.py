@@ -24,16 +24,18 @@ from clubchapo.watch.records import (
     CHANNEL,
     COLUMNS,
     GAPS,
+    HIGH,
     JOINT,
     JUMPS,
     LAYER,
+    LOW,
     NUMBERS,
     PERIODS,
     STATE,
     TEXT,
     Records,
 )
-from clubchapo.watch.tuning import STILL, TUNING
+from clubchapo.watch.tuning import LEVEL, PLAIN_CHARTS, STILL, TUNING, VALUE
 
 STRICTNESS = {1: 1.6, 2: 1.25, 3: 1.0, 4: 0.85, 5: 0.72}  # by sensitivity
 BANDS, SHORTEST_STRIDE = 400, 8  # the band is recorded about this often in a window
@@ -51,15 +53,16 @@ class Monitor:
         layers: [depth, channel]. Each channel has its normal limits, and one more set for each departure that
             has lasted, so that it is still watched for worse.
         bands: [index // stride, in a ring; column; side], the band that held then.
+        scores: Gets the score at each index that it has room for.
     """
 
     __slots__ = (
-        "_bound", "_examine", "bands", "channels", "layers", "matrices", "ranges", "settings", "state",
-        "states",
+        "_bound", "_examine", "bands", "channels", "layers", "matrices", "ranges", "scores", "settings",
+        "state", "states",
     )  # fmt: skip
 
-    def __init__(self, settings: Resolved) -> None:
-        self.settings = settings
+    def __init__(self, settings: Resolved, scores: Floats = NO_TIMES) -> None:
+        self.settings, self.scores = settings, scores
         self.states, self.channels, self.layers = map(_copied, (_new_state(settings), *_new_channel()))
         self.state, self.ranges, self.matrices = self.states[0], NO_RANGES, NO_MATRICES
         self.bands = np.empty((settings.window // int(self.state["stride"]) + 2, 0, 2))
@@ -91,6 +94,17 @@ class Monitor:
         band: Floats = (held.transpose(0, 2, 1) * [[-1.0], [1.0]]).repeat(stride, axis=0)
         return band[start % stride :][: stop - start]
 
+    def score_of(self, row: Floats) -> float:
+        """The score but for the last reading's own, with that of a further row by its gauges' limits."""
+        home, gauges = self.layers[0], self.channels["nature"][COLUMNS:] < COUNTER
+        away = np.where(gauges & (self.channels["kind"][COLUMNS:] == NUMBERS), row, np.nan)
+        away = away - home["centre"][COLUMNS:, VALUE]
+        gains = home["gain"][COLUMNS:, :, VALUE]
+        own = np.nan_to_num(np.fmax(-away * gains[:, LOW], away * gains[:, HIGH]))
+        scores = home["scores"][ARRIVALS:]
+        usual = max(own.max(initial=0), scores[:, LEVEL:PLAIN_CHARTS].max()) / self.state["strictness"]
+        return float(max(usual, scores[:, PLAIN_CHARTS:].max()))
+
     def notes(self) -> list[tuple[int, str]]:
         notes = [(column, "is a counter, so its rate is watched") for column in self.counters()]
         return notes + [
@@ -104,7 +118,7 @@ class Monitor:
         rows, times, readings = self._bound = window.buffers
         arrays = (
             *(TUNING, rows, NO_TIMES if times is None else times, NO_ROWS if readings is None else readings),
-            *(self.states, self.channels, self.layers, self.ranges, self.matrices, self.bands),
+            *(self.states, self.channels, self.layers, self.ranges, self.matrices, self.bands, self.scores),
             np.zeros(len(self.channels)),
         )
         self._examine: Callable[[int, int, int, int], int] = bound(examine, arrays, integers=4)

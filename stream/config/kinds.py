@@ -54,7 +54,7 @@ def _names(raw: object) -> tuple[str, ...]:
 
 def _length(raw: object) -> int | str:
     """`Settings` checks a duration."""
-    return raw if isinstance(raw, str) and re.fullmatch(r"[\d.]+ ?[smhd]", raw) else _whole(raw)
+    return raw if isinstance(raw, str) and re.fullmatch(r"[\d.]+ ?[A-Za-z].*", raw) else _whole(raw)
 
 
 def _by_channel(raw: object) -> object:

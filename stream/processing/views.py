@@ -56,11 +56,7 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
         changes, segments = (tracker.changes(), tracker.segments()) if tracker else ([], [])
         troubles, known = (tracker.incidents(), tracker.known()) if tracker else ([], [])
         signal = tracker.recent() if tracker and points else None
-        first_time = _first_time(series, present) if tracker else None
         settings, window = (vars(tracker.settings), tracker.resolved.window) if tracker else (None, None)
-    times = {0: first_time, present.count: present.last_time} | {
-        change.index: change.time for change in changes
-    }
     detail = summary | {
         "settings": settings,
         "window": window,
@@ -69,11 +65,7 @@ def describe(processor: Processor, name: str, points: int) -> dict[str, Any] | N
         "copies": present.copies,
         "late": present.late,
         "counters": present.counters,
-        "segments": [
-            part.to_dict()
-            | {"start_time": _time(times.get(part.start)), "end_time": _time(times.get(part.end))}
-            for part in segments
-        ],
+        "segments": [{"start_time": None, "end_time": None, **part.to_dict()} for part in segments],
         "changes": [change.to_dict(name) | labels_field(name) for change in changes],
         "incidents": [incident.to_dict(name) | labels_field(name) for incident in troubles],
         "known": [regime.to_dict(name) for regime in known],
@@ -210,14 +202,6 @@ def _service_notes(series: Series) -> Iterable[str]:
         yield f"keeps its stored settings until a reset control: {series.outdated}"
     if series.alias_of:
         yield f"only part of {series.alias_of!r}, which arrives on several partitions; give it a key"
-
-
-def _first_time(series: Series, present: Status) -> float | None:
-    """The time of observation 0, while the window still holds it."""
-    if not 0 < present.count <= series.tracker.resolved.window:
-        return None
-    times = series.tracker.recent().times
-    return None if times is None or np.isnan(times[0]) else float(times[0])
 
 
 def _time(seconds: float | None) -> str | None:

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks import signals
+from benchmarks.datasets import Feed
 from benchmarks.detectors import Alarm, track
 from benchmarks.measures import covering, detection, paper_error, per_million
 from benchmarks.report import Table, figure
 from benchmarks.signals import Series
+from benchmarks.suites.nab import standard_score
 
 SERIES = Series(np.zeros(100), [40, 70])
 
@@ -55,3 +57,11 @@ def test_tables_are_markdown_with_three_digits():
         str(Table("T", ["a", "b"], [["1", "2"]], "How."))
         == "### T\n\n| a | b |\n| --- | --- |\n| 1 | 2 |\n\nHow."
     )
+
+
+def test_nabs_standard_score():
+    feed = Feed("cloud", np.zeros((1000, 1)), np.arange(1000), np.arange(1000) // 100 == 5, 150)
+    assert [standard_score([feed], [found]) for found in ([], [100], [500, 550])] == [0, 0, 100]
+    assert standard_score([feed], [[599]]) == pytest.approx(51.3, abs=0.1)
+    assert standard_score([feed], [[300, 500, 999]]) == pytest.approx(89)
+    assert -1 < standard_score([feed], [[605]]) < 0

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clubchapo import InputError, Tracker, segment
-from clubchapo.inputs.columns import split_columns
+from clubchapo.inputs.columns import split
 from clubchapo.inputs.encoder import MOST_KINDS, Encoder, read_series
 
 NAN = float("nan")
@@ -81,7 +81,7 @@ def test_a_channel_stored_by_the_first_release_keeps_its_kind():
     encoder = Encoder()
     valued = {"name": "value", "codes": ["1"], "present": 1, "identifiers": False}
     encoder.restore({"names": ["value"], "valued": [valued]})
-    rows, births = encoder.encode(split_columns(["2.5", "1"]))
+    rows, births = encoder.encode(split(["2.5", "1"], None)[0])
     assert (rows.tolist(), births) == ([[1], [0]], [])
 
 
@@ -132,11 +132,11 @@ RUNS = st.sampled_from(
 def test_kinds_do_not_depend_on_batching_or_restarts(runs, size):
     cells = ["7", *(cell for run in runs for cell in run)]
     whole, parted, births = Encoder(), Encoder(), []
-    rows, expected = whole.encode(split_columns(cells))
+    rows, expected = whole.encode(split(cells, None)[0])
     for start in range(0, len(cells), size):
         state, parted = parted.state(), Encoder()
         parted.restore(state)
-        part, born = parted.encode(split_columns({"value": np.array(cells[start : start + size], object)}))
+        part, born = parted.encode({"value": np.array(cells[start : start + size], object)})
         births += [start + row for row in born]
         np.testing.assert_array_equal(part, rows[start : start + size, : part.shape[1]])
     assert (births, parted.state()) == (expected, whole.state())
