@@ -80,6 +80,7 @@ class _Watcher:
             more = f", nor can {len(part) - 1:,} more of its series" if len(part) > 1 else ""
             self._reader.report.skip(int(lines[part.places[0]]), f"it cannot be taken{more}: {refusal}")
             return []
+        self._processor.finish()
         events, series = self._processor.take().events, self._processor.find(name)
         if not (events and count and series):
             return [(0, event) for event in events]

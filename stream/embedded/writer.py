@@ -166,7 +166,7 @@ class Writer:
         return False
 
     def _commit(self, refusals: list[Refusal]) -> None:
-        output, answers, self._answers = self._processor.take(patient=True), self._answers, {}
+        output, answers, self._answers = self._processor.take(), self._answers, {}
         output.rejects += [Reject(0, 0, refusal.reason, str(refusal)) for refusal in refusals]
         if output or answers:
             started = time.perf_counter()

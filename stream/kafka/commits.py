@@ -97,7 +97,7 @@ class Commits:
         return Transactions(options.connection, identity, options.session_timeout, self._limits)
 
     def _take(self) -> Output:
-        output = self._processor.take(patient=True, chunk_bytes=self._chunk_bytes)
+        output = self._processor.take(self._chunk_bytes)
         self.advanced.update(record.partition for record in output.records)
         self.advanced.update(event.partition for event in output.events)
         return output

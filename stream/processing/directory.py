@@ -5,24 +5,21 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from clubchapo import ChangePoint, Incident
 from stream.processing import roster, timeline
+from stream.processing.memory import Memory
 from stream.processing.partition import Partition
 from stream.processing.roster import Census, Selection
 from stream.processing.series import Series, blank_tracker
 from stream.processing.timeline import Listed
 
-if TYPE_CHECKING:
-    from threading import RLock
-
 
 class Directory:
     """The side of a processor that is read."""
 
-    def __init__(self, lock: RLock, clock: Callable[[], float]) -> None:
-        self.lock, self._clock = lock, clock
+    def __init__(self, memory: Memory, clock: Callable[[], float]) -> None:
+        self.memory, self.lock, self._clock = memory, memory.lock, clock
         self._partitions: dict[int, Partition] = {}
 
     @property
@@ -46,6 +43,7 @@ class Directory:
             partition = self._partitions.get(series.partition)
             if partition is not None and partition.series.get(series.name) is series:
                 partition.run(series, self._clock())
+                partition.save_urgent(self._clock())
             elif series.awake is None:  # it has gone since it was found
                 series.awake = blank_tracker()
 
@@ -53,9 +51,10 @@ class Directory:
         counts: Counter[str] = Counter()
         with self.lock:
             for partition in self._partitions.values():
-                counts.update(asleep=len(partition.shelf), waiting=partition.backlog.series)
+                counts.update(waiting=partition.backlog.series)
                 for condition, names in partition.roster.groups.items():
                     counts.update(dict.fromkeys(condition.words(), len(names)))
+            counts["asleep"] = counts["tracked"] - counts["quarantined"] - len(self.memory.awake)
         return Census(**counts)
 
     def select(

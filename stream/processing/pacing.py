@@ -65,6 +65,7 @@ class Pacing:
             pressing, go_on = partition.backlog.pressing, self.moment(len(partitions))
             while pressing and go_on():
                 partition.run(pressing.popitem(last=False)[0], now)
+                partition.save_urgent(now)
 
     def _go_on_with_pass(self, partitions: list[Partition], now: float) -> None:
         began, waiting = perf_counter(), sum(partition.backlog.series for partition in partitions)
@@ -80,7 +81,7 @@ class Pacing:
         return lambda: perf_counter() < deadline and self._commit_has_room()
 
     def _commit_has_room(self) -> bool:
-        return sum([partition.owed for partition in self._partitions.values()]) < self._most_owed
+        return sum([partition.journal.owed for partition in self._partitions.values()]) < self._most_owed
 
 
 def _examine(
@@ -95,4 +96,5 @@ def _examine(
         for partition in left:
             if (series := partition.backlog.first()) is not None:
                 partition.run(series, now)
+                partition.save_urgent(now)
     return count

@@ -27,20 +27,21 @@ from stream.state.shelf import Shelf
 log = logging.getLogger(__name__)
 
 WORTH_A_CALL = 512  # waiting cells, past which a series gains little by waiting for more
+WORTH_KEEPING = 2**15  # bytes of a snapshot that stays on the shelf while its series is awake
 
 
 class Partition:
     """Applies changes that have already been checked. `output` gathers their results.
 
     Attributes:
-        shelf: The stored form of each sleeping series.
+        shelf: The stored form of each sleeping series, and of some awake ones, which can sleep for free.
         changes, incidents: Those of each series, as its tracker last listed them.
-        owed: Roughly the bytes of the snapshots that the next commit must hold.
+        urgent: The series that must have a snapshot before the lock is released.
         failure: What broke off some work, perhaps a reader's, so that the results must not be stored.
     """
 
-    def __init__(self, number: int, now: float, memory: Memory, timeline_room: int) -> None:
-        self.number, self.loaded, self._memory = number, now, memory
+    def __init__(self, number: int, now: float, memory: Memory, timeline_room: int, durable: bool) -> None:
+        self.number, self.loaded, self._memory, self._durable = number, now, memory, durable
         self.series: dict[str, Series] = {}
         self.shelf: Shelf[str] = memory.shelf()
         self.roster, self.backlog = Roster(), Backlog()
@@ -48,7 +49,7 @@ class Partition:
         self.incidents = Timeline(Incident, number, timeline_room)
         self.journal = Journal(number)
         self.output = Output()
-        self.owed = 0
+        self.urgent: dict[str, None] = {}
         self.failure: Exception | None = None
 
     def begin(self, name: str, settings: Settings, now: float) -> Series:
@@ -69,7 +70,7 @@ class Partition:
 
     def add_samples(self, messages: Sequence[Any], start: int, now: float) -> int:
         """The quick way to `add`, from `start` on. Returns where the first message that needs checking is."""
-        find, backlog, stop = self.series.get, self.backlog, len(messages)
+        find, backlog, stop, written = self.series.get, self.backlog, len(messages), start
         for position in range(start, stop):
             sample, cells = messages[position], None
             if type(sample) is tuple and (series := find(sample[0])) is not None:
@@ -82,6 +83,9 @@ class Partition:
                 stop = position
                 break
             if (waiting := series.waiting) is None or len(waiting) >= WORTH_A_CALL - len(cells):
+                if waiting is not None or len(cells) >= WORTH_A_CALL:  # a tracker is about to run
+                    self.journal.entries += messages[written : position + 1]
+                    written = position + 1
                 self._wait(series, cells, now)
             else:  # the usual case of `_wait`, whose call would cost as much again
                 waiting += cells
@@ -92,7 +96,7 @@ class Partition:
                 len(waiting) >= steps * len(cells) or (type(content) is float and not low <= content <= high)
             ):
                 backlog.pressing[series] = None
-        self.journal.entries += messages[start:stop]
+        self.journal.entries += messages[written:stop]
         self.output.observations += stop - start
         return stop
 
@@ -106,7 +110,11 @@ class Partition:
         self._memory.awake.move_to_end(series)
         reruns, copies, late, started = tracker.reruns, tracker.copies, tracker.late, perf_counter()
         try:
-            if (cells := self.backlog.leave(series)) and (events := series.examine(cells)):
+            cells = self.backlog.leave(series)
+            form = self.shelf.pop(series.name, None) if cells or then else None
+            if form and not then and (form := sleeping.with_cells(form, series, cells)):
+                self.shelf[series.name] = form
+            if cells and (events := series.examine(cells)):
                 self._publish(series, events)
             if then is not None:
                 then(tracker)
@@ -149,6 +157,8 @@ class Partition:
         self.journal.first_id = max(self.journal.first_id, series.tracker.next_id)
         self.journal.entries.append(Forget(series.name))
         self.journal.forget(series.name)
+        self.urgent.pop(series.name, None)
+        self.shelf.pop(series.name, None)
         self.roster.remove(series)
         del self.series[series.name], self._memory.awake[series]
         self.output.expired += 1
@@ -167,7 +177,7 @@ class Partition:
     def sealed(self, series: Series) -> bytes:
         """The snapshot of a series that is awake."""
         listed = self.changes.packed(series.name), self.incidents.packed(series.name)
-        return sleeping.snapshot(series, self.journal.page, *listed)
+        return sleeping.snapshot(series, self.journal.position(), *listed)
 
     def announce(self, series: Series, notice: Notice) -> None:
         """Publishes an event of the service's own, for a series that is awake."""
@@ -175,10 +185,19 @@ class Partition:
         self.save_soon(series)
 
     def save_soon(self, series: Series) -> None:
-        if series.name not in self.journal.urgent:
-            self.journal.urgent[series.name] = None
-            tracker = series.tracker
-            self.owed += 8 * (len(series.kinds) + 1) * min(tracker.count, tracker.resolved.window)
+        self.urgent[series.name] = None
+        if series.awake:
+            self.shelf.pop(series.name, None)
+
+    def save_urgent(self, now: float) -> None:
+        while self.urgent:
+            self._save(self.series[next(iter(self.urgent))], now, budgeted=False)
+
+    def save_overdue(self, now: float) -> None:
+        """Takes the snapshots that the journal's growth has paid for."""
+        while self._durable and (name := self.journal.overdue()) is not None:
+            self._save(self.series[name], now, budgeted=True)
+        self.save_urgent(now)
 
     @contextmanager
     def changing(self, series: Series) -> Iterator[None]:
@@ -192,19 +211,10 @@ class Partition:
 
     def sleep(self, series: Series) -> None:
         """Observations that wait go on waiting, so this causes no event."""
-        sealed = self._seal(series)
+        if series.name not in self.shelf and (sealed := self._seal(series)) and not series.fault:
+            self.shelf[series.name] = sleeping.stored(sealed)
         if not series.fault:
             series.awake, series.outlook = None, NO_OUTLOOK
-            self.shelf[series.name] = sleeping.stored(sealed)
-
-    def snapshot(self, name: str) -> bytes | None:
-        """A series' sealed snapshot as of the page being written, unless its records are to be left alone."""
-        series = self.series[name]
-        idle = series.awake is None and series.waiting is None
-        if idle and (sealed := sleeping.whole_snapshot(self.shelf[name])):
-            return sealed
-        self.run(series, series.examined)
-        return None if name in self.journal.held else self._seal(series)
 
     def quarantine(self, series: Series, fault: str, error: Exception | None = None) -> None:
         self.backlog.leave(series)
@@ -220,6 +230,22 @@ class Partition:
     def close(self) -> None:
         for series in [series for series in self._memory.awake if series.partition == self.number]:
             del self._memory.awake[series]
+
+    def _save(self, series: Series, now: float, budgeted: bool) -> None:
+        """A series' records are left alone if it is held, or turns out to be as it wakes."""
+        name = series.name
+        if self._durable and not (series.waiting is None and self._shelved_snapshot(name)):
+            self.run(series, now)
+        if self._durable and name not in self.journal.held:
+            sealed = self._shelved_snapshot(name) or self._seal(series)
+            self.journal.keep(name, sealed, budgeted)
+            if series.awake and not series.fault and len(sealed) <= WORTH_KEEPING:
+                self.shelf[name] = sleeping.stored(sealed)
+        self.journal.unsaved.pop(name, None)
+        self.urgent.pop(name, None)
+
+    def _shelved_snapshot(self, name: str) -> bytes | None:
+        return sleeping.whole_snapshot(self.shelf[name]) if name in self.shelf else None
 
     def _forget(self, series: Series, now: float, reason: Ending) -> None:
         """Closes the series' change points and incidents, and empties its tracker."""
@@ -252,6 +278,7 @@ class Partition:
 
     def _start(self, series: Series, settings: Settings, first_id: int) -> None:
         series.awake = Tracker.from_settings(settings, first_id)
+        self.shelf.pop(series.name, None)
         self.journal.entries.append(Begin(series.name, vars(settings), first_id))
         self.journal.unsaved.setdefault(series.name, self.journal.page)
         self._memory.awake[series] = self.sleep
@@ -282,7 +309,6 @@ class Partition:
             self.quarantine(series, f"its stored state cannot be read: {error}")
             journal.hold(name, set(range(journal.unsaved.get(name, journal.page), journal.page + 1)))
             return None
-        del self.shelf[name]
         series.awake, series.confirmed = stand_in.tracker, confirmed
         self._memory.awake[series] = self.sleep
         self.output.woken += 1

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
-from functools import partial
 
 from clubchapo import Settings, Tracker
 from stream.decode.decoder import Decoder, as_parts
@@ -64,8 +63,7 @@ class Processor(Directory):
     ) -> None:
         self.options = options = options or ProcessingOptions()
         self.decoder = Decoder(options.layout, options.limits)
-        self.memory = Memory(options, guarded=durable or options.max_memory is not None)
-        super().__init__(self.memory.lock, clock)
+        super().__init__(Memory(options, guarded=durable or options.max_memory is not None), clock)
         self.last_arrival = 0.0
         self._settings_for, self._durable, self._resolve = settings_for, durable, resolve
         self._admission = Admission(settings_for, options.limits, self.memory, self._count_series)
@@ -91,6 +89,7 @@ class Processor(Directory):
             if len(rejects) < len(messages):
                 self.last_arrival = now
             self._note_aliases(target, aliases)
+            target.save_urgent(now)
             self._upkeep.hear(target, now)
             self._pacing.relieve(now)
         return rejects
@@ -110,6 +109,7 @@ class Processor(Directory):
             effects, refusals = self._admit(target, parts, now)
             rejects = [Reject(0, partition, refusal.reason, str(refusal)) for refusal in refusals]
             target.output.rejects += rejects
+            target.save_urgent(now)
             self.last_arrival = now
             self._pacing.relieve(now)
             return Receipt(target.output.observations - before, tuple(effects), tuple(rejects))
@@ -119,7 +119,7 @@ class Processor(Directory):
         return self.apply(parts, partition).accepted
 
     def tick(self, partitions: Iterable[int] | None = None) -> None:
-        """Spends a moment on waiting observations, and on what is due by the clock.
+        """Spends a moment on waiting observations, and on the reruns and snapshots that are due.
 
         Args:
             partitions: Those that are caught up; by default, all. The others' series only seem idle.
@@ -130,12 +130,21 @@ class Processor(Directory):
             self._pacing.tick(caught_up, self._clock())
             for partition in caught_up:
                 self._upkeep.sweep(partition, self._clock(), self._pacing.moment(len(caught_up)))
+            for partition in self._partitions.values():
+                partition.save_overdue(self._clock())
             self.memory.keep()
 
     def examine(self) -> None:
         """Examines all that waits, or as much as one commit can hold the results of."""
         with self.lock:
             self._pacing.fill_commit(self._clock())
+
+    def finish(self) -> None:
+        """Examines all that waits."""
+        with self.lock:
+            self._pacing.finish(self._clock())
+            for partition in self._partitions.values():
+                partition.save_overdue(self._clock())
 
     def flush(self) -> None:
         """Ends the input: every series has a last run. It is not journaled, since a service never ends."""
@@ -144,11 +153,12 @@ class Processor(Directory):
                 for series in partition.series.values():
                     partition.run(series, self._clock(), Tracker.flush)
 
-    def take(self, patient: bool = False, chunk_bytes: int = CHUNK_BYTES) -> Output:
+    def take(self, chunk_bytes: int = CHUNK_BYTES) -> Output:
         """The results since the last call. If storing them fails, drop and load the partitions again.
 
+        No tracker runs. Observations that still wait are in the records, and their events come later.
+
         Args:
-            patient: Leaves observations waiting. They are in the records, and their events come later.
             chunk_bytes: The size of the largest record.
         """
         output = Output()
@@ -156,17 +166,14 @@ class Processor(Directory):
             for partition in self._partitions.values():
                 if partition.failure is not None:
                     raise partition.failure
-            if not patient:
-                self._pacing.finish(self._clock())
             for partition in self._partitions.values():
                 journal = partition.journal
                 journal.chunk_bytes = chunk_bytes
                 if self._durable:
-                    examined = partial(partition.backlog.examined, journal.page)
-                    output.records += journal.commit(self._clock(), partition.snapshot, examined)
+                    output.records += journal.commit(self._clock(), partition.backlog.examined(journal.page))
                 journal.discard()
                 output.extend(partition.output)
-                partition.output, partition.owed = Output(), 0
+                partition.output = Output()
         return output
 
     def new_records(self) -> MutableMapping[bytes, bytes]:
@@ -204,6 +211,7 @@ class Processor(Directory):
         with self.lock:
             self._partitions[partition] = restored
             reconcile_settings(restored, settings, self._settings_for, self.options.changed_settings)
+            restored.save_urgent(self._clock())
             restored.loaded = self._clock()
             arrivals = (series.seen for series in restored.series.values() if not series.fault)
             self.last_arrival = max(self.last_arrival, max(arrivals, default=0.0))
@@ -257,7 +265,7 @@ class Processor(Directory):
             room = int(min(TIMELINE_BYTES, TIMELINE_SHARE * self.memory.room) / (len(self._partitions) + 1))
             for partition in self._partitions.values():
                 partition.changes.room = partition.incidents.room = room
-        return Partition(number, self._clock(), self.memory, room)
+        return Partition(number, self._clock(), self.memory, room, self._durable)
 
     def _partition(self, number: int) -> Partition:
         if number not in self._partitions:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, MutableMapping
-from itertools import chain
+from itertools import chain, repeat
 
 import msgspec
 
@@ -19,6 +19,7 @@ from stream.state.records import ONE_CHUNK, VERSION, Kind, format_of, gather, jo
 
 log = logging.getLogger(__name__)
 
+NOWHERE = (0, 0)
 ENTRY_BYTES = 60  # that an entry takes in memory besides its own, until it is shelved
 
 
@@ -54,7 +55,9 @@ class _Restore:
         )
         self._snapshots, self._pages = gather(records)
         self._settings: dict[str, Settings] = {}
-        self._covered: dict[str, int] = {}  # the last page that each snapshot includes
+        self._covered: dict[
+            str, tuple[int, int]
+        ] = {}  # the page and the batch before which each snapshot ends
         self._entries: defaultdict[str, list[bytes]] = defaultdict(list)  # not yet shelved
         self._size = 0
         self._first_pages: dict[str, int] = {}  # the first page that each series needs, in order
@@ -111,7 +114,7 @@ class _Restore:
         try:
             sealed = self._take("series", name, chunks)
             item = read_item(Snapshot, name, sealed)
-            self._covered[name] = item.page
+            self._covered[name] = item.page, item.batches
             series.seen, series.state, series.unexamined = item.seen, item.state, item.unexamined
             series.stale, series.silenced_until = item.stale, item.silenced_until
             series.silence_lapses = item.silence_lapses
@@ -130,7 +133,7 @@ class _Restore:
             self._faults[name] = f"its stored state cannot be read: {error}"
         else:
             self._partition.shelf[name] = sleeping.stored(sealed)
-        if self._covered.get(name, 0) > newest:
+        if self._covered.get(name, NOWHERE)[0] > newest:
             raise StateError(f"pages of its journal after {newest} are missing")
 
     def _enter(self, name: str, seen: float) -> Series:
@@ -142,9 +145,10 @@ class _Restore:
         """Hands each entry of a page to its series."""
         only = None if number >= head.oldest else set(head.held)
         covered, everyone, encode = self._covered.get, self._partition.series, msgspec.msgpack.encode
-        for entry in chain.from_iterable(page.batches):
+        placed = (zip(repeat((number, at)), batch) for at, batch in enumerate(page.batches))
+        for position, entry in chain.from_iterable(placed):
             name = series_of(entry)
-            if covered(name, -1) >= number or (only is not None and name not in only):
+            if covered(name, NOWHERE) > position or (only is not None and name not in only):
                 continue
             series = everyone.get(name)
             if series is None or type(entry) is not tuple:
@@ -238,7 +242,7 @@ class _Restore:
             first = self._first_pages.pop(name, journal.page)
             journal.hold(name, {page for page in self._pages if page >= first})
             self._settings.pop(name, None)
-        journal.urgent.update(dict.fromkeys(name for name in head.held if name in self._settings))
+        partition.urgent.update(dict.fromkeys(name for name in head.held if name in self._settings))
         journal.unsaved.update((name, max(page, head.oldest)) for name, page in self._first_pages.items())
         for name in self._unexamined.keys() - self._faults.keys():
             partition.backlog.join(partition.series[name], head.examined)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import heapq
-from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable
 from itertools import chain, groupby, islice
 from typing import NamedTuple
 
+from sortedcontainers import SortedList
+
 from stream.labels import selector
 from stream.processing.series import Series, State
-
-RUN_LENGTH = 512  # names in each sorted run, so that an insertion moves few
 
 
 class Condition(NamedTuple):
@@ -61,49 +60,11 @@ class Selection(NamedTuple):
     series: list[Series]
 
 
-class SortedNames:
-    def __init__(self) -> None:
-        self._runs: list[list[str]] = []
-        self._lasts: list[str] = []
-        self._count = 0
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __iter__(self) -> Iterator[str]:
-        return chain.from_iterable(self._runs)
-
-    def add(self, name: str) -> None:
-        if not self._runs:
-            self._runs, self._lasts = [[]], [name]
-        at = min(bisect_left(self._lasts, name), len(self._runs) - 1)
-        run = self._runs[at]
-        insort(run, name)
-        self._lasts[at] = run[-1]
-        if len(run) >= 2 * RUN_LENGTH:
-            self._runs[at : at + 1] = run[:RUN_LENGTH], run[RUN_LENGTH:]
-            self._lasts.insert(at, run[RUN_LENGTH - 1])
-        self._count += 1
-
-    def remove(self, name: str) -> None:
-        at = bisect_left(self._lasts, name)
-        run = self._runs[at]
-        del run[bisect_left(run, name)]
-        if not run:
-            del self._runs[at], self._lasts[at]
-        self._count -= 1
-
-    def containing(self, wanted: str) -> list[str]:
-        """Those that hold some casefolded text. Most runs are ruled out whole."""
-        runs = (run for run in self._runs if wanted in "".join(run).casefold())
-        return [name for run in runs for name in run if wanted in name.casefold()]
-
-
 class Roster:
     """A series is taken out before its condition changes, and put back afterwards."""
 
     def __init__(self) -> None:
-        self.groups: defaultdict[Condition, SortedNames] = defaultdict(SortedNames)
+        self.groups: defaultdict[Condition, SortedList[str]] = defaultdict(SortedList)
 
     def add(self, series: Series) -> None:
         self.groups[Condition.of(series)].add(series.name)
@@ -118,12 +79,12 @@ def select(
     """How many have the text or the labels in `search`, and a page of them by urgency and then by name."""
     wanted, labelled = search.casefold(), selector(search)
 
-    def found(names: SortedNames) -> SortedNames | list[str]:
-        if labelled:
-            return [name for name in names if labelled(name) or wanted in name.casefold()]
-        return names.containing(wanted) if wanted else names
+    def found(names: Collection[str]) -> Collection[str]:
+        if not wanted:
+            return names
+        return [name for name in names if wanted in name.casefold() or (labelled and labelled(name))]
 
-    groups: list[tuple[int, SortedNames | list[str]]] = [
+    groups = [
         (condition.urgency, found(names))
         for roster in rosters
         for condition, names in roster.groups.items()

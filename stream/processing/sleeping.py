@@ -23,14 +23,17 @@ from stream.state.items import Begin, Entry, Forget, Rerun, Snapshot, read_item
 from stream.state.records import seal
 
 HEAD = struct.Struct(">II")
+MOST_REPLAYED = 32  # cells
 ARRAY = b"\xdd"  # MessagePack's mark for an array whose length follows, in four bytes
 
 _decode_entries = msgspec.msgpack.Decoder(list[Entry]).decode
 
 
-def snapshot(series: Series, page: int, changes: bytes, incidents: bytes) -> bytes:
+def snapshot(series: Series, position: tuple[int, int], changes: bytes, incidents: bytes) -> bytes:
     """The sealed snapshot of a series that is awake, less any observations that wait."""
-    item = Snapshot(page, series.seen, series.kinds, b"", series.fault, incidents=incidents)
+    item = Snapshot(
+        position[0], series.seen, series.kinds, b"", series.fault, incidents=incidents, batches=position[1]
+    )
     if not series.fault:
         tracker = series.tracker
         item.tracker, item.settings = tracker.to_bytes(), _packed(tracker.settings)
@@ -50,6 +53,15 @@ def stored(sealed: bytes) -> bytes:
 def continued(form: bytes, entries: list[bytes]) -> bytes:
     size, count = HEAD.unpack_from(form)
     return b"".join([HEAD.pack(size, count + len(entries)), memoryview(form)[HEAD.size :], *entries])
+
+
+def with_cells(form: bytes, series: Series, cells: list[Any]) -> bytes | None:
+    """The form continued by observations, or None once a new snapshot would be cheaper than replaying it."""
+    if len(cells) > MOST_REPLAYED or HEAD.unpack_from(form)[1] * len(cells) > MOST_REPLAYED:
+        return None
+    stride = len(series.kinds) + 1
+    columns = {channel: cells[at::stride] for at, channel in enumerate(series.kinds, 1)}
+    return continued(form, [msgspec.msgpack.encode(Readings(series.name, columns, cells[::stride]))])
 
 
 def whole_snapshot(form: bytes) -> bytes | None:

@@ -66,7 +66,8 @@ class Snapshot(Struct, omit_defaults=True):
     """A series as it was after the page numbered `page`. `fault` is why its tracker failed, if it did.
 
     The fields after that came with format 2. They let a restore list a series without reading its tracker.
-    `incidents` came with format 3. It is MessagePack, as are `settings` and `changes`.
+    `incidents` came with format 3. It is MessagePack, as are `settings` and `changes`. So did `batches`,
+    which says that the snapshot was taken after only so many of the page's batches.
     """
 
     page: Count
@@ -82,6 +83,7 @@ class Snapshot(Struct, omit_defaults=True):
     silenced_until: Time | None = None
     silence_lapses: float | None = None
     incidents: bytes = b""
+    batches: Count = 2**62
 
 
 Item = TypeVar("Item", Page, Snapshot)

@@ -1,9 +1,9 @@
 """Decides what each commit writes and deletes.
 
-A commit adds one page to the journal, with the new observations of all the partition's series. The
-page's size is a budget, spent on snapshots of the series that have gone longest without one. A page is
-deleted once every series in it has a later snapshot. So a commit writes in proportion to its new data on
-average, and the journal never outgrows the snapshots by much, however old the stream is.
+A commit adds one page to the journal, with the new observations of all the partition's series, and the
+snapshots that have been taken since the last. The page's size is a budget for snapshots of the series that
+have gone longest without one. A page is deleted once every series in it has a later snapshot. So commits
+write in proportion to their new data, and the journal never outgrows the snapshots by much.
 
 A series that emits an event gets a snapshot at once. Replaying the journal then never has to arrive at
 an event that was already published, which another release or processor might not do exactly.
@@ -12,7 +12,6 @@ an event that was already published, which another release or processor might no
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Callable
 from typing import Any
 
 import msgspec
@@ -37,7 +36,7 @@ class Journal:
         page: The number that the next page gets.
         examined: The `examined` of the newest page.
         unsaved: Series that are ahead of their snapshots, with the first page they need, oldest first.
-        urgent: Series that get a snapshot in the next commit.
+        ready: The snapshots for the next commit, and `owed`, their bytes.
         held: For each quarantined series, the pages kept for it.
         spare: Pages before `oldest` that may no longer be held.
         chunks: The chunk numbers of each stored item that is not just one chunk.
@@ -49,7 +48,8 @@ class Journal:
         self.page = self.oldest = self.examined = 0
         self.first_id = self.next_id = 1
         self.unsaved: OrderedDict[str, int] = OrderedDict()
-        self.urgent: dict[str, None] = {}
+        self.ready: dict[str, bytes] = {}
+        self.owed = 0
         self.held: dict[str, set[int]] = {}
         self.spare: set[int] = set()
         self.chunks: dict[tuple[Kind, str], tuple[int, ...]] = {}
@@ -65,48 +65,57 @@ class Journal:
             self._budget += len(self._packed[-1]) + ENTRY_OVERHEAD * len(self.entries)
             self.entries.clear()
 
+    def position(self) -> tuple[int, int]:
+        """The page being written, and how many of its batches hold what has happened so far."""
+        self.pack()
+        return self.page, len(self._packed)
+
+    def overdue(self) -> str | None:
+        """The series that has gone longest without a snapshot, if the budget allows it one."""
+        self.pack()
+        if not self.unsaved:
+            self._budget = min(self._budget, 0)
+        return next(iter(self.unsaved)) if self._budget > 0 else None
+
+    def keep(self, name: str, sealed: bytes, budgeted: bool) -> None:
+        """Takes a snapshot that holds all of a series' entries so far."""
+        self.owed += len(sealed) - len(self.ready.get(name, b""))
+        self.ready[name] = sealed
+        self.unsaved.pop(name, None)
+        self._budget -= budgeted * (len(sealed) + SNAPSHOT_OVERHEAD)
+
     def forget(self, name: str) -> None:
         self.unsaved.pop(name, None)
-        self.urgent.pop(name, None)
+        self.ready.pop(name, None)
         self._forgotten.append(name)
 
     def hold(self, name: str, pages: set[int]) -> None:
         """Leaves a quarantined series' snapshot as it is, and keeps the pages that continue it."""
         self.held[name] = pages
         self.unsaved.pop(name, None)
-        self.urgent.pop(name, None)
+        self.ready.pop(name, None)
 
     def release(self, name: str) -> None:
         """Gives up a quarantined series' stored state, on an operator's word."""
         self.spare |= {page for page in self.held.pop(name, ()) if page < self.oldest}
 
-    def commit(
-        self, now: float, snapshot: Callable[[str], bytes | None], examined: Callable[[], int]
-    ) -> list[Record]:
+    def commit(self, now: float, examined: int) -> list[Record]:
         """The records that bring the stored state up to date.
 
         Args:
-            snapshot: Gives a series' sealed snapshot, or None if the series turns out to be held.
-            examined: Gives the first page that may hold observations not yet examined.
+            examined: The first page that may hold observations not yet examined.
         """
         self.pack()
-        if not (self._packed or self.urgent or self.examined < self.page < examined()):
+        if not (self._packed or self.ready or self.examined < self.page < examined):
             return []
         records: Records = {}
         for name in self._forgotten:
             self._write(records, "series", name, b"")
+        for name, sealed in self.ready.items():
+            self._write(records, "series", name, sealed)
         self._budget += PAGE_OVERHEAD
-        while self.urgent or (self.unsaved and self._budget > 0):
-            urgent = bool(self.urgent)
-            name = self.urgent.popitem()[0] if urgent else next(iter(self.unsaved))
-            if (sealed := snapshot(name)) is not None:
-                self._write(records, "series", name, sealed)
-                self._budget -= 0 if urgent else len(sealed) + SNAPSHOT_OVERHEAD
-            self.unsaved.pop(name, None)
-            self.urgent.pop(name, None)
-        self._budget = min(self._budget, 0)
         self._trim(records)
-        self.examined = examined()
+        self.examined = examined
         batches: Any = [msgspec.Raw(batch) for batch in self._packed]
         page = Page(now, self.oldest, list(self.held), self.first_id, self.next_id, batches, self.examined)
         self._write(records, "journal", str(self.page), seal(str(self.page), msgspec.msgpack.encode(page)))
@@ -118,7 +127,8 @@ class Journal:
         """Drops what has happened since the last commit, unwritten."""
         self.entries.clear()
         self._packed.clear()
-        self.urgent.clear()
+        self.ready.clear()
+        self.owed = 0
         self._forgotten.clear()
 
     def _trim(self, records: Records) -> None:

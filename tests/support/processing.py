@@ -79,7 +79,9 @@ class Rig:
         return series.tracker
 
     def commit(self, patient=False):
-        output = self.processor.take(patient, self.chunk_bytes)
+        if not patient:
+            self.processor.finish()
+        output = self.processor.take(self.chunk_bytes)
         for _, key, value in output.records:
             if value is None:
                 self.records.pop(key, None)

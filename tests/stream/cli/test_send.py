@@ -41,6 +41,7 @@ def test_messages_give_the_events_of_watch(clubchapo, request, name, size):
         messages = [(value, key.encode(), KAFKA_TIMESTAMP) for key, value in as_messages(batch, size)]
         assert processor.process(messages) == []
     processor.flush()
+    processor.finish()
     served = [event.to_dict() for event in processor.take().events]
     assert by_series(served) == by_series(clubchapo("watch", path).lines)
     assert any(event["type"] == "incident" for event in served)

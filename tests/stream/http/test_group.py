@@ -46,6 +46,7 @@ class Node:
 
     def fail(self, name, start=START):
         self.processor.process([message(observations(name, step(), start))], self.number)
+        self.processor.finish()
         self.events.extend(self.processor.take().events)
 
     def get(self, path, **query):

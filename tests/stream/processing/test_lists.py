@@ -1,19 +1,6 @@
-import random
-
 from stream.processing import roster
 from stream.processing.processor import Processor
 from tests.support.processing import SETTINGS, START, STEP_AT, Rig, message, noise, observations, step
-
-
-def test_sorted_names_stay_sorted_through_additions_and_removals(monkeypatch):
-    monkeypatch.setattr(roster, "RUN_LENGTH", 2)
-    draw, names, twin = random.Random(0), roster.SortedNames(), set()
-    for _ in range(2000):
-        name = f"N{draw.randrange(40)}"
-        for each in (names, twin):
-            (each.remove if name in twin else each.add)(name)
-        assert (list(names), len(names)) == (sorted(twin), len(twin))
-    assert names.containing("n1") == sorted(name for name in twin if name.startswith("N1"))
 
 
 def test_pages_go_by_urgency_and_name_across_partitions():
@@ -29,7 +16,7 @@ def test_pages_go_by_urgency_and_name_across_partitions():
     for partition, (name, values) in enumerate(feeds.items()):
         processor.process([message(observations(name, values))], partition % 2)
     processor.process([message({"series": "a-muted", "control": "silence", "until": START + 9999})], 1)
-    processor.take()
+    processor.finish()
 
     def page(*arguments, **named):
         matching, series = processor.select(*arguments, **named)

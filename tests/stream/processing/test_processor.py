@@ -264,6 +264,7 @@ def test_decoded_columns_are_checked_like_messages():
     assert processor.accept([Readings("60", {"x": np.array(step())}, np.full(700, np.nan))]) == 700
     processor.flush()
     assert processor.find("60").tracker.settings.min_segment == 60
+    processor.finish()
     assert processor.take().events[-1].event.time is None
     for bad in (
         Readings("60", {"x": [1], "y": [1, 2]}),
@@ -279,9 +280,10 @@ def test_a_likely_event_does_not_wait_for_the_next_pass(monkeypatch):
     for name in ("calm", "faulty"):
         rig.send(*observations(name, noise(1100, 1)))
     monkeypatch.setattr(Pacing, "rest", 1.0)
+    monkeypatch.setattr("stream.state.journal.Journal.overdue", lambda _: None)
     later = START + 1100
     news = observations("calm", [0.1] * 4, later) + observations("faulty", [50.0] * 4, later)
     rig.processor.process([message(content) for content in news])
     rig.processor.tick()
     assert rig.processor.busy
-    assert {event.series for event in rig.processor.take(patient=True).events} == {"faulty"}
+    assert {event.series for event in rig.processor.take().events} == {"faulty"}

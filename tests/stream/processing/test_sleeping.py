@@ -68,7 +68,8 @@ def test_sleep_spills_backlogs_reading_and_restarts_change_no_event(undisturbed,
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_restore_wakes_only_series_whose_observations_were_still_waiting():
+def test_a_restore_wakes_only_series_whose_observations_were_still_waiting(monkeypatch):
+    monkeypatch.setattr("stream.state.journal.Journal.overdue", lambda _: None)
     rig, rows = Rig(), observations("late", step())
     rig.send(rows[:390], *(observations(name, step(1)) for name in "ab"))
     rig.send(*({"series": name, "value": 10.0} for name in "ab"))

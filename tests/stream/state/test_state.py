@@ -3,11 +3,11 @@ import random
 import msgspec
 import pytest
 
-from clubchapo import Settings, StateError
+from clubchapo import Settings, StateError, Tracker
 from stream.processing import views
 from stream.state import records
 from stream.state.journal import PAGE_OVERHEAD
-from tests.support.processing import SETTINGS, Rig, noise, observations, step
+from tests.support.processing import SETTINGS, Rig, message, noise, observations, step
 
 SNAPSHOT = b"series/0/p"
 
@@ -214,3 +214,17 @@ def test_changed_settings_can_reset_every_series():
     assert {event.series for event in rig.commit().events} == {"p", "q"}
     rig.restart(other)
     assert [(rig.tracker(name).settings, rig.tracker(name).count) for name in "pq"] == [(other, 0)] * 2
+
+
+def test_a_commit_runs_no_tracker(monkeypatch):
+    rig = Rig(max_awake=1)
+    rig.processor.process([message(observations(name, step(seed))) for seed, name in enumerate("pq")])
+    rig.processor.process([message({"series": name, "value": 10.0}) for name in "pq"])
+    with monkeypatch.context() as patch:
+        for method in ("update", "to_bytes", "from_bytes"):
+            patch.delattr(Tracker, method)
+        output = rig.processor.take()
+    rig.records = {key: value for _, key, value in output.records if value}
+    assert {event.series for event in output.events} == {"p", "q"}
+    rig.restart()
+    assert ([rig.tracker(name).count for name in "pq"], rig.commit().events) == ([701, 701], [])
