@@ -28,10 +28,9 @@ def hear(docket: Docket) -> None:
             news, layer["news"] = int(layer["news"]), 0
             if news & RETURNED:
                 closing.come_back(docket, member)
-            elif news and not visits.arrive(docket, member.number):
+            elif news and not visits.arrive(docket, [member.number]):
                 _depart(docket, member, bool(news & WORSE))
-    for number in np.flatnonzero(monitor.channels["astray"] * monitor.channels["moded"]).tolist():
-        visits.arrive(docket, number)
+    visits.arrive(docket, np.flatnonzero(monitor.channels["astray"] * monitor.channels["moded"]).tolist())
     visits.expel(docket)
     for case in list(docket.cases.values()):
         if math.isnan(case.since):  # the reruns opened it, or a visit has become it

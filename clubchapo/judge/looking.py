@@ -21,8 +21,7 @@ SCORE_AT_LIMIT = 6.0  # on the scale of the reruns' z-scores
 def look(docket: Docket, case: Case) -> None:
     if case.cluster is not None and not case.spreads and is_sharp(case):
         _take_over(docket, case)
-    for number, _ in docket.members(case):
-        visits.arrive(docket, number)
+    visits.arrive(docket, [member.number for member in docket.members(case)])
     if case.number not in docket.cases:
         return
     count, members = docket.window.stop, docket.members(case)

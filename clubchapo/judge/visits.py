@@ -6,42 +6,80 @@ So a visit is no case and calls nobody, while a fault within it is a departure l
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from functools import partial
 
 from clubchapo.judge import closing, describing, placing, remembering
 from clubchapo.judge.cases import FIRST_LOOK, SOON, UNFOLDING, Case, Docket, Member
 from clubchapo.judge.library import ALIKE, Regime, Sign, Visit
 from clubchapo.watch import layers
 from clubchapo.watch.routine import LONGEST_GAP
-from clubchapo.watch.signals import distinct, is_usual, score
+from clubchapo.watch.signals import distinct, is_usual
 from clubchapo.watch.tuning import LEVEL
 
 Moves = dict[int, Regime | None]  # where each channel goes; None is its first limits
 
 
-def arrive(docket: Docket, number: int) -> bool:
-    """Moves a channel that has left its usual range to the normal regime that fits best, if it is better."""
-    library = docket.library
-    places: list[Regime | None] = [None] if number in library.away else []
-    places += [one for one in library.regimes.values() if number in one.layers and one.normal]
-    if not places or is_usual(docket.layer(Member(number, 0)), layers.latest(docket.monitor, number)):
+class Survey:
+    """How well the channels' latest levels fit each normal regime. It holds until any channel moves."""
+
+    def __init__(self, docket: Docket) -> None:
+        self._docket = docket
+        self.levels, self._present = layers.latest_levels(docket.monitor)
+        self._gains: dict[tuple[Regime | None, int | None], float] = {}
+
+    def distance(self, number: int, place: Regime | None) -> float:
+        """How far out a channel is by the limits that it has in a regime."""
+        if place is _present(self._docket, number):
+            return self._present[number]
+        packed = place.layers[number] if place else self._docket.library.home[number]
+        return layers.level_score(packed, self.levels[number])
+
+    def gain(self, number: int, place: Regime | None) -> float:
+        """How much better the channels would fit if one went there, with those that go along."""
+        key = place, None if place and place.is_joint else number
+        if key not in self._gains:
+            self._gains[key] = sum(
+                math.log1p(self._present[other]) - math.log1p(self.distance(other, there))
+                for other, there in _moves(self._docket, number, place).items()
+            )
+        return self._gains[key]
+
+
+def arrive(docket: Docket, numbers: Iterable[int]) -> bool:
+    """Moves each channel that has left its usual range to the normal regime that fits best, if it is better.
+
+    Returns whether any moved.
+    """
+    library, survey, moved = docket.library, None, False
+    for number in numbers:
+        places: list[Regime | None] = [None] if number in library.away else []
+        places += [one for one in library.regimes.values() if number in one.layers and one.normal]
+        if places and _arrive(docket, survey := survey or Survey(docket), number, places):
+            survey, moved = None, True
+    return moved
+
+
+def _arrive(docket: Docket, survey: Survey, number: int, places: list[Regime | None]) -> bool:
+    level, case = survey.levels[number], docket.case_of(Member(number, 0))
+    barred = case.regime if case and case.overstayed else None
+    better = [
+        place
+        for place in places
+        if not (place and place.number == barred)
+        and survey.distance(number, place) < 1
+        and survey.gain(number, place) > 0
+    ]
+    if not better or is_usual(docket.layer(Member(number, 0)), level):
         return False
     count, origin = docket.window.stop, docket.layer(docket.top(number))["centre"][LEVEL]
-    level = layers.latest(docket.monitor, number)
     earliest = int(max(count - UNFOLDING, docket.monitor.channels["released"][number]))
     index = placing.jump(docket, number, earliest, origin, level) or count - SOON
-    case, time = docket.case_of(Member(number, 0)), docket.window.time(index)
-    barred = case.regime if case and case.overstayed else None
-    options = [
-        _moves(docket, number, place)
-        for place in places
-        if (place is None or (place.is_normal_at(time) and place.number != barred))
-        and _distance(docket, number, place) < 1
-    ]
-    best = max(options, key=lambda moves: _gain(docket, moves), default=None)
-    if best is None or _gain(docket, best) <= 0:
-        return False
-    _move(docket, best, index)
-    return True
+    if better := [
+        place for place in better if place is None or place.is_normal_at(docket.window.time(index))
+    ]:
+        _move(docket, _moves(docket, number, max(better, key=partial(survey.gain, number))), index)
+    return bool(better)
 
 
 def widen(docket: Docket, regime: Regime) -> None:
@@ -118,21 +156,13 @@ def leave(docket: Docket, number: int, index: int | None) -> None:
 
 def companions(docket: Docket, numbers: list[int]) -> list[int]:
     """Those channels, and the others that come and go with them in their present regimes."""
-    joint = [regime for number in numbers if (regime := _present(docket, number)) and regime.is_joint]
-    return sorted({*numbers, *(other for regime in joint for other in docket.library.channels_in(regime))})
+    away, regimes = docket.library.away, docket.library.regimes
+    joint = {place for place in map(away.get, numbers) if place and regimes[place].is_joint}
+    return sorted({*numbers, *(other for other, place in away.items() if place in joint)})
 
 
 def _present(docket: Docket, number: int) -> Regime | None:
     return docket.library.regimes.get(docket.library.away.get(number, 0))
-
-
-def _distance(docket: Docket, number: int, place: Regime | None) -> float:
-    """How far out a channel's latest level is by the limits that it has in a regime."""
-    if place is _present(docket, number):
-        layer = docket.layer(Member(number, 0))
-    else:
-        layer = layers.unpacked(place.layers[number] if place else docket.library.home[number])
-    return score(layer, LEVEL, layers.latest(docket.monitor, number))
 
 
 def _moves(docket: Docket, number: int, place: Regime | None) -> Moves:
@@ -140,14 +170,6 @@ def _moves(docket: Docket, number: int, place: Regime | None) -> Moves:
     coming = list(place.layers) if place and place.is_joint else [number]
     moves = {other: place if other in coming else None for other in companions(docket, coming)}
     return {other: place for other, place in moves.items() if place is not _present(docket, other)}
-
-
-def _gain(docket: Docket, moves: Moves) -> float:
-    return sum(
-        math.log1p(_distance(docket, number, _present(docket, number)))
-        - math.log1p(_distance(docket, number, place))
-        for number, place in moves.items()
-    )
 
 
 def _move(docket: Docket, moves: Moves, index: int) -> None:

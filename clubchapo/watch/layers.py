@@ -16,8 +16,8 @@ from clubchapo.watch.cleaning import GAUGE
 from clubchapo.watch.departures import MISSING, TRANSITION
 from clubchapo.watch.limits import BUCKET, is_lively, set_limits
 from clubchapo.watch.monitor import MOST_LAYERS, Monitor, doubles
-from clubchapo.watch.records import COLUMNS, HIGH, LAYER, LOW, NEWER, OLDER, PERIODS, Layer, Records
-from clubchapo.watch.signals import ago, score
+from clubchapo.watch.records import COLUMNS, HIGH, LAYER, LOW, NEWER, OLDER, PERIODS, RING, Layer, Records
+from clubchapo.watch.signals import score
 from clubchapo.watch.tuning import (
     CHARTS,
     JUMP,
@@ -34,6 +34,7 @@ from clubchapo.watch.tuning import (
 
 LEVELS = slice(SLOW + 1)  # the charts of the level itself
 SIGNS = np.array([[-1.0], [1.0]])
+CENTRE, GAIN = (LAYER.fields[name][1] // 8 for name in ("centre", "gain"))  # type: ignore[index]
 NEW_PERIOD = 128  # readings, at most: a new layer learns quickly
 
 
@@ -68,8 +69,27 @@ def has_room(depth: int) -> bool:
 
 def latest(monitor: Monitor, number: int) -> float:
     """The median of a channel's last three readings."""
-    channel = monitor.channels[number]
-    return ago(channel["threes"], int(channel["count"]), 0)
+    channels = monitor.channels
+    return float(channels["threes"][number, (int(channels["count"][number]) - 1) % RING])
+
+
+def latest_levels(monitor: Monitor) -> tuple[list[float], list[float]]:
+    """`latest` of every channel, and how far out each is by its first layer."""
+    channels, first = monitor.channels, monitor.layers[0]
+    levels = channels["threes"][np.arange(len(channels)), (channels["count"].astype(int) - 1) % RING]
+    with np.errstate(all="ignore"):
+        away, gains = levels - first["centre"][:, LEVEL], first["gain"][:, :, LEVEL]
+        scores = np.fmax(np.fmax(away * gains[:, HIGH], -away * gains[:, LOW]), 0)
+    return levels.tolist(), scores.tolist()
+
+
+def level_score(layer: bytes, level: float) -> float:
+    """`score` of a level by a packed layer."""
+    numbers = memoryview(layer).cast("d")
+    away = level - numbers[CENTRE + LEVEL]
+    return max(
+        0.0, away * numbers[GAIN + HIGH * CHARTS + LEVEL], -away * numbers[GAIN + LOW * CHARTS + LEVEL]
+    )
 
 
 def studied(settings: Resolved, columns: list[Floats]) -> Floats:
