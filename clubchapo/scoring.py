@@ -34,7 +34,7 @@ def score(x: Any, times: Any = None, **settings: Any) -> Floats:
     scores = np.zeros(len(next(iter(columns.values()), ())))
     feed = Feed(Settings(**settings), scores=scores)
     feed.driver.distance(None)  # refuses a method that has no limits
-    feed.add(*feed.encoder.encode(columns), seconds)
+    feed.add_columns(columns, seconds)
     opened: dict[int, int] = {}
     spans = []
     for incident in (event for event in feed.ledger.news if isinstance(event, Incident)):

@@ -107,17 +107,16 @@ class Tracker:
         """
         feed = self._feed
         value, time = values, times
-        if type(values) is ndarray and values.shape == (1,) and values.dtype.char == "d":
+        if type(values) is ndarray and values.shape == (1,):
             value = values.item()
-            if type(times) is ndarray and times.shape == (1,) and times.dtype.char == "d":
+            if type(times) is ndarray and times.shape == (1,) and times.dtype.kind == "f":
                 time = times.item()
         if type(value) in FLOATS and feed.add_one(value, time):
-            return self._told()
+            return self._told() if self.news or feed.ledger.news else []
         if type(values) is ndarray and (rows := feed.plain_rows(values)) is not None:
             feed.add_plain(rows, as_seconds(times, len(rows)))
         else:
-            columns, seconds = split(values, times, feed.encoder.names)
-            feed.add(*feed.encoder.encode(columns), seconds)
+            feed.add_columns(*split(values, times, feed.encoder.names))
         return self._told()
 
     def _told(self) -> list[Event]:

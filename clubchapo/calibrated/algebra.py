@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, inner_summing_kernel, kernel, zeros
+from clubchapo.kernels.jit import inner_kernel, inner_summing_kernel, kernel
+from clubchapo.kernels.primitives import zeros
 
 LANES = 4  # rows that begin and end at a multiple of this run wholly in vector registers
 

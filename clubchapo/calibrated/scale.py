@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 BLOCKS_PER_SEGMENT = 4  # finer blocks were no more accurate, and cost more
@@ -20,10 +21,13 @@ class Scale(NamedTuple):
     history: int
     lags: int
 
-    @classmethod
-    def of(cls, min_segment: int) -> Scale:
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def of(min_segment: int) -> Scale:
         history = max(SHORTEST_SPAN + 1, min(LONGEST_SPAN, min_segment * SIDE // BLOCKS_PER_SEGMENT))
-        return cls(min_segment, max(2, min_segment // BLOCKS_PER_SEGMENT), history, min(LONGEST_LAG, history))
+        return Scale(
+            min_segment, max(2, min_segment // BLOCKS_PER_SEGMENT), history, min(LONGEST_LAG, history)
+        )
 
     @property
     def history_blocks(self) -> int:

@@ -11,10 +11,11 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
+from clubchapo.inputs.checks import Count
 from clubchapo.inputs.window import Floats
 
 # Categories past the limit are hashed into this many pools. With a single pool, a feed with many
@@ -38,23 +39,23 @@ FRACTION = re.compile(r"[-+]?(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|
 Cell = str | float | None
 
 
-@dataclass(eq=False)
-class Channel:
+class Channel(Struct, eq=False, omit_defaults=True):
     """A channel that has had a value.
 
     Attributes:
         codes: Each category's number, or None for a numeric channel.
         identifiers: Whether it is left out: it holds identifiers, or another channel has taken its name.
-        quoted: Whether it began as text that may be numbers. Then no text is an error.
+        quoted: Whether it began as text that may be numbers. Then no text is an error. One that the
+            first release stored is not, and so keeps its kind for good.
         unread: How many words it has had among its numbers.
     """
 
     name: str
     codes: dict[str, int] | None
-    present: int = 0
+    present: Count = 0
     identifiers: bool = False
     quoted: bool = False
-    unread: int = 0
+    unread: Count = 0
 
     def categories(self, limit: int) -> tuple[str, ...]:
         names = tuple(self.codes or ())

@@ -73,6 +73,9 @@ def as_seconds(times: Any, count: int) -> Floats | None:
     """`times` as seconds since the epoch, NaN where absent. A time with no zone is taken as UTC."""
     if times is None:
         return None
+    plain = type(times) is np.ndarray and times.shape == (count,) and times.dtype.char == "d"
+    if plain and not np.count_nonzero(np.abs(times) > -EARLIEST):
+        return times  # type: ignore[no-any-return]
     try:
         dated = getattr(getattr(times, "dtype", None), "kind", "") == "M"
         seconds = _seconds(np.atleast_1d(np.asarray(times, "M8[us]" if dated else None)))

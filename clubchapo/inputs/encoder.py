@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.errors import InputError
-from clubchapo.inputs import checks
 from clubchapo.inputs.channel import DOUBTFUL, NO_READING, Cell, Channel, is_fraction, read_number
+from clubchapo.inputs.checks import require
 from clubchapo.inputs.columns import Columns, split
 from clubchapo.inputs.window import Floats
 from clubchapo.results import Signal
@@ -103,30 +103,19 @@ class Encoder:
                 )
         return notes
 
-    def state(self) -> dict[str, Any]:
-        valued = [{**vars(c), "codes": None if c.codes is None else list(c.codes)} for c in self.channels]
-        return {"names": self.names, "valued": valued}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """A channel that was stored without `quoted` keeps its kind for good."""
-        self.names = [checks.text(name) for name in state["names"]]
-        for fields in state["valued"]:
-            texts = fields["codes"]
-            codes = None if texts is None else {checks.text(text): code for code, text in enumerate(texts)}
-            name, present = checks.text(fields["name"]), checks.whole(fields["present"])
-            flags = bool(fields["identifiers"]), bool(fields.get("quoted"))
-            self.channels.append(Channel(name, codes, present, *flags, checks.whole(fields.get("unread", 0))))
-        latest = {channel.name: channel for channel in self.channels}
-        distinct = all(c.identifiers or latest[c.name] is c for c in self.channels)
-        checks.require(distinct and latest.keys() <= {*self.names}, "the names")
-
-    def check(self, rows: Floats) -> None:
-        """Raises ValueError unless `encode` could have made these rows."""
-        checks.require(not np.isinf(rows).any(), "the values")
-        for channel, column in zip(self.channels, rows.T, strict=True):
-            if channel.codes is not None:
+    def restore(self, names: list[str], channels: list[Channel], *rows: Floats | None) -> None:
+        """Raises ValueError unless `encode` could have made those channels, and those rows of theirs."""
+        self.names, self.channels = names, channels
+        latest = {channel.name: channel for channel in channels}
+        require(latest.keys() <= {*names}, "the names")
+        for column, channel in enumerate(channels):
+            require(channel.identifiers or latest[channel.name] is channel, "the names")
+            for codes in (
+                () if channel.codes is None else (part[:, column] for part in rows if part is not None)
+            ):
                 known = len(channel.categories(self.max_categories))
-                checks.require(not ((column < 0) | (column >= known)).any(), "the categories' codes")
+                numbered = [*(channel.codes or {}).values()] == [*range(len(channel.codes or ()))]
+                require(numbered and not ((codes < 0) | (codes >= known)).any(), "the categories' codes")
 
     def _run(
         self, channel: Channel, start: int, cells: Cells, runs: dict[Channel, tuple[int, Floats]]

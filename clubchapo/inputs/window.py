@@ -91,8 +91,8 @@ class Window:
     def column(self, column: int) -> Window:
         """A window with a copy of one column, which has readings of its own."""
         window, times = Window(self.size, self.slack), self.times(self.oldest, self.stop)
-        rows = self.raw(self.oldest, self.stop)[:, [column]].copy()
-        window.restore(self.stop, [False], rows, times, rows.copy())
+        rows = self.raw(self.oldest, self.stop)[:, [column]]
+        window.restore(self.stop, [False], rows, times, rows)
         return window
 
     def raw(self, start: int, stop: int) -> Floats:
@@ -139,25 +139,31 @@ class Window:
         times: Floats | None,
         readings: Floats | None = None,
     ) -> None:
-        """Takes over what `raw`, `times` and `values` gave from `oldest` to `stop`."""
+        """Copies what `raw`, `times` and `values` gave from `oldest` to `stop`, with room for a few more."""
         self.stop, self.categorical = stop, categorical
-        self.first = self.oldest
-        shape = (stop - self.first, len(categorical))
-        for part, wanted in ((values, shape), (times, shape[:1]), (readings, shape)):
-            if part is not None and (part.shape != wanted or part.dtype != np.float64):
-                raise ValueError("the window's size does not match its settings")
-        self.buffers = values, times, readings
+        self.first, held = self.oldest, len(values)
+        capacity = min(self._keep + self.room, held + FIRST_CAPACITY)
+        self.buffers = (
+            _slid(values, 0, held, np.empty((capacity, values.shape[1]))),
+            None if times is None else _slid(times, 0, held, np.empty(capacity)),
+            None if readings is None else _slid(readings, 0, held, np.empty((capacity, values.shape[1]))),
+        )
 
     def _make_room(self, count: int) -> None:
         drop, held = self.oldest - self.first, self.stop - self.oldest
         capacity = min(self._keep + self.room, max(FIRST_CAPACITY, 2 * (held + count)))
-        slid: Any = [None if part is None else _slid(part, drop, held, capacity) for part in self.buffers]
-        if slid[0] is not self.buffers[0]:
+        grown = capacity != len(self.buffers[0])
+        slid: Any = [
+            None
+            if part is None
+            else _slid(part, drop, held, np.empty((capacity, *part.shape[1:])) if grown else part)
+            for part in self.buffers
+        ]
+        if grown:
             self.buffers = tuple(slid)
         self.first += drop
 
 
-def _slid(rows: Floats, drop: int, held: int, capacity: int) -> Floats:
-    target = rows if len(rows) == capacity else np.empty((capacity, *rows.shape[1:]))
+def _slid(rows: Floats, drop: int, held: int, target: Floats) -> Floats:
     target[:held] = rows[drop : drop + held]
     return target

@@ -102,11 +102,11 @@ class Docket:
         "window",
     )
 
-    def __init__(self, ledger: Ledger, encoder: Encoder, scores: Floats) -> None:
+    def __init__(self, ledger: Ledger, encoder: Encoder, scores: Floats, blank: bool) -> None:
         self.ledger, self.encoder = ledger, encoder
         self.window, self.settings = ledger.window, ledger.settings
         self.calling = self.settings.regimes == 2
-        self.monitor, self.library = Monitor(self.settings, scores), Library()
+        self.monitor, self.library = Monitor(self.settings, scores, blank), Library()
         self.engine = CalibratedEngine(self.settings, self.window, RULES["notable"] if self.calling else None)
         self.cases: dict[int, Case] = {}
         self.proposal: tuple[int, tuple[int, ...]] = (0, ())

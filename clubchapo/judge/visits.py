@@ -14,7 +14,7 @@ from clubchapo.judge.cases import FIRST_LOOK, SOON, UNFOLDING, Case, Docket, Mem
 from clubchapo.judge.library import ALIKE, Regime, Sign, Visit
 from clubchapo.watch import layers
 from clubchapo.watch.routine import LONGEST_GAP
-from clubchapo.watch.signals import distinct, is_usual
+from clubchapo.watch.signals import distinct
 from clubchapo.watch.tuning import LEVEL
 
 Moves = dict[int, Regime | None]  # where each channel goes; None is its first limits
@@ -25,13 +25,11 @@ class Survey:
 
     def __init__(self, docket: Docket) -> None:
         self._docket = docket
-        self.levels, self._present = layers.latest_levels(docket.monitor)
+        self.levels, self.present, self.usual = layers.latest_levels(docket.monitor)
         self._gains: dict[tuple[Regime | None, int | None], float] = {}
 
     def distance(self, number: int, place: Regime | None) -> float:
-        """How far out a channel is by the limits that it has in a regime."""
-        if place is _present(self._docket, number):
-            return self._present[number]
+        """How far out a channel would be by the limits that it has in a regime which it is not in."""
         packed = place.layers[number] if place else self._docket.library.home[number]
         return layers.level_score(packed, self.levels[number])
 
@@ -40,7 +38,7 @@ class Survey:
         key = place, None if place and place.is_joint else number
         if key not in self._gains:
             self._gains[key] = sum(
-                math.log1p(self._present[other]) - math.log1p(self.distance(other, there))
+                math.log1p(self.present[other]) - math.log1p(self.distance(other, there))
                 for other, there in _moves(self._docket, number, place).items()
             )
         return self._gains[key]
@@ -53,25 +51,27 @@ def arrive(docket: Docket, numbers: Iterable[int]) -> bool:
     """
     library, survey, moved = docket.library, None, False
     for number in numbers:
-        places: list[Regime | None] = [None] if number in library.away else []
-        places += [one for one in library.regimes.values() if number in one.layers and one.normal]
+        away = library.away.get(number)
+        places: list[Regime | None] = [None] if away else []
+        places += [
+            one
+            for one in library.regimes.values()
+            if one.normal and number in one.layers and one.number != away
+        ]
         if places and _arrive(docket, survey := survey or Survey(docket), number, places):
             survey, moved = None, True
     return moved
 
 
 def _arrive(docket: Docket, survey: Survey, number: int, places: list[Regime | None]) -> bool:
-    level, case = survey.levels[number], docket.case_of(Member(number, 0))
-    barred = case.regime if case and case.overstayed else None
+    level, bar = survey.levels[number], 0.0 if survey.usual[number] else min(survey.present[number], 1.0)
     better = [
-        place
-        for place in places
-        if not (place and place.number == barred)
-        and survey.distance(number, place) < 1
-        and survey.gain(number, place) > 0
+        one for one in places if bar and survey.distance(number, one) < bar and survey.gain(number, one) > 0
     ]
-    if not better or is_usual(docket.layer(Member(number, 0)), level):
+    if not better:
         return False
+    if (case := docket.case_of(Member(number, 0))) and case.overstayed:
+        better = [place for place in better if not (place and place.number == case.regime)]
     count, origin = docket.window.stop, docket.layer(docket.top(number))["centre"][LEVEL]
     earliest = int(max(count - UNFOLDING, docket.monitor.channels["released"][number]))
     index = placing.jump(docket, number, earliest, origin, level) or count - SOON

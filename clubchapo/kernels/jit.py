@@ -13,24 +13,20 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Callable
-from functools import partial
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
-import numpy as np
 from numba import typeof, types
-from numba.core import cgutils, compiler, typing
+from numba.core import compiler, typing
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import CPUDispatcher
-from numba.extending import lower_builtin, type_callable
-from numba.np.arrayobj import _empty_nd_impl, _parse_empty_args
-from numpy.typing import DTypeLike, NDArray
 
 from clubchapo.kernels.cache import KernelCache
+from clubchapo.kernels.primitives import BUILTINS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 REORDERED = {"reassoc", "contract", "nsz"}
-_ENTRY_POINTS: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -69,39 +65,20 @@ def lane_kernel(function: Function) -> Function:
     return _compiled(function, fastmath=False, counted=False, apart=True)
 
 
-def bound(function: Callable[..., Any], arrays: tuple[NDArray[Any], ...], integers: int) -> partial[Any]:
-    """A kernel that has been given its arrays, and still takes that many integers.
+class Entry:
+    """A kernel whose every `call` has the types of the first, and arrays that are contiguous in C's order.
 
-    Calls skip Numba's search for the code that fits the arrays' types, which can cost more than the kernel.
+    It skips Numba's search for the code that fits the arguments, which can cost more than the kernel.
     """
-    key = (function, *[(array.dtype, array.ndim, array.flags.carray) for array in arrays])
-    if key not in _ENTRY_POINTS:
-        signature = (*map(typeof, arrays), *[types.int64] * integers)
-        _ENTRY_POINTS[key] = cast(_Kernel, function).compile(signature)
-    return partial(_ENTRY_POINTS[key], *arrays)
 
+    call: Callable[..., Any]
 
-def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """`np.zeros` for kernels. Numba's own compiles three more functions for each kind of array."""
-    return np.zeros(shape, dtype)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        def first(*arguments: Any) -> Any:
+            self.call = cast(_Kernel, function).compile(tuple(map(typeof, arguments)))
+            return self.call(*arguments)
 
-
-def _type_zeros(_: Any) -> Any:
-    def array_type(shape, dtype=None):  # type: ignore[no-untyped-def]
-        dimensions = len(shape) if isinstance(shape, types.BaseTuple) else 1
-        return types.Array(types.float64 if dtype is None else dtype.dtype, dimensions, "C")
-
-    return array_type
-
-
-def _lower_zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = _empty_nd_impl(context, builder, *_parse_empty_args(context, builder, signature, arguments))
-    cgutils.memset(builder, array.data, builder.mul(array.itemsize, array.nitems), 0)
-    return array._getvalue()
-
-
-type_callable(zeros)(_type_zeros)
-lower_builtin(zeros, types.VarArg(types.Any))(_lower_zeros)
+        self.call = first
 
 
 class _Whole(JITCodeLibrary):  # type: ignore[misc]
@@ -130,7 +107,10 @@ class _Pipeline(compiler.Compiler):  # type: ignore[misc]
         kind = _Part if self.state.flags.no_compile else _Whole
         self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        names = function.__globals__ | BUILTINS
+        return super().compile_extra(
+            FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
+        )
 
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
+import msgspec
 import numpy as np
 
 from clubchapo.errors import InputError, SettingsError
 from clubchapo.events import Incident
 from clubchapo.findings import Verdict
-from clubchapo.inputs.checks import moment, whole
+from clubchapo.inputs.checks import Count, Time
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats
-from clubchapo.paper.engine import PaperEngine
+from clubchapo.paper.engine import Answers, PaperEngine
 from clubchapo.record.causes import explained
 from clubchapo.record.ledger import Ledger
 from clubchapo.results import Known
+
+
+class Stored(msgspec.Struct):
+    engine: Answers
+    disorder: Count
+    last_time: Time | None
 
 
 class PaperDriver:
@@ -95,9 +101,10 @@ class PaperDriver:
     def notes(self) -> list[tuple[int, str]]:
         return []
 
-    def state(self) -> dict[str, Any]:
-        return {"engine": self._engine.state(), "disorder": self._disorder, "last_time": self._last_time}
+    def state(self) -> Stored:
+        return Stored(self._engine.state(), self._disorder, self._last_time)
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self._disorder, self._last_time = whole(state["disorder"]), moment(state["last_time"])
-        self._engine.restore(state["engine"])
+    def restore(self, state: bytes) -> None:
+        stored = msgspec.msgpack.decode(state, type=Stored)
+        self._disorder, self._last_time = stored.disorder, stored.last_time
+        self._engine.restore(stored.engine)

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from collections import Counter
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from clubchapo.findings import Finding, Verdict
+from clubchapo.inputs.checks import Count, flat, floats, require
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.paper.cells import Integers, Scale, cut_off
 from clubchapo.paper.clustering import cluster
@@ -52,6 +53,18 @@ class Counts:
             return np.array(row)
 
         return cluster(distances_from, regimes)
+
+
+class Answers(Struct):
+    """The engine's stored form. An exemplar is a regime, a number of rows, and those rows."""
+
+    score: float
+    first_regime: Count
+    findings: list[tuple[Count, Count, float, bool]]
+    labelled: list[Stretch]
+    exemplars: list[tuple[Count, Count, bytearray]]
+    last_final: Count
+    normal: Count
 
 
 class PaperEngine:
@@ -96,38 +109,27 @@ class PaperEngine:
         self._normal = confirmed[-1] if confirmed else self._verdict.first_regime
         self._remember(*next(part for part in reversed(self._labelled) if part.regime == self._normal))
 
-    def state(self) -> dict[str, Any]:
-        return {
-            "score": self.score,
-            "first_regime": self._verdict.first_regime,
-            "findings": [
-                [finding.index, finding.regime, finding.score, finding.confirmed]
-                for finding in self._verdict.findings
-            ],
-            "labelled": self._labelled,
-            "exemplars": sorted(self._exemplars.items()),
-            "last_final": self._last_final,
-            "normal": self._normal,
-        }
+    def state(self) -> Answers:
+        return Answers(
+            self.score,
+            self._verdict.first_regime,
+            [(found.index, found.regime, found.score, found.confirmed) for found in self._verdict.findings],
+            self._labelled,
+            [(regime, len(rows), flat(rows)) for regime, rows in sorted(self._exemplars.items())],
+            self._last_final,
+            self._normal,
+        )
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.score, self._last_final = float(state["score"]), int(state["last_final"])
-        self._normal = int(state["normal"])
-        findings = (Finding(int(i), int(r), float(s), bool(c)) for i, r, s, c in state["findings"])
-        self._verdict = Verdict(int(state["first_regime"]), tuple(findings))
-        self._labelled = [Stretch(*map(int, fields)) for fields in state["labelled"]]
-        self._exemplars = {int(regime): np.asarray(rows, np.float64) for regime, rows in state["exemplars"]}
-        window = self.window
-        for rows in self._exemplars.values():
-            if (
-                rows.ndim != 2
-                or len(rows) < self.settings.min_segment
-                or rows.shape[1] > len(window.categorical)
-            ):
-                raise ValueError("a regime's exemplar does not fit the series")
+    def restore(self, stored: Answers) -> None:
+        self.score, self._last_final, self._normal = stored.score, stored.last_final, stored.normal
+        self._verdict = Verdict(stored.first_regime, tuple(Finding(*fields) for fields in stored.findings))
+        self._labelled, window = stored.labelled, self.window
+        for regime, count, values in stored.exemplars:
+            rows = self._exemplars[regime] = floats(values, count, -1)
+            fits = count >= self.settings.min_segment and rows.shape[1] <= len(window.categorical)
+            require(fits, "the exemplars")
         inside = all(window.oldest <= start < stop <= window.stop for start, stop, _ in self._labelled)
-        if not inside or not 0 <= self._last_final <= window.start:
-            raise ValueError("the segments do not fit the window")
+        require(inside and self._last_final <= window.start, "the segments")
 
     def _rescale(self, values: Floats) -> None:
         """Fits [0, 1] to the window and the exemplars, and drops what was counted under another scale.

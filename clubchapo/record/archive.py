@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from clubchapo.inputs import checks
+from clubchapo.inputs.checks import flat, floats
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, kernel, zeros
+from clubchapo.kernels.jit import inner_kernel, kernel
+from clubchapo.kernels.primitives import zeros
 
 PARTS = 4  # the window is put away a quarter at a time, before it leaves,
 BUCKETS_A_PART = 48  # in this many buckets at first
 MOST_BUCKETS, THINNED = 256, 224  # more than the first are merged until there are at most the second
 WINDOWS = 20  # and what is older than this many windows is dropped
-NO_TIMES = np.empty(0)
+NO_TIMES, NO_BUCKETS = np.empty(0), (np.empty((0, 2, 2)), np.empty((0, 4, 0)))
 
 
 class Archive:
@@ -29,7 +28,7 @@ class Archive:
 
     def __init__(self, window: int) -> None:
         self.part = max(1, window // PARTS)
-        self.bounds, self.extremes = np.empty((0, 2, 2)), np.empty((0, 4, 0))
+        self.bounds, self.extremes = NO_BUCKETS
 
     def add(self, start: int, values: Floats, band: Floats, times: Floats | None) -> None:
         width = -(-self.part // BUCKETS_A_PART)
@@ -50,15 +49,13 @@ class Archive:
         values, band = extremes[:, :2].reshape(len(index), columns), extremes[:, 2:].repeat(2, axis=0)
         return index[once], times[once], values[once], band[once]
 
-    def state(self) -> list[Floats] | None:
-        return [self.bounds, self.extremes] if len(self.bounds) else None
+    def state(self, columns: int) -> tuple[bytearray, bytearray] | None:
+        return (flat(self.bounds), flat(self._widened(columns))) if len(self.bounds) else None
 
-    def restore(self, state: Any, columns: int) -> None:
+    def restore(self, state: tuple[bytearray, bytearray] | None, columns: int) -> None:
         if state is not None:
-            self.bounds = checks.array(state[0], range(MOST_BUCKETS + 1), 2, 2)
-            extremes = checks.array(state[1], len(self.bounds), range(2, 5, 2), range(columns + 1))
-            no_band = np.full_like(extremes[:, : 4 - extremes.shape[1]], np.nan)  # format 2 kept none
-            self.extremes = np.concatenate((extremes, no_band), axis=1)
+            self.bounds = floats(state[0], -1, 2, 2)
+            self.extremes = floats(state[1], len(self.bounds), 4, columns)
 
     def _widened(self, columns: int) -> Floats:
         lacking = np.full((len(self.extremes), 4, columns - self.extremes.shape[2]), np.nan)

@@ -14,7 +14,8 @@ from clubchapo.calibrated.tables.channels import select
 from clubchapo.events import Cause
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats, Window
-from clubchapo.kernels.jit import kernel, zeros
+from clubchapo.kernels.jit import kernel
+from clubchapo.kernels.primitives import zeros
 from clubchapo.results import Signal
 
 MOST_CAUSES = 3

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 
@@ -12,16 +12,15 @@ from clubchapo.events import (
     Cause,
     ChangePoint,
     Ending,
-    Event,
     Incident,
-    Kind,
     News,
     RegimeEvent,
     Standing,
     Why,
 )
 from clubchapo.findings import Finding, Verdict
-from clubchapo.inputs.checks import moment, number, require, text, whole
+from clubchapo.inputs.checks import Count, require
+from clubchapo.inputs.columns import EARLIEST, LATEST
 from clubchapo.inputs.window import Window
 from clubchapo.results import Segment
 from clubchapo.settings import Resolved
@@ -35,6 +34,19 @@ SMALLEST_MOVE, MOVES_A_SEGMENT = 5, 20  # a change point that moves by less, or 
 BLANK = 24  # observations in a row with no value make a series blind
 CLOSED_KEPT = 50
 FINALS_KEPT = 100  # enough history for a dashboard; the event stream has the rest
+
+
+class Entries(msgspec.Struct):
+    """A ledger's stored form."""
+
+    next_id: Count
+    base: Count
+    normal: Count
+    open: list[ChangePoint]
+    finals: list[ChangePoint]
+    forgotten: ChangePoint | None
+    announced: RegimeEvent | None
+    incidents: list[Incident] = []
 
 
 class Ledger:
@@ -320,25 +332,22 @@ class Ledger:
         ends.append((self.window.stop, self.window.time(self.window.stop - 1)))
         return [replace(part, end=end, end_time=time) for part, (end, time) in zip(parts, ends, strict=True)]
 
-    def state(self) -> dict[str, Any]:
-        return {
-            "next_id": self.next_id,
-            "base": self.base,
-            "normal": self.normal,
-            "open": [_fields(change) for change in self.open],
-            "finals": [_fields(change) for change in self.finals],
-            "forgotten": self.forgotten and _fields(self.forgotten),
-            "announced": self.announced and vars(self.announced),
-            "incidents": [_fields(incident) for incident in self.incidents.values()],
-        }
+    def state(self) -> Entries:
+        changes = self.open, self.finals, self.forgotten
+        return Entries(
+            self.next_id, self.base, self.normal, *changes, self.announced, [*self.incidents.values()]
+        )
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.next_id, self.base, self.normal = (whole(state[name]) for name in ("next_id", "base", "normal"))
-        self.open = [_change(fields) for fields in state["open"]]
-        self.finals = [_change(fields) for fields in state["finals"]]
-        self.forgotten = None if state["forgotten"] is None else _change(state["forgotten"])
-        self.announced = None if state["announced"] is None else _regime_event(state["announced"])
-        self.incidents = {one.id: one for one in msgspec.convert(state.get("incidents", []), list[Incident])}
+    def restore(self, entries: Entries) -> None:
+        self.next_id, self.base, self.normal = entries.next_id, entries.base, entries.normal
+        self.open, self.finals, self.forgotten = entries.open, entries.finals, entries.forgotten
+        self.announced, self.incidents = entries.announced, {one.id: one for one in entries.incidents}
+        events: list[News] = [*self.open, *self.finals, *entries.incidents]
+        for event in [*events, self.announced] if self.announced else events:
+            timely = (
+                EARLIEST <= (event.time or 0) <= LATEST and EARLIEST <= (event.detected_time or 0) <= LATEST
+            )
+            require(timely and event.index >= 0, "the events")
 
     def _match(self, findings: list[Finding]) -> dict[int, ChangePoint]:
         """Pairs findings with open change points less than `min_segment` away, the nearest first."""
@@ -394,32 +403,3 @@ class Ledger:
 
     def _label(self, regime: int) -> str:
         return self.settings.label(regime, self.normal)
-
-
-def _fields(change: ChangePoint | Incident) -> dict[str, Any]:
-    return {**vars(change), "cause": [vars(cause) for cause in change.cause]}
-
-
-def _change(fields: dict[str, Any]) -> ChangePoint:
-    change = ChangePoint(**{**fields, "cause": tuple(Cause(**cause) for cause in fields["cause"])})
-    _check_event(change, change.id, change.revision, change.from_regime)
-    number(change.score)
-    require(change.status in get_args(Standing), "the change points' statuses")
-    for cause in change.cause:
-        require(cause.kind in get_args(Kind), "the causes' kinds")
-        number(cause.before), number(cause.after), whole(cause.lag or 0)
-        text(cause.channel), text(cause.other or ""), text(cause.category or "")
-    return change
-
-
-def _regime_event(fields: dict[str, Any]) -> RegimeEvent:
-    event = RegimeEvent(**fields)
-    _check_event(event, event.change_id or 0)
-    text(event.reason or "")
-    return event
-
-
-def _check_event(event: Event, *counts: int) -> None:
-    for count in (event.index, event.detected_index, event.regime, *counts):
-        whole(count)
-    moment(event.time), moment(event.detected_time), text(event.label)

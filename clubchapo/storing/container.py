@@ -2,54 +2,79 @@
 
 4 bytes   b"CLUB"
 2 bytes   format version, little-endian like the rest
-4 bytes   CRC-32 of all that follows
-4 bytes   length of the JSON
-JSON      the state, with each array replaced by {"$array": [dtype, shape, offset]}
-bytes     the arrays' contents
+4 bytes   CRC-32 of the body
+body      in format 3, a byte that tells whether its text is escaped, and then `Stored` in MessagePack
+
+Arrays lie in it as they do in memory, so opening one takes a copy and no more.
 """
 
 from __future__ import annotations
 
-import json
-import math
 import struct
 import zlib
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+import msgspec
 
 from clubchapo.errors import StateError
+from clubchapo.inputs.channel import Channel
+from clubchapo.inputs.checks import Count, Finite, Time, encode
+from clubchapo.record.ledger import Entries
 
 MAGIC = b"CLUB"
 VERSION = 3
 HEAD = struct.Struct("<4sHI")
-LENGTH = struct.Struct("<I")
-ARRAY = "$array"
+PLAIN, ESCAPED = b"\0", b"\1"  # MessagePack cannot hold half a character, though Python's text can
+BINARY = (bytes, bytearray)
 
 
-def pack(state: dict[str, Any]) -> bytes:
-    contents = bytearray()
+class Stored(msgspec.Struct):
+    """Its fields are the format. `settings` is JSON, and `driver` is the method's own MessagePack."""
 
-    def place(value: Any) -> Any:
-        if isinstance(value, np.generic):
-            return value.item()
-        array = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
-        entry = [array.dtype.str, value.shape, len(contents)]
-        contents.extend(array.tobytes())
-        return {ARRAY: entry}
+    settings: str
+    pace: tuple[Finite | None, bool]
+    counts: tuple[Count, Count, Count]
+    first_time: Time | None
+    names: list[str]
+    channels: list[Channel]
+    values: bytearray
+    times: bytearray | None
+    readings: bytearray | None
+    archive: tuple[bytearray, bytearray] | None
+    ledger: Entries
+    driver: bytes
 
-    text = json.dumps(state, default=place, separators=(",", ":")).encode()
-    body = b"".join([LENGTH.pack(len(text)), text, contents])
+
+_decode = msgspec.msgpack.Decoder(Stored).decode
+
+
+def pack(stored: Stored) -> bytes:
+    try:
+        return framed(PLAIN + encode(stored))
+    except UnicodeEncodeError:
+        fields = msgspec.to_builtins(stored, builtin_types=BINARY, enc_hook=lambda number: number.item())
+        return framed(
+            ESCAPED + encode(mapped(fields, str, lambda text: text.encode("unicode_escape").decode()))
+        )
+
+
+def unpack(body: memoryview) -> Stored:
+    if body[:1] != ESCAPED:
+        return _decode(body[1:])
+    fields = mapped(
+        msgspec.msgpack.decode(body[1:]), str, lambda text: text.encode().decode("unicode_escape")
+    )
+    return msgspec.convert(fields, Stored, builtin_types=BINARY)
+
+
+def framed(body: bytes) -> bytes:
     return HEAD.pack(MAGIC, VERSION, zlib.crc32(body)) + body
 
 
-def version_of(data: bytes) -> int:
-    """Of bytes that `unpack` has accepted."""
-    return int(HEAD.unpack_from(data)[1])
-
-
-def unpack(data: bytes) -> dict[str, Any]:
-    if len(data) < HEAD.size + LENGTH.size or data[: len(MAGIC)] != MAGIC:
+def opened(data: bytes) -> tuple[int, memoryview]:
+    """The format's version, and the body."""
+    if len(data) <= HEAD.size or data[: len(MAGIC)] != MAGIC:
         raise StateError("these bytes are not a stored tracker")
     _, version, checksum = HEAD.unpack_from(data)
     if not 1 <= version <= VERSION:
@@ -60,15 +85,13 @@ def unpack(data: bytes) -> dict[str, Any]:
     body = memoryview(data)[HEAD.size :]
     if zlib.crc32(body) != checksum:
         raise StateError("the stored tracker is corrupt: its checksum does not match")
-    end = LENGTH.size + LENGTH.unpack_from(body)[0]
+    return version, body
 
-    def fetch(entry: dict[str, Any]) -> Any:
-        if entry.keys() != {ARRAY}:
-            return entry
-        dtype, shape, offset = entry[ARRAY]
-        if np.dtype(dtype).kind not in "biuf":
-            raise ValueError(f"an array of type {dtype}")
-        return np.frombuffer(body[end:], dtype, math.prod(shape), offset).reshape(shape).copy()
 
-    state: dict[str, Any] = json.loads(bytes(body[LENGTH.size : end]), object_hook=fetch)
-    return state
+def mapped(value: Any, kind: type, change: Callable[[Any], Any]) -> Any:
+    """A copy of nested lists and dicts, in which all that is of one kind has been changed."""
+    if isinstance(value, dict):
+        return {mapped(key, kind, change): mapped(item, kind, change) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [mapped(item, kind, change) for item in value]
+    return change(value) if isinstance(value, kind) else value

@@ -7,18 +7,21 @@ they were, so the upgrade calls nobody and clears nothing.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, take_sample
+from clubchapo.calibrated.streaming.state import Decisions
 from clubchapo.events import Incident
-from clubchapo.inputs.checks import array, moment, require, whole
+from clubchapo.inputs.checks import require
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.judge import describing, remembering
 from clubchapo.judge.cases import Case, Member, round_after
 from clubchapo.judge.library import Sign
+from clubchapo.storing.earlier import array, converted
 from clubchapo.tracking.pipeline import Pipeline
 from clubchapo.watch import layers
 from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER
@@ -62,14 +65,13 @@ def upgrade(pipeline: Pipeline, state: dict[str, Any], version: int) -> None:
         monitor.channels["nature"][unnamed] = GAUGE
     past = _charted(pipeline, state["monitor"]) if charted else _sampled(pipeline, state["engine"])
     if not pipeline.calling:
-        pipeline.engine.restore(state["engine"])
+        pipeline.engine.restore(converted(state["engine"] | {"normal": [0], "bar": (0.0, 0)}, Decisions))
     window.own_readings()
     _learn(pipeline, past, pending=version == 1)
     if charted:
         tallies = array(state["monitor"]["state"], 1, LAST + 1)[0, COPIES:].tolist()
     else:
-        last = moment(state["last_time"])
-        tallies = [0, 0, whole(state["disorder"]), np.nan if last is None else last]
+        tallies = [0, 0, state["disorder"], np.nan if state["last_time"] is None else state["last_time"]]
     for name, tally in zip(("copies", "late", "disorder", "last"), tallies, strict=True):
         monitor.state[name] = tally
     if pipeline.calling:
@@ -118,8 +120,11 @@ def _charted(pipeline: Pipeline, stored: dict[str, Any]) -> Past:
             rows[:, column] = (
                 level[MEAN] + max(0.0, reach - 0.7 * noise) * wave + noise * random.normal(size=STAND_IN)
             )
-            offsets = channel[OFFSETS : OFFSETS + whole(int(channel[MODES]), 1, MODES - OFFSETS)]
-            require(bool(np.isfinite(offsets).all() and np.isfinite(rows[:, column]).all()), "the charts")
+            offsets = channel[OFFSETS:MODES][: int(channel[MODES])]
+            require(
+                bool(len(offsets) and np.isfinite(offsets).all() and np.isfinite(rows[:, column]).all()),
+                "the charts",
+            )
             past.level[column], past.offsets[column] = float(level[MEAN]), offsets.tolist()
     past.samples.append(rows)
     return past
@@ -184,7 +189,7 @@ def _less_offsets(readings: Floats, past: Past) -> Floats:
 def _replay(monitor: Monitor, readings: Floats, times: Floats | None, start: int, teaching: bool) -> None:
     """Runs readings that are already clean through the watch. Departures that end on the way are dropped."""
     rows, stop = Window(len(readings), 0), start + len(readings)
-    rows.restore(stop, [False] * readings.shape[1], readings.copy(), None if times is None else times.copy())
+    rows.restore(stop, [False] * readings.shape[1], readings, times)
     monitor.channels["nature"], monitor.channels["fresh"] = GAUGE, 0
     monitor.state["latest"] = monitor.state["trusted"] = np.nan
     monitor.state["due_index"] = np.inf

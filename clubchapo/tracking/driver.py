@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Protocol
+
+from msgspec import Struct
 
 from clubchapo.events import Incident
 from clubchapo.inputs.window import Floats
@@ -54,8 +56,8 @@ class Driver(Protocol):
     def notes(self) -> list[tuple[int, str]]:
         """Remarks about channels, as (column, words that follow the channel's name)."""
 
-    def state(self) -> dict[str, Any]:
-        """All that `restore` needs besides the window and the ledger."""
+    def state(self) -> Struct:
+        """All that it knows besides the window and the ledger."""
 
-    def restore(self, state: dict[str, Any]) -> None:
-        """Raises ValueError if it does not fit."""
+    def restore(self, state: bytes) -> None:
+        """Takes that in MessagePack. Raises ValueError if it does not fit."""

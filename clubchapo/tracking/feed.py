@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from clubchapo.calibrated.scale import Scale
-from clubchapo.inputs.columns import EARLIEST, LATEST
+from clubchapo.inputs.columns import EARLIEST, LATEST, Columns
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.record.archive import Archive
@@ -28,7 +28,8 @@ NO_SCORES = np.empty(0)
 class Feed:
     """Where a setting is a duration, the first PRELUDE observations wait until they have shown their pace.
 
-    `scores` gets the score at each index that it has room for.
+    `scores` gets the score at each index that it has room for. `pace` is a stored `step` and `waiting`.
+    Unless it is `blank`, the driver must be restored.
 
     Attributes:
         step: The usual seconds between observations, as the prelude showed it.
@@ -38,19 +39,25 @@ class Feed:
     """
 
     __slots__ = (
-        "_column", "_quick_until", "_scores", "archive", "driver", "encoder", "examined", "ledger",
-        "other_reruns", "settings", "step", "waiting", "window",
+        "_column", "_plain_columns", "_quick_until", "_scores", "archive", "driver", "encoder", "examined",
+        "ledger", "other_reruns", "settings", "step", "waiting", "window",
     )  # fmt: skip
 
-    def __init__(self, settings: Settings, first_id: int = 1, scores: Floats = NO_SCORES) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        first_id: int = 1,
+        scores: Floats = NO_SCORES,
+        pace: tuple[float | None, bool] | None = None,
+        blank: bool = True,
+    ) -> None:
         self.settings, self._scores = settings, scores
-        self.encoder = Encoder(
-            settings.max_categories, numbers=settings.numbers, categories=settings.categories
-        )
+        self.encoder = Encoder(settings.max_categories, [], [], settings.numbers, settings.categories)
         self.examined = self.other_reruns = 0
-        self.build(None, settings.timed, first_id)
+        self._plain_columns: int | None = None
+        self._build(*pace or (None, settings.timed), first_id, blank)
 
-    def build(self, step: float | None, waiting: bool, first_id: int) -> None:
+    def _build(self, step: float | None, waiting: bool, first_id: int, blank: bool = True) -> None:
         self.step, self.waiting, self._quick_until = step, waiting, 0
         resolved = self.settings.resolved(step)
         self.window = Window(max(resolved.window, PRELUDE * waiting), resolved.every + _lookback(resolved))
@@ -61,7 +68,7 @@ class Feed:
 
             self.driver: Driver = PaperDriver(self.ledger, self.encoder)
         else:
-            self.driver = Pipeline(self.ledger, self.encoder, self._scores)
+            self.driver = Pipeline(self.ledger, self.encoder, self._scores, blank)
 
     def add(self, rows: Floats, births: list[int], times: Floats | None) -> None:
         """`births` are the rows at which the next channels have their first values."""
@@ -89,11 +96,18 @@ class Feed:
 
     def plain_rows(self, values: Floats) -> Floats | None:
         """An array as rows, if it needs no encoding: all finite doubles, for the known numeric channels."""
-        channels = self.encoder.channels
-        rows = values[:, None] if values.ndim == len(channels) == 1 else values
-        fits = values.dtype == np.float64 and rows.ndim == 2 and rows.shape[1] == len(channels) > 0
-        numeric = fits and [c.name for c in channels if c.codes is None] == self.encoder.names
-        return rows if numeric and np.isfinite(rows).all() else None
+        columns = self._plain_columns
+        if columns is None:
+            numeric = [c.name for c in self.encoder.channels if c.codes is None]
+            plain = numeric == self.encoder.names and len(numeric) == len(self.encoder.channels)
+            columns = self._plain_columns = len(numeric) * plain
+        rows = values[:, None] if values.ndim == columns == 1 else values
+        fits = values.dtype.char == "d" and rows.ndim == 2 and rows.shape[1] == columns > 0
+        return rows if fits and np.count_nonzero(np.isfinite(rows)) == rows.size else None
+
+    def add_columns(self, columns: Columns, times: Floats | None) -> None:
+        self._plain_columns = None
+        self.add(*self.encoder.encode(columns), times)
 
     def add_plain(self, rows: Floats, times: Floats | None) -> None:
         for channel in self.encoder.channels:
@@ -178,7 +192,7 @@ class Feed:
     def _end_prelude(self) -> None:
         window = self.window
         rows, times = window.raw(0, window.stop), window.times(0, window.stop)
-        self.build(usual_step(times), False, self.ledger.next_id)
+        self._build(usual_step(times), False, self.ledger.next_id)
         self.add(rows, np.isfinite(rows).argmax(axis=0).tolist(), times)
 
 

@@ -10,45 +10,60 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Annotated
 
 import msgspec
 import numpy as np
 
+from clubchapo.calibrated.streaming.state import Decisions
 from clubchapo.events import Incident
 from clubchapo.findings import Finding
 from clubchapo.inputs.channel import IDENTIFIER_TRIAL
-from clubchapo.inputs.checks import require, whole
+from clubchapo.inputs.checks import Count, require
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats
 from clubchapo.judge import accepting, answering, closing, describing, hearing, reruns
 from clubchapo.judge.cases import Case, Docket, round_after
 from clubchapo.judge.library import Library
 from clubchapo.judge.looking import SCORE_AT_LIMIT
+from clubchapo.kernels.jit import Entry
 from clubchapo.record.ledger import BLANK, Ledger
 from clubchapo.results import Known
 from clubchapo.watch.clock import NEW_PACE
 from clubchapo.watch.layers import unpacked
+from clubchapo.watch.monitor import Saved
 from clubchapo.watch.outlook import outlook
 from clubchapo.watch.records import COLUMNS, LAYER, PERIODS
 from clubchapo.watch.rereading import reread
 from clubchapo.watch.tuning import TUNING
 
 PROPOSED = 3  # times min_segment, for which a plain departure is provisional if no rerun confirms it
+OUTLOOK = Entry(outlook)
 
-_encode = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item()).encode
-_decode = msgspec.msgpack.Decoder(tuple[list[Case], Library, tuple[int, tuple[int, ...]]]).decode
+
+class Stored(msgspec.Struct):
+    watch: Saved
+    engine: Decisions
+    cases: list[Case]
+    library: Library
+    proposal: tuple[Count, tuple[Count, ...]]
+    report: Annotated[float, msgspec.Meta(ge=0)]
+
+
+_decode = msgspec.msgpack.Decoder(Stored).decode
 
 
 class Pipeline(Docket):
     """`report` is the count at which the schedule next has something to say, as far as is known."""
 
-    __slots__ = ("report",)
+    __slots__ = ("_block", "report")
 
-    def __init__(self, ledger: Ledger, encoder: Encoder, scores: Floats) -> None:
-        super().__init__(ledger, encoder, scores)
-        self.report = math.inf
-        self._schedule(1)
+    def __init__(self, ledger: Ledger, encoder: Encoder, scores: Floats, blank: bool) -> None:
+        """One that is not `blank` must be restored."""
+        super().__init__(ledger, encoder, scores, blank)
+        self.report, self._block = math.inf, self.engine.recent.scale.block
+        if blank:
+            self._schedule(1)
 
     def add_channels(self) -> None:
         known = self.encoder.channels[: len(self.window.categorical)]
@@ -75,7 +90,7 @@ class Pipeline(Docket):
             start = ~start
             self._catch_up(start)
             self._heed()
-        if stop >= self.report or stop >= self.engine.due:
+        if stop >= self.report or stop // self._block > self.engine.recent.blocks:
             self._catch_up(stop)
         window.stop = stop
 
@@ -123,7 +138,7 @@ class Pipeline(Docket):
 
     def outlook(self) -> tuple[int, float, float]:
         monitor, count = self.monitor, self.window.stop
-        steps, low, high = outlook(TUNING, monitor.states, monitor.channels, monitor.layers, count)
+        steps, low, high = OUTLOOK.call(TUNING, monitor.states, monitor.channels, monitor.layers, count)
         reruns = self.engine.due if self.engine.is_alert else math.inf
         return int(max(1, min(steps, self.report - count, reruns - count))), low, high
 
@@ -143,41 +158,40 @@ class Pipeline(Docket):
     def notes(self) -> list[tuple[int, str]]:
         return self.monitor.notes() + (answering.notes(self) if self.calling else self.engine.notes())
 
-    def state(self) -> dict[str, Any]:
-        for case in self.cases.values():
-            case.look = float(case.look)
-        judged = _encode((list(self.cases.values()), self.library, self.proposal))
-        parts = {"watch": self.monitor.saved(), "judge": np.frombuffer(judged, np.uint8)}
-        return parts | {"engine": self.engine.state(), "report": self.report}
+    def state(self) -> Stored:
+        """Counts that can be infinite are stored as floats, so that equal trackers have equal bytes."""
+        cases = [msgspec.structs.replace(case, look=float(case.look)) for case in self.cases.values()]
+        watch, engine = self.monitor.saved(), self.engine.state()
+        return Stored(watch, engine, cases, self.library, self.proposal, float(self.report))
 
-    def restore(self, state: dict[str, Any]) -> None:
-        self.monitor.restore(state["watch"], len(self.window.categorical))
-        self.engine.restore(state["engine"])
-        cases, self.library, self.proposal = _decode(state["judge"])
-        self.cases = {case.number: case for case in cases}
-        self.report = math.inf if state["report"] == math.inf else whole(state["report"])
-        called = {case.incident for case in cases if case.incident}
-        require(
-            called == {one.id for one in self.ledger.incidents.values() if one.end is None}, "the incidents"
-        )
+    def restore(self, state: bytes) -> None:
+        stored = _decode(state)
+        self.monitor.restore(stored.watch, len(self.window.categorical))
+        self.engine.restore(stored.engine)
+        self.cases, self.library = {case.number: case for case in stored.cases}, stored.library
+        self.proposal, self.report = stored.proposal, stored.report
+        if self.cases or self.library.regimes or self.library.away or self.ledger.incidents:
+            self._check_judge()
+
+    def _check_judge(self) -> None:
+        called, library = {case.incident for case in self.cases.values() if case.incident}, self.library
+        require(called == {one.id for one in self.ledger.open_incidents()}, "the incidents")
         require({*self.monitor.layers["case"].ravel().tolist()} <= {0, *self.cases}, "the cases")
-        library = self.library
         require(library.away.keys() == library.home.keys(), "the visits")
-        for packed in (
-            *library.home.values(),
-            *(one for r in library.regimes.values() for one in r.layers.values()),
-        ):
-            require(
-                len(packed) == LAYER.itemsize and 0 <= unpacked(packed)["periods"] <= PERIODS, "the limits"
-            )
+        for kept in (library.home, *(regime.layers for regime in library.regimes.values())):
+            for packed in kept.values():
+                require(
+                    len(packed) == LAYER.itemsize and 0 <= unpacked(packed)["periods"] <= PERIODS,
+                    "the limits",
+                )
 
     def _catch_up(self, count: int) -> None:
         """Takes the reruns up to a count, and lets them report at each turn of the schedule that has news."""
-        window, engine, every = self.window, self.engine, self.settings.every
+        window, engine, every, block = self.window, self.engine, self.settings.every, self._block
         while True:
-            window.stop = int(min(count, max(self.report, engine.due - engine.recent.scale.block)))
+            window.stop = int(min(count, max(self.report, engine.recent.blocks * block)))
             if engine.advance():
-                self.report = min(self.report, -(-(engine.due - engine.recent.scale.block) // every) * every)
+                self.report = min(self.report, -(-engine.recent.blocks * block // every) * every)
             elif window.stop >= self.report:
                 self._report(last=False)
             else:

@@ -185,7 +185,7 @@ def _test(tuning: Tuning, state: State, channels: Records, layers: Records, inde
                 far = distinct(layer, ago(channel.threes, int(channel.count), 0))
                 astray = not layer.age and (far or not is_usual(layer, layer.signals[LEVEL]))
                 channel.astray = (channel.astray + 1) * astray
-                state.news = state.news or 0 < channel.astray <= SHORT_RING
+                state.news = state.news or 0 < channel.astray <= (SHORT_RING if far else 1)
             if not (layer.age or channel.held):
                 gather(tuning, state, channel, layer)
 

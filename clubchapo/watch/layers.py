@@ -10,14 +10,14 @@ from __future__ import annotations
 import numpy as np
 
 from clubchapo.inputs.window import Floats, Window
-from clubchapo.kernels.jit import inner_kernel
+from clubchapo.kernels.jit import Entry, inner_kernel
 from clubchapo.settings import Resolved
 from clubchapo.watch.cleaning import GAUGE
 from clubchapo.watch.departures import MISSING, TRANSITION
 from clubchapo.watch.limits import BUCKET, is_lively, set_limits
 from clubchapo.watch.monitor import MOST_LAYERS, Monitor, doubles
 from clubchapo.watch.records import COLUMNS, HIGH, LAYER, LOW, NEWER, OLDER, PERIODS, RING, Layer, Records
-from clubchapo.watch.signals import score
+from clubchapo.watch.signals import ago, is_usual, score
 from clubchapo.watch.tuning import (
     CHARTS,
     JUMP,
@@ -73,14 +73,23 @@ def latest(monitor: Monitor, number: int) -> float:
     return float(channels["threes"][number, (int(channels["count"][number]) - 1) % RING])
 
 
-def latest_levels(monitor: Monitor) -> tuple[list[float], list[float]]:
-    """`latest` of every channel, and how far out each is by its first layer."""
-    channels, first = monitor.channels, monitor.layers[0]
-    levels = channels["threes"][np.arange(len(channels)), (channels["count"].astype(int) - 1) % RING]
-    with np.errstate(all="ignore"):
-        away, gains = levels - first["centre"][:, LEVEL], first["gain"][:, :, LEVEL]
-        scores = np.fmax(np.fmax(away * gains[:, HIGH], -away * gains[:, LOW]), 0)
-    return levels.tolist(), scores.tolist()
+def latest_levels(monitor: Monitor) -> list[list[float]]:
+    """`latest` of every channel, how far out each is by its first layer, and whether it is usual there."""
+    found = np.empty((3, len(monitor.channels)))
+    SURVEY.call(monitor.channels, monitor.layers, found)
+    return found.tolist()
+
+
+@inner_kernel
+def survey(channels: Records, layers: Records, found: Floats) -> None:
+    """`latest_levels`, into `found`."""
+    for number in range(len(channels)):
+        channel, layer = channels[number], layers[0, number]
+        found[0, number] = level = ago(channel.threes, int(channel.count), 0)
+        found[1, number], found[2, number] = score(layer, LEVEL, level), is_usual(layer, level)
+
+
+SURVEY = Entry(survey)
 
 
 def level_score(layer: bytes, level: float) -> float:

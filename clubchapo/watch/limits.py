@@ -99,15 +99,18 @@ def _close_period(tuning: Tuning, channel: Channel, layer: Layer) -> None:
 def ranked(layer: Layer, side: int, chart: int) -> tuple[float, float, float]:
     """The extremes of the median period and of the second farthest, and the readings that they rest on."""
     periods, known = int(layer.periods), 0
+    first = second = middle = -np.inf
     for period in range(periods):
-        known += layer.extremes[period, side, chart] > -np.inf
-    middle = second = -np.inf
+        value = layer.extremes[period, side, chart]
+        known += value > -np.inf
+        first, second = max(first, value), max(second, min(value, first))
+    too_far = np.inf
     for period in range(periods):
         value, above = layer.extremes[period, side, chart], 0
-        for other in range(periods):
-            above += layer.extremes[other, side, chart] >= value
-        second = max(second, value) if above > 1 else second
-        middle = max(middle, value) if 2 * above > known else middle
+        if middle < value < too_far:
+            for other in range(periods):
+                above += layer.extremes[other, side, chart] >= value
+            middle, too_far = (value, too_far) if 2 * above > known else (middle, value)
     return (middle, second, known * layer.length) if known >= FEWEST_PERIODS else (np.nan, np.nan, 0.0)
 
 

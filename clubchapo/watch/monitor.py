@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
-from clubchapo.inputs.checks import array, require
+from clubchapo.inputs.checks import flat, floats, require
 from clubchapo.inputs.window import Floats, Window
-from clubchapo.kernels.jit import bound
+from clubchapo.kernels.jit import Entry
 from clubchapo.settings import EVERY_CHANNEL, Resolved
 from clubchapo.watch import relations, routine
 from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER, UNDECIDED
@@ -43,6 +43,19 @@ MOST_LAYERS = 3
 TALLIES = struct.Struct(f"{STATE.fields['copies'][1]}x4d")  # type: ignore[index]
 NO_TIMES, NO_ROWS = np.empty(0), np.empty((0, 0))
 NO_RANGES, NO_MATRICES = np.empty((0, routine.SLOTS, 2)), np.empty((2, 0, 0))
+COUNTS_OF_PERIODS = frozenset(range(PERIODS + 1))
+EXAMINE = Entry(examine)
+
+
+class Saved(Struct):
+    """The bytes of a monitor's arrays."""
+
+    state: bytearray
+    channels: bytearray
+    layers: bytearray
+    bands: bytearray
+    ranges: bytearray
+    matrices: bytearray
 
 
 class Monitor:
@@ -57,22 +70,26 @@ class Monitor:
     """
 
     __slots__ = (
-        "_bound", "_examine", "bands", "channels", "layers", "matrices", "ranges", "scores", "settings",
+        "_arrays", "_bound", "bands", "channels", "layers", "matrices", "ranges", "scores", "settings",
         "state", "states",
     )  # fmt: skip
 
-    def __init__(self, settings: Resolved, scores: Floats = NO_TIMES) -> None:
-        self.settings, self.scores = settings, scores
-        self.states, self.channels, self.layers = map(_copied, (_new_state(settings), *_new_channel()))
-        self.state, self.ranges, self.matrices = self.states[0], NO_RANGES, NO_MATRICES
-        self.bands = np.empty((settings.window // int(self.state["stride"]) + 2, 0, 2))
+    def __init__(self, settings: Resolved, scores: Floats = NO_TIMES, blank: bool = True) -> None:
+        """One that is not `blank` must be restored."""
+        self.settings, self.scores, self.ranges, self.matrices = settings, scores, NO_RANGES, NO_MATRICES
         self._bound: object = None
+        if blank:
+            self.states, self.channels, self.layers = map(_copied, (_new_state(settings), *_new_channel()))
+            self.state, self.bands = (
+                self.states[0],
+                np.empty((settings.window // _stride(settings) + 2, 0, 2)),
+            )
 
     def examine(self, window: Window, start: int, stop: int) -> int:
         """Returns `stop`, or the complement of the count at which there was news."""
         if self._bound is not window.buffers:
             self._bind(window)
-        count = self._examine(window.first, window.size, start, stop)
+        count: int = EXAMINE.call(*self._arrays, window.first, window.size, start, stop)
         if count < 0 and self.state["ignored"]:
             window.own_readings()
             window.values(~count - 1, ~count)[:] = np.nan
@@ -116,16 +133,15 @@ class Monitor:
     def _bind(self, window: Window) -> None:
         """Whatever replaces one of these arrays sets `_bound` to None, so that this is done again."""
         rows, times, readings = self._bound = window.buffers
-        arrays = (
+        self._arrays = (
             *(TUNING, rows, NO_TIMES if times is None else times, NO_ROWS if readings is None else readings),
             *(self.states, self.channels, self.layers, self.ranges, self.matrices, self.bands, self.scores),
             np.zeros(len(self.channels)),
         )
-        self._examine: Callable[[int, int, int, int], int] = bound(examine, arrays, integers=4)
 
     def tallies(self) -> tuple[float, ...]:
         """The clock's `copies`, `late`, `disorder` and `last`, more quickly than NumPy finds them by name."""
-        return TALLIES.unpack_from(self.states.data)
+        return TALLIES.unpack_from(self.states.tobytes())
 
     def counters(self) -> list[int]:
         """The columns that are watched by their rate."""
@@ -170,26 +186,24 @@ class Monitor:
         if (row := number - len(self.channels) + len(self.ranges)) >= 0:
             self.ranges[row], self.channels["band"][number] = -np.inf, np.nan
 
-    def saved(self) -> dict[str, Floats]:
-        parts = {"state": doubles(self.states), "channels": doubles(self.channels)}
-        parts |= {"layers": doubles(self.layers), "bands": self.bands}
-        return parts | {name: part for name in ("ranges", "matrices") if (part := getattr(self, name)).size}
+    def saved(self) -> Saved:
+        arrays = self.states, self.channels, self.layers, self.bands, self.ranges, self.matrices
+        return Saved(*map(flat, arrays))
 
-    def restore(self, saved: dict[str, Any], columns: int) -> None:
+    def restore(self, saved: Saved, columns: int) -> None:
         """Takes the arrays as they are. Kernels check no bounds, so what they index by is checked here."""
-        count, stride = columns + COLUMNS, self.state["stride"]
-        self.states = _records(array(saved["state"], 1, STATE.itemsize // 8), STATE)
-        self.channels = _records(array(saved["channels"], count, CHANNEL.itemsize // 8), CHANNEL)
-        layers = array(saved["layers"], range(1, MOST_LAYERS + 1), count, LAYER.itemsize // 8)
-        self.state, self.layers, self._bound = self.states[0], _records(layers, LAYER), None
-        self.bands = array(saved["bands"], len(self.bands), columns, 2)
-        if "ranges" in saved:
-            self.ranges = array(saved["ranges"], range(columns, columns + 2), routine.SLOTS, 2)
-        if "matrices" in saved:
-            self.matrices = array(saved["matrices"], 2, columns, min(columns, relations.GROUP))
-        depths, periods = self.channels["depth"].tolist(), self.layers["periods"].ravel().tolist()
-        fits = {*depths} <= {*range(len(layers))} and {*periods} <= {*range(PERIODS + 1)}
-        require(fits and self.state["stride"] == stride, "the watch's counts")
+        count, stride = columns + COLUMNS, _stride(self.settings)
+        self.states, self.channels = np.frombuffer(saved.state, STATE), np.frombuffer(saved.channels, CHANNEL)
+        self.state, self.layers = self.states[0], np.frombuffer(saved.layers, LAYER).reshape(-1, count)
+        self.bands, self._bound = floats(saved.bands, self.settings.window // stride + 2, columns, 2), None
+        if saved.ranges:
+            self.ranges = floats(saved.ranges, -1, routine.SLOTS, 2)
+        if saved.matrices:
+            self.matrices = floats(saved.matrices, 2, columns, min(columns, relations.GROUP))
+        sized = len(self.channels) == count > len(self.ranges) and 0 < len(self.layers) <= MOST_LAYERS
+        depths, periods = _field(saved.channels, CHANNEL, "depth"), _field(saved.layers, LAYER, "periods")
+        fits = {*depths} <= {*range(len(self.layers))} and {*periods} <= COUNTS_OF_PERIODS
+        require(sized and fits and self.state["stride"] == stride, "the watch's counts")
 
     def _nature(self, name: str) -> int:
         for named in (name, EVERY_CHANNEL):
@@ -207,6 +221,15 @@ def _records(rows: Floats, kind: np.dtype[Any]) -> Records:
     return np.ndarray(rows.shape[:-1], kind, np.ascontiguousarray(rows))
 
 
+def _field(records: bytearray, kind: Any, name: str) -> Any:
+    """One number of each record, more quickly than NumPy finds them by name."""
+    return memoryview(records).cast("d")[kind.fields[name][1] // 8 :: kind.itemsize // 8].tolist()
+
+
+def _stride(settings: Resolved) -> int:
+    return max(SHORTEST_STRIDE, settings.window // BANDS)
+
+
 def _copied(records: Records) -> Records:
     return _records(doubles(records).copy(), records.dtype)
 
@@ -217,7 +240,7 @@ def _new_state(settings: Resolved) -> Records:
     state[["latest", "trusted", "last"]] = np.nan
     state[["due_index", "due_elapsed"]] = 1, np.inf  # by when the judge has a plan
     state[["warm_up", "patience"]] = settings.min_segment, settings.window // 2
-    state["stride"] = max(SHORTEST_STRIDE, settings.window // BANDS)
+    state["stride"] = _stride(settings)
     state["strictness"] = STRICTNESS[settings.sensitivity]
     brief = {1: 0.9, 2: 1.8}.get(settings.min_excursion if isinstance(settings.min_excursion, int) else 3)
     state["outliers"] = brief or TUNING["outliers"]

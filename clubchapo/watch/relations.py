@@ -12,7 +12,8 @@ import math
 import numpy as np
 
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, inner_summing_kernel, kernel, zeros
+from clubchapo.kernels.jit import inner_kernel, inner_summing_kernel, kernel
+from clubchapo.kernels.primitives import zeros
 from clubchapo.watch.records import COLUMNS, HIGH, LOW, Records, State
 from clubchapo.watch.signals import relate
 from clubchapo.watch.tuning import LEVEL, VALUE

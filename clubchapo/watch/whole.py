@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from clubchapo.errors import SettingsError
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import kernel, zeros
+from clubchapo.kernels.jit import kernel
+from clubchapo.kernels.primitives import zeros
 from clubchapo.results import Signal
 from clubchapo.settings import Settings
 from clubchapo.watch.cleaning import COUNTER, FEWEST_RISES, GAUGE, NAMED_COUNTER, UNDECIDED, read

@@ -35,7 +35,7 @@ def run(values: Values, path: str | None) -> None:
     if any(settings_for(recording.name).regimes != 2 for recording in recordings):
         raise SettingsError("only --regimes 2 labels a series abnormal, so no other value can call anyone")
     _check_labels(recordings)
-    load_kernels(methods)
+    load_kernels(methods, "tracker")
     with progress("Replaying") as advance:
         trial = try_settings(recordings, settings_for, limits, advance)
     _remark(trial.chosen)

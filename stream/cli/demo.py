@@ -62,7 +62,7 @@ def _write_example(path: Path) -> None:
 
 def _show(http: HttpOptions, any_port: bool) -> None:
     out, watched, deadline = console(), sys.stdout.isatty(), time.monotonic() + LATEST_END_SECONDS
-    load_kernels([Settings().method])
+    load_kernels([Settings().method], "service")
     with ExitStack() as stack:
         state = Path(stack.enter_context(TemporaryDirectory(prefix="clubchapo-demo-"))) / "demo.db"
         service = _start(stack, state, http, any_port)

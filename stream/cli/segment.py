@@ -59,7 +59,7 @@ def _read(reader: Reader) -> dict[str, Batch]:
 
 def _segment(series: dict[str, Batch], values: Values, dated: bool) -> dict[str, Segmentation]:
     settings = {name: values.of(WHOLE_SERIES, name) for name in series}
-    load_kernels({each.get("method", Settings().method) for each in settings.values()})
+    load_kernels({each.get("method", Settings().method) for each in settings.values()}, "segment")
     results, done, total = {}, 0, sum(map(len, series.values()))
     with progress("Segmenting") as advance:
 

@@ -33,7 +33,7 @@ def run(values: Values) -> None:
     http = HttpOptions(**values.of(HTTP))
     serve = _on_kafka(values) if values.get("brokers") is not None else _embedded(values)
     with until_stopped():
-        load_kernels(methods, log.info)
+        load_kernels(methods, "service", log.info)
         serve(settings_for, processing, http=http)
 
 

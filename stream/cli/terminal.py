@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from shutil import get_terminal_size
 from textwrap import fill
+from typing import Literal
 
 from rich import box
 from rich.console import Console
@@ -65,12 +66,12 @@ def write_lines(lines: Iterable[bytes]) -> None:
 
 
 @contextmanager
-def progress(what: str, wanted: bool = True) -> Iterator[Advance]:
+def progress(what: str, wanted: bool = True, at_once: bool = False) -> Iterator[Advance]:
     """Gives a function to call with the share done, or with None if that is unknown. Terminals only."""
     columns = TextColumn(what), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task(what, total=None)
-    shown, due = wanted and sys.stderr.isatty(), bar.get_time() + PROGRESS_DELAY_SECONDS
+    shown, due = wanted and sys.stderr.isatty(), bar.get_time() + (0 if at_once else PROGRESS_DELAY_SECONDS)
 
     def advance(share: float | None) -> None:
         if shown and bar.get_time() >= due:
@@ -84,9 +85,24 @@ def progress(what: str, wanted: bool = True) -> Iterator[Advance]:
             bar.stop()
 
 
-def load_kernels(methods: Iterable[str], tell: Callable[[str], object] = say) -> None:
-    for method in sorted(methods):
-        clubchapo.compile_kernels(method, lambda: tell("compiling the kernels; later runs start at once"))
+def load_kernels(
+    methods: Iterable[str],
+    purpose: Literal["segment", "tracker", "service"],
+    tell: Callable[[str], object] = say,
+) -> None:
+    with progress("Compiling", at_once=True) as advance:
+        compiling = False
+
+        def begin() -> None:
+            nonlocal compiling
+            compiling = True
+            tell("compiling the kernels; later runs start at once")
+            advance(0)
+
+        for method in sorted(methods):
+            clubchapo.compile_kernels(
+                method, begin, purpose=purpose, progress=lambda share: compiling and advance(share)
+            )
 
 
 @contextmanager

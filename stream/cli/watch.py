@@ -36,7 +36,7 @@ def run(values: Values, path: str | None) -> None:
     with until_stopped(endless=reader.source.follow):
         for batch in with_progress(reader, "Watching", not (sys.stdout.isatty() or reader.source.live)):
             if methods and len(batch):  # not sooner: a mistake in the file should not wait for a compile
-                load_kernels(methods)
+                load_kernels(methods, "tracker")
                 methods = set()
             watcher.take(batch)
         watcher.finish()

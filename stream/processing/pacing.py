@@ -64,8 +64,7 @@ class Pacing:
         for partition in partitions:
             pressing, go_on = partition.backlog.pressing, self.moment(len(partitions))
             while pressing and go_on():
-                partition.run(pressing.popitem(last=False)[0], now)
-                partition.save_urgent(now)
+                partition.examine(pressing.popitem(last=False)[0], now)
 
     def _go_on_with_pass(self, partitions: list[Partition], now: float) -> None:
         began, waiting = perf_counter(), sum(partition.backlog.series for partition in partitions)
@@ -95,6 +94,5 @@ def _examine(
         count += len(left)
         for partition in left:
             if (series := partition.backlog.first()) is not None:
-                partition.run(series, now)
-                partition.save_urgent(now)
+                partition.examine(series, now)
     return count

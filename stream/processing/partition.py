@@ -132,6 +132,15 @@ class Partition:
             series.examined = now
         self._memory.keep()
 
+    def examine(self, series: Series, now: float) -> None:
+        """Runs a series for what waits. If it woke for that and can sleep for free, it is the first to."""
+        asleep = series.awake is None
+        self.run(series, now)
+        if self.urgent:
+            self.save_urgent(now)
+        if asleep and series in self._memory.awake and series.name in self.shelf:
+            self._memory.awake.move_to_end(series, last=False)
+
     def rerun(self, series: Series, now: float) -> None:
         self.run(series, now)
         if series.unexamined and not series.fault:

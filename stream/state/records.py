@@ -26,7 +26,7 @@ MAGIC = b"CLST"
 VERSION = 3
 HEAD = struct.Struct("<4sHII")
 CHUNK_BYTES = 512 * 1024  # half of Kafka's default limit, which leaves room for the key and the batch
-COMPRESSION_LEVEL = 1  # higher levels save a few percent of a tracker's bytes, for twice the time
+COMPRESSION_LEVEL = -1  # higher levels save little of a tracker's bytes, and take twice as long to read
 KEY = re.compile(rb"(journal(?=/\d+/(?:0|[1-9]\d{0,17})\Z)|series)/(0|[1-9]\d{0,8})/(.+)", re.DOTALL)
 
 Kind = Literal["series", "journal"]

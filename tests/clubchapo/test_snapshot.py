@@ -7,7 +7,9 @@ import pytest
 
 import clubchapo
 from clubchapo.storing import container
+from clubchapo.watch.records import CHANNEL
 from tests.support.feeds import announced, levels
+from tests.support.stored import fields_of, sealed
 
 FIXTURES = Path(__file__).parent / "fixtures"
 COUNT = 700
@@ -56,30 +58,44 @@ def test_damaged_or_newer_bytes_are_refused(damage, message):
 @pytest.mark.parametrize(
     ("path", "value"),
     [
-        (["engine", "blocks"], 10**6),
-        (["engine", "blocks"], 3),
-        (["engine", "kinds"], [0, 0]),
-        (["engine", "held"], [[5, 0]]),
-        (["engine", "samples", 0, "values"], np.zeros((3, 2))),
-        (["watch", "layers"], np.zeros((2, 3))),
-        (["watch", "channels"], np.zeros((3, 4))),
-        (["watch", "ranges"], np.zeros((2, 5, 2))),
-        (["watch", "bands"], np.zeros((1, 2, 2))),
-        (["judge"], np.zeros(3, np.uint8)),
+        (["driver", "engine", "blocks"], 10**6),
+        (["driver", "engine", "blocks"], 3),
+        (["driver", "engine", "kinds"], [0, 0]),
+        (["driver", "engine", "held"], [[5, 0]]),
+        (["driver", "engine", "boundaries", 1, "channels"], [2]),
+        (["driver", "engine", "samples", 0, "values"], bytes(48)),
+        (["driver", "watch", "layers"], bytes(48)),
+        (["driver", "watch", "channels"], bytes(CHANNEL.itemsize)),
+        (["driver", "watch", "channels"], np.full(4 * CHANNEL.itemsize // 8, 5.0).tobytes()),
+        (["driver", "watch", "ranges"], bytes(160)),
+        (["driver", "watch", "bands"], bytes(32)),
+        (["driver", "cases"], []),
         (["ledger", "incidents"], []),
-        (["archive", 1], np.zeros((1, 2, 2))),
+        (["archive", 1], bytes(32)),
         (["ledger", "open", 0, "time"], "noon"),
-        (["channels", "valued", 1, "codes"], []),
-        (["values"], np.zeros((5, 2))),
+        (["ledger", "open", 0, "time"], 1e300),
+        (["channels", 1, "codes"], {}),
+        (["values"], bytes(80)),
     ],
+    ids=lambda value: "-".join(map(str, value)) if isinstance(value, list) else "",
 )
 def test_a_state_that_does_not_fit_together_is_refused(path, value):
-    place = state = container.unpack(stored_tracker("calibrated", 3 if path[0] == "engine" else 2).to_bytes())
+    place = state = fields_of(stored_tracker("calibrated", 3 if "engine" in path else 2))
+    clubchapo.Tracker.from_bytes(sealed(state))
     for key in path[:-1]:
         place = place[key]
     place[path[-1]] = value
     with pytest.raises(clubchapo.StateError, match="corrupt"):
-        clubchapo.Tracker.from_bytes(container.pack(state))
+        clubchapo.Tracker.from_bytes(sealed(state))
+
+
+def test_half_a_character_in_a_name_or_a_category_is_stored_as_it_is():
+    name, tracker = "pr\udce9ssure \\u00e9 é", clubchapo.Tracker(min_segment=24)
+    tracker.update({name: levels(0, [0, 9], 200), "mode": ["\ud800", "\\ud800"] * 200})
+    opened = clubchapo.Tracker.from_bytes(tracker.to_bytes())
+    assert opened.incidents() == tracker.incidents()
+    assert opened.incidents()[0].channels == (name,)
+    assert opened.recent().categories == {"mode": ("\ud800", "\\ud800")}
 
 
 if __name__ == "__main__":

@@ -18,7 +18,6 @@ import numpy as np
 from prometheus_client import generate_latest
 
 from clubchapo import StateError, Tracker
-from clubchapo.storing import container
 from stream.decode.options import Layout
 from stream.decode.readings import Message, Refusal
 from stream.http.annotations import to_annotations
@@ -27,6 +26,7 @@ from stream.monitoring.metrics import Metrics
 from stream.processing import views
 from stream.state import records
 from tests.support.processing import SETTINGS, START, Rig, noise, observations, step
+from tests.support.stored import fields_of, sealed
 
 ODD = [
     *[None, True, 0, -1, 7, 2**31, 2**63 - 1, 1e308, -1e308, 5e-324, 0.5, float("nan"), float("inf"), 1e11],
@@ -55,10 +55,10 @@ LAYOUTS = [Layout(), Layout(columns=("value",)), Layout("inner.x", "time", ("flo
 
 def mutated(value, draw):
     """A copy with one thing changed somewhere inside."""
-    if isinstance(value, np.ndarray) and value.size and draw.random() < 0.8:
-        changed = value.copy()
-        changed.flat[draw.randrange(value.size)] = np.array(draw.choice([-1, 0, 2**30])).astype(value.dtype)
-        return draw.choice([changed, value[1:] if value.ndim else value, value.astype(np.float32)])
+    if isinstance(value, bytes) and value and len(value) % 8 == 0 and draw.random() < 0.8:  # an array
+        changed = np.frombuffer(value).copy()
+        changed[draw.randrange(len(changed))] = draw.choice([-1, 0, 2**30])
+        return draw.choice([changed.tobytes(), value[8:], value[4:]])
     if not isinstance(value, dict | list) or not value or draw.random() < 0.05:
         return copy.deepcopy(draw.choice(ODD))
     changed = value.copy()
@@ -138,9 +138,9 @@ def fuzz_tracker(draw, cache=[]):  # noqa: B006
     if not cache:
         tracker = Tracker.from_settings(SETTINGS)
         tracker.update({"x": step(), "kind": ["a", "b"] * 350}, START + np.arange(700))
-        cache.append(container.unpack(tracker.to_bytes()))
+        cache.append(fields_of(tracker))
     try:
-        tracker = Tracker.from_bytes(container.pack(mutated(cache[0], draw)))
+        tracker = Tracker.from_bytes(sealed(mutated(cache[0], draw)))
     except StateError:
         return
     events = tracker.update({"x": noise(90), "kind": ["a", "c"] * 45}) + tracker.flush()

@@ -10,7 +10,8 @@ from clubchapo.calibrated.scale import BLOCKS_PER_SEGMENT, SIDE
 from clubchapo.calibrated.splits.evidence import SUMMARIES, Evidence, Stretch, Test
 from clubchapo.calibrated.splits.shapes import straddler, whitened
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import kernel, zeros
+from clubchapo.kernels.jit import kernel
+from clubchapo.kernels.primitives import zeros
 
 Span = tuple[int, int, int, int]  # a start, the first and last block that may hold a change, and a stop
 

@@ -15,7 +15,8 @@ from clubchapo.calibrated.tables.ring import Tables, count_shapes, count_summari
 from clubchapo.calibrated.tables.summaries import LAG_ONE
 from clubchapo.calibrated.tables.wander import judge_kinds
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, kernel, lane_kernel, zeros
+from clubchapo.kernels.jit import Entry, inner_kernel, kernel, lane_kernel
+from clubchapo.kernels.primitives import zeros
 
 WARM_UP = 2 * BLOCKS_PER_SEGMENT  # blocks before the first look
 WANDER_CHECKS = 8  # blocks between checks of which channels wander
@@ -43,8 +44,11 @@ EVERY_CHANGE = -1.0
 # A feed that has set a bar is restless, and most tests of it would be wasted. It gets no regular ones, and a
 # trigger keeps this share of its height from one check to the next.
 PATIENT = 0.98
+# A change of shape that passes a bar this high is so gross that the summaries or the watch show it too.
+GROSS = 20.0
 # The rows of `take_block`'s running state.
 ORIGIN, PREVIOUS, SUM, COUNT, SQUARES = range(5)
+NO_TRIGGERS = np.zeros((0, len(FAMILIES)))
 
 
 @inner_kernel
@@ -59,7 +63,7 @@ class Screen:
     __slots__ = ("held", "triggers")
 
     def __init__(self) -> None:
-        self.triggers = np.zeros((0, len(FAMILIES)))
+        self.triggers = NO_TRIGGERS
         self.held: list[Test] = []
 
     def fit(self, channels: int) -> None:
@@ -72,6 +76,10 @@ class Screen:
     def restart(self) -> None:
         """A new segment begins. A test that has been given up, by an infinite trigger, stays so."""
         self.held, self.triggers = [], np.where(self.triggers < np.inf, 0.0, np.inf)
+
+    def passes_over(self, block: int, bar: float) -> bool:
+        """Whether `run` would only count a block, which a series that has just woken can put off."""
+        return bar >= 0 and block % 2 == 0 and block % WANDER_CHECKS > 0 and not self.held
 
     def run(
         self,
@@ -90,7 +98,9 @@ class Screen:
         """
         self.fit(len(tables.kinds))
         stop = blocks + 1 if self.held else stop
-        blocks, called = screen_blocks(tables, values, origin, first, blocks, stop, float(bar), self.triggers)
+        blocks, called = SCREEN_BLOCKS.call(
+            tables, values, origin, first, blocks, stop, float(bar), self.triggers
+        )
         tests = [divmod(code, SLOPE + 1) for code in called.tolist()]
         return blocks, sorted({*self.held, *tests}) if self.held else tests
 
@@ -123,7 +133,7 @@ def screen_blocks(
         start = max(first, blocks - tables.capacity)
         if blocks % sparing:
             continue
-        shapes = size >= SMALLEST_TABLE * sparing and blocks % stride == 0
+        shapes = size >= SMALLEST_TABLE * sparing and blocks % stride == 0 and bar < GROSS
         for channel in range(len(triggers) if blocks >= WARM_UP and blocks - start > 2 * SIDE else 0):
             if shapes:
                 count_shapes(tables, channel, values, origin, blocks)
@@ -132,6 +142,9 @@ def screen_blocks(
                 called[count] = channel * (SLOPE + 1) + family
                 count += families >> family & 1
     return blocks, called[:count]
+
+
+SCREEN_BLOCKS = Entry(screen_blocks)
 
 
 @kernel

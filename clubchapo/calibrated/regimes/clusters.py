@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from clubchapo.calibrated.regimes.samples import Comparer, Sample
 from clubchapo.calibrated.scale import Scale
 from clubchapo.calibrated.splits.thresholds import Thresholds
 from clubchapo.calibrated.tables.channels import Kinds
+from clubchapo.inputs.checks import Count, Finite
 
 MOST_SAMPLES = 16
 
 
-@dataclass(frozen=True)
-class Boundary:
+class Boundary(Struct, frozen=True, omit_defaults=True):
     """The start of a segment. It is kept even where the regime stays the same.
 
     Attributes:
@@ -26,13 +28,13 @@ class Boundary:
         shape: Whether a stream found it by words or lags.
     """
 
-    index: int
-    score: float
-    channels: list[int] = field(default_factory=list)
-    regime: int = 0
-    known: int = 1
-    unlike: float = 0.0
-    reviews: int | None = None
+    index: Count
+    score: Finite
+    channels: list[Count] = []
+    regime: Count = 0
+    known: Count = 1
+    unlike: Finite = 0.0
+    reviews: Count | None = None
     shape: bool = False
 
 

@@ -6,9 +6,9 @@ Raw values take less room than tables, and can be compared under whatever cells 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from clubchapo.calibrated.scale import SIDE, Scale
 from clubchapo.calibrated.splits.evidence import FAMILIES, SUMMARIES, Stretch
@@ -20,8 +20,7 @@ from clubchapo.inputs.window import Floats
 SAMPLE_BLOCKS = 32
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(Struct, frozen=True):
     """`blocks` blocks of one regime, ending before block `stop`. `values` begins with their history."""
 
     regime: int

@@ -21,7 +21,8 @@ from clubchapo.calibrated.tables.ranks import MOMENTS, rank_summaries
 from clubchapo.calibrated.tables.ring import Slots, Tables
 from clubchapo.calibrated.tables.summaries import LAG_ONE, LEVEL, PRESENT
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import kernel, zeros
+from clubchapo.kernels.jit import kernel
+from clubchapo.kernels.primitives import zeros
 
 Test = tuple[int, int]  # a channel and a family
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from clubchapo.calibrated.scale import SIDE
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, kernel, zeros
+from clubchapo.kernels.jit import inner_kernel, kernel
+from clubchapo.kernels.primitives import zeros
 
 MOST_BLOCKS = 256
 # The walk's share of the variance a block: from none, through wander that only a long stretch shows, to all.

@@ -16,7 +16,8 @@ from clubchapo.calibrated.tables.channels import CATEGORICAL, WANDERING, Kinds, 
 from clubchapo.calibrated.tables.ranks import CELLS, fit_edges, to_cells
 from clubchapo.calibrated.tables.summaries import MOST_SHARES
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import kernel, zeros
+from clubchapo.kernels.jit import kernel
+from clubchapo.kernels.primitives import zeros
 
 TRAINING_BLOCKS = 12  # on each side
 LONGEST_MEMORY = 64  # lags of the autoregression

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from clubchapo.calibrated.algebra import LANES, eliminate, products, put_cosine, row_sum
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, inner_summing_kernel, kernel, summing_kernel, zeros
+from clubchapo.kernels.jit import inner_kernel, inner_summing_kernel, kernel, summing_kernel
+from clubchapo.kernels.primitives import zeros
 
 RIDGE = 0.1  # of a block's noise: keeps the regression from trusting directions that it has barely seen
 SLOW = 2  # blocks: cosines with a half-wave at least this long measure the noise

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 # A stream is looked at again and again in several ways, so one look must err about once in a hundred million.
 CONFIRM = {1: 8.0, 2: 6.6, 3: 5.6, 4: 5.0, 5: 4.4}
@@ -20,9 +21,10 @@ class Thresholds:
 
     confirm: float
 
-    @classmethod
-    def at(cls, sensitivity: int) -> Thresholds:
-        return cls(CONFIRM[sensitivity])
+    @staticmethod
+    @cache
+    def at(sensitivity: int) -> Thresholds:
+        return Thresholds(CONFIRM[sensitivity])
 
     @property
     def suggest(self) -> float:

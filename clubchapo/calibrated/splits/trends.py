@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from clubchapo.calibrated.splits.lines import Line, slope_test
 from clubchapo.calibrated.tables.adjusted import binned, in_noise_units, without_outliers
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import kernel, lane_kernel, zeros
+from clubchapo.kernels.jit import kernel, lane_kernel
+from clubchapo.kernels.primitives import zeros
 
 # What each addition to a constant in white noise adds to the deviance, as in AIC. These are about the most
 # that still leave short lines and walks in one piece; any less, and a plain step in 20 values passes for one.

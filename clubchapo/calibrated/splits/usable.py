@@ -12,7 +12,8 @@ from clubchapo.calibrated.tables.channels import select
 from clubchapo.calibrated.tables.ring import Slots
 from clubchapo.calibrated.tables.summaries import COVERED, LEVEL, PRESENT, SPREAD
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import kernel, zeros
+from clubchapo.kernels.jit import kernel
+from clubchapo.kernels.primitives import zeros
 
 ENOUGH_COVER = 0.7  # of a block and its history must be present
 EVEN_COVER = 0.06  # and two sides' shares of present values must be this close

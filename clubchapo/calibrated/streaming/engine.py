@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+
+from msgspec.structs import replace
 
 from clubchapo.calibrated.candidates.screen import EVERY_CHANGE, Screen
 from clubchapo.calibrated.regimes.clusters import MOST_SAMPLES, Boundary, Clusters
@@ -14,7 +14,7 @@ from clubchapo.calibrated.scale import LOOKBACK, SIDE, SMALLEST_TABLE, Scale
 from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE, SUMMARIES, Evidence, Stretch, Test
 from clubchapo.calibrated.splits.thresholds import Thresholds
 from clubchapo.calibrated.streaming.recent import RecentBlocks
-from clubchapo.calibrated.streaming.state import State, read_state, write_state
+from clubchapo.calibrated.streaming.state import State
 from clubchapo.calibrated.tables.channels import WANDERING
 from clubchapo.calibrated.tables.wander import wander_notes
 from clubchapo.findings import Finding, Verdict
@@ -185,12 +185,6 @@ class CalibratedEngine(State):
 
     def notes(self) -> list[tuple[int, str]]:
         return wander_notes(self.recent.kinds)
-
-    def state(self) -> dict[str, Any]:
-        return write_state(self)
-
-    def restore(self, state: dict[str, Any]) -> None:
-        read_state(self, state)
 
     def _bar(self) -> float:
         return self.bar * math.exp((self.bar_set - self.recent.blocks) / FADING)

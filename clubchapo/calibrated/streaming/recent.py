@@ -18,6 +18,7 @@ from clubchapo.calibrated.tables.ring import Tables, count_shapes, count_summari
 from clubchapo.inputs.window import Floats, Window
 
 ALLY = 0.75  # a channel with this share of the best score, at the same place, has changed too
+NO_KINDS = np.zeros(0, np.int8)
 
 
 class RecentBlocks:
@@ -32,7 +33,7 @@ class RecentBlocks:
     def __init__(self, scale: Scale, window: Window) -> None:
         self.scale, self.window = scale, window
         self.blocks = 0
-        self.kinds: Kinds = np.zeros(0, np.int8)
+        self.kinds: Kinds = NO_KINDS
         self._tables: Tables | None = None
 
     @property
@@ -44,7 +45,8 @@ class RecentBlocks:
 
     def advance(self, screen: Screen, index: int, stop: int, bar: float) -> list[Test]:
         """Takes in blocks up to `stop`, or until the screen calls for tests of the segment from `index`."""
-        if stop < WARM_UP or not len(self.kinds):
+        idle = self._tables is None and stop == self.blocks + 1 and screen.passes_over(self.blocks, bar)
+        if stop < WARM_UP or not len(self.kinds) or idle:
             self.blocks, self._tables = stop, None
             return []
         first = self.first_after(index)

@@ -2,17 +2,42 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta, Struct
 
 from clubchapo.calibrated.candidates.screen import Screen
 from clubchapo.calibrated.regimes.clusters import Boundary, Clusters
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, Sample
 from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE
 from clubchapo.calibrated.streaming.recent import RecentBlocks
-from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, WANDERING
-from clubchapo.inputs.checks import array, number, require, whole
+from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY
+from clubchapo.inputs.checks import Count, Finite, flat, floats, require
+
+FIRST = Boundary(0, 0.0)
+
+
+class StoredSample(Struct):
+    regime: Count
+    blocks: Annotated[int, Meta(ge=2, le=SAMPLE_BLOCKS)]
+    stop: Count
+    values: bytearray
+
+
+class Decisions(Struct):
+    """The stored form of a `State`."""
+
+    blocks: Count
+    kinds: list[Annotated[int, Meta(ge=STEADY, le=CATEGORICAL)]]
+    boundaries: Annotated[list[Boundary], Meta(min_length=1)]
+    provisional: Boundary | None
+    samples: list[StoredSample]
+    triggers: bytearray
+    held: list[tuple[Count, Annotated[int, Meta(ge=0, le=SLOPE)]]]
+    score: Finite
+    normal: Annotated[list[Count], Meta(min_length=1)]
+    bar: tuple[Finite, Count]
 
 
 class State:
@@ -28,71 +53,50 @@ class State:
 
     def __init__(self, recent: RecentBlocks, clusters: Clusters) -> None:
         self.recent, self.clusters, self.screen = recent, clusters, Screen()
-        self.boundaries = [Boundary(0, 0.0)]
+        self.boundaries = [FIRST]
         self.provisional: Boundary | None = None
         self.score, self.normal, self.bar, self.bar_set = 0.0, [0], 0.0, 0
 
-
-def write_state(engine: State) -> dict[str, Any]:
-    return {
-        "blocks": engine.recent.blocks,
-        "kinds": engine.recent.kinds.tolist(),
-        "boundaries": [vars(boundary) for boundary in engine.boundaries],
-        "provisional": engine.provisional and vars(engine.provisional),
-        "samples": [vars(sample) for sample in engine.clusters.samples],
-        "triggers": engine.screen.triggers,
-        "held": engine.screen.held,
-        "score": engine.score,
-        "normal": engine.normal,
-        "bar": [engine.bar, engine.bar_set],
-    }
-
-
-def read_state(engine: State, state: dict[str, Any]) -> None:
-    """Kernels check no bounds, so everything that they will index by is checked here.
-
-    Formats 1 and 2 have no bar.
-    """
-    recent, window = engine.recent, engine.recent.window
-    scale = recent.scale
-    unread = window.stop - window.oldest - min(window.stop, scale.lookback - scale.block)
-    earliest = (window.stop - unread) // scale.block if window.oldest else 0
-    recent.blocks = whole(state["blocks"], earliest, window.stop // scale.block)
-    kinds = [whole(kind, STEADY, max(WANDERING, CATEGORICAL)) for kind in state["kinds"]]
-    require(
-        [kind == CATEGORICAL for kind in kinds] == window.categorical[: len(kinds)], "the channels' kinds"
-    )
-    recent.kinds, channels = np.array(kinds, np.int8), len(kinds)
-
-    def boundary(fields: dict[str, Any]) -> Boundary:
-        return Boundary(
-            index=whole(fields["index"], 0, window.stop),
-            score=number(fields["score"]),
-            channels=[whole(channel, 0, channels - 1) for channel in fields["channels"]],
-            regime=whole(fields["regime"]),
-            known=whole(fields["known"]),
-            unlike=number(fields["unlike"]),
-            reviews=None if fields["reviews"] is None else whole(fields["reviews"]),
-            shape=bool(fields.get("shape")),
+    def state(self) -> Decisions:
+        return Decisions(
+            self.recent.blocks,
+            self.recent.kinds.tolist(),
+            self.boundaries,
+            self.provisional,
+            [
+                StoredSample(one.regime, one.blocks, one.stop, flat(one.values))
+                for one in self.clusters.samples
+            ],
+            flat(self.screen.triggers),
+            self.screen.held,
+            self.score,
+            self.normal,
+            (self.bar, self.bar_set),
         )
 
-    def sample(fields: dict[str, Any]) -> Sample:
-        blocks = whole(fields["blocks"], 2, SAMPLE_BLOCKS)
-        values = array(fields["values"], scale.lead + blocks * scale.block, range(1, channels + 1))
-        return Sample(whole(fields["regime"]), blocks, whole(fields["stop"]), values)
-
-    engine.boundaries = [boundary(fields) for fields in state["boundaries"]]
-    indices = [found.index for found in engine.boundaries]
-    require(engine.boundaries[0].reviews is None and indices == sorted(set(indices)), "the boundaries")
-    require(
-        all(found.channels or found.reviews is None for found in engine.boundaries),
-        "the boundaries' channels",
-    )
-    engine.provisional = None if state["provisional"] is None else boundary(state["provisional"])
-    engine.clusters.samples = [sample(fields) for fields in state["samples"]]
-    engine.screen.triggers = array(state["triggers"], range(channels + 1), len(FAMILIES))
-    engine.screen.held = [(whole(c, 0, channels - 1), whole(f, 0, SLOPE)) for c, f in state["held"]]
-    engine.score, (bar, bar_set) = number(state["score"]), state.get("bar", (0.0, 0))
-    engine.bar, engine.bar_set = number(bar), whole(bar_set, 0, recent.blocks)
-    engine.normal = [whole(regime) for regime in (state["normal"] if "bar" in state else [0])]
-    require(bool(engine.normal), "the normal regimes")
+    def restore(self, stored: Decisions) -> None:
+        """Kernels check no bounds, so everything that they will index by is checked here."""
+        recent, window, scale, channels = (
+            self.recent,
+            self.recent.window,
+            self.recent.scale,
+            len(stored.kinds),
+        )
+        earliest = (window.oldest + scale.lookback) // scale.block - 1 if window.oldest else 0
+        self.bar, self.bar_set = stored.bar
+        require(max(earliest, self.bar_set) <= stored.blocks <= window.stop // scale.block, "the blocks")
+        require([kind == CATEGORICAL for kind in stored.kinds] == window.categorical[:channels], "the kinds")
+        recent.blocks, recent.kinds = stored.blocks, np.array(stored.kinds, np.int8)
+        self.boundaries, self.provisional = stored.boundaries, stored.provisional
+        self.score, self.normal, before = stored.score, stored.normal, -1
+        for found in (*self.boundaries, self.provisional) if self.provisional else self.boundaries:
+            reviewable = found.reviews is None or (before >= 0 and bool(found.channels))
+            inside = before < found.index <= window.stop and max(found.channels, default=-1) < channels
+            require(reviewable and inside, "the boundaries")
+            before = found.index
+        for one in stored.samples:
+            values = floats(one.values, scale.lead + one.blocks * scale.block, -1)
+            require(0 < values.shape[1] <= channels, "the samples")
+            self.clusters.samples.append(Sample(one.regime, one.blocks, one.stop, values))
+        self.screen.triggers, self.screen.held = floats(stored.triggers, -1, len(FAMILIES)), stored.held
+        require(len(self.screen.triggers) <= channels > max(stored.held, default=(-1,))[0], "the tests")

@@ -9,7 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from clubchapo.calibrated.tables.channels import HUGE, ROUNDING, select
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import kernel, zeros
+from clubchapo.kernels.jit import kernel
+from clubchapo.kernels.primitives import zeros
 
 LONGEST_OUTLIER = 4  # values in a row
 OUTLYING = 4.0  # standard deviations from the running median

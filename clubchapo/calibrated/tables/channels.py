@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, kernel, zeros
+from clubchapo.kernels.jit import inner_kernel, kernel
+from clubchapo.kernels.primitives import zeros
 
 # How a channel is read.
 STEADY, WANDERING, CATEGORICAL = 0, 1, 2

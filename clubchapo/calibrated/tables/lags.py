@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from clubchapo.calibrated.scale import LONGEST_LAG
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import summing_kernel, zeros
+from clubchapo.kernels.jit import summing_kernel
+from clubchapo.kernels.primitives import zeros
 
 LAG_SCALE = 64  # an autocorrelation of 1, as a byte
 

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from clubchapo.calibrated.tables.channels import HUGE, ROUNDING
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import kernel, lane_kernel, summing_kernel, zeros
+from clubchapo.kernels.jit import kernel, lane_kernel, summing_kernel
+from clubchapo.kernels.primitives import zeros
 
 EDGES = 15
 CELLS = 2 * EDGES + 1  # between edges, and on each: repeated values get cells of their own

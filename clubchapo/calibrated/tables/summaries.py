@@ -16,7 +16,8 @@ from clubchapo.calibrated.tables.channels import (
     standardise,
 )
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, kernel, zeros
+from clubchapo.kernels.jit import inner_kernel, kernel
+from clubchapo.kernels.primitives import zeros
 
 # A block's summaries. SHARES onwards are its agreements with the next channels, or its categories' shares.
 # PRESENT is the share of values that are not missing, COVERED the same with the block's history.

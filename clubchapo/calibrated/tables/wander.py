@@ -6,7 +6,8 @@ from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, WANDERING,
 from clubchapo.calibrated.tables.ring import Tables, reread
 from clubchapo.calibrated.tables.summaries import LEVEL
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, kernel, zeros
+from clubchapo.kernels.jit import inner_kernel, kernel
+from clubchapo.kernels.primitives import zeros
 
 FEWEST_BLOCKS = 8
 # A channel wanders if its level moves from block to block this many times as far as independent values

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from clubchapo.calibrated.scale import SHORTEST_SPAN
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import kernel, lane_kernel, zeros
+from clubchapo.kernels.jit import kernel, lane_kernel
+from clubchapo.kernels.primitives import zeros
 
 TABLES = 32
 BITS = 8

@@ -1,11 +1,13 @@
 """Numbers in quotes are numbers, codes are categories, and batching changes neither."""
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clubchapo import InputError, Tracker, segment
+from clubchapo.inputs.channel import Channel
 from clubchapo.inputs.columns import split
 from clubchapo.inputs.encoder import MOST_KINDS, Encoder, read_series
 
@@ -77,10 +79,13 @@ def test_the_user_can_say_which_kind_a_channel_is():
     assert read(["404"], numbers="value", categories="*") == [404]
 
 
+def stored(encoder):
+    return msgspec.msgpack.encode((encoder.names, encoder.channels))
+
+
 def test_a_channel_stored_by_the_first_release_keeps_its_kind():
     encoder = Encoder()
-    valued = {"name": "value", "codes": ["1"], "present": 1, "identifiers": False}
-    encoder.restore({"names": ["value"], "valued": [valued]})
+    encoder.restore(["value"], [Channel("value", {"1": 0}, present=1)])
     rows, births = encoder.encode(split(["2.5", "1"], None)[0])
     assert (rows.tolist(), births) == ([[1], [0]], [])
 
@@ -134,10 +139,10 @@ def test_kinds_do_not_depend_on_batching_or_restarts(runs, size):
     whole, parted, births = Encoder(), Encoder(), []
     rows, expected = whole.encode(split(cells, None)[0])
     for start in range(0, len(cells), size):
-        state, parted = parted.state(), Encoder()
-        parted.restore(state)
+        state, parted = stored(parted), Encoder()
+        parted.restore(*msgspec.msgpack.decode(state, type=tuple[list[str], list[Channel]]))
         part, born = parted.encode({"value": np.array(cells[start : start + size], object)})
         births += [start + row for row in born]
         np.testing.assert_array_equal(part, rows[start : start + size, : part.shape[1]])
-    assert (births, parted.state()) == (expected, whole.state())
+    assert (births, stored(parted)) == (expected, stored(whole))
     assert len(whole.channels) <= MOST_KINDS

@@ -1,6 +1,7 @@
 """The disk cache, as processes that start one after another see it."""
 
 import importlib
+import math
 import os
 import sys
 import tempfile
@@ -145,3 +146,15 @@ def test_kernels_release_the_gil(decorator):
     uncached = decorator(ask)
     uncached._cache = NullCache()
     assert uncached() == 0
+
+
+@pytest.mark.parametrize(
+    "numbers", [(1, 2.5, -3), (math.nan, 1.0, 2.0), (1.5, math.nan, 2.5), (True, 0, -0.5)]
+)
+def test_a_kernels_min_max_and_int_are_pythons(numbers):
+    def extremes(a, b, c):
+        return min(a, b, c), max(a, b, c), int(c)
+
+    compiled = kernel(extremes)
+    compiled._cache = NullCache()
+    assert compiled(*numbers) == pytest.approx([*map(float, extremes(*numbers))], nan_ok=True)

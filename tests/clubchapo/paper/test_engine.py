@@ -9,7 +9,7 @@ from clubchapo.paper.engine import PaperEngine
 from clubchapo.paper.numbering import number_clusters
 from clubchapo.paper.tables import CubeTable
 from clubchapo.settings import Settings
-from clubchapo.storing import container
+from tests.support.stored import fields_of, sealed
 
 SEGMENT, WINDOW = 60, 600
 
@@ -145,17 +145,17 @@ def test_chunking_and_saving_change_no_event():
 def test_the_stored_state_stays_bounded():
     watched = tracker(regimes=3, every=SEGMENT)
     watched.update(levels([0], [5000]))
-    exemplars = container.unpack(watched.to_bytes())["engine"]["exemplars"]
-    assert 0 < sum(len(rows) for _, rows in exemplars) <= 3 * 4 * SEGMENT
+    exemplars = fields_of(watched)["driver"]["engine"]["exemplars"]
+    assert 0 < sum(rows for _, rows, _ in exemplars) <= 3 * 4 * SEGMENT
 
 
 @pytest.mark.parametrize(
-    "damage", [{"exemplars": [[0, np.zeros(99)]]}, {"labelled": [[0, 5000, 0]]}, {"last_final": 10**6}]
+    "damage", [{"exemplars": [[0, 2, bytes(16)]]}, {"labelled": [[0, 5000, 0]]}, {"last_final": 10**6}]
 )
 def test_a_state_that_does_not_fit_is_refused(damage):
     watched = tracker()
     watched.update(levels([0], [900]))
-    state = container.unpack(watched.to_bytes())
-    state["engine"].update(damage)
+    state = fields_of(watched)
+    state["driver"]["engine"].update(damage)
     with pytest.raises(StateError, match="not fit"):
-        Tracker.from_bytes(container.pack(state))
+        Tracker.from_bytes(sealed(state))

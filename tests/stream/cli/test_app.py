@@ -96,7 +96,7 @@ def test_a_closed_pipe_ends_the_command_quietly(shell, step_file, command):
 
 
 def test_a_compile_is_announced_apart_from_the_results(clubchapo, step_file, monkeypatch):
-    monkeypatch.setattr("clubchapo.compile_kernels", lambda method, on_compile: on_compile())
+    monkeypatch.setattr("clubchapo.compile_kernels", lambda method, on_compile, **_: on_compile())
     ran = clubchapo("segment", step_file, "--json")
     assert "compiling" in ran.err
     assert len(ran.lines) == 1

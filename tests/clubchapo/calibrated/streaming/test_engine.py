@@ -2,11 +2,14 @@
 
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 
 import clubchapo
 from clubchapo.calibrated.streaming.engine import CalibratedEngine
+from clubchapo.calibrated.streaming.state import Decisions
+from clubchapo.inputs.checks import encode
 from clubchapo.inputs.window import Window
 from clubchapo.settings import Settings
 from tests.support.feeds import announced, levels, noise, replay, standing
@@ -52,7 +55,7 @@ def verdicts(values, min_segment, chunk, stored):
             told.append((engine.recent.blocks, engine.verdict()))
         if stored:
             state, engine = engine.state(), CalibratedEngine(settings, window)
-            engine.restore(state)
+            engine.restore(msgspec.msgpack.decode(encode(state), type=Decisions))
     return told
 
 

@@ -1,0 +1,71 @@
+"""Functions that are written straight into a kernel's code.
+
+Numba's own versions are compiled as further functions, for each kind of argument, and searched for at each
+call. That would be a fifth of the first compile.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils, typing
+from numba.extending import intrinsic, lower_builtin, type_callable
+from numba.np.arrayobj import _empty_nd_impl, _parse_empty_args
+from numpy.typing import DTypeLike, NDArray
+
+
+def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """`np.zeros` for kernels."""
+    return np.zeros(shape, dtype)
+
+
+def _type_zeros(_: Any) -> Any:
+    def array_type(shape, dtype=None):  # type: ignore[no-untyped-def]
+        dimensions = len(shape) if isinstance(shape, types.BaseTuple) else 1
+        return types.Array(types.float64 if dtype is None else dtype.dtype, dimensions, "C")
+
+    return array_type
+
+
+def _lower_zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = _empty_nd_impl(context, builder, *_parse_empty_args(context, builder, signature, arguments))
+    cgutils.memset(builder, array.data, builder.mul(array.itemsize, array.nitems), 0)
+    return array._getvalue()
+
+
+type_callable(zeros)(_type_zeros)
+lower_builtin(zeros, types.VarArg(types.Any))(_lower_zeros)
+
+
+def _extreme(beats: Callable[[Any, Any], Any]) -> Any:
+    """As in Python, a later number wins only if it beats the best so far, and so NaN never does."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, given = (
+            signature.return_type,
+            zip(cgutils.unpack_tuple(builder, arguments[0]), signature.args[0], strict=True),
+        )
+        compare = context.get_function(beats, typing.signature(types.boolean, kind, kind))
+        best, *others = (context.cast(builder, value, was, kind) for value, was in given)
+        for other in others:
+            best = builder.select(compare(builder, (other, best)), other, best)
+        return best
+
+    def extreme(context, *numbers):  # type: ignore[no-untyped-def]
+        return context.unify_types(*numbers)(types.StarArgTuple.from_types(numbers)), lower
+
+    return intrinsic(extreme)
+
+
+def _int(_, number):  # type: ignore[no-untyped-def]
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.cast(builder, arguments[0], signature.args[0], signature.return_type)
+
+    return (number if isinstance(number, types.Integer) else types.intp)(number), lower
+
+
+BUILTINS = {"max": _extreme(operator.gt), "min": _extreme(operator.lt), "int": intrinsic(_int)}
