@@ -21,7 +21,7 @@ from benchmarks.datasets import NoDataError
 from benchmarks.environment import peer_python
 from benchmarks.jobs import JobError, Pool
 from benchmarks.options import PEERS, Options
-from benchmarks.report import Table
+from benchmarks.report import Table, median_of
 
 WITH_PEERS = ("paper", "tssb", "classics", "feeds")  # these need the peers' Python environment
 LONG = ("ablation", "watch")  # these run only when named
@@ -36,10 +36,9 @@ BY_CPU_TIME = (
     "sensitivity",
     "memory",
     "scaling",
-    "startup",
     *LONG,
 )
-BY_THE_CLOCK = ("cores", "service", "accounts")  # each of these has the machine to itself
+BY_THE_CLOCK = ("startup", "cores", "service", "accounts")  # each of these has the machine to itself
 SUITES = BY_CPU_TIME + BY_THE_CLOCK
 USUAL = tuple(name for name in SUITES if name not in LONG)
 
@@ -56,11 +55,12 @@ def main(arguments: list[str] | None = None) -> int:
         )
         return 1
     without = PEERS if asked.no_peers else tuple(asked.without)
-    options = Options(asked.scale, asked.seed, asked.data, python, without)
+    options = Options(asked.scale, asked.seed, asked.data, python, without, asked.runs)
     start, failed = time.monotonic(), False
     for method in ("calibrated", "paper"):
         clubchapo.compile_kernels(method, lambda: print("Compiling kernels", file=sys.stderr))
-    print(f"{_machine()} Seed {asked.seed}, scale {asked.scale:g}, {asked.jobs} at a time.", flush=True)
+    runs = f" Medians of {asked.runs} runs." if asked.runs > 1 else ""
+    print(f"{_machine()} Seed {asked.seed}, scale {asked.scale:g}, {asked.jobs} at a time.{runs}", flush=True)
     for result in _results(names, options, asked.jobs):
         print(f"\n{result}", flush=True)
         failed |= isinstance(result, JobError)
@@ -95,6 +95,9 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument(
         "--jobs", type=int, default=2, help="measurements at a time; 1 gives the steadiest figures"
     )
+    parser.add_argument(
+        "--runs", type=int, default=1, help="repeats each suite, and gives each figure's median"
+    )
     asked = parser.parse_args(arguments)
     if unknown := [name for name in asked.suites if name not in SUITES]:
         parser.error(f"no suite is named {unknown[0]!r}; choose from {', '.join(SUITES)}")
@@ -102,8 +105,10 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
         parser.error(f"no peer is named {unknown[0]!r}; choose from {', '.join(PEERS)}")
     if asked.data and not asked.data.is_dir():
         parser.error(f"--data: {asked.data} is not a folder")
-    if not 0 < asked.scale <= 100 or asked.jobs < 1 or asked.seed < 0:
-        parser.error("--scale must be above 0 and at most 100, --jobs at least 1, and --seed at least 0")
+    if not 0 < asked.scale <= 100 or min(asked.jobs, asked.runs) < 1 or asked.seed < 0:
+        parser.error(
+            "--scale must be above 0 and at most 100, --jobs and --runs at least 1, and --seed at least 0"
+        )
     return asked
 
 
@@ -120,14 +125,17 @@ def _results(names: list[str], options: Options, jobs: int) -> Iterator[Table | 
 
 def _run(name: str, options: Options, pool: Pool) -> list[Table | Exception]:
     """A suite's tables, and why it stopped if it did. The other suites go on."""
-    results: list[Table | Exception] = []
+    runs: list[list[Table]] = []
+    stopped: list[Exception] = []
     try:
-        results.extend(_tables(name, options, pool))
+        for _ in range(options.runs):
+            runs.append([])
+            runs[-1].extend(_tables(name, options, pool))
     except NoDataError as error:
-        results.append(NoDataError(f"Skipped {name}: {error}."))
+        stopped.append(NoDataError(f"Skipped {name}: {error}."))
     except JobError as error:
-        results.append(JobError(f"FAILED {name}: {error}"))
-    return results
+        stopped.append(JobError(f"FAILED {name}: {error}"))
+    return [*(median_of([run[at] for run in runs if at < len(run)]) for at in range(len(runs[0]))), *stopped]
 
 
 def _tables(name: str, options: Options, pool: Pool) -> Iterable[Table]:

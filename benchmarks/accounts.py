@@ -26,8 +26,8 @@ FLAGS = ("--min-segment=20", "--max-memory=2G")
 HOLDERS = 1000  # distinct histories, which the accounts take in turn; each account is tracked on its own
 PAYMENTS_A_DAY = (1.5, 4)
 DAY = 86_400
-BACKLOGS = (1, 10, 50)  # further payments an account, on average
-LONGEST_BACKLOG = 5_000_000
+BACKLOGS = (1, 10)  # further payments an account, on average
+LONGEST_BACKLOG = 1_000_000
 HISTORIES_A_BATCH, PAYMENTS_A_BATCH = 50, 5000  # within the broker's limit on a batch
 HISTORIES_AT_A_TIME = 20_000
 PATHS = (

@@ -18,6 +18,7 @@ class Options:
         data: A folder that holds the public data sets, at any depth.
         peer_python: The interpreter of the peers' environment, if a peer in it is wanted.
         without: The peers to leave out, from `PEERS`.
+        runs: How often each suite is run.
     """
 
     scale: float = 1.0
@@ -25,6 +26,7 @@ class Options:
     data: Path | None = None
     peer_python: Path | None = None
     without: tuple[str, ...] = ()
+    runs: int = 1
 
     def wants(self, name: str) -> bool:
         """`name` starts with a peer's."""

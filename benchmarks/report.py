@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 NOT_RUN = "–"
 
@@ -20,6 +22,22 @@ class Table:
     def __str__(self) -> str:
         lines = [f"| {' | '.join(row)} |" for row in (self.header, ["---"] * len(self.header), *self.rows)]
         return "\n\n".join(part for part in (f"### {self.title}", "\n".join(lines), self.note) if part)
+
+
+def median_of(runs: Sequence[Table]) -> Table:
+    """One table from several runs of it. Each cell is the one whose first number is the median."""
+    rows = [
+        [sorted(cells, key=_first_number)[len(runs) // 2] for cells in zip(*same, strict=True)]
+        for same in zip(*(run.rows for run in runs), strict=True)
+    ]
+    return replace(runs[0], rows=rows)
+
+
+def _first_number(cell: str) -> float:
+    found = re.search(r"(\d[\d,]*\.?\d*)(?: ([KMG])iB)?", cell)
+    if found is None:
+        return math.inf
+    return float(float(found[1].replace(",", "")) * 1024 ** " KMG".index(found[2] or " "))
 
 
 def figure(value: float | None, unit: str = "") -> str:

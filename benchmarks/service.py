@@ -15,11 +15,10 @@ import numpy as np
 
 from benchmarks import service_load as loads
 from benchmarks.options import Options
+from benchmarks.releases import FIRST_RELEASE, Environment
 from benchmarks.report import Table, count, figure
 from benchmarks.service_load import PARTITIONS, SERIES, Load
 from benchmarks.service_runs import (
-    FIRST_RELEASE,
-    Environment,
     Rate,
     bare_loop,
     fill,
@@ -39,7 +38,6 @@ from tests.support.broker import Broker
 SINGLE_LENGTH = 2500  # observations a series, one to a message
 ARRAY_LENGTH = 6000  # more than a default window
 ARRAY_SIZE = 100
-LATENCY_RUNS = 3
 
 
 def run(options: Options) -> Iterator[Table]:
@@ -74,17 +72,13 @@ def _measure(broker: Broker, options: Options, release: Environment | None) -> I
     )
     rate = min(one.clock, released.clock if released else math.inf) / 2
     versions = {"This code": None, **({f"Release {FIRST_RELEASE}": release} if release else {})}
-    delays: dict[str, list[float]] = {name: [] for name in versions}
-    for name, environment in list(versions.items()) * LATENCY_RUNS:
-        delays[name] += _latencies(broker, singles, rate, environment)
-    rows = [_latency_row(*item) for item in delays.items()]
+    rows = [_latency_row(name, _latencies(broker, singles, rate, each)) for name, each in versions.items()]
     yield Table(
         "From a deciding observation to its event",
         ["Service", "Events", "p50", "p99"],
         rows,
         f"At {figure(rate)} single messages a second, half of what the slower of them can take. From sending "
-        "the observation at `detected_index` until a `read_committed` consumer has the event. "
-        f"Each ran {LATENCY_RUNS} times, in turn.",
+        "the observation that decides an event until a `read_committed` consumer has it.",
     )
 
 
@@ -150,4 +144,7 @@ def _listen(consumer: Any, done: threading.Event) -> list[tuple[float, bytes]]:
 
 def _deciding_round(data: bytes) -> int:
     event = msgspec.json.decode(data)
-    return int(event["detected_index"]) + loads.first_round(loads.KEYS.index(event["series"].encode()))
+    index = event.get(
+        "revised_index", event["detected_index"]
+    )  # an incident keeps its first `detected_index`
+    return int(index) + loads.first_round(loads.KEYS.index(event["series"].encode()))

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import gc
-import io
 import os
 import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -20,7 +17,8 @@ import msgspec
 import numpy as np
 
 from benchmarks import service_load as loads
-from benchmarks.jobs import ROOT, JobError
+from benchmarks.jobs import JobError
+from benchmarks.releases import FIRST_RELEASE, Environment, fresh_copy
 from benchmarks.service_load import PARTITIONS, Load
 from clubchapo import Settings
 from stream.kafka import clients
@@ -31,13 +29,10 @@ from tests.support.instance import Instance
 from tests.support.pipeline import Pipeline
 from tests.support.waiting import wait_until
 
-FIRST_RELEASE = "2e3f5ee"
 WARM_UP = 4 * Settings().min_segment  # more than a series needs for its first event
 PATIENCE = 6 * 3600
 SCRAPE_SECONDS = 0.2  # between looks at an instance that is being timed, since each costs it some work
 CPU = "process_cpu_seconds_total"
-
-Environment = dict[str, str]
 
 
 class Rate(NamedTuple):
@@ -59,17 +54,10 @@ def own_broker() -> Iterator[Broker]:
 @contextmanager
 def first_release() -> Iterator[Environment | None]:
     """The variables under which an instance runs the first release, or None if git does not have it."""
-    try:
-        command = ["git", "archive", FIRST_RELEASE, "clubchapo", "stream"]
-        archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        yield None
-        return
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-        environment = {"PYTHONPATH": folder, "PYTHONSAFEPATH": "1", "NUMBA_CACHE_DIR": f"{folder}/kernels"}
-        command = [sys.executable, "-c", "import clubchapo; clubchapo.compile_kernels()"]
-        subprocess.run(command, env=os.environ | environment, check=True)
+    with fresh_copy(FIRST_RELEASE) as environment:
+        if environment:
+            command = [sys.executable, "-c", "import clubchapo; clubchapo.compile_kernels()"]
+            subprocess.run(command, env=os.environ | environment, check=True)
         yield environment
 
 

@@ -1,47 +1,43 @@
-"""How long a new process needs before it can work, with and without compiled kernels on disk."""
+"""How long a command takes just after installing, when it must compile its kernels, and after that."""
 
 from __future__ import annotations
 
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
-from functools import partial
-from pathlib import Path
 
-import clubchapo
 from benchmarks.jobs import Pool
 from benchmarks.options import Options
+from benchmarks.releases import SECOND_RELEASE, Environment, fresh_copy
 from benchmarks.report import Table, figure
+
+COMMANDS = ("backtest pump.csv --labels incident", "segment pump.csv --exclude incident")
 
 
 def run(options: Options, pool: Pool) -> Iterator[Table]:
-    started = {method: pool.start(partial(_first_and_later, method)) for method in ("calibrated", "paper")}
-    help_ = pool.start(partial(_child_seconds, "from stream.cli import main; main()", "--help"))
-    rows = [
-        [f"`compile_kernels({method!r})`", *map(figure, times.result())] for method, times in started.items()
-    ]
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        _seconds("demo --example pump.csv", folder, {})
+        for command in COMMANDS:
+            with fresh_copy() as ours, fresh_copy(SECOND_RELEASE) as theirs:
+                first, later = (_seconds(command, folder, ours or {}) for _ in range(2))
+                released = _seconds(command, folder, theirs) if theirs else None
+            figures = first, released, released and first / released, later
+            rows.append([f"`{command.split()[0]}`", *map(figure, figures)])
     yield Table(
-        "Start-up",
-        ["New process", "CPU seconds, the first time", "Later"],
-        [*rows, ["`clubchapo --help`", figure(None), figure(help_.result())]],
-        "Imports included. The first time compiles the kernels; later ones load them from disk.",
+        "A first run",
+        ["Command", "Seconds, the first time", f"Release {SECOND_RELEASE}", "Ratio", "Seconds, later"],
+        rows,
+        "By the clock, on the example of two weeks of a pump. The first time compiles the kernels, and later "
+        "runs load them from disk.",
     )
 
 
-def _first_and_later(method: str) -> list[float]:
-    """Uses a copy of the package, which has no kernels yet."""
-    with tempfile.TemporaryDirectory() as folder:
-        package = Path(clubchapo.__file__).parent
-        shutil.copytree(package, Path(folder, package.name), ignore=shutil.ignore_patterns("*.kernel"))
-        code = f"import clubchapo; clubchapo.compile_kernels({method!r})"
-        return [_child_seconds(code, folder=folder) for _ in range(2)]
-
-
-def _child_seconds(code: str, *arguments: str, folder: str | None = None) -> float:
-    before = os.times()
-    subprocess.run([sys.executable, "-c", code, *arguments], cwd=folder, check=True)
-    after = os.times()
-    return after.children_user + after.children_system - before.children_user - before.children_system
+def _seconds(command: str, folder: str, environment: Environment) -> float:
+    arguments = [sys.executable, "-c", "from stream.cli import main; main()", *command.split()]
+    began = time.perf_counter()
+    subprocess.run(arguments, cwd=folder, env=os.environ | environment, capture_output=True, check=True)
+    return time.perf_counter() - began

@@ -23,7 +23,7 @@ from clubchapo.inputs.checks import Count, require
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats
 from clubchapo.judge import accepting, answering, closing, describing, hearing, reruns
-from clubchapo.judge.cases import Case, Docket, round_after
+from clubchapo.judge.cases import LONGEST_ROUND, Case, Docket, round_after
 from clubchapo.judge.library import Library
 from clubchapo.judge.looking import SCORE_AT_LIMIT
 from clubchapo.kernels.jit import Entry
@@ -138,9 +138,12 @@ class Pipeline(Docket):
 
     def outlook(self) -> tuple[int, float, float]:
         monitor, count = self.monitor, self.window.stop
-        steps, low, high = OUTLOOK.call(TUNING, monitor.states, monitor.channels, monitor.layers, count)
+        if count < self.settings.min_segment:
+            return self.settings.min_segment - count, -math.inf, math.inf
+        steps, low, high = OUTLOOK.call(TUNING, monitor.channels, monitor.layers)
         reruns = self.engine.due if self.engine.is_alert else math.inf
-        return int(max(1, min(steps, self.report - count, reruns - count))), low, high
+        judge = monitor.state["due_index"] if self.cases or self.library.away else count + LONGEST_ROUND
+        return int(max(1, min(steps, min(self.report, reruns, judge) - count))), low, high
 
     def clock(self) -> tuple[float | None, int, int, int]:
         copies, late, disorder, last = self.monitor.tallies()

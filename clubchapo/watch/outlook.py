@@ -14,11 +14,9 @@ NEAR = 0.75  # of a limit
 
 
 @inner_kernel
-def outlook(
-    tunings: Records, states: Records, channels: Records, layers: Records, count: int
-) -> tuple[float, float, float]:
-    """As `Tracker.outlook`, after `count` observations."""
-    tuning, steps = tunings[0], states[0].due_index - count
+def outlook(tunings: Records, channels: Records, layers: Records) -> tuple[float, float, float]:
+    """As `Tracker.outlook`, for the watch's news alone."""
+    tuning, steps = tunings[0], np.inf
     for number in range(ARRIVALS, len(channels)):
         channel = channels[number]
         for depth in range(int(channel.depth) + 1):
@@ -26,7 +24,7 @@ def outlook(
             if layer.age:
                 steps = min(steps, wait(tuning, layer) - layer.back)
             elif channel.score > NEAR:
-                steps = 1
+                steps = 1.0
     low, high, channel = -np.inf, np.inf, channels[len(channels) - 1]
     if len(channels) == COLUMNS + 1 and channel.kind == NUMBERS and channel.nature < COUNTER:
         layer, level = layers[int(channel.depth), COLUMNS], channel.inputs[LEVEL]

@@ -46,6 +46,7 @@ class Session:
         self._unread: dict[int, int] = {}  # the lag of partitions that are not running
         self._setback: UnavailableError | None = None  # why a write is being tried again
         self._delayed_at = 0.0
+        self._just_committed = False
         connection = options.connection
         poll_bytes = int(min(max(POLL_SHARE * self._processor.memory.room, LEAST_POLL_BYTES), POLL_BYTES))
         with ExitStack() as stack:
@@ -82,7 +83,10 @@ class Session:
                 self._process(number, batch)
             self._reread()
             self._partitions.step()
-            self._examine()
+            if self._just_committed:  # that fetch was sent before the commit, and the next has newer messages
+                self._just_committed = False
+            else:
+                self._examine()
             if time.monotonic() - self._reconciled_at >= RECONCILE_SECONDS:
                 self._reconcile()
         self._lookout.check()
@@ -128,6 +132,7 @@ class Session:
     def _examine(self) -> None:
         self._processor.tick([n for n in self._partitions.running if self._membership.lag(n) == 0])
         if self._commits.seconds_to_next() <= 0:
+            self._just_committed = self._processor.announcing
             self._commit()
 
     def _current(self) -> bool:

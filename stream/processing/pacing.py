@@ -13,7 +13,8 @@ from time import perf_counter
 
 from stream.processing.partition import Partition
 
-MOMENT_SECONDS = 0.02  # the longest that one call keeps messages, commits and readers waiting
+MOMENT_SECONDS = 0.02  # the longest that chores keep messages, commits and readers waiting
+PRESSING_SECONDS = 0.06  # but a likely event that is left over waits for a whole further commit
 SLICE_SECONDS = 0.004  # of a pass, between looks at the input
 SHORT_PASS_SECONDS = 0.2  # a pass and its rest take no longer than this, and a longer pass has no rest
 REST = 4  # times as long as the pass before it
@@ -34,13 +35,14 @@ class Pacing:
 
     @property
     def rest(self) -> float:
-        """Seconds until the next pass may begin."""
-        return max(self._rested - perf_counter(), 0)
+        """Seconds until there is something to examine: a pressing series, or the next pass."""
+        pressed = any(partition.backlog.pressing for partition in self._partitions.values())
+        return 0 if pressed else max(self._rested - perf_counter(), 0)
 
     def tick(self, caught_up: list[Partition], now: float) -> None:
         earned = min(BACKLOG_SHARE * (perf_counter() - self._ticked), LONGEST_TURN_SECONDS)
         self._examine_pressing(caught_up, now)
-        if not self.rest:
+        if perf_counter() >= self._rested:
             self._go_on_with_pass(caught_up, now)
         _examine((p for p in self._partitions.values() if p not in caught_up), now, self._until(earned))
         self._ticked = perf_counter()
@@ -62,7 +64,7 @@ class Pacing:
 
     def _examine_pressing(self, partitions: list[Partition], now: float) -> None:
         for partition in partitions:
-            pressing, go_on = partition.backlog.pressing, self.moment(len(partitions))
+            pressing, go_on = partition.backlog.pressing, self._until(PRESSING_SECONDS / len(partitions))
             while pressing and go_on():
                 partition.examine(pressing.popitem(last=False)[0], now)
 

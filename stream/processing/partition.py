@@ -93,7 +93,8 @@ class Partition:
                 series.seen = now
             steps, low, high = series.outlook
             if (waiting := series.waiting) and (
-                len(waiting) >= steps * len(cells) or (type(content) is float and not low <= content <= high)
+                len(waiting) >= steps * len(cells)
+                or (type(content) is float and not low <= content <= high and _is_telling(waiting, low, high))
             ):
                 backlog.pressing[series] = None
         self.journal.entries += messages[written:stop]
@@ -338,6 +339,15 @@ class Partition:
             raise error  # the machine's trouble: a restart from the last commit loses nothing
         self.quarantine(series, f"its tracker failed: {error!r}", error)
         self.save_soon(series)
+
+
+def _is_telling(cells: list[Any], low: float, high: float) -> bool:
+    """Whether a sole channel's latest value, which is out of its usual range, is more than a stray one.
+
+    It is if it lies far out, or if the value before it is not known to have been in range.
+    """
+    before = cells[-3] if len(cells) > 2 else None
+    return before is None or not (low <= before <= high and 2 * low - high <= cells[-1] <= 2 * high - low)
 
 
 def _abandoned(incident: Incident) -> Incident:

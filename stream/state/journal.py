@@ -24,6 +24,9 @@ from stream.state.records import CHUNK_BYTES, ONE_CHUNK, Kind, Record, cut, reco
 PAGE_OVERHEAD = 256
 ENTRY_OVERHEAD = 16
 SNAPSHOT_OVERHEAD = 1024
+# Taking a snapshot of any size costs about as much time as writing this many bytes more. The budget is
+# charged for that too, as far as the journal then grows by no more than SLACK.
+SNAPSHOT_WORK, SLACK = 32 * 2**10, 8 * 2**20
 
 Records = dict[bytes, bytes | None]
 
@@ -82,7 +85,8 @@ class Journal:
         self.owed += len(sealed) - len(self.ready.get(name, b""))
         self.ready[name] = sealed
         self.unsaved.pop(name, None)
-        self._budget -= budgeted * (len(sealed) + SNAPSHOT_OVERHEAD)
+        work = min(SNAPSHOT_WORK, SLACK // (len(self.unsaved) + 1))
+        self._budget -= budgeted * (len(sealed) + SNAPSHOT_OVERHEAD + work)
 
     def forget(self, name: str) -> None:
         self.unsaved.pop(name, None)
