@@ -49,6 +49,7 @@ def run_alerts(options: AlertOptions, stop: threading.Event) -> None:
     """Delivers until `stop` is set, and waits out brokers that are down."""
     registry = CollectorRegistry()
     transactional_id = new_transactional_id(options.group)
+    restored = checkpoints.Checkpoints(options.group)
     warn_after = 0.0
     if options.webhook.page_url is None:
         log.info("Calls link to the page at %s; --page-url sets another address", options.webhook.page)
@@ -59,7 +60,7 @@ def run_alerts(options: AlertOptions, stop: threading.Event) -> None:
         while not stop.is_set():
             try:
                 with ExitStack() as stack:
-                    _Member(options, courier, health, transactional_id, stack).run(stop)
+                    _Member(options, courier, health, restored, transactional_id, stack).run(stop)
             except UnavailableError as error:
                 health.waiting = str(error)
                 if time.monotonic() >= warn_after:
@@ -85,9 +86,16 @@ class _Member:
     """One stay in the consumer group, from connecting until a stop or an error."""
 
     def __init__(
-        self, options: AlertOptions, courier: Courier, health: Health, identity: str, stack: ExitStack
+        self,
+        options: AlertOptions,
+        courier: Courier,
+        health: Health,
+        restored: checkpoints.Checkpoints,
+        identity: str,
+        stack: ExitStack,
     ) -> None:
         self._options, self._courier, self._health = options, courier, health
+        self._checkpoints = restored
         self._relays: dict[int, Relay] = {}
         self._paused: dict[int, int] = {}
         self._ends: dict[int, int] = {}  # the offsets committed
@@ -155,8 +163,7 @@ class _Member:
         self, number: int, table: dict[bytes, bytes], committed: Any, refused: Refused | None
     ) -> None:
         resent = decode_mark(table.pop(RESENT_KEY, None))
-        stored = table.pop(checkpoints.KEY, None)
-        checkpoint = None if stored is None else checkpoints.decode(stored, self._options.group, self._events)
+        checkpoint = self._checkpoints.take(table, self._events, number, committed)
         storms = {key: table.pop(key) for key in list(table) if key.startswith(STORM_PREFIX)}
         if number == STORM_PARTITION and self._options.webhook.gathers:
             self._gatherer = Gatherer(self._courier, _named(storms, STORM_PREFIX))

@@ -11,16 +11,20 @@ for the state topic, and the group's number then shows that the state was not re
 from __future__ import annotations
 
 import logging
+import time
+from collections.abc import MutableMapping
 from typing import Any
 
 import msgspec
 from kafka import OffsetAndMetadata
 
 from clubchapo import StateError
+from stream.kafka.errors import UnavailableError
 from stream.kafka.topics import Topic
 
 KEY = b"offset"
 SCHEMA = 1
+DOUBT_SECONDS = 60  # well past the time that an election takes to reach every broker
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +72,33 @@ def decode(data: bytes, group: str, source: Topic) -> Checkpoint:
             "so this one needs another --state-topic"
         )
     return checkpoint
+
+
+class Checkpoints:
+    """Takes the checkpoints out of a group's restored state. It outlives connections."""
+
+    def __init__(self, group: str) -> None:
+        self._group = group
+        self._doubted: dict[int, float] = {}  # since when a partition's state has seemed out of date
+
+    def take(
+        self, records: MutableMapping[bytes, bytes], source: Topic, number: int, committed: Any
+    ) -> Checkpoint | None:
+        """A state that is behind the group's offset must be read again, until the rest is plainly lost.
+
+        Raises:
+            UnavailableError: The state is behind, and new connections may show more of it.
+            StateError: The checkpoint is corrupt, newer or another group's.
+        """
+        stored, now = records.pop(KEY, None), time.monotonic()
+        checkpoint = None if stored is None else decode(stored, self._group, source)
+        behind = checkpoint is not None and is_ahead(committed, checkpoint.serial)
+        if behind and now - self._doubted.setdefault(number, now) < DOUBT_SECONDS:
+            raise UnavailableError(
+                f"the state of topic {source.name}, partition {number}, does not show its latest commit yet"
+            )
+        self._doubted.pop(number, None)
+        return checkpoint
 
 
 def group_offset(offset: int, next_id: int, serial: int = 0) -> OffsetAndMetadata:

@@ -11,7 +11,6 @@ from typing import Any
 
 from clubchapo import StateError
 from stream.kafka import checkpoints
-from stream.kafka.errors import UnavailableError
 from stream.kafka.layout import Layout
 from stream.kafka.membership import Membership
 from stream.kafka.reader import Reader, apply
@@ -37,9 +36,9 @@ class Holdings:
     """What outlives a connection, so that an outage or a rebalance does not cost a restore."""
 
     processor: Processor
+    checkpoints: checkpoints.Checkpoints
     places: dict[int, Place] = field(default_factory=dict)
     layout: Layout | None = None
-    doubted: dict[int, float] = field(default_factory=dict)  # since when a state has seemed out of date
 
     def drop(self, numbers: set[int]) -> None:
         for number in numbers & self.places.keys():
@@ -87,13 +86,11 @@ class Partitions:
         holdings: Holdings,
         membership: Membership,
         reader: Reader,
-        group: str,
         pulse: Callable[[], None],
     ) -> None:
         self._holdings = holdings
         self._membership = membership
         self._reader = reader
-        self._group = group
         self._pulse = pulse
         self._readings: dict[int, _Reading] = {}
         self._steps: Iterator[object] = iter(())
@@ -198,24 +195,13 @@ class Partitions:
         self, number: int, records: MutableMapping[bytes, bytes], committed: Any
     ) -> tuple[int | None, int]:
         """The offset to go on from, and the latest commit's serial number."""
-        stored = records.pop(checkpoints.KEY, None)
-        if stored is None and records:
+        if records and checkpoints.KEY not in records:
             raise StateError("record 'offset' is missing, so the other records may not be this service's")
-        checkpoint = None if stored is None else checkpoints.decode(stored, self._group, self._layout.input)
+        checkpoint = self._holdings.checkpoints.take(records, self._layout.input, number, committed)
         serial = checkpoint.serial if checkpoint else 0
-        self._doubt(number, checkpoint is not None and checkpoints.is_ahead(committed, serial))
         next_id = checkpoints.noted_id(committed) or 1
         self._holdings.processor.load(number, records, progress=lambda _: self._pulse(), next_id=next_id)
         return checkpoints.resume_offset(self._layout.input, number, checkpoint, committed), serial
-
-    def _doubt(self, number: int, behind: bool) -> None:
-        """A state that is behind is read again on new connections, until the rest is plainly lost."""
-        doubted, now = self._holdings.doubted, time.monotonic()
-        if behind and now - doubted.setdefault(number, now) < STALL_SECONDS:
-            raise UnavailableError(
-                f"topic {self._layout.state.name}, partition {number}, does not show its latest commit yet"
-            )
-        doubted.pop(number, None)
 
     def _start(self, number: int) -> None:
         self._membership.start(number, self._holdings.places[number].offset)

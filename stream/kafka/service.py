@@ -15,6 +15,7 @@ from clubchapo import Settings
 from stream.http.events import RecentEvents
 from stream.http.options import HttpOptions
 from stream.http.server import HttpServer
+from stream.kafka.checkpoints import Checkpoints
 from stream.kafka.context import Context
 from stream.kafka.errors import UnavailableError
 from stream.kafka.options import KafkaOptions
@@ -73,7 +74,7 @@ class KafkaService:
     ) -> None:
         processor = Processor(settings_for, processing, durable=True, resolve=self._resolve)
         self.options = options
-        self.holdings = Holdings(processor)
+        self.holdings = Holdings(processor, Checkpoints(options.group))
         self.metrics = Metrics(processor, http.max_labelled_series)
         lost = Counter(
             "clubchapo_input_lost",

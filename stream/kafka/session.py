@@ -68,9 +68,7 @@ class Session:
                 poll_bytes=poll_bytes,
             )
             stack.callback(self._membership.close)
-            self._partitions = Partitions(
-                self._holdings, self._membership, reader, options.group, context.pulse
-            )
+            self._partitions = Partitions(self._holdings, self._membership, reader, context.pulse)
             self._lookout = stack.enter_context(closing(Lookout(self._look)))
             self._clients = stack.pop_all()
 

@@ -23,6 +23,7 @@ from stream.alerts.topic import run_alerts
 from stream.kafka import clients
 from stream.kafka.layout import COMPACTED
 from stream.kafka.options import Connection
+from stream.kafka.reader import Reader, apply
 from stream.kafka.topics import ensure_topic, find_topic, grow_topic
 from tests.support.announcer import Announcer
 from tests.support.broker.local import free_ports
@@ -216,6 +217,39 @@ def test_latest_skips_history_once_and_aborted_events_call_nobody(cluster, recei
         grow_topic(cluster.admin, find_topic(cluster.admin, cluster.topic), 3)
         cluster.reach(cluster.publish(Announcer("added").fail(), partition=2), partition=2)
     assert list(dict.fromkeys(alert["series"] for alert in receiver.taken())) == ["missed", "added"]
+
+
+@pytest.mark.parametrize("lasting", [False, True], ids=["for a moment", "for good"])
+def test_a_restore_that_stops_short_forgets_no_open_incident(cluster, receiver, monkeypatch, caplog, lasting):
+    """A broker that has just lost its leadership gives an old end for the state topic."""
+    pump, true_bounds = Announcer(), Reader.bounds
+    with cluster.alerting():
+        cluster.reach(cluster.publish(pump.incident()))
+        with closing(Reader(cluster.connection, cluster.names.state)) as reader:
+            old_ends = reader.bounds([0, 1])
+        cluster.reach(cluster.publish(pump.fail()))
+    stale = [old_ends] * (100 if lasting else 1)
+
+    def bounds(reader, numbers):
+        return stale.pop() if stale else true_bounds(reader, numbers)
+
+    def cut_short(batch, table):
+        """A fetch brings more than was asked for, unless the broker does not have it."""
+        known = sum(offset < old_ends[0].stop for offset in batch.offsets) if short() else len(batch.messages)
+        apply(batch._replace(messages=batch.messages[:known]), table)
+
+    def short():
+        return lasting or "does not show its latest commit yet" not in caplog.text
+
+    monkeypatch.setattr(Reader, "bounds", bounds)
+    monkeypatch.setattr("stream.alerts.topic.apply", cut_short)
+    monkeypatch.setattr("stream.alerts.topic.RETRY_SECONDS", 0.1)
+    monkeypatch.setattr("stream.kafka.checkpoints.DOUBT_SECONDS", 0 if lasting else 60)
+    with cluster.alerting():
+        cluster.reach(cluster.publish(pump.recover()))
+    assert first_receipts(receiver, "pump") == ["abnormal", "recovered", "abnormal", "recovered"]
+    assert len(receiver.taken()) == 4 + lasting  # the call that the lost state had recorded is repeated
+    assert ("its latest state is lost" if lasting else "does not show its latest commit yet") in caplog.text
 
 
 def test_newer_state_stops_it_by_name(cluster, receiver):

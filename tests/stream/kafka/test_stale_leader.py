@@ -34,7 +34,7 @@ def test_the_state_is_read_again_and_no_input_is_skipped(stale, sensors, caplog)
 
 
 def test_if_the_latest_state_is_lost_for_good_its_input_is_read_again(stale, sensors, monkeypatch, caplog):
-    monkeypatch.setattr(partitions, "STALL_SECONDS", 0)
+    monkeypatch.setattr("stream.kafka.checkpoints.DOUBT_SECONDS", 0)
     stale.process(sensors.messages(300))
     assert "its latest state is lost" in caplog.text
     events = stale.events()
