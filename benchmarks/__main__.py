@@ -85,8 +85,8 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
         type=lambda names: names.split(","),
         default=[],
         metavar="A,B",
-        help=f"peers to leave out, of {', '.join(PEERS)}. The first three are slow, and so is the "
-        "last, the forest with a shingle of 8",
+        help=f"peers to leave out, of {', '.join(PEERS)}. The first three are slow. The last two are "
+        "the forest with those shingles",
     )
     parser.add_argument(
         "--scale", type=float, default=1.0, help="the size of the workloads; 0.05 is a quick check"

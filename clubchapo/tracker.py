@@ -24,6 +24,7 @@ from clubchapo.settings import (
     Settings,
 )
 from clubchapo.storing.forms import load, save
+from clubchapo.storing.glance import is_uneventful
 from clubchapo.tracking.feed import FLOATS, Feed
 
 if TYPE_CHECKING:
@@ -78,6 +79,25 @@ class Tracker:
             StateError: The bytes are corrupt or come from a newer release.
         """
         return cls._of(load(data))
+
+    @staticmethod
+    def is_uneventful(
+        data: bytes, values: Mapping[str, Sequence[Any]], times: Sequence[float | None]
+    ) -> bool:
+        """Whether a few more observations are sure to cause no event in a stored tracker.
+
+        This takes much less time than restoring it. If so, a caller with many idle series can keep the
+        observations beside the bytes, and ask again with those and the next. False says only that the
+        tracker must be restored to find out.
+
+        Args:
+            values: A list of Python numbers, texts or None for each channel.
+            times: Epoch seconds or None, for each observation.
+
+        Raises:
+            StateError: The bytes are corrupt or come from a newer release.
+        """
+        return is_uneventful(data, values, times)
 
     @classmethod
     def _of(cls, feed: Feed) -> Tracker:

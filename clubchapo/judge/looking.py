@@ -48,9 +48,10 @@ def look(docket: Docket, case: Case) -> None:
 def _go_on(docket: Docket, case: Case, members: list[Member]) -> None:
     """Begins a further stay if a channel has jumped to a level unlike the one that it was at."""
     for member in members if case.incident else ():
-        sign, level = case.signs[member.number], docket.channel(member)["inputs"][LEVEL]
+        sign, level = case.signs.get(member.number), docket.channel(member)["inputs"][LEVEL]
         if (
             case.entered is None
+            or sign is None
             or sign.kind != "level"
             or score(docket.layer(member), LEVEL, level) < RULES["hold"]
         ):

@@ -30,7 +30,10 @@ BINARY = (bytes, bytearray)
 
 
 class Stored(msgspec.Struct):
-    """Its fields are the format. `settings` is JSON, and `driver` is the method's own MessagePack."""
+    """Its fields are the format. `settings` is JSON, and `driver` is the method's own MessagePack.
+
+    `rest` is the count before which only the watch has work to do, or 0. It is there for `glance`.
+    """
 
     settings: str
     pace: tuple[Finite | None, bool]
@@ -44,6 +47,7 @@ class Stored(msgspec.Struct):
     archive: tuple[bytearray, bytearray] | None
     ledger: Entries
     driver: bytes
+    rest: Count = 0
 
 
 _decode = msgspec.msgpack.Decoder(Stored).decode

@@ -13,6 +13,8 @@ from clubchapo.storing.container import Stored
 from clubchapo.tracking.feed import Feed
 from clubchapo.tracking.pipeline import Pipeline
 
+MALFORMED = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
+
 
 def save(feed: Feed) -> bytes:
     window = feed.window
@@ -22,6 +24,7 @@ def save(feed: Feed) -> bytes:
             settings=_written(feed.settings),
             pace=(feed.step, feed.waiting),
             counts=(window.stop, feed.examined, feed.other_reruns),
+            rest=0 if feed.waiting or not isinstance(feed.driver, Pipeline) else feed.driver.rest(),
             first_time=window.first_time,
             names=feed.encoder.names,
             channels=feed.encoder.channels,
@@ -45,7 +48,7 @@ def load(data: bytes) -> Feed:
         feed = _feed(stored, blank=False)
         feed.driver.restore(stored.driver)
         return feed
-    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
+    except MALFORMED as error:
         raise StateError(f"the stored tracker is corrupt: {error!r}") from error
 
 
@@ -56,13 +59,13 @@ def _written(settings: Settings) -> str:
 
 
 @lru_cache(maxsize=256)
-def _read(text: str) -> Settings:
+def read_settings(text: str) -> Settings:
     return Settings(**json.loads(text))
 
 
 def _feed(stored: Stored, blank: bool) -> Feed:
     """All but the method's own state."""
-    feed = Feed(_read(stored.settings), pace=stored.pace, blank=blank)
+    feed = Feed(read_settings(stored.settings), pace=stored.pace, blank=blank)
     window, columns = feed.window, len(stored.channels)
     count, feed.examined, feed.other_reruns = stored.counts
     window.first_time, rows = stored.first_time, min(count, window.size + window.slack)

@@ -145,6 +145,10 @@ class Pipeline(Docket):
         judge = monitor.state["due_index"] if self.cases or self.library.away else count + LONGEST_ROUND
         return int(max(1, min(steps, min(self.report, reruns, judge) - count))), low, high
 
+    def rest(self) -> int:
+        """The count before which `take` runs nothing but the watch, unless that has news."""
+        return int(min(self.report, self.engine.due + self._block * self.engine.passes_over_next))
+
     def clock(self) -> tuple[float | None, int, int, int]:
         copies, late, disorder, last = self.monitor.tallies()
         return None if math.isnan(last) else last, int(disorder), int(copies), int(late)

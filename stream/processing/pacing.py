@@ -16,6 +16,7 @@ from stream.processing.partition import Partition
 MOMENT_SECONDS = 0.02  # the longest that chores keep messages, commits and readers waiting
 PRESSING_SECONDS = 0.06  # but a likely event that is left over waits for a whole further commit
 SLICE_SECONDS = 0.004  # of a pass, between looks at the input
+LONG_PASS_SECONDS = 1.0  # after this, a pass goes on a moment at a time, since each look has its cost
 SHORT_PASS_SECONDS = 0.2  # a pass and its rest take no longer than this, and a longer pass has no rest
 REST = 4  # times as long as the pass before it
 LONGEST_TURN_SECONDS = 0.1  # for partitions that lag
@@ -71,7 +72,8 @@ class Pacing:
     def _go_on_with_pass(self, partitions: list[Partition], now: float) -> None:
         began, waiting = perf_counter(), sum(partition.backlog.series for partition in partitions)
         left = min(self._left or waiting, waiting)
-        self._left = max(left - _examine(partitions, now, self._until(SLICE_SECONDS), left), 0)
+        go_on = self._until(SLICE_SECONDS if self._spent < LONG_PASS_SECONDS else MOMENT_SECONDS)
+        self._left = max(left - _examine(partitions, now, go_on, left), 0)
         self._spent += perf_counter() - began
         if not self._left:
             self._rested = perf_counter() + min(REST * self._spent, SHORT_PASS_SECONDS - self._spent)

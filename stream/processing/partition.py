@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -112,9 +112,8 @@ class Partition:
         reruns, copies, late, started = tracker.reruns, tracker.copies, tracker.late, perf_counter()
         try:
             cells = self.backlog.leave(series)
-            form = self.shelf.pop(series.name, None) if cells or then else None
-            if form and not then and (form := sleeping.with_cells(form, series, cells)):
-                self.shelf[series.name] = form
+            if cells or then:
+                self.shelf.discard(series.name)
             if cells and (events := series.examine(cells)):
                 self._publish(series, events)
             if then is not None:
@@ -134,13 +133,16 @@ class Partition:
         self._memory.keep()
 
     def examine(self, series: Series, now: float) -> None:
-        """Runs a series for what waits. If it woke for that and can sleep for free, it is the first to."""
-        asleep = series.awake is None
+        """Examines what waits. A series that sleeps is woken only if that may cause an event."""
+        if series.awake is None and series.waiting and series.state != "blind":
+            with suppress(ValueError):  # it cannot be read, which waking it will report
+                if form := sleeping.slept_through(self.shelf[series.name], series, series.waiting):
+                    self.backlog.leave(series)
+                    self.shelf[series.name] = form
+                    return
         self.run(series, now)
         if self.urgent:
             self.save_urgent(now)
-        if asleep and series in self._memory.awake and series.name in self.shelf:
-            self._memory.awake.move_to_end(series, last=False)
 
     def rerun(self, series: Series, now: float) -> None:
         self.run(series, now)
@@ -168,7 +170,7 @@ class Partition:
         self.journal.entries.append(Forget(series.name))
         self.journal.forget(series.name)
         self.urgent.pop(series.name, None)
-        self.shelf.pop(series.name, None)
+        self.shelf.discard(series.name)
         self.roster.remove(series)
         del self.series[series.name], self._memory.awake[series]
         self.output.expired += 1
@@ -197,7 +199,7 @@ class Partition:
     def save_soon(self, series: Series) -> None:
         self.urgent[series.name] = None
         if series.awake:
-            self.shelf.pop(series.name, None)
+            self.shelf.discard(series.name)
 
     def save_urgent(self, now: float) -> None:
         while self.urgent:
@@ -229,7 +231,7 @@ class Partition:
     def quarantine(self, series: Series, fault: str, error: Exception | None = None) -> None:
         self.backlog.leave(series)
         self.changes.forget(series.name)  # its incidents stay listed, since their calls are still open
-        self.shelf.pop(series.name, None)
+        self.shelf.discard(series.name)
         self._memory.awake.pop(series, None)
         with self.changing(series):
             series.fault, series.state, series.awake = fault, "quarantined", blank_tracker()
@@ -288,7 +290,7 @@ class Partition:
 
     def _start(self, series: Series, settings: Settings, first_id: int) -> None:
         series.awake = Tracker.from_settings(settings, first_id)
-        self.shelf.pop(series.name, None)
+        self.shelf.discard(series.name)
         self.journal.entries.append(Begin(series.name, vars(settings), first_id))
         self.journal.unsaved.setdefault(series.name, self.journal.page)
         self._memory.awake[series] = self.sleep

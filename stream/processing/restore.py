@@ -175,7 +175,7 @@ class _Restore:
             for table in (self._entries, self._first_pages, self._unexamined, self._old, self._settings):
                 table.pop(name, None)
             self._faults.pop(name, None)
-            self._partition.shelf.pop(name, None)
+            self._partition.shelf.discard(name)
             self._partition.series.pop(name, None)
             if isinstance(entry, Forget):
                 return None

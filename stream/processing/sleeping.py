@@ -23,7 +23,7 @@ from stream.state.items import Begin, Entry, Forget, Rerun, Snapshot, read_item
 from stream.state.records import seal
 
 HEAD = struct.Struct(">II")
-MOST_REPLAYED = 32  # cells
+MOST_REPLAYED = 128  # cells, past which a new snapshot is cheaper than examining them again and again
 ARRAY = b"\xdd"  # MessagePack's mark for an array whose length follows, in four bytes
 
 _decode_entries = msgspec.msgpack.Decoder(list[Entry]).decode
@@ -55,13 +55,24 @@ def continued(form: bytes, entries: list[bytes]) -> bytes:
     return b"".join([HEAD.pack(size, count + len(entries)), memoryview(form)[HEAD.size :], *entries])
 
 
-def with_cells(form: bytes, series: Series, cells: list[Any]) -> bytes | None:
-    """The form continued by observations, or None once a new snapshot would be cheaper than replaying it."""
-    if len(cells) > MOST_REPLAYED or HEAD.unpack_from(form)[1] * len(cells) > MOST_REPLAYED:
+def slept_through(form: bytes, series: Series, cells: list[Any]) -> bytes | None:
+    """The form continued by observations, if they are few and sure to cause no event. Otherwise None."""
+    size, count = HEAD.unpack_from(form)
+    if not size or count + len(cells) > MOST_REPLAYED:
         return None
-    stride = len(series.kinds) + 1
+    earlier: list[Any] = []
+    for entry in _entries(form):
+        if not isinstance(entry, Readings | tuple):
+            return None
+        earlier += series.cells(entry if isinstance(entry, Readings) else as_readings(entry))
+    if len(cells := earlier + cells) > MOST_REPLAYED:
+        return None
+    stride, sealed = len(series.kinds) + 1, form[HEAD.size : HEAD.size + size]
     columns = {channel: cells[at::stride] for at, channel in enumerate(series.kinds, 1)}
-    return continued(form, [msgspec.msgpack.encode(Readings(series.name, columns, cells[::stride]))])
+    if not Tracker.is_uneventful(read_item(Snapshot, series.name, sealed).tracker, columns, cells[::stride]):
+        return None
+    entry = Readings(series.name, columns, cells[::stride])
+    return b"".join((HEAD.pack(size, 1), sealed, msgspec.msgpack.encode(entry)))
 
 
 def whole_snapshot(form: bytes) -> bytes | None:
@@ -71,8 +82,7 @@ def whole_snapshot(form: bytes) -> bytes | None:
 
 def read(name: str, form: bytes) -> tuple[Series, list[Entry]]:
     """A stand-in for the series, which has the snapshot's tracker and channels; and the entries."""
-    size, count = HEAD.unpack_from(form)
-    entries = _decode_entries(ARRAY + count.to_bytes(4) + form[HEAD.size + size :]) if count else []
+    size, entries = HEAD.unpack_from(form)[0], _entries(form)
     if size:
         item = read_item(Snapshot, name, form[HEAD.size : HEAD.size + size])
         return Series(name, 0, 0, 0, item.kinds, awake=Tracker.from_bytes(item.tracker)), entries
@@ -80,6 +90,11 @@ def read(name: str, form: bytes) -> tuple[Series, list[Entry]]:
         raise StateError("its snapshot is missing")
     tracker = Tracker.from_settings(Settings(**begin.settings), begin.first_id)
     return Series(name, 0, 0, 0, {}, awake=tracker), entries
+
+
+def _entries(form: bytes) -> list[Entry]:
+    size, count = HEAD.unpack_from(form)
+    return _decode_entries(ARRAY + count.to_bytes(4) + form[HEAD.size + size :]) if count else []
 
 
 def replay(series: Series, entries: Iterable[Entry]) -> list[News]:

@@ -49,8 +49,7 @@ class Shelf(MutableMapping[Key, bytes]):
 
     def __setitem__(self, key: Key, value: bytes) -> None:
         with self._lock:
-            if key in self:
-                del self[key]
+            self.discard(key)
             self._values[key] = value
             self.held += len(value)
             self._grown()
@@ -73,6 +72,12 @@ class Shelf(MutableMapping[Key, bytes]):
 
     def __len__(self) -> int:
         return len(self._values) + len(self._places)
+
+    def discard(self, key: Key) -> None:
+        """Deletes an item if it is there, without reading it as `pop` would."""
+        with self._lock:
+            if key in self._values or key in self._places:
+                del self[key]
 
     def spill(self, count: int) -> None:
         """Moves the oldest `count` bytes to the file.

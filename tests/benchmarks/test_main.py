@@ -8,6 +8,7 @@ from benchmarks import datasets
 from benchmarks.__main__ import main
 from benchmarks.jobs import JobError, Pool
 from benchmarks.options import Options
+from benchmarks.report import Table, median_of
 
 
 def test_a_run_scores_the_data_it_finds_and_says_what_it_skipped(tmp_path, capsys):
@@ -30,6 +31,11 @@ def test_tssb_is_read_by_its_index(tmp_path):
     (tmp_path / "Flat.txt").write_text("5\n5\n")
     found = datasets.tssb(Options(data=tmp_path))
     assert [(values.tolist(), changes) for values, changes in found] == [([0, 0, 1], [2]), ([5, 5], [])]
+
+
+def test_several_runs_give_each_cells_median():
+    runs = [["a", "1,200 ms", "900 KiB"], ["a", "95.0 ms", "1.10 MiB"], ["a", "130 ms", "2.00 MiB"]]
+    assert median_of([Table("Title", ["x"] * 3, [row]) for row in runs]).rows == [["a", "130 ms", "1.10 MiB"]]
 
 
 def test_a_failed_measurement_reports_its_error():

@@ -140,7 +140,10 @@ def fuzz_tracker(draw, cache=[]):  # noqa: B006
         tracker.update({"x": step(), "kind": ["a", "b"] * 350}, START + np.arange(700))
         cache.append(fields_of(tracker))
     try:
-        tracker = Tracker.from_bytes(sealed(mutated(cache[0], draw)))
+        data = sealed(mutated(cache[0], draw))
+        with suppress(StateError):
+            Tracker.is_uneventful(data, {"x": [10.0], "kind": ["a"]}, [START + 700])
+        tracker = Tracker.from_bytes(data)
     except StateError:
         return
     events = tracker.update({"x": noise(90), "kind": ["a", "c"] * 45}) + tracker.flush()

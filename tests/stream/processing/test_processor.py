@@ -7,7 +7,6 @@ from clubchapo import Settings
 from stream.decode.options import Limits
 from stream.decode.readings import Readings, Refusal
 from stream.processing import views
-from stream.processing.pacing import Pacing
 from stream.processing.processor import Processor
 from tests.support.processing import (
     SETTINGS,
@@ -279,7 +278,7 @@ def test_a_likely_event_does_not_wait_for_the_next_pass(monkeypatch):
     rig = Rig()
     for name in ("calm", "faulty"):
         rig.send(*observations(name, noise(1100, 1)))
-    monkeypatch.setattr(Pacing, "rest", 1.0)
+    monkeypatch.setattr(rig.processor._pacing, "_rested", float("inf"))
     monkeypatch.setattr("stream.state.journal.Journal.overdue", lambda _: None)
     later = START + 1100
     news = observations("calm", [0.1] * 4, later) + observations("faulty", [50.0] * 4, later)

@@ -85,6 +85,17 @@ def test_a_restore_wakes_only_series_whose_observations_were_still_waiting(monke
     assert rig.processor.census().abnormal == 3
 
 
+def test_series_that_sleep_through_most_observations_miss_no_event():
+    feeds = [observations(name, step(seed, 150)) for seed, name in enumerate("ab")]
+    awake, drowsy, woken = Rig(), Rig(max_awake=1), 0
+    for rows in zip(*feeds, strict=True):
+        awake.send(*rows)
+        woken += drowsy.send(*rows).woken
+        assert by_series(drowsy) == by_series(awake)
+    assert awake.processor.census().abnormal == 2
+    assert 0 < woken < len(feeds[0]) / 3
+
+
 def test_an_event_does_not_wait_for_more_observations():
     rig = Rig()
     for index, row in enumerate(observations("p", step(after=120))):
