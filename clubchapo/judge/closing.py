@@ -52,9 +52,13 @@ def _hand_down(docket: Docket, case: Case) -> None:
 
 
 def spare_routine(docket: Docket, case: Case, member: Member) -> None:
-    """Days off the routine, such as the first weekend, are for its table to learn and not for its limits."""
-    if docket.monitor.state["elapsed"] - case.since > DAY:
-        layer = docket.layer(member)
+    """One departure would widen the routine's limits for long, so most are kept from them.
+
+    Days off the routine, such as the first weekend, are for its table to learn. An incident that another
+    chart showed is no sign that the routine's limits were too narrow.
+    """
+    layer, lasted = docket.layer(member), docket.monitor.state["elapsed"] - case.since
+    if lasted > DAY or (case.incident and layer["chart"] != ROUTINE):
         layer["onset"][:, ROUTINE] = layer["during"][:, ROUTINE] = -np.inf
 
 

@@ -71,7 +71,7 @@ def ending(docket: Docket, case: Case, member: Member) -> tuple[int, int]:
         end = back - int(SPANS[ROUGH] * slow / 2)
         return end, end - case.start
     start = max(window.start, case.entered or case.start, back - int(2 * SPANS[SLOW] * slow))
-    values = docket.readings(member.number, start)
+    values = docket.readings(member.number, start)[: max(back - start, 1)]  # a cycle may take it there again
     if sign.kind == "level":
         votes = _votes(values, sign.origin, sign.shift, _part(docket.channel(member), sign.shift))
     else:

@@ -209,3 +209,30 @@ def test_the_outlook_foresees_most_events_and_spares_most_observations():
     assert sum(eventful) > 10
     assert np.mean(np.compress(eventful, expected)) > 0.8
     assert np.mean(expected) < 0.1
+
+
+def daily(seed, days):
+    """A smooth daily cycle from 48 at midnight to 58 at noon, read every five minutes."""
+    times = 1_773_014_400 + 300.0 * np.arange(288 * days)
+    return 53 - 5 * np.cos(2 * np.pi * times / 86_400) + np.random.default_rng(seed).normal(
+        0, 0.5, len(times)
+    ), times
+
+
+def test_an_incident_leaves_the_routines_band_as_narrow_as_it_was():
+    values, times = daily(0, 14)
+    values[9 * 288 + 120 :][:36] -= 9
+    tracker = clubchapo.Tracker()
+    tracker.update(values, times)
+    width = (tracker.history().high - tracker.history().low)[:, 0]
+    assert len(tracker.incidents()) == 1
+    assert width[-288:].mean() < 1.2 * width[8 * 288 :][:288].mean()
+
+
+def test_an_incident_does_not_end_later_because_a_cycle_passes_its_level():
+    values, times = daily(1, 14)
+    values[12 * 288 - 12 :][:60] += 8
+    tracker = clubchapo.Tracker()
+    tracker.update(values, times)
+    (incident,) = tracker.incidents()
+    assert 60 <= incident.end - incident.index <= 85
