@@ -89,7 +89,7 @@ def _spare(docket: Docket, case: Case, member: Member, summaries: bool) -> None:
         docket.engine.spare(member.number - COLUMNS)
     if docket.layer(member)["scores"][ROUTINE] >= RULES["hold"]:
         docket.monitor.forget_routine(member.number)
-    closing.spare_routine(docket, case, member)
+    closing.spare_records(docket, case, member)
 
 
 def _end(docket: Docket, case: Case, reason: Ending) -> None:

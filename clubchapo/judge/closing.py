@@ -10,7 +10,7 @@ from clubchapo.judge import placing, remembering
 from clubchapo.judge.cases import Case, Docket, Member
 from clubchapo.judge.library import DAY
 from clubchapo.watch import layers
-from clubchapo.watch.tuning import ROUTINE
+from clubchapo.watch.tuning import ROUTINE, STEP
 
 
 def come_back(docket: Docket, member: Member) -> None:
@@ -21,7 +21,7 @@ def come_back(docket: Docket, member: Member) -> None:
         end, length = placing.ending(docket, case, above)
         case.end, case.length = max(case.end, end), max(case.length, length)
     if cases:
-        spare_routine(docket, cases[0][0], member)
+        spare_records(docket, cases[0][0], member)
     if layer["plain"]:
         cut(docket, docket.window.stop - int(layer["back"]))
     if cases and (below := docket.below(member)):
@@ -51,15 +51,17 @@ def _hand_down(docket: Docket, case: Case) -> None:
             docket.layer(member)["case"] = 0
 
 
-def spare_routine(docket: Docket, case: Case, member: Member) -> None:
-    """One departure would widen the routine's limits for long, so most are kept from them.
+def spare_records(docket: Docket, case: Case, member: Member) -> None:
+    """The routine's and the step's limits rest on their records, which one departure would raise for long.
 
-    Days off the routine, such as the first weekend, are for its table to learn. An incident that another
-    chart showed is no sign that the routine's limits were too narrow.
+    So an incident teaches each of them only if that chart showed it, and its limit may have been too narrow.
+    Days off the routine, such as the first weekend, are for its table to learn and not for its limits.
     """
     layer, lasted = docket.layer(member), docket.monitor.state["elapsed"] - case.since
     if lasted > DAY or (case.incident and layer["chart"] != ROUTINE):
         layer["onset"][:, ROUTINE] = layer["during"][:, ROUTINE] = -np.inf
+    if case.incident and not layer["plain"]:
+        layer["onset"][:, STEP] = layer["during"][:, STEP] = -np.inf
 
 
 def cut(docket: Docket, index: int) -> None:

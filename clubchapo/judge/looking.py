@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from clubchapo.events import Cause
 from clubchapo.judge import accepting, closing, describing, placing, remembering, visits
-from clubchapo.judge.cases import FIRST_LOOK, LONGEST_UNSEEN, RULES, SOON, Case, Docket, Member
+from clubchapo.judge.cases import FIRST_LOOK, LONGEST_UNSEEN, RULES, SOON, UNFOLDING, Case, Docket, Member
 from clubchapo.judge.library import Regime, Sign
 from clubchapo.settings import for_channel
 from clubchapo.watch import layers
@@ -89,6 +89,8 @@ def _adopt(docket: Docket, number: int) -> None:
             return
         if case:
             closing.adopt(docket, top, extremes)
+        elif layer["age"] < UNFOLDING:  # it may yet prove to be a plain fault
+            return
         elif not docket.monitor.layers["back"][: top.depth, number].any():
             layers.adopt(docket.monitor, number, top.depth - 1, extremes)
 

@@ -231,8 +231,17 @@ def test_an_incident_leaves_the_routines_band_as_narrow_as_it_was():
 
 def test_an_incident_does_not_end_later_because_a_cycle_passes_its_level():
     values, times = daily(1, 14)
-    values[12 * 288 - 12 :][:60] += 8
+    values[12 * 288 - 30 :][:60] += 7
     tracker = clubchapo.Tracker()
     tracker.update(values, times)
     (incident,) = tracker.incidents()
     assert 60 <= incident.end - incident.index <= 85
+
+
+def test_a_modest_step_on_top_of_an_old_incident_is_called_once_it_proves_plain():
+    values = np.random.default_rng(0).normal(size=7000)
+    values[2000:] += 6
+    values[6000:] += 7
+    tracker = clubchapo.Tracker()
+    tracker.update(values)
+    assert [(round(one.index, -1), one.end) for one in tracker.incidents()] == [(2000, None), (6000, None)]
