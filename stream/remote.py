@@ -16,14 +16,18 @@ CONNECT_SECONDS = 10.0
 LONGEST_DETAIL = 300
 
 
-def check_url(flag: str, url: str, example: str) -> None:
-    """The message does not repeat the URL, which may hold a password."""
+def is_web_address(url: str) -> bool:
     try:
         parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        host = (parts.hostname or "").encode("idna")
+        return parts.scheme in ("http", "https") and bool(host) and parts.port != 0 and url.isprintable()
     except ValueError:
-        sound = False
-    if not sound or not url.isprintable() or " " in url:
+        return False
+
+
+def check_url(flag: str, url: str, example: str) -> None:
+    """The message does not repeat the URL, which may hold a password."""
+    if not is_web_address(url) or " " in url:
         raise SettingsError(f"{flag} must be a URL such as {example}")
 
 

@@ -32,7 +32,7 @@ from clubchapo.watch.tuning import LEVEL
 
 # Where format 2 kept things: in its state, in each channel and in each chart. Its arrivals came first.
 COPIES, LAST = 17, 20
-DEAD, NATURE, OFFSETS, MODES, OFFSET = 4, 5, 12, 16, 17
+DEAD, NATURE, OFFSETS, MODES = 4, 5, 12, 16
 MEAN, RECORDS = 69, (80, 85)  # those of an average of 24 values, on the low side and on the high
 NUMERIC_CHARTS, TEXT_CHARTS, CHANNEL_SIZE, CHART_SIZE = 8, 18, 47, 154
 STAND_IN = 2048  # observations that are made up for a normal regime of which only its range is known

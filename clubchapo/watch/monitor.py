@@ -260,9 +260,8 @@ def _new_channel() -> tuple[Records, Records]:
     for name in ("total", "total_at", "raw", "rise", "reading", "band", "inputs", "code"):
         channel[name] = np.nan
     channel["inputs"][:, STILL], channel["kind"][[JOINT, ARRIVALS]] = 0, (JUMPS, GAPS)
-    channel["pending"] = channel["slot_range"] = layer["extremes"] = layer["period"] = layer[
-        "accepted"
-    ] = -np.inf
+    channel["pending"] = channel["slot_range"] = -np.inf
+    layer["extremes"] = layer["period"] = layer["accepted"] = -np.inf
     layer["edges"] = layer["centre"] = layer["signals"] = np.nan
     layer["length"] = FIRST_PERIOD
     return channel, layer

@@ -11,7 +11,7 @@ from stream.alerts.signing import signing_key
 from stream.errors import require_seconds
 from stream.http.options import HttpOptions, split_address
 from stream.kafka.options import Connection, KafkaOptions, check_group, check_topic_name
-from stream.remote import origin
+from stream.remote import is_web_address, origin
 
 DEFAULT_TIMEOUT = 10.0
 FORMATS = ("standard", "alertmanager", "slack", "teams", "pagerduty")
@@ -46,12 +46,12 @@ class WebhookOptions:
     no_storms: bool = False
 
     def __post_init__(self) -> None:
-        if not all(map(_is_web_address, self._urls)):
+        if not all(map(is_web_address, self._urls)):
             raise SettingsError("webhook must be a URL such as https://example.com/alerts")
         if self.format not in FORMATS:
             raise SettingsError(f"webhook_format must be one of {', '.join(FORMATS)}, not {self.format!r}")
         if self.page_url is not None and not (
-            _is_web_address(self.page_url) and PAGE.fullmatch(self.page_url)
+            is_web_address(self.page_url) and PAGE.fullmatch(self.page_url)
         ):
             raise SettingsError(
                 "page_url must be a URL such as https://example.com/page, with no login, query or fragment"
@@ -143,12 +143,3 @@ def _check_secret(what: str, secret: str | None) -> None:
         raise SettingsError(f"{what} starts with whsec_, but the rest is not Base64") from None
     if empty:
         raise SettingsError(f"{what} is empty")
-
-
-def _is_web_address(url: str) -> bool:
-    try:
-        parts = urlsplit(url)
-        host = (parts.hostname or "").encode("idna")
-        return parts.scheme in ("http", "https") and bool(host) and parts.port != 0 and url.isprintable()
-    except ValueError:
-        return False

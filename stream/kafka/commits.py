@@ -20,7 +20,7 @@ from stream.processing.output import Output, Reject
 from stream.state.records import CHUNK_BYTES
 
 LONGEST_PAUSE = 1  # seconds; a commit that sat out a failure says nothing of the next
-KEY_BYTES = 2048  # of a state record's limit, left for its key and its batch
+KEY_BYTES = 2**16  # of a state record's limit, left for its batch and its key, which holds a name
 
 
 class Commits:

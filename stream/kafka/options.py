@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from clubchapo import SettingsError
+from stream.remote import is_web_address
 
 OAUTH, MSK_IAM = "OAUTHBEARER", "AWS_MSK_IAM"
 PASSWORD_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
@@ -83,7 +82,7 @@ class Connection:
                 raise SettingsError(f"the --oauth options need --sasl-mechanism {OAUTH}")
         elif bool(self.oauth_token_url) == bool(self.oauth_token_path):
             raise SettingsError(f"{OAUTH} needs either --oauth-token-url or --oauth-token-file")
-        elif self.oauth_token_url and not _is_web_address(self.oauth_token_url):
+        elif self.oauth_token_url and not is_web_address(self.oauth_token_url):
             raise SettingsError("--oauth-token-url must be an http:// or https:// address")
         elif not all(map(EXTENSION.fullmatch, self.oauth_extensions)):
             raise SettingsError("--oauth-extensions must be pairs such as logicalCluster=lkc-1,pool=a")
@@ -139,13 +138,6 @@ class KafkaOptions:
     @property
     def dead_letters(self) -> str:
         return self.dead_letter_topic or f"{self.output_topic}-dead-letters"
-
-
-def _is_web_address(text: str) -> bool:
-    with suppress(ValueError):
-        url = urlsplit(text)
-        return url.scheme in ("http", "https") and bool(url.hostname) and url.port != 0 and text.isprintable()
-    return False
 
 
 def check_group(group: str, start: str, session_timeout: float) -> None:

@@ -47,17 +47,11 @@ def restore(
 
 class _Restore:
     def __init__(self, partition: Partition, records: MutableMapping[bytes, bytes], room: int) -> None:
-        self._partition, self._journal, self._records, self._room = (
-            partition,
-            partition.journal,
-            records,
-            room,
-        )
+        self._partition, self._journal = partition, partition.journal
+        self._records, self._room = records, room
         self._snapshots, self._pages = gather(records)
         self._settings: dict[str, Settings] = {}
-        self._covered: dict[
-            str, tuple[int, int]
-        ] = {}  # the page and the batch before which each snapshot ends
+        self._covered: dict[str, tuple[int, int]] = {}  # the page and batch before which each snapshot ends
         self._entries: defaultdict[str, list[bytes]] = defaultdict(list)  # not yet shelved
         self._size = 0
         self._first_pages: dict[str, int] = {}  # the first page that each series needs, in order

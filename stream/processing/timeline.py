@@ -45,7 +45,7 @@ class Line(NamedTuple, Generic[Item]):
 
 
 class Timeline(Generic[Item]):
-    """Past `room` bytes, the series that changed longest ago are left out."""
+    """Past `room` bytes, the series that changed longest ago are left out. Open incidents go last."""
 
     def __init__(self, kind: type[Item], partition: int, room: int) -> None:
         self._kind: type[Item] = kind
@@ -81,7 +81,7 @@ class Timeline(Generic[Item]):
             self._lines[name] = Line(max(times), min(times), reach, name, self._partition, packed, self._kind)
             self._size += len(packed) + LINE_OVERHEAD
         if self._size > self.room:
-            for line in sorted(self._lines.values()):
+            for line in sorted(self._lines.values(), key=lambda line: (line.reach, line.latest, line.series)):
                 if self._size > TRIMMED * self.room:
                     self.forget(line.series)
 

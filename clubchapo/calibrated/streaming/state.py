@@ -76,12 +76,8 @@ class State:
 
     def restore(self, stored: Decisions) -> None:
         """Kernels check no bounds, so everything that they will index by is checked here."""
-        recent, window, scale, channels = (
-            self.recent,
-            self.recent.window,
-            self.recent.scale,
-            len(stored.kinds),
-        )
+        recent, channels = self.recent, len(stored.kinds)
+        window, scale = recent.window, recent.scale
         earliest = (window.oldest + scale.lookback) // scale.block - 1 if window.oldest else 0
         self.bar, self.bar_set = stored.bar
         require(max(earliest, self.bar_set) <= stored.blocks <= window.stop // scale.block, "the blocks")

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from stream.kafka.errors import BrokerError, UnavailableError
@@ -9,7 +10,7 @@ from stream.kafka.layout import COMPACTED
 from stream.kafka.reader import Reader
 from stream.kafka.sending import send
 from stream.kafka.topics import ensure_topic, topic_config
-from tests.support.pipeline import Pipeline
+from tests.support.pipeline import Pipeline, Sensors
 
 pytestmark = pytest.mark.kafka
 
@@ -43,6 +44,13 @@ def test_every_topic_may_have_a_small_limit(pipeline, sensors, caplog):
     assert [letter.get("truncated") for letter in letters] == [None] * 1500 + ["true"]
     assert 250 * 1024 < len(letters[-1]["value"]) < 256 * 1024
     assert "splitting batch" not in caplog.text
+
+
+def test_a_state_record_leaves_room_for_a_long_name(pipeline):
+    sensors = Sensors(count=1, prefix=np.random.default_rng(0).bytes(2000).hex())
+    limit(pipeline, pipeline.options.state, 10_000, COMPACTED)
+    pipeline.process(sensors.messages(1000))
+    assert pipeline.events() == sensors.expected()
 
 
 def test_batches_are_split_to_fit_a_limit_that_this_user_cannot_see(pipeline, caplog, monkeypatch):
