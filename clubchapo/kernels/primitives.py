@@ -11,11 +11,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils, typing
 from numba.extending import intrinsic, lower_builtin, type_callable
 from numba.np.arrayobj import _empty_nd_impl, _parse_empty_args
 from numpy.typing import DTypeLike, NDArray
+
+BYTES_AT_ONCE = 64
 
 
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
@@ -39,6 +42,36 @@ def _lower_zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 type_callable(zeros)(_type_zeros)
 lower_builtin(zeros, types.VarArg(types.Any))(_lower_zeros)
+
+
+def byte_dot(one: NDArray[np.int8], other: NDArray[np.int8]) -> int:
+    """Σ one · other, for contiguous rows whose length is a multiple of BYTES_AT_ONCE."""
+    return int(one.astype(np.int32) @ other)
+
+
+def _lower_byte_dot(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Neighbouring products are added first, which processors do in one step. LLVM seldom sees that."""
+    rows = [
+        context.make_array(kind)(context, builder, row)
+        for kind, row in zip(signature.args, arguments, strict=True)
+    ]
+    word = ir.IntType(32)
+    narrow, wide = ir.VectorType(ir.IntType(8), BYTES_AT_ONCE), ir.VectorType(word, BYTES_AT_ONCE)
+    half, length = ir.VectorType(word, BYTES_AT_ONCE // 2), rows[0].nitems
+    sums = cgutils.alloca_once_value(builder, half(None))
+    with cgutils.for_range(builder, builder.udiv(length, length.type(BYTES_AT_ONCE))) as loop:
+        places = (builder.gep(builder.bitcast(row.data, narrow.as_pointer()), [loop.index]) for row in rows)
+        products = builder.mul(*(builder.sext(builder.load(place, align=1), wide) for place in places))
+        sides = (half(list(range(first, BYTES_AT_ONCE, 2))) for first in range(2))
+        pairs = builder.add(*(builder.shuffle_vector(products, products, side) for side in sides))
+        builder.store(builder.add(builder.load(sums), pairs), sums)
+    name = f"llvm.vector.reduce.add.v{half.count}i32"
+    total = cgutils.get_or_insert_function(builder.module, ir.FunctionType(word, [half]), name)
+    return builder.call(total, [builder.load(sums)])
+
+
+type_callable(byte_dot)(lambda _: lambda one, other: types.int32)
+lower_builtin(byte_dot, types.int8[::1], types.int8[::1])(_lower_byte_dot)
 
 
 def _extreme(beats: Callable[[Any, Any], Any]) -> Any:

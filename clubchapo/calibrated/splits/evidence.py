@@ -60,6 +60,7 @@ class Stretch:
     def __init__(self, tables: Tables, slots: Slots, values: Floats) -> None:
         self.tables, self.slots, self.values = tables, slots, values
         self._summaries: dict[int, tuple[Floats, Floats, bool]] = {}
+        self._usables: dict[int, Slots] = {}
 
     def __len__(self) -> int:
         return len(self.slots)
@@ -132,7 +133,10 @@ class Stretch:
         )
 
     def _usable(self, channel: int) -> Slots:
-        return usable_blocks(self.tables.summaries[channel], self.slots, self.tables.scale.history_blocks)
+        if channel not in self._usables:
+            summaries, history = self.tables.summaries[channel], self.tables.scale.history_blocks
+            self._usables[channel] = usable_blocks(summaries, self.slots, history)
+        return self._usables[channel]
 
     def _gram(self, channel: int, family: int) -> NDArray[np.int32]:
         gram: NDArray[np.int32] = (

@@ -30,6 +30,7 @@ from clubchapo.calibrated.tables.words import (
 )
 from clubchapo.inputs.window import Floats
 from clubchapo.kernels.jit import inner_kernel, kernel
+from clubchapo.kernels.primitives import byte_dot
 
 Slots = NDArray[np.int64]
 
@@ -182,7 +183,4 @@ def repeat_block(cells: NDArray[np.int8], source: int, slot: int, gram: NDArray[
 def update_products(cells: NDArray[np.int8], slot: int, count: int, gram: NDArray[np.int32]) -> None:
     """gram[slot, other] = Σ cells[slot] · cells[other], for the `count` slots up to `slot`, round the end."""
     for other in range(slot, slot - count, -1):
-        a, b, total = cells[slot], cells[other], np.int32(0)
-        for k in range(len(a)):
-            total = np.int32(total + np.int32(a[k]) * np.int32(b[k]))
-        gram[slot, other] = gram[other, slot] = total
+        gram[slot, other] = gram[other, slot] = byte_dot(cells[slot], cells[other])

@@ -8,11 +8,13 @@ import tempfile
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 from numba import types
 from numba.core.caching import NullCache
 
 from clubchapo.kernels.jit import kernel, summing_kernel
+from clubchapo.kernels.primitives import byte_dot
 
 CALLER = """
 from clubchapo.kernels.jit import kernel
@@ -158,3 +160,12 @@ def test_a_kernels_min_max_and_int_are_pythons(numbers):
     compiled = kernel(extremes)
     compiled._cache = NullCache()
     assert compiled(*numbers) == pytest.approx([*map(float, extremes(*numbers))], nan_ok=True)
+
+
+@pytest.mark.parametrize("length", [64, 2048])
+def test_a_kernels_byte_dot_is_numpys(length):
+    compiled = kernel(lambda one, other: byte_dot(one, other))
+    compiled._cache = NullCache()
+    rows = np.random.default_rng(0).integers(-128, 128, (3, length), np.int8)
+    rows[0] = -128
+    assert [compiled(a, b) for a in rows for b in rows] == [byte_dot(a, b) for a in rows for b in rows]
