@@ -112,7 +112,7 @@ def run(options: Options) -> Iterator[Table]:
         "Payments to those accounts, in random order",
         ["Backlog", "An account", "A second", "Bare kafka-python loop", "Ratio", "Ratio by processor time"],
         speeds,
-        "One payment a message, timed until all are committed and examined. An account is woken once for "
+        "One payment a message, timed until all are committed and examined. An account is fetched once for "
         "all of its payments that wait, so a longer backlog goes faster.",
     )
     yield Table("Answers with those accounts", ["Request", "Median of five"], answers)

@@ -1,4 +1,4 @@
-# A trial stack on one machine. See docs/deploying.md.
+# A trial stack on one machine. See docs/how-to/deploying.md.
 name: clubchapo
 
 x-clubchapo: &clubchapo

@@ -223,5 +223,5 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
         ],
         f"Short: {len(data.short)} series. Planted: {sum(len(one.changes) for one in data.faults)} changes. "
         f"Regimes: {len(data.returning)} series. False: {sum(map(len, data.healthy)):,} healthy values. "
-        "docs/method.md says what each column and part is.",
+        "docs/concepts/method.md says what each column and part is.",
     )

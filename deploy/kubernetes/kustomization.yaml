@@ -1,5 +1,5 @@
 # Set the image and the settings here, create the secret, then: kubectl apply -k deploy/kubernetes
-# See docs/deploying.md.
+# See docs/how-to/deploying.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: clubchapo

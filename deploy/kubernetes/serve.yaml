@@ -73,7 +73,7 @@ spec:
             timeoutSeconds: 5
           resources:
             requests: {cpu: "1", memory: 4Gi}
-            limits: {memory: 4Gi}  # the service stays within it; see docs/sizing.md
+            limits: {memory: 4Gi}  # the service stays within it; see docs/how-to/sizing.md
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -37,7 +37,7 @@ def test_promtool_accepts_the_configurations_and_the_rules_pass_their_tests():
 
 def test_every_rule_is_tested_and_documented():
     names = [rule["alert"] for group in load("prometheus/rules.yml")["groups"] for rule in group["rules"]]
-    for path in ("tests/deploy/rules_test.yml", "docs/monitoring.md"):
+    for path in ("tests/deploy/rules_test.yml", "docs/reference/monitoring.md"):
         assert set(re.findall(r"Clubchapo[A-Z]\w+", (ROOT / path).read_text())) == set(names)
 
 

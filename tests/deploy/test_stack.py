@@ -206,7 +206,7 @@ def test_promtool_accepts_the_metrics_and_the_docs_list_them(stack, process):
     assert result.returncode == 0, result.stderr
     names = {name for name in re.findall(r"# TYPE clubchapo_(\w+)", text) if not name.endswith("_created")}
     assert names
-    assert names <= set(re.findall(r"`(\w+)[`{]", (ROOT / "docs" / "monitoring.md").read_text()))
+    assert names <= set(re.findall(r"`(\w+)[`{]", (ROOT / "docs/reference/monitoring.md").read_text()))
 
 
 @pytest.mark.parametrize("process", ["serve", "alert"])

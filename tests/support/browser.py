@@ -1,4 +1,4 @@
-"""Chromium, and a service for it to look at. `python -m tests.support.browser` retakes docs/*.png."""
+"""Chromium, and a service for it to look at. `python -m tests.support.browser` retakes docs/images."""
 
 import os
 import sys
@@ -26,7 +26,7 @@ OFFLINE = [
     "--disable-component-update",
     "--disable-sync",
 ]
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "images"
 
 
 @contextmanager

@@ -118,6 +118,6 @@ def test_options_and_the_fields_of_their_targets_correspond():
 
 
 def test_the_manual_names_every_flag():
-    manual = "".join(page.read_text() for page in (Path(__file__).parents[3] / "docs").glob("*.md"))
+    manual = "".join(page.read_text() for page in (Path(__file__).parents[3] / "docs").rglob("*.md"))
     flags = {option.flag for group in GROUPS for option in group.options}
     assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()
