@@ -12,7 +12,7 @@ from clubchapo.judge.looking import look
 from clubchapo.watch import layers
 from clubchapo.watch.departures import MISSING
 from clubchapo.watch.records import COLUMNS, RETURNED, WORSE
-from clubchapo.watch.signals import is_homeward, is_usual, score
+from clubchapo.watch.signals import distinct, is_homeward, is_usual, score
 from clubchapo.watch.tuning import DROP, LEVEL, STILL
 
 MOST_OPEN = 32  # cases; further departures join the latest
@@ -108,7 +108,7 @@ def _is_worse(docket: Docket, member: Member, below: Case) -> bool:
     """Whether a channel that is already out has gone wrong in a new way, and is not just on its way back."""
     layer, home = docket.layer(member), docket.layer(Member(member.number, member.depth - 1))
     age = docket.window.stop - below.noticed
-    if not layer["plain"] and is_usual(home, layers.latest(docket.monitor, member.number)):
+    if not layer["plain"] and not distinct(home, layers.latest(docket.monitor, member.number)):
         return False
     if layer["plain"] and age >= 2 * RULES["related"]:  # by now the first incident is the background
         return not is_usual(home, layers.latest(docket.monitor, member.number))
@@ -118,11 +118,13 @@ def _is_worse(docket: Docket, member: Member, below: Case) -> bool:
         not layer["shift"] or layer["chart"] == STILL
     ):  # in a fault, valves and gauges come to rest at their ends
         return bool(layer["plain"] and age >= RULES["related"])
-    was, now = layer["origin"] - home["origin"], layer["origin"] + layer["shift"] - home["origin"]
+    # A fault that grew in stages has the last stage for its origin.
+    normal = home["centre"][LEVEL] if distinct(home, home["origin"]) else home["origin"]
+    was, now = layer["origin"] - normal, layer["origin"] + layer["shift"] - normal
     if below.incident and age < RULES["together"]:  # it is still unfolding
         return bool(abs(now) > RULES["own"] * abs(was))
     earlier = (docket.layer(Member(member.number, depth)) for depth in range(member.depth))
-    overshot = was * now < 0 and all(score(each, LEVEL, home["origin"] + now) > 1 for each in earlier)
+    overshot = was * now < 0 and all(score(each, LEVEL, normal + now) > 1 for each in earlier)
     return bool(abs(now) > abs(was) or overshot)
 
 

@@ -245,3 +245,12 @@ def test_a_modest_step_on_top_of_an_old_incident_is_called_once_it_proves_plain(
     tracker = clubchapo.Tracker()
     tracker.update(values)
     assert [(round(one.index, -1), one.end) for one in tracker.incidents()] == [(2000, None), (6000, None)]
+
+
+def test_the_sudden_end_of_a_fault_that_crept_in_calls_nobody():
+    for seed in range(100):
+        values = np.random.default_rng(seed).normal(20, 1, 3200)
+        values[2000:2800] += np.minimum(np.arange(800) / 4, 10)
+        tracker = clubchapo.Tracker()
+        tracker.update(values)
+        assert 1990 < tracker.incidents()[-1].index < 2790, seed
