@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inlined_kernel, inner_kernel, kernel, lane_kernel
-from clubchapo.kernels.primitives import zeros
+from clubchapo.kernels.jit import inlined_kernel, inner_kernel, lane_kernel
 from clubchapo.watch import routine
 from clubchapo.watch.cleaning import read, surprise
 from clubchapo.watch.clock import COPY, LATE, NEW, NEW_PACE, irregular, log_gap, tick
@@ -244,16 +243,3 @@ def _record_band(state: State, channels: Records, layers: Records, band: Floats,
             band[column, side] = (
                 edge if edge < np.inf and index >= state.warm_up and channel.kind != TEXT else np.nan
             )
-
-
-@kernel
-def band_rows(bands: Floats, stride: int, start: int, stop: int) -> Floats:
-    """[row, low or high, column]: the recorded band that held at each index from `start` to `stop`."""
-    rows = zeros((stop - start, 2, bands.shape[1]))
-    for record in range(start // stride, stop // stride + 1):
-        band = bands[record % len(bands)]
-        for index in range(max(record * stride, start), min((record + 1) * stride, stop)):
-            for column in range(len(band)):
-                rows[index - start, LOW, column] = -band[column, LOW]
-                rows[index - start, HIGH, column] = band[column, HIGH]
-    return rows

@@ -17,7 +17,7 @@ from clubchapo.settings import EVERY_CHANNEL, Resolved
 from clubchapo.watch import relations, routine
 from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER, UNDECIDED
 from clubchapo.watch.clock import irregular
-from clubchapo.watch.examining import band_rows, examine
+from clubchapo.watch.examining import examine
 from clubchapo.watch.limits import FIRST_PERIOD
 from clubchapo.watch.records import (
     ARRIVALS,
@@ -112,7 +112,10 @@ class Monitor:
 
     def band(self, start: int, stop: int) -> Floats:
         """[row, low or high, column]: the band that held at each of those observations in the window."""
-        return band_rows(self.bands, _stride(self.settings), start, stop)
+        stride = int(self.state["stride"])
+        held = self.bands.take(np.arange(start // stride, stop // stride + 1) % len(self.bands), axis=0)
+        band: Floats = (held.transpose(0, 2, 1) * [[-1.0], [1.0]]).repeat(stride, axis=0)
+        return band[start % stride :][: stop - start]
 
     def score_of(self, row: Floats) -> float:
         """The score but for the last reading's own, with that of a further row by its gauges' limits."""
