@@ -37,6 +37,7 @@ def test_a_sensors_file(installed, tmp_path):
     tools.required("curl")
     with Reader(installed, tmp_path) as reader:
         reader.follow("docs/tutorials/sensor.md")
+        wait_until(lambda: reader.printed().count("CALL pump is abnormal") == 2, "both calls")
         page = f"http://127.0.0.1:{reader.places['9464']}"
         assert "<script" in httpx.get(page).text
         incidents = httpx.get(f"{page}/v1/series/pump").json()["incidents"]
@@ -58,16 +59,18 @@ def test_card_payments(installed, tmp_path, broker, topic):
     with Reader(installed, tmp_path, {"127.0.0.1:9092": broker.bootstrap, "card-": f"{topic}-"}) as reader:
         reader.follow("docs/tutorials/cards.md")
         assert "'acct-1001'" not in reader.printed()
+        told = re.findall(r"(\w+) '(.*)' from payment", reader.printed())
+        assert sorted(told, key=lambda line: line[1]) == [
+            (what, account) for account in ("acct-1002", "acct-1003") for what in ("review", "release")
+        ]
 
 
 def test_the_receiver_refuses_forgeries_and_recordings_and_acts_once(installed, tmp_path):
     body = b'{"id": "1", "status": "abnormal", "series": "a", "index": 7}'
 
     def post(key=b"example-only", age=0, sent=body):
-        headers, url = (
-            call_headers("1", body, key, time.time() - age),
-            f"http://127.0.0.1:{reader.places['8099']}",
-        )
+        headers = call_headers("1", body, key, time.time() - age)
+        url = f"http://127.0.0.1:{reader.places['8099']}"
         with suppress(httpx.ConnectError):
             return httpx.post(url, content=sent, headers=headers, timeout=PATIENCE).status_code
         return None
