@@ -172,6 +172,8 @@ class Writer:
             started = time.perf_counter()
             self._database.commit(output, answers)
             self._metrics.committed(output, time.perf_counter() - started)
+        else:
+            self._metrics.committed(output, None)
 
     def _recover(self, why: str) -> None:
         """Memory is ahead of the file, as after a full disk. The file is the truth."""

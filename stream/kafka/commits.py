@@ -79,6 +79,8 @@ class Commits:
             self._seconds = time.monotonic() - began
             self._context.metrics.committed(output, self._seconds)
             self._context.events.extend(output.events)
+        else:
+            self._context.metrics.committed(output, None)
         self._ended_at = time.monotonic()
 
     def reconnect(self) -> None:

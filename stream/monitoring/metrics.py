@@ -77,9 +77,10 @@ class Metrics:
             for standing in STATUSES.get(kind, ["confirmed"]):
                 self._events.labels(name, standing)
 
-    def committed(self, output: Output, seconds: float) -> None:
-        """Counts and logs what a commit stored."""
-        self._commit.observe(seconds)
+    def committed(self, output: Output, seconds: float | None) -> None:
+        """Counts and logs what a commit stored. `seconds` is None if the work left nothing to store."""
+        if seconds is not None:
+            self._commit.observe(seconds)
         self._observations.inc(output.observations)
         self._copies.inc(output.copies)
         self._late.inc(output.late)

@@ -1,4 +1,5 @@
 import json
+import time
 from contextlib import closing
 
 import pytest
@@ -8,6 +9,7 @@ from stream.decode.options import Limits
 from stream.kafka import clients
 from stream.kafka.dead_letters import MOST_VALUE_BYTES
 from stream.kafka.topics import ensure_topic, find_topic, topic_config
+from stream.processing import pacing
 from stream.processing.options import ProcessingOptions
 from stream.processing.processor import Processor
 from tests.support.instance import Instance
@@ -25,6 +27,27 @@ def test_an_undisturbed_run_gives_the_librarys_events_and_counts_them(pipeline, 
     assert metric(service, "events_total", type="regime", status="confirmed") == regimes
     assert metric(service, "observations_total") == 4 * 700
     assert metric(service, "commit_duration_seconds_count") > 0
+
+
+def test_copies_are_counted_though_they_are_examined_between_commits_that_store_nothing(
+    pipeline, monkeypatch
+):
+    """Each series is examined in a commit interval of its own, long after the messages were stored."""
+    monkeypatch.setattr(pacing, "_examine", slowly(pacing._examine))
+    rows = [(b"s%d" % series, b'{"time": 1700000000, "value": 1}') for series in range(6)]
+    with pipeline.serving(commit_interval=0.01) as service:
+        pipeline.send(rows, partition=0)
+        wait_until(lambda: metric(service, "observations_total") == 6, "the first readings")
+        pipeline.send(rows, partition=0)
+        wait_until(lambda: metric(service, "observations_copied_total") == 6, "the copies", seconds=20)
+
+
+def slowly(examine):
+    def one(partitions, now, go_on, most=0):
+        time.sleep(0.02)
+        return examine(partitions, now, lambda: True, 1) if most else 0
+
+    return one
 
 
 def test_events_do_not_wait_for_the_commit_interval(pipeline, sensors):
