@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -32,13 +33,16 @@ def present() -> Footprint:
     if sys.platform == "win32":
         return Footprint(0, 0, 0)
     try:
-        with open("/proc/self/statm", "rb", buffering=0) as file:  # noqa: PTH123
-            virtual, resident, _, _, _, data, _ = (
-                PAGE_BYTES * int(pages) for pages in file.read(200).split()
-            )
+        virtual, resident, _, _, _, data, _ = os.pread(_statm(os.getpid()), 200, 0).split()
     except FileNotFoundError:  # macOS tells only the peak
         return Footprint(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, 0, 0)
-    return Footprint(resident, virtual, data)
+    return Footprint(PAGE_BYTES * int(resident), PAGE_BYTES * int(virtual), PAGE_BYTES * int(data))
+
+
+@cache
+def _statm(process: int) -> int:
+    """It stays open, since it is read hundreds of times a second. A forked process gets its own."""
+    return os.open("/proc/self/statm", os.O_RDONLY)
 
 
 def allowed(max_memory: int | None, root: Path = Path("/")) -> int:

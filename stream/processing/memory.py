@@ -43,6 +43,7 @@ RAISE_SECONDS = 1.0  # between two raises of the cap on series awake
 FEW_AWAKE = 1000  # sleepers are spilled to make room for this many, which are probably the busy ones
 CALM_SECONDS = 10.0  # before lifting the caps, or trying again what has failed
 SLEEPS_PER_CALL = 3  # more than the one series that a call can wake, but no pause to speak of
+NEWCOMERS = 16  # of which one stays awake while there is no room for more
 SPILL_BYTES = 2**20  # the least that is worth spilling
 
 
@@ -53,7 +54,7 @@ class Memory:
         limit: The resident bytes allowed.
         folder: Where new shelves spill.
         room: The bytes that were free at the start.
-        awake: The series that may be put to sleep, longest idle first, each with the function that does it.
+        awake: The series that may be put to sleep, in that order, each with the function that does it.
         full, exhausted: Whether, after freeing all it can, it has no room for new series, or for anything.
     """
 
@@ -78,6 +79,8 @@ class Memory:
         self._lowered_at = self._raised_at = self._freed_at = self._failed_at = -math.inf
         self._disk_error: OSError | None = None
         self._keeping = False
+        self._newcomer: Series | None = None
+        self._newcomers = 0
 
     def shelf(self, grown: Callable[[], None] | None = None) -> Shelf[Any]:
         """`grown` takes the place of `keep` after each write."""
@@ -97,6 +100,18 @@ class Memory:
         """Bytes of sleeping series on disk."""
         with self.lock:
             return sum(shelf.spilled for shelf in self._shelves.values())
+
+    def admit(self, series: Series, sleep: Callable[[Series], None]) -> None:
+        """Counts a series as awake. With no room for it, it mostly displaces the one that woke before it.
+
+        So a crowd of seldom-used series does not drive out the busy ones, and each of the crowd is stored
+        while it is still in the processor's cache. This is bimodal insertion (Qureshi and others, 2007).
+        """
+        if len(self.awake) >= self._most_awake and self._newcomer and self._newcomer in self.awake:
+            self._newcomers += 1
+            if self._newcomers % NEWCOMERS:
+                self.awake.move_to_end(self._newcomer, last=False)
+        self.awake[series], self._newcomer = sleep, series
 
     def keep(self) -> None:
         """To be called whenever memory may have grown. The series that was used last stays awake."""

@@ -22,7 +22,6 @@ from stream.processing.series import NO_OUTLOOK, SOLE_NUMBER, Series, blank_trac
 from stream.processing.timeline import Timeline
 from stream.state.items import Begin, Forget, Rerun
 from stream.state.journal import Journal
-from stream.state.shelf import Shelf
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +33,7 @@ class Partition:
     """Applies changes that have already been checked. `output` gathers their results.
 
     Attributes:
-        shelf: The stored form of each sleeping series, and of some awake ones, which can sleep for free.
+        forms: The stored form of each sleeping series, and of some awake ones, which can sleep for free.
         changes, incidents: Those of each series, as its tracker last listed them.
         urgent: The series that must have a snapshot before the lock is released.
         failure: What broke off some work, perhaps a reader's, so that the results must not be stored.
@@ -43,7 +42,7 @@ class Partition:
     def __init__(self, number: int, now: float, memory: Memory, timeline_room: int, durable: bool) -> None:
         self.number, self.loaded, self._memory, self._durable = number, now, memory, durable
         self.series: dict[str, Series] = {}
-        self.shelf: Shelf[str] = memory.shelf()
+        self.forms = sleeping.Forms(memory.shelf(), memory.shelf())
         self.roster, self.backlog = Roster(), Backlog()
         self.changes = Timeline(ChangePoint, number, timeline_room)
         self.incidents = Timeline(Incident, number, timeline_room)
@@ -113,7 +112,7 @@ class Partition:
         try:
             cells = self.backlog.leave(series)
             if cells or then:
-                self.shelf.discard(series.name)
+                self.forms.discard(series.name)
             if cells and (events := series.examine(cells)):
                 self._publish(series, events)
             if then is not None:
@@ -135,11 +134,14 @@ class Partition:
     def examine(self, series: Series, now: float) -> None:
         """Examines what waits. A series that sleeps is woken only if that may cause an event."""
         if series.awake is None and series.waiting and series.state != "blind":
+            form = None
             with suppress(ValueError):  # it cannot be read, which waking it will report
-                if form := sleeping.slept_through(self.shelf[series.name], series, series.waiting):
+                form = self.forms.read(series.name)
+                if entry := form.uneventful(series):
                     self.backlog.leave(series)
-                    self.shelf[series.name] = form
+                    self.forms.set_entry(series.name, entry)
                     return
+            self._wake(series, form)
         self.run(series, now)
         if self.urgent:
             self.save_urgent(now)
@@ -170,7 +172,7 @@ class Partition:
         self.journal.entries.append(Forget(series.name))
         self.journal.forget(series.name)
         self.urgent.pop(series.name, None)
-        self.shelf.discard(series.name)
+        self.forms.discard(series.name)
         self.roster.remove(series)
         del self.series[series.name], self._memory.awake[series]
         self.output.expired += 1
@@ -199,7 +201,7 @@ class Partition:
     def save_soon(self, series: Series) -> None:
         self.urgent[series.name] = None
         if series.awake:
-            self.shelf.discard(series.name)
+            self.forms.discard(series.name)
 
     def save_urgent(self, now: float) -> None:
         while self.urgent:
@@ -223,15 +225,15 @@ class Partition:
 
     def sleep(self, series: Series) -> None:
         """Observations that wait go on waiting, so this causes no event."""
-        if series.name not in self.shelf and (sealed := self._seal(series)) and not series.fault:
-            self.shelf[series.name] = sleeping.stored(sealed)
+        if series.name not in self.forms and (sealed := self._seal(series)) and not series.fault:
+            self.forms.put(series.name, sealed)
         if not series.fault:
             series.awake, series.outlook = None, NO_OUTLOOK
 
     def quarantine(self, series: Series, fault: str, error: Exception | None = None) -> None:
         self.backlog.leave(series)
         self.changes.forget(series.name)  # its incidents stay listed, since their calls are still open
-        self.shelf.discard(series.name)
+        self.forms.discard(series.name)
         self._memory.awake.pop(series, None)
         with self.changing(series):
             series.fault, series.state, series.awake = fault, "quarantined", blank_tracker()
@@ -246,18 +248,15 @@ class Partition:
     def _save(self, series: Series, now: float, budgeted: bool) -> None:
         """A series' records are left alone if it is held, or turns out to be as it wakes."""
         name = series.name
-        if self._durable and not (series.waiting is None and self._shelved_snapshot(name)):
+        if self._durable and not (series.waiting is None and self.forms.whole_snapshot(name)):
             self.run(series, now)
         if self._durable and name not in self.journal.held:
-            sealed = self._shelved_snapshot(name) or self._seal(series)
+            sealed = self.forms.whole_snapshot(name) or self._seal(series)
             self.journal.keep(name, sealed, budgeted)
             if series.awake and not series.fault and len(sealed) <= WORTH_KEEPING:
-                self.shelf[name] = sleeping.stored(sealed)
+                self.forms.put(name, sealed)
         self.journal.unsaved.pop(name, None)
         self.urgent.pop(name, None)
-
-    def _shelved_snapshot(self, name: str) -> bytes | None:
-        return sleeping.whole_snapshot(self.shelf[name]) if name in self.shelf else None
 
     def _forget(self, series: Series, now: float, reason: Ending) -> None:
         """Closes the series' change points and incidents, and empties its tracker."""
@@ -290,10 +289,10 @@ class Partition:
 
     def _start(self, series: Series, settings: Settings, first_id: int) -> None:
         series.awake = Tracker.from_settings(settings, first_id)
-        self.shelf.discard(series.name)
+        self.forms.discard(series.name)
         self.journal.entries.append(Begin(series.name, vars(settings), first_id))
         self.journal.unsaved.setdefault(series.name, self.journal.page)
-        self._memory.awake[series] = self.sleep
+        self._memory.admit(series, self.sleep)
         self._memory.keep()
 
     def _wait(self, series: Series, cells: list[Any], now: float) -> None:
@@ -307,14 +306,14 @@ class Partition:
         if len(waiting) >= WORTH_A_CALL:
             self.run(series, now)
 
-    def _wake(self, series: Series) -> Tracker | None:
+    def _wake(self, series: Series, form: sleeping.Form | None = None) -> Tracker | None:
         """Entries that a restore left with the snapshot are replayed. Any events they cause are news."""
         name, journal = series.name, self.journal
-        form = self.shelf[name]
         try:
-            stand_in, entries = sleeping.read(name, form)
+            form = form or self.forms.read(name)
+            stand_in = form.stand_in(name)
             confirmed = tuple(point.id for point in stand_in.tracker.changes() if point.status == "confirmed")
-            events = sleeping.replay(stand_in, entries) if entries else []
+            events = sleeping.replay(stand_in, form.entries) if form.entries else []
         except (MemoryError, OSError):
             raise
         except Exception as error:
@@ -322,7 +321,7 @@ class Partition:
             journal.hold(name, set(range(journal.unsaved.get(name, journal.page), journal.page + 1)))
             return None
         series.awake, series.confirmed = stand_in.tracker, confirmed
-        self._memory.awake[series] = self.sleep
+        self._memory.admit(series, self.sleep)
         self.output.woken += 1
         if events:
             self._publish(series, events)

@@ -126,7 +126,7 @@ class _Restore:
         except (ValueError, TypeError, RecursionError, StateError) as error:
             self._faults[name] = f"its stored state cannot be read: {error}"
         else:
-            self._partition.shelf[name] = sleeping.stored(sealed)
+            self._partition.forms.put(name, sealed)
         if self._covered.get(name, NOWHERE)[0] > newest:
             raise StateError(f"pages of its journal after {newest} are missing")
 
@@ -169,12 +169,12 @@ class _Restore:
             for table in (self._entries, self._first_pages, self._unexamined, self._old, self._settings):
                 table.pop(name, None)
             self._faults.pop(name, None)
-            self._partition.shelf.discard(name)
+            self._partition.forms.discard(name)
             self._partition.series.pop(name, None)
             if isinstance(entry, Forget):
                 return None
             series = self._enter(name, now)
-            self._partition.shelf[name] = sleeping.stored(b"")
+            self._partition.forms.put(name, b"")
             try:
                 self._settings[name] = sleeping.unpacked(msgspec.msgpack.encode(entry.settings))
             except (ValueError, TypeError) as error:
@@ -190,11 +190,10 @@ class _Restore:
         return series
 
     def _shelve(self) -> None:
-        shelf = self._partition.shelf
         while self._entries:
             name, entries = self._entries.popitem()
             if name not in self._faults:
-                shelf[name] = sleeping.continued(shelf[name], entries)
+                self._partition.forms.extend(name, entries)
         self._size = 0
 
     def _try(self, name: str) -> None:
@@ -204,7 +203,8 @@ class _Restore:
             return
         old = self._old[name]
         try:
-            stand_in, entries = sleeping.read(name, partition.shelf[name])
+            form = partition.forms.read(name)
+            stand_in, entries = form.stand_in(name), form.entries
             tracker, first_id = stand_in.tracker, stand_in.tracker.next_id
             series.confirmed = tuple(point.id for point in tracker.changes() if point.status == "confirmed")
             events = upgrade.catch_up(stand_in, entries[:old]) + sleeping.replay(stand_in, entries[old:])
@@ -224,7 +224,7 @@ class _Restore:
         if events or tracker.next_id > first_id:  # what was passed over must not be judged anew
             partition.emit(series, events)
         series.awake = None
-        partition.shelf[name] = sleeping.stored(sealed)
+        partition.forms.put(name, sealed)
 
     def _settle(self, head: Page) -> None:
         """Protects the records of what is quarantined, and queues the series that may have news."""

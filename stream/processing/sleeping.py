@@ -1,17 +1,10 @@
-"""A sleeping series' stored form: its sealed snapshot, then any entries of the journal that continue it.
-
-4 bytes   length of the snapshot, which is 0 if the entries start with the series' beginning
-4 bytes   number of entries
-bytes     the snapshot
-bytes     the entries, in MessagePack
-"""
+"""A series' stored form: its sealed snapshot, and any entries of the journal that continue it."""
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -21,12 +14,80 @@ from stream.processing.channels import Kinds
 from stream.processing.series import Series
 from stream.state.items import Begin, Entry, Forget, Rerun, Snapshot, read_item
 from stream.state.records import seal
+from stream.state.shelf import Shelf
 
-HEAD = struct.Struct(">II")
 MOST_REPLAYED = 128  # cells, past which a new snapshot is cheaper than examining them again and again
-ARRAY = b"\xdd"  # MessagePack's mark for an array whose length follows, in four bytes
 
 _decode_entries = msgspec.msgpack.Decoder(list[Entry]).decode
+_split_entries = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
+
+
+class Form(NamedTuple):
+    """It has no snapshot if its entries start with the series' beginning."""
+
+    snapshot: Snapshot | None
+    entries: list[Entry]
+
+    def stand_in(self, name: str) -> Series:
+        """A series that has the tracker and the channels from before the entries."""
+        if self.snapshot is not None:
+            return Series(name, 0, 0, 0, self.snapshot.kinds, awake=Tracker.from_bytes(self.snapshot.tracker))
+        if not self.entries or not isinstance(begin := self.entries[0], Begin):
+            raise StateError("its snapshot is missing")
+        tracker = Tracker.from_settings(Settings(**begin.settings), begin.first_id)
+        return Series(name, 0, 0, 0, {}, awake=tracker)
+
+    def uneventful(self, series: Series) -> Readings | None:
+        """Its entries with the observations that wait, if those are few and sure to cause no event."""
+        cells: list[Any] = []
+        for entry in self.entries[:MOST_REPLAYED]:
+            if not isinstance(entry, Readings | tuple):
+                return None
+            cells += series.cells(entry if isinstance(entry, Readings) else as_readings(entry))
+        cells += series.waiting or ()
+        if self.snapshot is None or len(cells) > MOST_REPLAYED:
+            return None
+        stride = len(series.kinds) + 1
+        times, columns = cells[::stride], {name: cells[at::stride] for at, name in enumerate(series.kinds, 1)}
+        quiet = Tracker.is_uneventful(self.snapshot.tracker, columns, times)
+        return Readings(series.name, columns, times) if quiet else None
+
+
+class Forms:
+    """The entries have a shelf of their own, so that adding one does not write the snapshot again."""
+
+    def __init__(self, snapshots: Shelf[str], entries: Shelf[str]) -> None:
+        self._snapshots, self._entries = snapshots, entries
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._snapshots
+
+    def put(self, name: str, sealed: bytes) -> None:
+        """`sealed` is empty for a series that has no snapshot."""
+        self._entries.discard(name)
+        self._snapshots[name] = sealed
+
+    def discard(self, name: str) -> None:
+        self._snapshots.discard(name)
+        self._entries.discard(name)
+
+    def extend(self, name: str, packed: list[bytes]) -> None:
+        """Adds entries that are already in MessagePack."""
+        earlier = _split_entries(self._entries[name]) if name in self._entries else []
+        self._entries[name] = msgspec.msgpack.encode([*earlier, *map(msgspec.Raw, packed)])
+
+    def set_entry(self, name: str, entry: Entry) -> None:
+        """Replaces all of the entries by one."""
+        self._entries[name] = msgspec.msgpack.encode([entry])
+
+    def whole_snapshot(self, name: str) -> bytes | None:
+        """The sealed snapshot, if there is one and nothing continues it."""
+        return None if name in self._entries else self._snapshots.get(name)
+
+    def read(self, name: str) -> Form:
+        sealed = self._snapshots[name]
+        entries = _decode_entries(self._entries[name]) if name in self._entries else []
+        return Form(read_item(Snapshot, name, sealed) if sealed else None, entries)
 
 
 def snapshot(series: Series, position: tuple[int, int], changes: bytes, incidents: bytes) -> bytes:
@@ -44,57 +105,6 @@ def snapshot(series: Series, position: tuple[int, int], changes: bytes, incident
         series.silence_lapses,
     )
     return seal(series.name, msgspec.msgpack.encode(item))
-
-
-def stored(sealed: bytes) -> bytes:
-    return HEAD.pack(len(sealed), 0) + sealed
-
-
-def continued(form: bytes, entries: list[bytes]) -> bytes:
-    size, count = HEAD.unpack_from(form)
-    return b"".join([HEAD.pack(size, count + len(entries)), memoryview(form)[HEAD.size :], *entries])
-
-
-def slept_through(form: bytes, series: Series, cells: list[Any]) -> bytes | None:
-    """The form continued by observations, if they are few and sure to cause no event. Otherwise None."""
-    size, count = HEAD.unpack_from(form)
-    if not size or count + len(cells) > MOST_REPLAYED:
-        return None
-    earlier: list[Any] = []
-    for entry in _entries(form):
-        if not isinstance(entry, Readings | tuple):
-            return None
-        earlier += series.cells(entry if isinstance(entry, Readings) else as_readings(entry))
-    if len(cells := earlier + cells) > MOST_REPLAYED:
-        return None
-    stride, sealed = len(series.kinds) + 1, form[HEAD.size : HEAD.size + size]
-    columns = {channel: cells[at::stride] for at, channel in enumerate(series.kinds, 1)}
-    if not Tracker.is_uneventful(read_item(Snapshot, series.name, sealed).tracker, columns, cells[::stride]):
-        return None
-    entry = Readings(series.name, columns, cells[::stride])
-    return b"".join((HEAD.pack(size, 1), sealed, msgspec.msgpack.encode(entry)))
-
-
-def whole_snapshot(form: bytes) -> bytes | None:
-    """The sealed snapshot, if nothing continues it."""
-    return None if HEAD.unpack_from(form)[1] else form[HEAD.size :]
-
-
-def read(name: str, form: bytes) -> tuple[Series, list[Entry]]:
-    """A stand-in for the series, which has the snapshot's tracker and channels; and the entries."""
-    size, entries = HEAD.unpack_from(form)[0], _entries(form)
-    if size:
-        item = read_item(Snapshot, name, form[HEAD.size : HEAD.size + size])
-        return Series(name, 0, 0, 0, item.kinds, awake=Tracker.from_bytes(item.tracker)), entries
-    if not entries or not isinstance(begin := entries[0], Begin):
-        raise StateError("its snapshot is missing")
-    tracker = Tracker.from_settings(Settings(**begin.settings), begin.first_id)
-    return Series(name, 0, 0, 0, {}, awake=tracker), entries
-
-
-def _entries(form: bytes) -> list[Entry]:
-    size, count = HEAD.unpack_from(form)
-    return _decode_entries(ARRAY + count.to_bytes(4) + form[HEAD.size + size :]) if count else []
 
 
 def replay(series: Series, entries: Iterable[Entry]) -> list[News]:

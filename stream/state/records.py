@@ -89,11 +89,11 @@ def format_of(sealed: bytes) -> int:
 
 def unseal(name: str, sealed: bytes) -> bytes:
     _, version, _, checksum = HEAD.unpack_from(sealed)
-    body = sealed[HEAD.size :]
+    body = memoryview(sealed)[HEAD.size :]
     if _checksum(name, body) != checksum:
         raise StateError("it is corrupt: its checksum does not match")
     try:
-        return body if version == 1 else _codec.decompress(body)
+        return bytes(body) if version == 1 else _codec.decompress(body)
     except zstandard.ZstdError as error:
         raise StateError(f"it is corrupt: {error}") from None
 
@@ -114,5 +114,5 @@ def gather(keys: Iterable[bytes]) -> tuple[dict[str, tuple[int, ...]], dict[int,
     return snapshots, pages
 
 
-def _checksum(name: str, body: bytes) -> int:
+def _checksum(name: str, body: bytes | memoryview) -> int:
     return zlib.crc32(body, zlib.crc32(name.encode()))

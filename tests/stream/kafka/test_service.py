@@ -29,9 +29,7 @@ def test_an_undisturbed_run_gives_the_librarys_events_and_counts_them(pipeline, 
     assert metric(service, "commit_duration_seconds_count") > 0
 
 
-def test_copies_are_counted_though_they_are_examined_between_commits_that_store_nothing(
-    pipeline, monkeypatch
-):
+def test_copies_are_counted_even_if_examining_them_leaves_nothing_to_store(pipeline, monkeypatch):
     """Each series is examined in a commit interval of its own, long after the messages were stored."""
     monkeypatch.setattr(pacing, "_examine", slowly(pacing._examine))
     rows = [(b"s%d" % series, b'{"time": 1700000000, "value": 1}') for series in range(6)]

@@ -51,7 +51,7 @@ def test_sleep_spills_backlogs_reading_and_restarts_change_no_event(undisturbed,
         rig.send(*contents, patient=True)
         waited += rig.processor.busy
         if draw.random() < 0.3:
-            rig.processor._partitions[0].shelf.spill(10**9)
+            rig.processor.memory._spill(rig.processor.memory.held)
             spilled += rig.processor.memory.spilled
         if draw.random() < 0.3 and (name := draw.choice(NAMES)) in rig.processor.names(0):
             rig.tracker(name)
@@ -94,6 +94,23 @@ def test_series_that_sleep_through_most_observations_miss_no_event():
         assert by_series(drowsy) == by_series(awake)
     assert awake.processor.census().abnormal == 2
     assert 0 < woken < len(feeds[0]) / 3
+
+
+def test_a_crowd_of_passing_series_does_not_put_the_busy_ones_to_sleep():
+    rig = Rig(max_awake=8)
+    rig.send(*({"series": name, "value": 0} for name in "wxyz"))
+    for turn in range(5):
+        assert not rig.send(*({"series": name, "value": turn} for name in NAMES)).woken
+        rig.send(*({"series": f"{turn}-{number}", "value": 0} for number in range(10)))
+    assert len(rig.processor.memory.awake) == 8
+
+
+def test_a_series_that_becomes_busy_soon_stays_awake():
+    rig = Rig(max_awake=3)
+    rig.send(*({"series": name, "value": 0} for name in ("idle", "idler", "idlest", "b", "c")))
+    for _ in range(2 * memory.NEWCOMERS):
+        rig.tracker("b"), rig.tracker("c")
+    assert {series.name for series in rig.processor.memory.awake} >= {"b", "c"}
 
 
 def test_an_event_does_not_wait_for_more_observations():
