@@ -13,10 +13,11 @@ import numpy as np
 from numba.core import event
 
 from clubchapo.calibrated.candidates.breaks import find_breaks
+from clubchapo.calibrated.candidates.screen import EVERY_CHANGE, WARM_UP, Screen
 from clubchapo.calibrated.scale import SIDE, Scale
-from clubchapo.calibrated.splits.evidence import LAGS, SUMMARIES, WORDS, Stretch
+from clubchapo.calibrated.splits.evidence import LAGS, SLOPE, SUMMARIES, WORDS, Stretch
 from clubchapo.calibrated.splits.position import locate
-from clubchapo.calibrated.streaming.engine import CalibratedEngine
+from clubchapo.calibrated.streaming.recent import RecentBlocks
 from clubchapo.calibrated.tables.ring import Tables, count_all_shapes, count_shapes, count_summaries
 from clubchapo.calibrated.tables.wander import judge_kinds
 from clubchapo.errors import SettingsError
@@ -117,9 +118,10 @@ def _screen() -> None:
     window = Window(settings.window, settings.window)
     window.add_channel(False)
     window.append(STEP[: 2 * MIN_SEGMENT], None)
-    engine = CalibratedEngine(settings, window)
-    engine.advance()
-    engine.recent.stretch(0, [0])
+    recent = RecentBlocks(SCALE, window)
+    recent.add_new_channels()
+    recent.advance(Screen(), 0, WARM_UP, EVERY_CHANGE)
+    recent.stretch(0, [0])
 
 
 def _tables() -> None:
@@ -138,6 +140,10 @@ def _levels() -> None:
     _stretch().weigh(SIDE, BLOCKS - SIDE - 1, [(0, SUMMARIES)])
 
 
+def _slopes() -> None:
+    _stretch().weigh(SIDE, BLOCKS - SIDE - 1, [(0, SLOPE)])
+
+
 def _breaks() -> None:
     find_breaks(STEP[:, 0], MIN_SEGMENT, MIN_SEGMENT, 1.0)
 
@@ -147,6 +153,9 @@ def _causes() -> None:
         explain(
             Signal(0, ("level", "trend")[: values.shape[1]], values, None, {}), 0, SEGMENT_LENGTH, len(STEP)
         )
+
+
+def _places() -> None:
     locate(
         STEP, SEGMENT_LENGTH, SCALE.block, (MIN_SEGMENT, len(STEP) - MIN_SEGMENT), [0], np.zeros(1, np.int8)
     )
@@ -198,8 +207,8 @@ def _samples() -> Iterator[Any]:
 
 # The longest steps stand at the two ends, where each process begins.
 PLANS: dict[Purpose, tuple[tuple[Step, ...], tuple[Callable[[str], None], ...]]] = {
-    "segment": ((_breaks, _causes, _levels, _shapes, _tables), ()),
-    "tracker": ((_watch, _causes, _levels, _shapes, _screen), ()),
-    "service": ((_watch, _causes, _levels, _shapes, _screen), (_trackers,)),
-    "all": ((_watch, _causes, _levels, _breaks, _shapes, _tables, _screen), (_trackers, _segments)),
+    "segment": ((_breaks, _causes, _places, _levels, _shapes, _tables), ()),
+    "tracker": ((_watch, _causes, _places, _levels, _shapes, _screen), ()),
+    "service": ((_watch, _causes, _places, _slopes, _levels, _shapes, _screen), (_trackers,)),
+    "all": ((_watch, _causes, _places, _levels, _breaks, _shapes, _tables, _screen), (_trackers, _segments)),
 }

@@ -5,28 +5,36 @@ constant that it is passed, and then does it all again inside each caller. Here 
 translated, and the kernel that Python calls is optimised once, as a whole. That shortens the
 first compile by a third.
 
-Numba's rewriting passes are skipped too. So a kernel writes loops, not array expressions, and squares
-by `** 2.0`, which becomes one product, where `** 2` would compile a routine of its own.
+Only the passes that plain code needs are run. So a kernel has no closure or comprehension, and writes loops,
+not array expressions. It squares by `** 2.0`, which becomes one product, where `** 2` would compile a routine
+of its own.
 """
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Callable
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import typeof, types
-from numba.core import compiler, typing
+from numba.core import compiler, typed_passes, typing, untyped_passes
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import PassManager
 from numba.core.registry import CPUDispatcher
 
 from clubchapo.kernels.cache import KernelCache
+from clubchapo.kernels.haste import hurrying
 from clubchapo.kernels.primitives import BUILTINS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 REORDERED = {"reassoc", "contract", "nsz"}
+PASSES = (
+    *(untyped_passes.TranslateByteCode, untyped_passes.FixupArgs, untyped_passes.IRProcessing),
+    *(untyped_passes.ReconstructSSA, typed_passes.NopythonTypeInference, typed_passes.PreLowerStripPhis),
+    *(typed_passes.IRLegalization, typed_passes.AnnotateTypes),
+    *(typed_passes.NativeLowering, typed_passes.NoPythonBackend),
+)
 
 
 def kernel(function: Function) -> Function:
@@ -103,6 +111,13 @@ class _Part(_Whole):
 
 
 class _Pipeline(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> list[PassManager]:
+        passes = PassManager("kernel")
+        for one in PASSES:
+            passes.add_pass(one, one.name())
+        passes.finalize()
+        return [passes]
+
     def compile_extra(self, function: Any) -> Any:
         kind = _Part if self.state.flags.no_compile else _Whole
         self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
@@ -121,14 +136,8 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
         self._parts: dict[tuple[Any, ...], Any] = {}
 
     def compile(self, signature: Any) -> Any:
-        """Compiling makes millions of objects, which the collector would go through again and again."""
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with hurrying():
             return super().compile(signature)
-        finally:
-            if collecting:
-                gc.enable()
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:
         """Numba asks this when it meets a call from another kernel."""

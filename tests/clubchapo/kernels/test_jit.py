@@ -1,5 +1,6 @@
 """The disk cache, as processes that start one after another see it."""
 
+import gc
 import importlib
 import math
 import os
@@ -160,6 +161,15 @@ def test_a_kernels_min_max_and_int_are_pythons(numbers):
     compiled = kernel(extremes)
     compiled._cache = NullCache()
     assert compiled(*numbers) == pytest.approx([*map(float, extremes(*numbers))], nan_ok=True)
+
+
+def test_numba_and_the_collector_are_left_as_they_were_even_if_a_kernel_does_not_compile():
+    search, broken = types.Function.get_call_type, kernel(lambda number: number + (1, 2))  # noqa: RUF005
+    broken._cache = NullCache()
+    with pytest.raises(numba.TypingError):
+        broken(1.0)
+    assert types.Function.get_call_type is search
+    assert gc.isenabled()
 
 
 @pytest.mark.parametrize("length", [64, 2048])
