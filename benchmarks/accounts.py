@@ -26,7 +26,9 @@ FLAGS = ("--min-segment=20", "--max-memory=2G")
 HOLDERS = 1000  # distinct histories, which the accounts take in turn; each account is tracked on its own
 PAYMENTS_A_DAY = (1.5, 4)
 DAY = 86_400
-BACKLOGS = (1, 10)  # further payments an account, on average
+# Further payments an account, on average. The second backlog leaves the accounts at different points between
+# their reruns, as those of a fleet that has long been running are.
+BACKLOGS = (1, 10, 1)
 LONGEST_BACKLOG = 1_000_000
 HISTORIES_A_BATCH, PAYMENTS_A_BATCH = 50, 5000  # within the broker's limit on a batch
 HISTORIES_AT_A_TIME = 20_000
@@ -87,7 +89,8 @@ def run(options: Options) -> Iterator[Table]:
             finish(pipeline, fleet, pipeline.ends())
         stages = [_stage("Histories taken", instance, began, cards)]
         began, speeds = time.perf_counter(), []
-        for each in sorted({min(each * cards.accounts, LONGEST_BACKLOG) for each in BACKLOGS}):
+        sizes = [each * cards.accounts for each in BACKLOGS]
+        for each in sizes if max(sizes) <= LONGEST_BACKLOG else [min(sizes[0], LONGEST_BACKLOG)]:
             load = cards.payments(each)
             ours, bare = work_off(pipeline, fleet, load), bare_loop(broker, load)
             ratios = (f"{rate / base:.0%}" for rate, base in zip(ours, bare, strict=True))
@@ -113,7 +116,7 @@ def run(options: Options) -> Iterator[Table]:
         ["Backlog", "An account", "A second", "Bare kafka-python loop", "Ratio", "Ratio by processor time"],
         speeds,
         "One payment a message, timed until all are committed and examined. An account is fetched once for "
-        "all of its payments that wait, so a longer backlog goes faster.",
+        "all of its payments that wait, so a longer backlog goes faster. They are sent in this order.",
     )
     yield Table("Answers with those accounts", ["Request", "Median of five"], answers)
 
