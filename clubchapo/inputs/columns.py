@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.errors import InputError
+from clubchapo.inputs.bounds import DOUBLE, are_within
 from clubchapo.inputs.window import Floats
 
 Columns = dict[str, NDArray[Any]]
@@ -73,8 +74,8 @@ def as_seconds(times: Any, count: int) -> Floats | None:
     """`times` as seconds since the epoch, NaN where absent. A time with no zone is taken as UTC."""
     if times is None:
         return None
-    plain = type(times) is np.ndarray and times.shape == (count,) and times.dtype.char == "d"
-    if plain and not np.count_nonzero(np.abs(times) > -EARLIEST):
+    plain = type(times) is np.ndarray and times.shape == (count,) and times.dtype == DOUBLE
+    if plain and are_within(times, -EARLIEST):
         return times  # type: ignore[no-any-return]
     try:
         dated = getattr(getattr(times, "dtype", None), "kind", "") == "M"

@@ -30,7 +30,7 @@ def hear(docket: Docket) -> None:
                 closing.come_back(docket, member)
             elif news and not visits.arrive(docket, [member.number]):
                 _depart(docket, member, bool(news & WORSE))
-    visits.arrive(docket, np.flatnonzero(monitor.channels["astray"] * monitor.channels["moded"]).tolist())
+    visits.arrive(docket, (monitor.channels["astray"] * monitor.channels["moded"]).nonzero()[0].tolist())
     visits.expel(docket)
     for case in list(docket.cases.values()):
         if math.isnan(case.since):  # the reruns opened it, or a visit has become it
@@ -44,8 +44,9 @@ def hear(docket: Docket) -> None:
         number for regime in docket.library.regimes.values() if regime.normal for number in regime.layers
     ]
     for flag, flagged in (("held", held), ("moded", moded)):
-        monitor.channels[flag] = False
-        monitor.channels[flag][flagged] = True
+        (flags := monitor.channels[flag]).fill(False)
+        for number in flagged:
+            flags[number] = True
 
 
 def due(docket: Docket) -> tuple[float, float]:
@@ -154,5 +155,5 @@ def _case_to_join(
 def _elapsed_at(docket: Docket, index: int) -> float:
     """How long the clock had run at a recent index. A wrong time counts for no more than a short pause."""
     state, time = docket.monitor.state, docket.window.time(index)
-    ago = 0.0 if time is None else float(np.nan_to_num(state["trusted"] - time))
+    ago = 0.0 if time is None or math.isnan(state["trusted"]) else float(state["trusted"] - time)
     return float(state["elapsed"] - min(max(ago, 0.0), 4 * (docket.window.stop - index) * state["mean_gap"]))

@@ -58,8 +58,9 @@ class Archive:
             self.extremes = floats(state[1], len(self.bounds), 4, columns)
 
     def _widened(self, columns: int) -> Floats:
-        lacking = np.full((len(self.extremes), 4, columns - self.extremes.shape[2]), np.nan)
-        return np.concatenate((self.extremes, lacking), axis=2) if lacking.shape[2] else self.extremes
+        if not (more := columns - self.extremes.shape[2]):
+            return self.extremes
+        return np.concatenate((self.extremes, np.full((len(self.extremes), 4, more), np.nan)), axis=2)
 
     def _thin(self, width: int) -> None:
         """Merges the buckets that begin in one cell of an even grid, the finest that leaves enough room."""

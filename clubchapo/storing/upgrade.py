@@ -27,7 +27,7 @@ from clubchapo.watch import layers
 from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER
 from clubchapo.watch.departures import MISSING
 from clubchapo.watch.monitor import Monitor, doubles
-from clubchapo.watch.records import ARRIVALS, COLUMNS, HIGH, LOW, RETURNED
+from clubchapo.watch.records import ARRIVALS, COLUMNS, HIGH, LOW, RETURNED, SIGNS
 from clubchapo.watch.tuning import LEVEL
 
 # Where format 2 kept things: in its state, in each channel and in each chart. Its arrivals came first.
@@ -262,7 +262,7 @@ def _remember_accepted(pipeline: Pipeline, past: Past) -> None:
         edges = np.fmax(pipeline.monitor.layers["edges"][0, column + COLUMNS], -np.inf)
         for offset in offsets[1:]:
             limits, level = edges.copy(), past.level[column]
-            limits[:, layers.LEVELS] += layers.SIGNS * offset
+            limits[:, layers.LEVELS] += SIGNS * offset
             sign = Sign("level", level, -limits[LOW, LEVEL], limits[HIGH, LEVEL], 1.0)
             regime = pipeline.library.match({column + COLUMNS: sign})
             regime.normal, regime.reached = "accept", {column + COLUMNS: limits.tolist()}

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from math import isfinite
+from sys import float_info
 from typing import Any
 
 import numpy as np
 
 from clubchapo.calibrated.scale import Scale
+from clubchapo.inputs.bounds import DOUBLE, are_within
 from clubchapo.inputs.columns import EARLIEST, LATEST, Columns
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats, Window
@@ -102,8 +104,8 @@ class Feed:
             plain = numeric == self.encoder.names and len(numeric) == len(self.encoder.channels)
             columns = self._plain_columns = len(numeric) * plain
         rows = values[:, None] if values.ndim == columns == 1 else values
-        fits = values.dtype.char == "d" and rows.ndim == 2 and rows.shape[1] == columns > 0
-        return rows if fits and np.count_nonzero(np.isfinite(rows)) == rows.size else None
+        fits = values.dtype == DOUBLE and rows.ndim == 2 and rows.shape[1] == columns > 0
+        return rows if fits and are_within(rows, float_info.max) else None
 
     def add_columns(self, columns: Columns, times: Floats | None) -> None:
         self._plain_columns = None

@@ -16,7 +16,19 @@ from clubchapo.watch.cleaning import GAUGE
 from clubchapo.watch.departures import MISSING, TRANSITION
 from clubchapo.watch.limits import BUCKET, is_lively, set_limits
 from clubchapo.watch.monitor import MOST_LAYERS, Monitor, doubles
-from clubchapo.watch.records import COLUMNS, HIGH, LAYER, LOW, NEWER, OLDER, PERIODS, RING, Layer, Records
+from clubchapo.watch.records import (
+    COLUMNS,
+    HIGH,
+    LAYER,
+    LOW,
+    NEWER,
+    OLDER,
+    PERIODS,
+    RING,
+    SIGNS,
+    Layer,
+    Records,
+)
 from clubchapo.watch.signals import ago, is_usual, score
 from clubchapo.watch.tuning import (
     CHARTS,
@@ -33,7 +45,6 @@ from clubchapo.watch.tuning import (
 )
 
 LEVELS = slice(SLOW + 1)  # the charts of the level itself
-SIGNS = np.array([[-1.0], [1.0]])
 CENTRE, GAIN = (LAYER.fields[name][1] // 8 for name in ("centre", "gain"))  # type: ignore[index]
 NEW_PERIOD = 128  # readings, at most: a new layer learns quickly
 

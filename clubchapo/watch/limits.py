@@ -95,14 +95,24 @@ def _close_period(tuning: Tuning, channel: Channel, layer: Layer) -> None:
         layer.periods, layer.length, layer.swings = PERIODS // 2, 2 * layer.length, layer.swings / 2
 
 
+@inlined_kernel
+def _known(layer: Layer, side: int, chart: int) -> int:
+    """The periods in which a chart had a signal."""
+    known = 0
+    for period in range(int(layer.periods)):
+        known += layer.extremes[period, side, chart] > -np.inf
+    return known
+
+
 @inner_kernel
-def ranked(layer: Layer, side: int, chart: int) -> tuple[float, float, float]:
-    """The extremes of the median period and of the second farthest, and the readings that they rest on."""
-    periods, known = int(layer.periods), 0
+def ranked(layer: Layer, side: int, chart: int) -> tuple[float, float]:
+    """The extremes of the median period and of the second farthest."""
+    periods, known = int(layer.periods), _known(layer, side, chart)
+    if known < FEWEST_PERIODS:
+        return np.nan, np.nan
     first = second = middle = -np.inf
     for period in range(periods):
         value = layer.extremes[period, side, chart]
-        known += value > -np.inf
         first, second = max(first, value), max(second, min(value, first))
     too_far = np.inf
     for period in range(periods):
@@ -111,18 +121,20 @@ def ranked(layer: Layer, side: int, chart: int) -> tuple[float, float, float]:
             for other in range(periods):
                 above += layer.extremes[other, side, chart] >= value
             middle, too_far = (value, too_far) if 2 * above > known else (middle, value)
-    return (middle, second, known * layer.length) if known >= FEWEST_PERIODS else (np.nan, np.nan, 0.0)
+    return middle, second
 
 
 @inner_kernel
 def set_limits(tuning: Tuning, state: State, channel: Channel, layer: Layer) -> None:
     """Sets the edges and centres, and from those, the limits."""
-    edges = layer.edges
+    edges, tails, usual_jump = layer.edges, layer.gain, 0.0  # each tail waits where its gain will go
     for chart in range(CHARTS):
         lean = 0.0 if channel.kind == JUMPS else tuning.lean
         for side in range(2):
-            middle, second, _ = ranked(layer, side, chart)
-            edges[side, chart] = middle + (1.0 if chart >= PLAIN_CHARTS else lean) * (second - middle)
+            middle, second = ranked(layer, side, chart)
+            tails[side, chart] = second - middle
+            usual_jump += middle / 2 if chart == JUMP else 0.0
+            edges[side, chart] = middle + (1.0 if chart >= PLAIN_CHARTS else lean) * tails[side, chart]
             if layer.accepted[side, chart] > edges[side, chart]:
                 edges[side, chart] = layer.accepted[side, chart]
         layer.centre[chart] = edges[HIGH, chart] / 2 - edges[LOW, chart] / 2 if chart < JUMP else 0.0
@@ -132,16 +144,17 @@ def set_limits(tuning: Tuning, state: State, channel: Channel, layer: Layer) -> 
         ]
     layer.restless = _restlessness(channel, layer)
     for chart in range(CHARTS):
-        least, usual = _least(tuning, channel, layer, chart), 0.0
+        least = _least(tuning, channel, layer, chart)
         for side in range(2):
-            middle, second, readings = ranked(layer, side, chart)
-            reach = _reach(tuning, state, channel, layer, side, chart, second - middle)
+            known = _known(layer, side, chart)
+            readings = known * layer.length if known >= FEWEST_PERIODS else 0.0
+            reach = _reach(tuning, state, channel, layer, side, chart, tails[side, chart])
             distance = _factor(tuning, state, channel, layer, chart, readings) * max(reach, least)
             fewest = tuning.youth[JUMP] if channel.kind == JUMPS else FEWEST_SPANS * tuning.span[chart]
             armed = readings >= fewest and _is_watched(channel, side, chart)
-            layer.gain[side, chart], usual = 1 / distance if armed else 0.0, usual + middle / 2
+            layer.gain[side, chart] = 1 / distance if armed else 0.0
         if chart == JUMP:
-            layer.jump_gain = 1 / (usual + least / 2)
+            layer.jump_gain = 1 / (usual_jump + least / 2)
 
 
 @inlined_kernel

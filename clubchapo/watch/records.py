@@ -21,6 +21,7 @@ Channel = Any
 Layer = Any
 
 LOW, HIGH = 0, 1
+SIGNS = np.array([[-1.0], [1.0]])  # by side
 # The first channel is of several columns departing at once, and the second of the gaps between observations.
 JOINT, ARRIVALS, COLUMNS = range(3)
 NUMBERS, TEXT, GAPS, JUMPS = range(4)  # a channel's kind

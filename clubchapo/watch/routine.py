@@ -57,10 +57,10 @@ def expected(table: Floats, slot: int, side: int) -> float:
     first = second = third = edge = -np.inf
     days = 0
     for day in range(1, 8):
-        edge = -np.inf
+        edge, then = -np.inf, (slot - day * DAY) % SLOTS
         # The slots just before this one hold today, and no longer last week.
-        for near in range(-LEEWAY * (day < 7), LEEWAY + 1):
-            edge = max(edge, table[(slot - day * DAY + near) % SLOTS, side])
+        for near in range(then - LEEWAY * (day < 7), then + LEEWAY + 1):
+            edge = max(edge, table[near - SLOTS if near >= SLOTS else near, side])
         days += edge > -np.inf
         first, second, third = max(first, edge), max(second, min(first, edge)), max(third, min(second, edge))
     edge = max(third if days > 3 else second, edge)

@@ -147,7 +147,7 @@ def screen_blocks(
 SCREEN_BLOCKS = Entry(screen_blocks)
 
 
-@kernel
+@inner_kernel
 def scan(
     tables: Tables, channel: int, first: int, stop: int, shapes: bool, bar: float, triggers: Floats
 ) -> int:

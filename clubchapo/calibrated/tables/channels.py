@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.inputs.window import Floats
-from clubchapo.kernels.jit import inner_kernel, kernel
+from clubchapo.kernels.jit import inlined_kernel, inner_kernel, kernel
 from clubchapo.kernels.primitives import zeros
 
 # How a channel is read.
@@ -16,6 +16,7 @@ Kinds = NDArray[np.int8]
 TRIM = 10  # the outer tenths of a block are pulled in, so that spikes do not move its level
 HUGE = 1e150  # values are held within this, so that squares stay finite
 FARTHEST = 1e3  # block ranges: farther values would leave single-precision sums no digits for the rest
+NONE_YET: tuple[float, ...] = (np.inf,) * 6
 ROUNDING = 1e-14  # relative differences this small are floating-point residue
 
 
@@ -65,10 +66,23 @@ def select(values: Floats, low: int, high: int, rank: int) -> float:
     return float(values[rank])
 
 
+@inlined_kernel
+def _with(least: tuple[float, ...], new: float) -> tuple[float, ...]:
+    """The six least values in order, after one more. They stay in registers, and no branch is taken."""
+    a, b, c, d, e, f = least
+    f, e, d = min(f, max(e, new)), min(e, max(d, new)), min(d, max(c, new))
+    return min(a, new), min(b, max(a, new)), min(c, max(b, new)), d, e, f
+
+
 @inner_kernel
 def inner_range(values: Floats, count: int) -> tuple[float, float]:
-    """The values a tenth of the way in from each end of the first `count`, which are reordered."""
+    """The values a tenth of the way in from each end of the first `count`, which may be reordered."""
     outer = count // TRIM
+    if outer < len(NONE_YET):  # as in a block of the default size
+        least = negated = NONE_YET
+        for t in range(count):
+            least, negated = _with(least, values[t]), _with(negated, -values[t])
+        return least[outer], -negated[outer]
     low = select(values, 0, count, outer)
     return low, select(values, outer, count, count - 1 - outer)
 

@@ -91,7 +91,7 @@ class Tables(NamedTuple):
         return np.arange(first, stop) % self.capacity
 
 
-@kernel
+@inner_kernel
 def count_summaries(tables: Tables, values: Floats, origin: int, first: int, stop: int) -> None:
     """Counts every channel's summaries of blocks `first` to `stop`, in place of the blocks that leave."""
     size, kinds, lead = tables.scale.block, tables.kinds, tables.scale.history + 1
@@ -112,7 +112,7 @@ def count_summaries(tables: Tables, values: Floats, origin: int, first: int, sto
         summarise_pairs(sides, kinds, slot, -1, summaries, noise)
 
 
-@kernel
+@inner_kernel
 def reread(tables: Tables, channel: int, kind: int, values: Floats, origin: int, stop: int) -> None:
     """Reads a numeric channel as another `kind` in the blocks before `stop`. Its shapes fall out of date."""
     tables.kinds[channel], tables.shaped[channel] = kind, 0
@@ -152,7 +152,7 @@ def count_shapes(tables: Tables, channel: int, values: Floats, origin: int, stop
     tables.shaped[channel] = stop
 
 
-@kernel
+@inner_kernel
 def count_all_shapes(tables: Tables, values: Floats, origin: int, stop: int) -> None:
     """`count_shapes` for every channel."""
     for channel in range(len(tables.kinds)):

@@ -49,7 +49,7 @@ def is_wandering(summaries: Floats, noise: Floats, first: int, stop: int, share:
     return lag > farthest
 
 
-@kernel
+@inner_kernel
 def judge_kinds(tables: Tables, values: Floats, origin: int, first: int, stop: int) -> None:
     """Decides by blocks `first` to `stop` how each channel is read, and rereads those that change."""
     for channel in range(len(tables.kinds) if stop - first >= FEWEST_BLOCKS else 0):

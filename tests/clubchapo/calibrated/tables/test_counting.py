@@ -47,7 +47,7 @@ def squeezed(column):
     return ((column - low) / (high - low)).clip(0, 1)
 
 
-@pytest.mark.parametrize("count", [1, 2, 9, 10, 57])
+@pytest.mark.parametrize("count", [1, 2, 9, 10, 25, 33, 41, 59, 60, 137])
 @pytest.mark.parametrize("distinct", [1, 3, 1000])
 def test_the_inner_range_is_that_of_a_sort(count, distinct):
     values = np.random.default_rng(count).integers(0, distinct, count).astype(float)
