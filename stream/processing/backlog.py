@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections import OrderedDict, deque
+from itertools import islice
 from typing import Any
 
 from stream.processing.series import Series
+
+AHEAD = 64  # series that are read ahead at once: a disk takes many requests sooner together than singly
 
 
 class Backlog:
@@ -21,7 +24,7 @@ class Backlog:
 
     def __init__(self) -> None:
         self._queue: deque[Series | int] = deque()
-        self._examined = self._page = 0
+        self._examined = self._page = self._foreseen = 0
         self.series = self.cells = 0
         self.pressing: OrderedDict[Series, None] = OrderedDict()
 
@@ -29,7 +32,7 @@ class Backlog:
         """Gives a series somewhere for its observations to wait, from that page of the journal on."""
         if not self.series:
             self._queue.clear()
-            self._examined = self._page = page
+            self._examined, self._page, self._foreseen = page, page, 0
         elif page > self._page:
             self._page = page
             self._queue.append(page)
@@ -56,7 +59,16 @@ class Backlog:
             elif item.waiting is not None:
                 return item
             self._queue.popleft()
+            self._foreseen = max(self._foreseen - 1, 0)
         return None
+
+    def upcoming(self) -> list[str]:
+        """The names of sleepers whose turn is near. Each is given once, and they come many at a time."""
+        if self._foreseen > AHEAD:
+            return []
+        items = list(islice(self._queue, self._foreseen, self._foreseen + AHEAD))
+        self._foreseen += len(items)
+        return [item.name for item in items if not isinstance(item, int) and item.waiting and item.asleep]
 
     def examined(self, page: int) -> int:
         """The first page that may hold observations which still wait, given the page being written."""

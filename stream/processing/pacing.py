@@ -15,8 +15,9 @@ from stream.processing.partition import Partition
 
 MOMENT_SECONDS = 0.02  # the longest that chores keep messages, commits and readers waiting
 PRESSING_SECONDS = 0.06  # but a likely event that is left over waits for a whole further commit
-SLICE_SECONDS = 0.004  # of a pass, between looks at the input
-LONG_PASS_SECONDS = 1.0  # after this, a pass goes on a moment at a time, since each look has its cost
+# A pass is cut into slices, between which the input is looked at. Each look has its cost, so a slice lasts a
+# share of the time that the pass has already taken, within these bounds.
+SLICE_SHARE, SHORTEST_SLICE, LONGEST_SLICE = 0.05, 0.004, 0.05
 SHORT_PASS_SECONDS = 0.2  # a pass and its rest take no longer than this, and a longer pass has no rest
 REST = 4  # times as long as the pass before it
 LONGEST_TURN_SECONDS = 0.1  # for partitions that lag
@@ -72,7 +73,7 @@ class Pacing:
     def _go_on_with_pass(self, partitions: list[Partition], now: float) -> None:
         began, waiting = perf_counter(), sum(partition.backlog.series for partition in partitions)
         left = min(self._left or waiting, waiting)
-        go_on = self._until(SLICE_SECONDS if self._spent < LONG_PASS_SECONDS else MOMENT_SECONDS)
+        go_on = self._until(min(max(SLICE_SHARE * self._spent, SHORTEST_SLICE), LONGEST_SLICE))
         self._left = max(left - _examine(partitions, now, go_on, left), 0)
         self._spent += perf_counter() - began
         if not self._left:

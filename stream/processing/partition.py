@@ -134,6 +134,8 @@ class Partition:
     def examine(self, series: Series, now: float) -> None:
         """Examines what waits. A series that sleeps is woken only if that may cause an event."""
         if series.awake is None and series.waiting and series.state != "blind":
+            if names := self.backlog.upcoming():
+                self.forms.prefetch(names)
             form = None
             with suppress(ValueError):  # it cannot be read, which waking it will report
                 form = self.forms.read(series.name)

@@ -84,6 +84,10 @@ class Forms:
         """The sealed snapshot, if there is one and nothing continues it."""
         return None if name in self._entries else self._snapshots.get(name)
 
+    def prefetch(self, names: list[str]) -> None:
+        self._snapshots.prefetch(names)
+        self._entries.prefetch(names)
+
     def read(self, name: str) -> Form:
         sealed = self._snapshots[name]
         entries = _decode_entries(self._entries[name]) if name in self._entries else []

@@ -6,7 +6,7 @@ import os
 import tempfile
 import weakref
 from collections import defaultdict
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, MutableMapping
 from contextlib import AbstractContextManager
 from itertools import chain
 from pathlib import Path
@@ -78,6 +78,13 @@ class Shelf(MutableMapping[Key, bytes]):
         with self._lock:
             if key in self._values or key in self._places:
                 del self[key]
+
+    def prefetch(self, keys: Iterable[Key]) -> None:
+        """Has the system begin to read those that are spilled, so that a later read need not wait."""
+        if self._places and hasattr(os, "posix_fadvise"):
+            with self._lock:
+                for place in filter(None, map(self._places.get, keys)):
+                    os.posix_fadvise(self._file, *divmod(place, 1 << SIZE_BITS), os.POSIX_FADV_WILLNEED)
 
     def spill(self, count: int) -> None:
         """Moves the oldest `count` bytes to the file.

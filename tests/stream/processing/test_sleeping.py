@@ -1,3 +1,4 @@
+import os
 import random
 
 import pytest
@@ -5,7 +6,7 @@ import pytest
 from clubchapo import SettingsError
 from stream.decode.readings import Readings, Refusal
 from stream.errors import ServiceError
-from stream.processing import footprint, memory
+from stream.processing import backlog, footprint, memory
 from tests.support.processing import START, Rig, message, noise, observations, step
 
 NAMES = "abcd"
@@ -94,6 +95,24 @@ def test_series_that_sleep_through_most_observations_miss_no_event():
         assert by_series(drowsy) == by_series(awake)
     assert awake.processor.census().abnormal == 2
     assert 0 < woken < len(feeds[0]) / 3
+
+
+@pytest.mark.skipif(not hasattr(os, "posix_fadvise"), reason="the system takes no such advice")
+def test_each_spilled_series_is_asked_of_the_disk_once_and_well_before_it_is_read(monkeypatch, tmp_path):
+    rig, names, calls = Rig(max_awake=1, spill_dir=tmp_path), [f"s{n}" for n in range(300)], []
+    rig.send(*({"series": name, "value": 0} for name in names))
+    rig.processor.memory._spill(rig.processor.memory.held)
+    rig.processor.process([message({"series": name, "value": 1}) for name in names])
+    read = os.pread
+    monkeypatch.setattr(os, "posix_fadvise", lambda file, at, size, _: calls.append(("ask", file, at, size)))
+    monkeypatch.setattr(
+        os, "pread", lambda f, size, at: calls.append(("read", f, at, size)) or read(f, size, at)
+    )
+    rig.processor.examine()
+    asked = [call for call in calls if call[0] == "ask"]
+    leads = [calls.index(("read", *call[1:])) - calls.index(call) for call in asked]
+    assert len(set(asked)) == len(asked) >= len(names) - 1
+    assert min(leads) >= backlog.AHEAD
 
 
 def test_a_crowd_of_passing_series_does_not_put_the_busy_ones_to_sleep():
