@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from time import perf_counter
 from typing import Any
@@ -133,17 +133,13 @@ class Partition:
 
     def examine(self, series: Series, now: float) -> None:
         """Examines what waits. A series that sleeps is woken only if that may cause an event."""
-        if series.awake is None and series.waiting and series.state != "blind":
-            if names := self.backlog.upcoming():
-                self.forms.prefetch(names)
-            form = None
-            with suppress(ValueError):  # it cannot be read, which waking it will report
-                form = self.forms.read(series.name)
-                if entry := form.uneventful(series):
-                    self.backlog.leave(series)
-                    self.forms.set_entry(series.name, entry)
-                    return
-            self._wake(series, form)
+        if (
+            series.awake is None
+            and series.waiting
+            and series.state != "blind"
+            and self._slept_through(series)
+        ):
+            return
         self.run(series, now)
         if self.urgent:
             self.save_urgent(now)
@@ -307,6 +303,22 @@ class Partition:
         series.seen = now
         if len(waiting) >= WORTH_A_CALL:
             self.run(series, now)
+
+    def _slept_through(self, series: Series) -> bool:
+        """Adds what waits to a sleeper's stored form if that can cause no event, and otherwise wakes it."""
+        if names := self.backlog.upcoming():
+            self.forms.prefetch(names)
+        try:
+            form = self.forms.read(series.name)
+            entry = form.uneventful(series)
+        except ValueError:  # it cannot be read, which waking it will report
+            return False
+        if entry is None:
+            self._wake(series, form)
+            return False
+        self.backlog.leave(series)
+        self.forms.set_entry(series.name, entry)
+        return True
 
     def _wake(self, series: Series, form: sleeping.Form | None = None) -> Tracker | None:
         """Entries that a restore left with the snapshot are replayed. Any events they cause are news."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 
@@ -22,7 +22,7 @@ _decode_entries = msgspec.msgpack.Decoder(list[Entry]).decode
 _split_entries = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
 
 
-class Form(NamedTuple):
+class Form(msgspec.Struct, gc=False):
     """It has no snapshot if its entries start with the series' beginning."""
 
     snapshot: Snapshot | None
