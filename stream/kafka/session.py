@@ -22,6 +22,7 @@ from stream.kafka.topics import size_limits
 from stream.kafka.transactions import give_up
 
 POLL_SECONDS = 0.1  # a poll returns as soon as anything arrives; this bounds how late timers and signals act
+FETCH_SECONDS = 0.003  # for a fresh fetch; a longer wait delays more events than it hastens
 POLL_SHARE = 0.08  # of the room in memory
 LEAST_POLL_BYTES = 2**20
 RETRY_SECONDS = 0.1
@@ -73,18 +74,14 @@ class Session:
             self._clients = stack.pop_all()
 
     def step(self) -> None:
-        fetched = self._membership.poll(self._patience())
-        if (assigned := self._membership.new_assignment()) is not None:
-            self._assign(assigned)
+        self._read(0 if self._just_committed else self._patience())
+        if self._just_committed:  # that fetch may be older than the commit, so wait for a fresh one
+            self._just_committed = False
+            self._read(FETCH_SECONDS)
         if not self._membership.joining:
-            for number, batch in fetched.items():
-                self._process(number, batch)
             self._reread()
             self._partitions.step()
-            if self._just_committed:  # that fetch was sent before the commit, and the next has newer messages
-                self._just_committed = False
-            else:
-                self._examine()
+            self._examine()
             if time.monotonic() - self._reconciled_at >= RECONCILE_SECONDS:
                 self._reconcile()
         self._lookout.check()
@@ -127,10 +124,25 @@ class Session:
     def close(self) -> None:
         self._clients.close()
 
+    def _read(self, patience: float) -> None:
+        fetched = self._membership.poll(patience)
+        if (assigned := self._membership.new_assignment()) is not None:
+            self._assign(assigned)
+        if not self._membership.joining:
+            for number, batch in fetched.items():
+                self._process(number, batch)
+
     def _examine(self) -> None:
-        self._processor.tick([n for n in self._partitions.running if self._membership.lag(n) == 0])
+        caught_up = [n for n in self._partitions.running if self._membership.lag(n) == 0]
+        self._processor.attend(caught_up)
+        if self._processor.announcing:  # the rest can wait until these events are out
+            self._commit_if_due()
+        self._processor.work(caught_up)
+        self._commit_if_due()
+
+    def _commit_if_due(self) -> None:
         if self._commits.seconds_to_next() <= 0:
-            self._just_committed = self._processor.announcing
+            self._just_committed |= self._processor.announcing
             self._commit()
 
     def _current(self) -> bool:

@@ -17,7 +17,7 @@ MOMENT_SECONDS = 0.02  # the longest that chores keep messages, commits and read
 PRESSING_SECONDS = 0.06  # but a likely event that is left over waits for a whole further commit
 # A pass is cut into slices, between which the input is looked at. Each look has its cost, so a slice lasts a
 # share of the time that the pass has already taken, within these bounds.
-SLICE_SHARE, SHORTEST_SLICE, LONGEST_SLICE = 0.05, 0.004, 0.05
+SLICE_SHARE, SHORTEST_SLICE, LONGEST_SLICE = 0.02, 0.004, 0.05
 SHORT_PASS_SECONDS = 0.2  # a pass and its rest take no longer than this, and a longer pass has no rest
 REST = 4  # times as long as the pass before it
 LONGEST_TURN_SECONDS = 0.1  # for partitions that lag
@@ -32,7 +32,7 @@ class Pacing:
         self._partitions = partitions
         self._most_cells = min(MOST_WAITING_BYTES, WAITING_SHARE * room) / CELL_BYTES
         self._most_owed = COMMIT_SHARE * room
-        self._ticked = self._rested = perf_counter()
+        self._worked = self._rested = perf_counter()
         self._left, self._spent = 0, 0.0  # of the present pass, in series and in seconds
 
     @property
@@ -41,13 +41,18 @@ class Pacing:
         pressed = any(partition.backlog.pressing for partition in self._partitions.values())
         return 0 if pressed else max(self._rested - perf_counter(), 0)
 
-    def tick(self, caught_up: list[Partition], now: float) -> None:
-        earned = min(BACKLOG_SHARE * (perf_counter() - self._ticked), LONGEST_TURN_SECONDS)
-        self._examine_pressing(caught_up, now)
+    def work(self, caught_up: list[Partition], now: float) -> None:
+        earned = min(BACKLOG_SHARE * (perf_counter() - self._worked), LONGEST_TURN_SECONDS)
         if perf_counter() >= self._rested:
             self._go_on_with_pass(caught_up, now)
         _examine((p for p in self._partitions.values() if p not in caught_up), now, self._until(earned))
-        self._ticked = perf_counter()
+        self._worked = perf_counter()
+
+    def press(self, caught_up: list[Partition], now: float) -> None:
+        for partition in caught_up:
+            pressing, go_on = partition.backlog.pressing, self._until(PRESSING_SECONDS / len(caught_up))
+            while pressing and go_on():
+                partition.examine(pressing.popitem(last=False)[0], now)
 
     def moment(self, sharers: int) -> Callable[[], bool]:
         """Says whether work that shares a moment with others may go on."""
@@ -63,12 +68,6 @@ class Pacing:
 
     def finish(self, now: float) -> None:
         _examine(self._partitions.values(), now, lambda: True)
-
-    def _examine_pressing(self, partitions: list[Partition], now: float) -> None:
-        for partition in partitions:
-            pressing, go_on = partition.backlog.pressing, self._until(PRESSING_SECONDS / len(partitions))
-            while pressing and go_on():
-                partition.examine(pressing.popitem(last=False)[0], now)
 
     def _go_on_with_pass(self, partitions: list[Partition], now: float) -> None:
         began, waiting = perf_counter(), sum(partition.backlog.series for partition in partitions)

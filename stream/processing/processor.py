@@ -121,15 +121,27 @@ class Processor(Directory):
     def tick(self, partitions: Iterable[int] | None = None) -> None:
         """Spends a moment on waiting observations, and on the reruns and snapshots that are due.
 
+        It is `attend` and then `work`, between which a transport may publish the events found so far.
+
         Args:
             partitions: Those that are caught up; by default, all. The others' series only seem idle.
         """
+        numbers = None if partitions is None else list(partitions)
+        self.attend(numbers)
+        self.work(numbers)
+
+    def attend(self, partitions: Iterable[int] | None = None) -> None:
+        """Sees to the series that are likely to have an event, and to those that are due by the clock."""
         with self.lock:
-            numbers = self._partitions.keys() if partitions is None else self._partitions.keys() & partitions
-            caught_up = [self._partitions[number] for number in numbers]
-            self._pacing.tick(caught_up, self._clock())
+            caught_up = self._among(partitions)
+            self._pacing.press(caught_up, self._clock())
             for partition in caught_up:
                 self._upkeep.sweep(partition, self._clock(), self._pacing.moment(len(caught_up)))
+
+    def work(self, partitions: Iterable[int] | None = None) -> None:
+        """Goes on with the other series that wait, and with the snapshots that are due."""
+        with self.lock:
+            self._pacing.work(self._among(partitions), self._clock())
             for partition in self._partitions.values():
                 partition.save_overdue(self._clock())
             self.memory.keep()
@@ -273,6 +285,10 @@ class Processor(Directory):
                 raise LookupError(f"partition {number} has not been loaded")
             self._partitions[number] = self._new_partition(number)
         return self._partitions[number]
+
+    def _among(self, numbers: Iterable[int] | None) -> list[Partition]:
+        held = self._partitions
+        return [held[number] for number in (held if numbers is None else held.keys() & numbers)]
 
     def _count_series(self) -> int:
         return sum(len(partition.series) for partition in self._partitions.values())

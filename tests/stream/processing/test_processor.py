@@ -274,15 +274,13 @@ def test_decoded_columns_are_checked_like_messages():
             processor.accept([bad])
 
 
-def test_a_likely_event_does_not_wait_for_the_next_pass(monkeypatch):
+def test_a_likely_event_is_found_before_the_other_series_are_examined():
     rig = Rig()
     for name in ("calm", "faulty"):
         rig.send(*observations(name, noise(1100, 1)))
-    monkeypatch.setattr(rig.processor._pacing, "_rested", float("inf"))
-    monkeypatch.setattr("stream.state.journal.Journal.overdue", lambda _: None)
     later = START + 1100
     news = observations("calm", [0.1] * 4, later) + observations("faulty", [50.0] * 4, later)
     rig.processor.process([message(content) for content in news])
-    rig.processor.tick()
+    rig.processor.attend()
     assert rig.processor.busy
     assert {event.series for event in rig.processor.take().events} == {"faulty"}
