@@ -10,7 +10,7 @@ from clubchapo.watch.departures import wait
 from clubchapo.watch.records import ARRIVALS, COLUMNS, HIGH, LOW, NUMBERS, Records
 from clubchapo.watch.tuning import JUMP, LEVEL, VALUE
 
-NEAR = 0.75  # of a limit
+NEAR = 0.5  # of a limit: a running median can go the rest of the way in one reading
 
 
 @inner_kernel

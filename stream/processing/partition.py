@@ -12,7 +12,7 @@ from typing import Any
 from clubchapo import ChangePoint, Incident, News, RegimeEvent, Settings, Tracker
 from stream.decode.readings import Readings
 from stream.processing import sleeping
-from stream.processing.backlog import Backlog
+from stream.processing.backlog import Backlog, is_telling
 from stream.processing.channels import Kinds
 from stream.processing.memory import Memory
 from stream.processing.notices import Ending, Notice
@@ -93,7 +93,7 @@ class Partition:
             steps, low, high = series.outlook
             if (waiting := series.waiting) and (
                 len(waiting) >= steps * len(cells)
-                or (type(content) is float and not low <= content <= high and _is_telling(waiting, low, high))
+                or (type(content) is float and not low <= content <= high and is_telling(waiting, low, high))
             ):
                 backlog.pressing[series] = None
         self.journal.entries += messages[written:stop]
@@ -354,15 +354,6 @@ class Partition:
             raise error  # the machine's trouble: a restart from the last commit loses nothing
         self.quarantine(series, f"its tracker failed: {error!r}", error)
         self.save_soon(series)
-
-
-def _is_telling(cells: list[Any], low: float, high: float) -> bool:
-    """Whether a sole channel's latest value, which is out of its usual range, is more than a stray one.
-
-    It is if it lies far out, or if the value before it is not known to have been in range.
-    """
-    before = cells[-3] if len(cells) > 2 else None
-    return before is None or not (low <= before <= high and 2 * low - high <= cells[-1] <= 2 * high - low)
 
 
 def _abandoned(incident: Incident) -> Incident:

@@ -274,6 +274,24 @@ def test_decoded_columns_are_checked_like_messages():
             processor.accept([bad])
 
 
+@pytest.mark.parametrize("size", [3, -3, 5])
+def test_the_call_for_a_modest_step_waits_for_no_pass(size):
+    rig, names = Rig(Settings()), [str(seed) for seed in range(20)]
+    feeds = {name: noise(1300, int(name)) for name in names}
+    for name, values in feeds.items():
+        rig.send(*observations(name, values[:1200]))
+    delays = []
+    for index in range(1200, 1300):
+        news = [observations(name, [feeds[name][index] + size], START + index)[0] for name in names]
+        rig.processor.process([message(content) for content in news])
+        while rig.processor._partitions[0].backlog.pressing:
+            rig.processor.attend()
+        calls = [event.to_dict() for event in rig.processor.take().events]
+        delays += [index - call["detected_index"] for call in calls if call["type"] == "regime"]
+    assert len(delays) == len(names)
+    assert delays.count(0) >= len(names) - 1
+
+
 def test_a_likely_event_is_found_before_the_other_series_are_examined():
     rig = Rig()
     for name in ("calm", "faulty"):
