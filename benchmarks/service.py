@@ -38,6 +38,7 @@ from tests.support.broker import Broker
 SINGLE_LENGTH = 2500  # observations a series, one to a message
 ARRAY_LENGTH = 6000  # more than a default window
 ARRAY_SIZE = 100
+REHEARSED_ROUNDS = 1000  # a broker is slow at its first few hundred small transactions
 
 
 def run(options: Options) -> Iterator[Table]:
@@ -70,21 +71,28 @@ def _measure(broker: Broker, options: Options, release: Environment | None) -> I
         "bare loop polls the same messages and parses each with msgspec; the service unpacks record batches "
         f"with its own, faster code. `Tracker` alone gets the same values as NumPy arrays of {ARRAY_SIZE}.",
     )
-    rate = min(one.clock, released.clock if released else math.inf) / 2
+    yield _latency(broker, singles, min(one.clock, released.clock if released else math.inf) / 2, release)
+
+
+def _latency(broker: Broker, load: Load, rate: float, release: Environment | None) -> Table:
     versions = {"This code": None, **({f"Release {FIRST_RELEASE}": release} if release else {})}
-    rows = [_latency_row(name, _latencies(broker, singles, rate, each)) for name, each in versions.items()]
-    yield Table(
+    _latencies(broker, load._replace(rounds=load.rounds[:REHEARSED_ROUNDS]), rate)
+    delays: dict[str, list[float]] = {name: [] for name in versions}
+    for name in (*versions, *reversed(versions)):
+        delays[name] += _latencies(broker, load, rate, versions[name])
+    quantiles = {name: 1000 * np.quantile(each or np.nan, [0.5, 0.99]) for name, each in delays.items()}
+    last = list(quantiles.values())[-1][1]
+    return Table(
         "From a deciding observation to its event",
-        ["Service", "Events", "p50", "p99"],
-        rows,
+        ["Service", "Events", "p50", "p99", "Ratio of the p99s"],
+        [
+            [name, count(len(delays[name])), figure(p50, " ms"), figure(p99, " ms"), figure(p99 / last, "×")]
+            for name, (p50, p99) in quantiles.items()
+        ],
         f"At {figure(rate)} single messages a second, half of what the slower of them can take. From sending "
-        "the observation that decides an event until a `read_committed` consumer has it.",
+        "the observation that decides an event until a `read_committed` consumer has it. After a rehearsal "
+        "for the broker, each is run twice, the second time in the opposite order.",
     )
-
-
-def _latency_row(words: str, delays: list[float]) -> list[str]:
-    quantiles = 1000 * np.quantile(delays, [0.5, 0.99]) if delays else [None] * 2
-    return [words, count(len(delays)), *(figure(quantile, " ms") for quantile in quantiles)]
 
 
 def _row(words: str, rate: Rate, other: str, base: Rate) -> list[str]:
