@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import OrderedDict, deque
 from itertools import islice
 from typing import Any
 
-from stream.processing.series import Series
+from stream.processing.series import Cells, Series
 
 AHEAD = 64  # series that are read ahead at once: a disk takes many requests sooner together than singly
 
@@ -19,7 +20,7 @@ class Backlog:
     Attributes:
         series: How many are waiting.
         pressing: Those of them that are likely to have an event, which go first.
-        cells: The length of all their `waiting`. Whoever adds to one adds to this.
+        cells: The length of all their `waiting`. Whoever adds to one without `add` adds to this.
     """
 
     def __init__(self) -> None:
@@ -28,7 +29,7 @@ class Backlog:
         self.series = self.cells = 0
         self.pressing: OrderedDict[Series, None] = OrderedDict()
 
-    def join(self, series: Series, page: int) -> list[Any]:
+    def join(self, series: Series, page: int) -> Cells:
         """Gives a series somewhere for its observations to wait, from that page of the journal on."""
         if not self.series:
             self._queue.clear()
@@ -38,10 +39,24 @@ class Backlog:
             self._queue.append(page)
         self._queue.append(series)
         self.series += 1
-        series.waiting = []
+        series.waiting = array("d")
         return series.waiting
 
-    def leave(self, series: Series) -> list[Any]:
+    def add(self, series: Series, cells: list[Any], page: int) -> int:
+        """Adds to what a series has waiting, and returns how many cells that now is."""
+        if (waiting := series.waiting) is None:
+            waiting = self.join(series, page)
+        if isinstance(waiting, list):
+            waiting += cells
+        else:
+            try:
+                waiting.fromlist(cells)
+            except TypeError:  # text or a gap, and nothing was added
+                waiting = series.waiting = [*waiting, *cells]
+        self.cells += len(cells)
+        return len(waiting)
+
+    def leave(self, series: Series) -> Cells:
         """Takes what a series has waiting."""
         if (cells := series.waiting) is None:
             return []
@@ -75,7 +90,7 @@ class Backlog:
         return page + 1 if self.first() is None else self._examined
 
 
-def is_telling(cells: list[Any], low: float, high: float) -> bool:
+def is_telling(cells: Cells, low: float, high: float) -> bool:
     """Whether a sole channel's latest value, which is out of its usual range, is more than a stray one.
 
     It is if it lies far out, or unless the value before it is known to lie in the middle half of that range.

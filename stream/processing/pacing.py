@@ -22,7 +22,7 @@ SHORT_PASS_SECONDS = 0.2  # a pass and its rest take no longer than this, and a 
 REST = 4  # times as long as the pass before it
 LONGEST_TURN_SECONDS = 0.1  # for partitions that lag
 BACKLOG_SHARE = 0.15  # of the time, for partitions that lag
-CELL_BYTES = 48  # a waiting value and its place in a list, on average
+CELL_BYTES = 48  # a waiting value that is not packed, and its place in a list
 MOST_WAITING_BYTES = 256 * 2**20
 WAITING_SHARE, COMMIT_SHARE = 1 / 8, 1 / 16  # of the room in memory
 

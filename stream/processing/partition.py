@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from array import array
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -75,21 +76,29 @@ class Partition:
             if type(sample) is tuple and (series := find(sample[0])) is not None:
                 _, time, content = sample
                 if type(content) is float and series.plain is SOLE_NUMBER:
+                    waiting, (steps, low, high) = series.waiting, series.outlook
+                    if (
+                        type(waiting) is array
+                        and time is not None
+                        and low <= content <= high
+                        and (length := len(waiting) + 2) < WORTH_A_CALL
+                        and length < 2 * steps
+                    ):  # the usual case of all that follows, which would cost twice as much
+                        waiting.append(time)
+                        waiting.append(content)
+                        backlog.cells += 2
+                        series.seen = now
+                        continue
                     cells = [time, content]
                 elif type(content) is dict and series.plain is not None:
                     cells = cells_of(time, content, series.plain)
             if cells is None or series is None:
                 stop = position
                 break
-            if (waiting := series.waiting) is None or len(waiting) >= WORTH_A_CALL - len(cells):
-                if waiting is not None or len(cells) >= WORTH_A_CALL:  # a tracker is about to run
-                    self.journal.entries += messages[written : position + 1]
-                    written = position + 1
-                self._wait(series, cells, now)
-            else:  # the usual case of `_wait`, whose call would cost as much again
-                waiting += cells
-                backlog.cells += len(cells)
-                series.seen = now
+            if len(series.waiting or ()) + len(cells) >= WORTH_A_CALL:  # a tracker is about to run
+                self.journal.entries += messages[written : position + 1]
+                written = position + 1
+            self._wait(series, cells, now)
             steps, low, high = series.outlook
             if (waiting := series.waiting) and (
                 len(waiting) >= steps * len(cells)
@@ -294,14 +303,11 @@ class Partition:
         self._memory.keep()
 
     def _wait(self, series: Series, cells: list[Any], now: float) -> None:
-        if (waiting := series.waiting) is None:
-            waiting = self.backlog.join(series, self.journal.page)
+        if series.waiting is None:
             self.journal.unsaved.setdefault(series.name, self.journal.page)
             series.unexamined = True
-        waiting += cells
-        self.backlog.cells += len(cells)
         series.seen = now
-        if len(waiting) >= WORTH_A_CALL:
+        if self.backlog.add(series, cells, self.journal.page) >= WORTH_A_CALL:
             self.run(series, now)
 
     def _slept_through(self, series: Series) -> bool:

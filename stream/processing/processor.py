@@ -332,9 +332,10 @@ class Processor(Directory):
     def _aliases(self, messages: Sequence[Decoded], partition: int) -> Mapping[str, str]:
         if self._resolve is None:
             return {}
-        names = {decoded[0] for decoded in messages if type(decoded) is tuple}
-        names.update(part.series for decoded in messages if type(decoded) is list for part in decoded)
         known, longest = self._partition(partition).series, self.options.limits.max_name_length
+        rest = [decoded for decoded in messages if type(decoded) is not tuple or decoded[0] not in known]
+        names = {decoded[0] for decoded in rest if type(decoded) is tuple}
+        names.update(part.series for decoded in rest if type(decoded) is list for part in decoded)
         unknown = sorted(name for name in names.difference(known) if len(name) <= longest)
         return self._resolve(partition, unknown) if unknown else {}
 

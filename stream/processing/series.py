@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-import sys
+from array import array
 from collections.abc import Sequence
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from msgspec import Struct
@@ -16,12 +16,14 @@ from stream.decode.readings import LARGEST_EXACT, SOLE_CHANNEL, Cell, Readings
 from stream.processing.channels import LONGEST_CATEGORY, Kinds
 from stream.state.items import State
 
-__all__ = ["NO_OUTLOOK", "SOLE_NUMBER", "Series", "State", "blank_tracker", "cells_of", "shared"]
+__all__ = ["NO_OUTLOOK", "SOLE_NUMBER", "Cells", "Series", "State", "blank_tracker", "cells_of", "shared"]
+
+Cells: TypeAlias = "list[Any] | array[float]"
 
 SOLE_NUMBER: Kinds = {SOLE_CHANNEL: "number"}
 URGENCY: dict[State, int] = {"abnormal": 0, "blind": 3, "quarantined": 4, "watching": 5, "warming": 6}
 STALE_URGENCY, SILENCED_URGENCY = 1, 2
-NO_OUTLOOK = (sys.maxsize, -math.inf, math.inf)
+NO_OUTLOOK = (2**24, -math.inf, math.inf)
 FEW = 8  # numbers, which a tracker takes more quickly one by one than in an array
 
 
@@ -36,6 +38,7 @@ class Series(Struct, eq=False, gc=False):
         awake: Its tracker, unless it sleeps.
         waiting: Observations that are checked but not examined: each one's time, then its cells.
             A call to a tracker costs as much as dozens of observations, and waking one as hundreds.
+            They are packed while all are numbers, since scattered floats slow every allocation down.
         outlook: What its tracker said of the observations after those it last examined.
         unexamined: Whether observations may have come since the latest rerun.
         confirmed: The ids of its open change points that have been confirmed.
@@ -52,7 +55,7 @@ class Series(Struct, eq=False, gc=False):
     kinds: Kinds
     plain: Kinds | None = None
     awake: Tracker | None = None
-    waiting: list[Any] | None = None
+    waiting: Cells | None = None
     outlook: tuple[int, float, float] = NO_OUTLOOK
     unexamined: bool = False
     state: State = "warming"
@@ -99,7 +102,7 @@ class Series(Struct, eq=False, gc=False):
                 cells[position::stride] = column
         return cells
 
-    def examine(self, cells: list[Any]) -> Sequence[News]:
+    def examine(self, cells: Cells) -> Sequence[News]:
         """Gives waiting observations to the tracker, in the form that it takes most quickly."""
         tracker, kinds, stride = self.tracker, self.kinds, len(self.kinds) + 1
         numeric = tracker.channels == tuple(kinds) and set(kinds.values()) == {"number"}
@@ -109,8 +112,7 @@ class Series(Struct, eq=False, gc=False):
                 tracker.update(float(cells[at + 1]), cells[at])
                 news += tracker.news
             return news
-        times = cells[::stride]
-        timeless = times[0] is None and times.count(None) == len(times)
+        timeless = cells[0] is None and set(cells[::stride]) == {None}
         if numeric:
             table = np.array(cells, np.float64).reshape(-1, stride)
             tracker.update(table[:, 1:], None if timeless else table[:, 0])
@@ -119,7 +121,7 @@ class Series(Struct, eq=False, gc=False):
             channel: cells[at::stride] if kind == "text" else np.array(cells[at::stride], np.float64)
             for at, (channel, kind) in enumerate(kinds.items(), 1)
         }
-        tracker.update(columns, None if timeless else np.array(times, np.float64))
+        tracker.update(columns, None if timeless else np.array(cells[::stride], np.float64))
         return tracker.news
 
     def present_state(self, events: Sequence[News]) -> State:

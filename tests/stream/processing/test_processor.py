@@ -73,6 +73,17 @@ def test_arrays_of_awkward_rows_give_the_events_of_single_messages(size):
     ) | {"signal": 0}
 
 
+@pytest.mark.parametrize("absent", ["value", "time"])
+def test_a_gap_among_numbers_that_wait_changes_no_event(absent):
+    rig, rows = Rig(), observations("pump", step())
+    for row in rows[5::37]:
+        row[absent] = None
+    rig.processor.process([message(row) for row in rows])
+    rig.commit()
+    values, times = ([row[field] for row in rows] for field in ("value", "time"))
+    assert rig.events == news_of("pump", values, times) != []
+
+
 def test_reading_a_series_does_not_change_its_events():
     quiet, watched = Rig(), Rig()
     quiet.send(*observations("p", step()))
