@@ -18,15 +18,18 @@ from clubchapo import Settings
 
 DEFAULTS = Settings()
 HEALTHY_LENGTH = 20_000  # ClaSS needs about a minute for seven of these
+REPEATS = 21  # of the quick ones, for which a series takes a hundredth of a second
 ENTRANTS = [
-    Entrant("`Tracker`", detectors.track, repeats=3),
+    Entrant("`Tracker`", detectors.track, repeats=REPEATS),
     Entrant("ClaSS", partial(detectors.class_stream, window=DEFAULTS.window), peer=True),
-    Entrant("ADWIN", detectors.adwin, peer=True, repeats=3),
+    Entrant("ADWIN", detectors.adwin, peer=True, repeats=REPEATS),
     Entrant("ruptures (whole series)", detectors.ruptures_kernel, peer=True),
 ]
 VARIANTS = [
-    Entrant("`Tracker`, one observation a call", partial(detectors.track, batch=1), repeats=3),
-    Entrant("`Tracker`, one float a call, as ADWIN gets", partial(detectors.track, batch=None), repeats=3),
+    Entrant("`Tracker`, one observation a call", partial(detectors.track, batch=1), repeats=REPEATS),
+    Entrant(
+        "`Tracker`, one float a call, as ADWIN gets", partial(detectors.track, batch=None), repeats=REPEATS
+    ),
     Entrant("`Tracker`, `paper`", partial(detectors.track, method="paper")),
 ]
 
