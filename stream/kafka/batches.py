@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from kafka import KafkaConsumer, errors
+from kafka import KafkaConsumer, TopicPartition, errors
 from kafka.consumer.fetcher import Fetcher
 from kafka.record.util import decode_varint
 
@@ -31,7 +31,8 @@ class Batch(NamedTuple):
 def batch_consumer(connection: Connection, poll_bytes: int, **config: Any) -> KafkaConsumer:
     """A consumer whose `poll` gives a `Batch` wherever it gave a record, about `poll_bytes` at a time.
 
-    Its high-water marks stop at the first open transaction, as its reading does.
+    Its high-water marks stop at the first open transaction, as its reading does. It fetches ahead only while
+    it lags: otherwise the answer would hold the next few messages, and hold up all that come after them.
     """
     fetch_bytes = poll_bytes // POLL_TO_FETCH
     consumer = clients.consumer(
@@ -42,18 +43,34 @@ def batch_consumer(connection: Connection, poll_bytes: int, **config: Any) -> Ka
         **config,
     )
     fetcher = consumer._fetcher
-    parse, append = fetcher._parse_fetched_data, fetcher._append
+    parse, append, fetch = fetcher._parse_fetched_data, fetcher._append, fetcher.fetch_records
 
-    def parse_committed(fetch: Any) -> Any:
-        fetch.partition_data.high_watermark = fetch.partition_data.last_stable_offset
-        return parse(fetch)
+    def parse_committed(answer: Any) -> Any:
+        answer.partition_data.high_watermark = answer.partition_data.last_stable_offset
+        return parse(answer)
 
     def append_by_size(drained: Any, part: Any, *arguments: Any) -> int:
         return int(append(drained, part, *arguments) and part.taken_bytes)
 
+    def fetch_when_needed(most: int, update_offsets: bool, timeout_ms: float) -> Any:
+        found, more = fetcher.fetched_records(most, update_offsets)
+        if not found:
+            return fetch(most, update_offsets, timeout_ms)
+        if not more and any(lag(consumer, partition) for partition in found):
+            fetcher.send_fetches()
+        return found, False
+
     fetcher.PartitionRecords, fetcher._parse_fetched_data = _WholeBatches, parse_committed
-    fetcher._append = append_by_size
+    fetcher._append, fetcher.fetch_records = append_by_size, fetch_when_needed
     return consumer
+
+
+def lag(consumer: KafkaConsumer, partition: TopicPartition) -> int | None:
+    """How far a partition was from its end at the last fetch, if there has been one."""
+    state = consumer._subscription.assignment.get(partition)
+    if state is None or state.highwater is None or state.position is None:
+        return None
+    return max(int(state.highwater - state.position.offset), 0)
 
 
 def merge(batches: list[Batch]) -> Batch:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -19,7 +20,7 @@ from stream.kafka.writing import Outgoing
 from stream.processing.output import Output, Reject
 from stream.state.records import CHUNK_BYTES
 
-LONGEST_PAUSE = 1  # seconds; a commit that sat out a failure says nothing of the next
+LONGEST_PAUSE = 1  # seconds; commits that sat out a failure say nothing of the next
 KEY_BYTES = 2**16  # of a state record's limit, left for its batch and its key, which holds a name
 
 
@@ -33,7 +34,8 @@ class Commits:
         self._dead_letters: list[Outgoing] = []
         state_limit = limits[self._options.state]
         self._chunk_bytes = min(max(state_limit - KEY_BYTES, state_limit // 2), CHUNK_BYTES)
-        self._ended_at, self._seconds = time.monotonic(), 0.0
+        self._ended_at = time.monotonic()
+        self._durations = deque([0.0], maxlen=2)  # one slow commit is no reason to hold up the next
         self._transactions = self._connect()
 
     def reject(self, batch: Batch, reject: Reject) -> None:
@@ -46,7 +48,7 @@ class Commits:
         """An event goes out at once, unless commits would then take more than half of the time."""
         pause = self._options.commit_interval
         if self._processor.announcing:
-            pause = min(pause, self._seconds, LONGEST_PAUSE)
+            pause = min(pause, *self._durations, LONGEST_PAUSE)
         return self._ended_at + pause - time.monotonic()
 
     def commit(self, source: Topic, generation: Any, delayed: Callable[[UnavailableError], None]) -> None:
@@ -76,8 +78,8 @@ class Commits:
                 place.state_end = offset + 1
                 place.group_offset = None if place.offset is None else noted[number]
             self.advanced, self._dead_letters = set(), []
-            self._seconds = time.monotonic() - began
-            self._context.metrics.committed(output, self._seconds)
+            self._durations.append(time.monotonic() - began)
+            self._context.metrics.committed(output, self._durations[-1])
             self._context.events.extend(output.events)
         else:
             self._context.metrics.committed(output, None)

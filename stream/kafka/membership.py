@@ -13,7 +13,7 @@ from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from stream.kafka import clients
-from stream.kafka.batches import POLL_BYTES, Batch, batch_consumer, merge
+from stream.kafka.batches import POLL_BYTES, Batch, batch_consumer, lag, merge
 from stream.kafka.options import Connection
 
 JOIN_POLL_MS = 500
@@ -130,10 +130,7 @@ class Membership:
 
     def lag(self, number: int) -> int | None:
         """How far a started partition was from its end at the last fetch, if there has been one."""
-        state = self._consumer._subscription.assignment.get(TopicPartition(self._topic, number))
-        if state is None or state.highwater is None or state.position is None:
-            return None
-        return max(int(state.highwater - state.position.offset), 0)
+        return lag(self._consumer, TopicPartition(self._topic, number))
 
     def close(self) -> None:
         """Leave the group, with no call to `before_rebalance`."""

@@ -22,7 +22,7 @@ from stream.kafka.topics import size_limits
 from stream.kafka.transactions import give_up
 
 POLL_SECONDS = 0.1  # a poll returns as soon as anything arrives; this bounds how late timers and signals act
-FETCH_SECONDS = 0.003  # for a fresh fetch; a longer wait delays more events than it hastens
+FETCH_SECONDS = 0.008  # for the messages that came during a commit of events, before other work goes on
 POLL_SHARE = 0.08  # of the room in memory
 LEAST_POLL_BYTES = 2**20
 RETRY_SECONDS = 0.1
@@ -74,11 +74,13 @@ class Session:
             self._clients = stack.pop_all()
 
     def step(self) -> None:
-        self._read(0 if self._just_committed else self._patience())
-        if self._just_committed:  # that fetch may be older than the commit, so wait for a fresh one
-            self._just_committed = False
-            self._read(FETCH_SECONDS)
+        fetched = self._membership.poll(max(self._patience(), FETCH_SECONDS * self._just_committed))
+        self._just_committed = False
+        if (assigned := self._membership.new_assignment()) is not None:
+            self._assign(assigned)
         if not self._membership.joining:
+            for number, batch in fetched.items():
+                self._process(number, batch)
             self._reread()
             self._partitions.step()
             self._examine()
@@ -123,14 +125,6 @@ class Session:
 
     def close(self) -> None:
         self._clients.close()
-
-    def _read(self, patience: float) -> None:
-        fetched = self._membership.poll(patience)
-        if (assigned := self._membership.new_assignment()) is not None:
-            self._assign(assigned)
-        if not self._membership.joining:
-            for number, batch in fetched.items():
-                self._process(number, batch)
 
     def _examine(self) -> None:
         caught_up = [n for n in self._partitions.running if self._membership.lag(n) == 0]

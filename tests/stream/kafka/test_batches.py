@@ -1,14 +1,18 @@
 """The fast decoder is held to kafka-python's own."""
 
 import struct
+from contextlib import closing
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from kafka import TopicPartition
 from kafka.record import MemoryRecords
 from kafka.record.default_records import DefaultRecordBatchBuilder
 from kafka.record.util import calc_crc32c
 
-from stream.kafka.batches import unpack
+from stream.kafka.batches import POLL_BYTES, batch_consumer, merge, unpack
+from tests.support.waiting import PATIENCE, wait_until
 
 sizes = st.sampled_from([0, 1, 55, 63, 64, 65, 8180, 8191, 8192, 20_000]) | st.integers(0, 200)
 blobs = st.none() | st.builds(lambda size, byte: bytes([byte]) * size, sizes, st.integers(0, 255))
@@ -42,3 +46,20 @@ def test_unpacking_agrees_with_kafka_python(records, repeats, step, codec, broke
     assert batch.messages == [(record.value, record.key, record.timestamp) for record in expected]
     assert list(batch.offsets) == [record.offset for record in expected]
     assert batch.offset == expected[-1].offset
+
+
+@pytest.mark.kafka
+def test_a_consumer_that_has_caught_up_gets_all_that_came_while_it_was_busy(pipeline):
+    place = TopicPartition(pipeline.options.input_topic, 0)
+    pipeline.send([(None, b"1")], 0)
+    with closing(batch_consumer(pipeline.connection, POLL_BYTES, fetch_max_wait_ms=10_000)) as consumer:
+        consumer.assign([place])
+        assert consumer.poll(1000 * PATIENCE)
+        assert not consumer.poll(100)
+        pipeline.send([(None, b"2")], 0)
+        wait_until(lambda: consumer._fetcher._completed_fetches, "the answer to that poll's fetch")
+        assert consumer.poll(0)
+        for value in (b"3", b"4"):
+            pipeline.send([(None, value)], 0)
+        wait_until(lambda: pipeline.ends()[place] == 4, "the messages")
+        assert [value for value, *_ in merge(consumer.poll(1000 * PATIENCE)[place]).messages] == [b"3", b"4"]
