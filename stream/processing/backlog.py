@@ -88,13 +88,3 @@ class Backlog:
     def examined(self, page: int) -> int:
         """The first page that may hold observations which still wait, given the page being written."""
         return page + 1 if self.first() is None else self._examined
-
-
-def is_telling(cells: Cells, low: float, high: float) -> bool:
-    """Whether a sole channel's latest value, which is out of its usual range, is more than a stray one.
-
-    It is if it lies far out, or unless the value before it is known to lie in the middle half of that range.
-    """
-    before, width = cells[-3] if len(cells) > 2 else None, high - low
-    calm = before is not None and low + width / 4 <= before <= high - width / 4
-    return not (calm and low - width <= cells[-1] <= high + width)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from array import array
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,13 +12,13 @@ from typing import Any
 from clubchapo import ChangePoint, Incident, News, RegimeEvent, Settings, Tracker
 from stream.decode.readings import Readings
 from stream.processing import sleeping
-from stream.processing.backlog import Backlog, is_telling
+from stream.processing.backlog import Backlog
 from stream.processing.channels import Kinds
 from stream.processing.memory import Memory
 from stream.processing.notices import Ending, Notice
 from stream.processing.output import Output, Published
 from stream.processing.roster import Roster
-from stream.processing.series import NO_OUTLOOK, SOLE_NUMBER, Series, blank_tracker, cells_of
+from stream.processing.series import NO_OUTLOOK, Series, blank_tracker
 from stream.processing.timeline import Timeline
 from stream.state.items import Begin, Forget, Rerun
 from stream.state.journal import Journal
@@ -66,48 +65,16 @@ class Partition:
             return
         self.journal.entries.append(readings)
         self.output.observations += readings.count
-        self._wait(series, series.cells(readings), now)
+        self.wait(series, series.cells(readings), now)
 
-    def add_samples(self, messages: Sequence[Any], start: int, now: float) -> int:
-        """The quick way to `add`, from `start` on. Returns where the first message that needs checking is."""
-        find, backlog, stop, written = self.series.get, self.backlog, len(messages), start
-        for position in range(start, stop):
-            sample, cells = messages[position], None
-            if type(sample) is tuple and (series := find(sample[0])) is not None:
-                _, time, content = sample
-                if type(content) is float and series.plain is SOLE_NUMBER:
-                    waiting, (steps, low, high) = series.waiting, series.outlook
-                    if (
-                        type(waiting) is array
-                        and time is not None
-                        and low <= content <= high
-                        and (length := len(waiting) + 2) < WORTH_A_CALL
-                        and length < 2 * steps
-                    ):  # the usual case of all that follows, which would cost twice as much
-                        waiting.append(time)
-                        waiting.append(content)
-                        backlog.cells += 2
-                        series.seen = now
-                        continue
-                    cells = [time, content]
-                elif type(content) is dict and series.plain is not None:
-                    cells = cells_of(time, content, series.plain)
-            if cells is None or series is None:
-                stop = position
-                break
-            if len(series.waiting or ()) + len(cells) >= WORTH_A_CALL:  # a tracker is about to run
-                self.journal.entries += messages[written : position + 1]
-                written = position + 1
-            self._wait(series, cells, now)
-            steps, low, high = series.outlook
-            if (waiting := series.waiting) and (
-                len(waiting) >= steps * len(cells)
-                or (type(content) is float and not low <= content <= high and is_telling(waiting, low, high))
-            ):
-                backlog.pressing[series] = None
-        self.journal.entries += messages[written:stop]
-        self.output.observations += stop - start
-        return stop
+    def wait(self, series: Series, cells: list[Any], now: float) -> None:
+        """Adds observations that are in the journal to those that wait. Many are examined at once."""
+        if series.waiting is None:
+            self.journal.unsaved.setdefault(series.name, self.journal.page)
+            series.unexamined = True
+        series.seen = now
+        if self.backlog.add(series, cells, self.journal.page) >= WORTH_A_CALL:
+            self.run(series, now)
 
     def run(self, series: Series, now: float, then: Callable[[Tracker], object] | None = None) -> None:
         """Wakes the series, examines what waits and calls `then`, a method of its tracker.
@@ -301,14 +268,6 @@ class Partition:
         self.journal.unsaved.setdefault(series.name, self.journal.page)
         self._memory.admit(series, self.sleep)
         self._memory.keep()
-
-    def _wait(self, series: Series, cells: list[Any], now: float) -> None:
-        if series.waiting is None:
-            self.journal.unsaved.setdefault(series.name, self.journal.page)
-            series.unexamined = True
-        series.seen = now
-        if self.backlog.add(series, cells, self.journal.page) >= WORTH_A_CALL:
-            self.run(series, now)
 
     def _slept_through(self, series: Series) -> bool:
         """Adds what waits to a sleeper's stored form if that can cause no event, and otherwise wakes it."""

@@ -19,6 +19,7 @@ from stream.processing.output import Effect, Output, Receipt, Reject
 from stream.processing.pacing import Pacing
 from stream.processing.partition import Partition
 from stream.processing.restore import restore
+from stream.processing.samples import add_samples
 from stream.processing.upkeep import Upkeep, reconcile_settings
 from stream.state.records import CHUNK_BYTES
 
@@ -309,7 +310,7 @@ class Processor(Directory):
         self, partition: Partition, messages: Sequence[Decoded], aliases: Mapping[str, str], now: float
     ) -> list[Reject]:
         rejects, position = [], -1
-        while (position := partition.add_samples(messages, position + 1, now)) < len(messages):
+        while (position := add_samples(partition, messages, position + 1, now)) < len(messages):
             decoded = messages[position]
             try:
                 if isinstance(decoded, Refusal):
