@@ -50,6 +50,13 @@ class ProducerNetwork(Network):
         """The sender takes this for milliseconds, and spins on 0 until the broker is ready."""
         return max(float(super().connection_delay(node_id)) * 1000, UNREADY_MS)
 
+    def await_ready(self, node_id: Any, timeout_ms: float) -> bool:
+        """If this raises for a coordinator, the sender drops its request, and the transaction hangs."""
+        try:
+            return bool(super().await_ready(node_id, timeout_ms))
+        except errors.KafkaConnectionError:
+            return False
+
 
 def is_refusal(error: BaseException) -> bool:
     """Whether a connection failed in a way that trying again will not mend."""

@@ -2,6 +2,8 @@ from contextlib import closing
 
 import pytest
 from kafka import OffsetAndMetadata, TopicPartition
+from kafka.errors import KafkaConnectionError
+from kafka.net.compat import KafkaNetClient
 
 from stream.kafka.errors import BrokerError, UnavailableError
 from stream.kafka.membership import Membership
@@ -49,6 +51,25 @@ def test_a_write_that_the_broker_refuses_fails_the_commit_for_good(pipeline):
     ):
         commit(pipeline, transactions, bytes(2000), options.group)
     assert not isinstance(caught.value, UnavailableError)
+
+
+@pytest.mark.parametrize("request_number", range(5))
+def test_a_request_is_sent_again_if_its_coordinator_is_out_of_reach(pipeline, monkeypatch, request_number):
+    ensure_topic(pipeline.admin, pipeline.options.output_topic, 1)
+    asked, await_ready = [], KafkaNetClient.await_ready
+
+    def refuse_once(network, node, timeout_ms):
+        if str(node).startswith("coordinator"):
+            asked.append(node)
+            if len(asked) == request_number + 1:
+                raise KafkaConnectionError(f"Node {node} not ready")
+        return await_ready(network, node, timeout_ms)
+
+    monkeypatch.setattr(KafkaNetClient, "await_ready", refuse_once)
+    with closing(Transactions(pipeline.connection, pipeline.options.group, 10)) as transactions:
+        commit(pipeline, transactions, b"once", pipeline.options.group)
+    assert len(asked) > request_number + 1
+    assert [record.value for record in pipeline.read(pipeline.options.output_topic)] == [b"once"]
 
 
 def test_a_commit_to_a_broker_that_hangs_gives_up_or_is_written_again(local_broker, topic):
