@@ -13,7 +13,6 @@ of its own.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
@@ -83,16 +82,11 @@ class Entry:
     call: Callable[..., Any]
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._kernel, self._known, self.call = cast(_Kernel, function), False, self._first
+        def first(*arguments: Any) -> Any:
+            self.call = cast(_Kernel, function).compile(tuple(map(typeof, arguments)))
+            return self.call(*arguments)
 
-    def bound(self, *arguments: Any) -> Callable[..., Any]:
-        """`call`, with its first arguments given."""
-        return partial(self.call, *arguments)
-
-    def _first(self, *arguments: Any) -> Any:
-        if not self._known:
-            self.call, self._known = self._kernel.compile(tuple(map(typeof, arguments))), True
-        return self.call(*arguments)
+        self.call = first
 
 
 class _Whole(JITCodeLibrary):  # type: ignore[misc]

@@ -71,7 +71,7 @@ class Monitor:
     """
 
     __slots__ = (
-        "_bound", "_examine", "bands", "channels", "layers", "matrices", "ranges", "scores", "settings",
+        "_arrays", "_bound", "bands", "channels", "layers", "matrices", "ranges", "scores", "settings",
         "state", "states",
     )  # fmt: skip
 
@@ -90,7 +90,7 @@ class Monitor:
         """Returns `stop`, or the complement of the count at which there was news."""
         if self._bound is not window.buffers:
             self._bind(window.buffers)
-        count: int = self._examine(window.first, window.size, start, stop)
+        count: int = EXAMINE.call(*self._arrays + (window.first, window.size, start, stop))  # noqa: RUF005
         if count < 0 and self.state["ignored"]:
             window.own_readings()
             window.values(~count - 1, ~count)[:] = np.nan
@@ -100,7 +100,7 @@ class Monitor:
         """`examine` with no window, on rows that end at index `stop`."""
         require(stop - start <= len(rows) == len(rows if times is None else times), "the rows")
         self._bind((rows, times, None))
-        return bool(self._examine(stop - len(rows), self.settings.window, start, stop) >= 0)
+        return bool(EXAMINE.call(*self._arrays, stop - len(rows), self.settings.window, start, stop) >= 0)
 
     def teach(self, window: Window, start: int, stop: int) -> None:
         """Takes those observations for normal, and any channel for what it is thought to be."""
@@ -140,7 +140,7 @@ class Monitor:
     def _bind(self, buffers: tuple[Floats, Floats | None, Floats | None]) -> None:
         """Whatever replaces one of these arrays sets `_bound` to None, so that this is done again."""
         rows, times, readings = self._bound = buffers
-        self._examine = EXAMINE.bound(
+        self._arrays = (
             *(TUNING, rows, NO_TIMES if times is None else times, NO_ROWS if readings is None else readings),
             *(self.states, self.channels, self.layers, self.ranges, self.matrices, self.bands, self.scores),
             np.zeros(len(self.channels)),

@@ -34,3 +34,10 @@ def test_it_works_at_the_end_of_a_pipeline_and_keeps_the_incidents():
         model.learn_one({"id": row, "flow": value})
     assert max(scores[:500]) < 1 < min(scores[500:])
     assert [incident.index for incident in model["Detector"].tracker.incidents()] == [500]
+
+
+def test_its_weight_does_not_include_the_compiler():
+    model = Detector()
+    for row in range(30):
+        model.learn_one({"flow": float(row)})
+    assert model._raw_memory_usage < 300_000
