@@ -90,6 +90,7 @@ class Monitor:
         """Returns `stop`, or the complement of the count at which there was news."""
         if self._bound is not window.buffers:
             self._bind(window.buffers)
+        # Joining two tuples builds the arguments with no list in between.
         count: int = EXAMINE.call(*self._arrays + (window.first, window.size, start, stop))  # noqa: RUF005
         if count < 0 and self.state["ignored"]:
             window.own_readings()

@@ -23,7 +23,7 @@ Cells: TypeAlias = "list[Any] | array[float]"
 SOLE_NUMBER: Kinds = {SOLE_CHANNEL: "number"}
 URGENCY: dict[State, int] = {"abnormal": 0, "blind": 3, "quarantined": 4, "watching": 5, "warming": 6}
 STALE_URGENCY, SILENCED_URGENCY = 1, 2
-NO_OUTLOOK = (2**24, -math.inf, math.inf)
+NO_OUTLOOK = (2**24, -math.inf, math.inf)  # more steps than can wait, yet a number that is quick to multiply
 FEW = 8  # numbers, which a tracker takes more quickly one by one than in an array
 
 
