@@ -32,7 +32,7 @@ BINARY = (bytes, bytearray)
 class Stored(msgspec.Struct):
     """Its fields are the format. `settings` is JSON, and `driver` is the method's own MessagePack.
 
-    `rest` is the count before which only the watch has work to do, or 0. It is there for `glance`.
+    `rest` is the count before which only the watch can have news, or 0. It is there for `glance`.
     """
 
     settings: str

@@ -1,6 +1,6 @@
 """Runs the watch on a stored tracker's arrays, which is much quicker than restoring the tracker.
 
-Between two turns of the reruns, a tracker does nothing but watch until the watch has news.
+Between two scans of the reruns, only the watch can have news.
 """
 
 from __future__ import annotations

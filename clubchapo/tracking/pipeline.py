@@ -146,7 +146,7 @@ class Pipeline(Docket):
         return int(max(1, min(steps, min(self.report, reruns, judge) - count))), low, high
 
     def rest(self) -> int:
-        """The count before which `take` runs nothing but the watch, unless that has news."""
+        """The count before which only the watch can have news."""
         return int(min(self.report, self.engine.due + self._block * self.engine.passes_over_next))
 
     def clock(self) -> tuple[float | None, int, int, int]:

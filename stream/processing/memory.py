@@ -12,11 +12,11 @@ import gc
 import logging
 import math
 import threading
-import weakref
 from collections import OrderedDict
 from collections.abc import Callable
 from time import monotonic
 from typing import Any
+from weakref import WeakValueDictionary
 
 from clubchapo import SettingsError
 from stream.processing import footprint
@@ -72,7 +72,7 @@ class Memory:
             )
         self.awake: OrderedDict[Series, Callable[[Series], None]] = OrderedDict()
         self.full = self.exhausted = False
-        self._shelves: weakref.WeakValueDictionary[int, Shelf[Any]] = weakref.WeakValueDictionary()
+        self._shelves: WeakValueDictionary[tuple[bool, int], Shelf[Any]] = WeakValueDictionary()
         self._most_awake, self._most_held = self._max_awake, math.inf
         self._high = 0.0
         self._look_at = 0.0 if guarded else math.inf
@@ -82,11 +82,14 @@ class Memory:
         self._newcomer: Series | None = None
         self._newcomers = 0
 
-    def shelf(self, grown: Callable[[], None] | None = None) -> Shelf[Any]:
-        """`grown` takes the place of `keep` after each write."""
+    def shelf(self, grown: Callable[[], None] | None = None, small: bool = False) -> Shelf[Any]:
+        """`grown` takes the place of `keep` after each write.
+
+        A shelf of `small` items is spilled last, since each costs as much to move as one that frees far more.
+        """
         with self.lock:
             shelf: Shelf[Any] = Shelf(self.folder, self.lock, grown or self.keep)
-            self._shelves[id(shelf)] = shelf
+            self._shelves[small, id(shelf)] = shelf
         return shelf
 
     @property
@@ -208,19 +211,26 @@ class Memory:
             sleep(series)
 
     def _spill(self, count: float) -> None:
-        """Each shelf gives its part."""
         if count <= 0 or monotonic() - self._failed_at < CALM_SECONDS:
             return
-        share = count / self.held
         try:
-            for shelf in list(self._shelves.values()):
-                shelf.spill(math.ceil(share * shelf.held))
+            for last in (False, True):
+                count -= _spill_evenly([one for (small, _), one in self._shelves.items() if small == last], count)
         except OSError as error:
             if self._disk_error is None:
                 log.warning("Sleeping series stay in memory, since they cannot be spilled to disk: %s", error)
             self._disk_error, self._failed_at = error.with_traceback(None), monotonic()
         else:
             self._disk_error = None
+
+
+def _spill_evenly(shelves: list[Shelf[Any]], count: float) -> float:
+    """Each shelf gives its part of `count` bytes. Returns how many of those they had."""
+    held = sum(shelf.held for shelf in shelves)
+    count = min(count, held)
+    for shelf in shelves if count else ():
+        shelf.spill(math.ceil(count / held * shelf.held))
+    return count
 
 
 def _size(count: int) -> str:

@@ -42,7 +42,7 @@ class Partition:
     def __init__(self, number: int, now: float, memory: Memory, timeline_room: int, durable: bool) -> None:
         self.number, self.loaded, self._memory, self._durable = number, now, memory, durable
         self.series: dict[str, Series] = {}
-        self.forms = sleeping.Forms(memory.shelf(), memory.shelf())
+        self.forms = sleeping.Forms(memory.shelf(), memory.shelf(small=True))
         self.roster, self.backlog = Roster(), Backlog()
         self.changes = Timeline(ChangePoint, number, timeline_room)
         self.incidents = Timeline(Incident, number, timeline_room)

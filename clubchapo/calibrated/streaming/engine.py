@@ -53,7 +53,7 @@ class CalibratedEngine(State):
 
     @property
     def passes_over_next(self) -> bool:
-        """Whether `advance` will only count the next block."""
+        """Whether the next block is sure to leave the verdict as it is."""
         if (
             not self.notable
             or self.is_alert

@@ -45,7 +45,7 @@ class RecentBlocks:
 
     def advance(self, screen: Screen, index: int, stop: int, bar: float) -> list[Test]:
         """Takes in blocks up to `stop`, or until the screen calls for tests of the segment from `index`."""
-        idle = self._tables is None and stop == self.blocks + 1 and screen.passes_over(self.blocks, bar)
+        idle = self._tables is None and stop == self.blocks + 1 and screen.only_counts(self.blocks, bar)
         if stop < WARM_UP or not len(self.kinds) or idle:
             self.blocks, self._tables = stop, None
             return []
