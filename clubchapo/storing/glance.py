@@ -6,7 +6,9 @@ Between two scans of the reruns, only the watch can have news.
 from __future__ import annotations
 
 import math
+from array import array
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -16,9 +18,13 @@ from clubchapo.errors import StateError
 from clubchapo.inputs.channel import IDENTIFIER_TRIAL, Channel
 from clubchapo.inputs.checks import Count, Finite
 from clubchapo.inputs.columns import EARLIEST, LATEST
+from clubchapo.inputs.window import Floats
+from clubchapo.settings import Resolved
 from clubchapo.storing import container
 from clubchapo.storing.forms import MALFORMED, read_settings
 from clubchapo.watch.monitor import Monitor, Saved
+
+NUMBERS, LARGEST = frozenset((float, int)), 1e308
 
 
 class _Needed(msgspec.Struct):
@@ -52,45 +58,58 @@ def is_uneventful(data: bytes, values: Mapping[str, Sequence[Any]], times: Seque
         start, stop = stored.counts[0], stored.counts[0] + len(times)
         if stop >= stored.rest or (cells := _cells(stored.channels, values, len(times))) is None:
             return False
-        if stored.times is None and not any(time is not None for time in times):
+        if stored.times is None and all(time is None for time in times):
             seconds = None
-        elif stored.times is not None and all(
-            _is_number(time) and EARLIEST < time < LATEST for time in times
-        ):
-            seconds = np.concatenate((np.frombuffer(stored.times), times))
+        elif stored.times is not None and _are_numbers(times, EARLIEST, LATEST):
+            seconds = _joined(stored.times, times)
         else:
             return False
-        rows = np.concatenate((np.frombuffer(stored.values), np.array(cells))).reshape(
-            -1, len(stored.channels)
-        )
-        monitor = Monitor(read_settings(stored.settings).resolved(stored.pace[0]), blank=False)
+        monitor = Monitor(_resolved(stored.settings, stored.pace[0]), blank=False)
         monitor.restore(_decode_driver(stored.driver).watch, len(stored.channels))
+        rows = _joined(stored.values, cells).reshape(-1, len(stored.channels))
         return monitor.has_no_news(rows, seconds, start, stop)
     except MALFORMED as error:
         raise StateError(f"the stored tracker is corrupt: {error!r}") from error
 
 
+@lru_cache(maxsize=256)
+def _resolved(settings: str, step: float | None) -> Resolved:
+    return read_settings(settings).resolved(step)
+
+
 def _cells(channels: list[Channel], values: Mapping[str, Sequence[Any]], count: int) -> list[float] | None:
     """The encoded rows, end to end. None if one is empty, or if the encoder could learn from them."""
-    if len(values) != len(channels) or any(len(values.get(one.name, ())) != count for one in channels):
-        return None
-    cells: list[float] = []
-    for row in zip(*(values[channel.name] for channel in channels), strict=True):
-        if row.count(None) == len(row):
+    width, gappy = len(channels), 0
+    cells = [math.nan] * (count * width)
+    for at, channel in enumerate(channels):
+        column = values.get(channel.name, ())
+        if len(column) != count or (encoded := _encoded(channel, column)) is None:
             return None
-        for channel, cell in zip(channels, row, strict=True):
-            if channel.identifiers:
-                return None
-            if cell is None:
-                cells.append(math.nan)
-            elif channel.codes is None and _is_number(cell):
-                cells.append(float(cell))
-            elif channel.codes and channel.present >= IDENTIFIER_TRIAL and cell in channel.codes:
-                cells.append(channel.codes[cell])
-            else:
-                return None
-    return cells
+        cells[at::width] = encoded
+        gappy += None in column
+    empty = gappy == width and (None,) * width in zip(*values.values(), strict=False)
+    return None if empty or len(values) != width else cells
 
 
-def _is_number(cell: object) -> bool:
-    return type(cell) in (float, int) and -1e308 < cell < 1e308  # type: ignore[operator]
+def _encoded(channel: Channel, column: Sequence[Any]) -> Sequence[float] | None:
+    present = [cell for cell in column if cell is not None] if None in column else column
+    if channel.identifiers:
+        return None
+    if channel.codes is None:
+        if not _are_numbers(present, -LARGEST, LARGEST):
+            return None
+        return column if present is column else [math.nan if cell is None else cell for cell in column]
+    if present and (channel.present < IDENTIFIER_TRIAL or not channel.codes.keys() >= {*present}):
+        return None
+    return [channel.codes.get(cell, math.nan) for cell in column]
+
+
+def _are_numbers(cells: Sequence[Any], low: float, high: float) -> bool:
+    for cell in cells:  # noqa: SIM110, since a generator takes three times as long
+        if type(cell) not in NUMBERS or not low < cell < high:
+            return False
+    return True
+
+
+def _joined(stored: memoryview, more: Sequence[float]) -> Floats:
+    return np.frombuffer(bytearray().join((stored, array("d", more))))

@@ -56,6 +56,9 @@ def test_it_passes_most_observations_and_none_that_has_news(seed, regimes, min_s
         ({"heat": [1.0]}, [START + 1000]),
         ({"flow": ["error"]}, [START + 1000]),
         ({"flow": [None]}, [START + 1000]),
+        ({"flow": [float("nan")]}, [START + 1000]),
+        ({"flow": [True]}, [START + 1000]),
+        ({"flow": [10**400]}, [START + 1000]),
         ({"flow": [0.1, 0.2]}, [START + 1000]),
         ({"flow": [0.1]}, [None]),
         ({"flow": [0.1]}, [START]),
@@ -67,6 +70,31 @@ def test_anything_out_of_the_ordinary_needs_the_tracker(values, times):
     tracker.update({"flow": noise(0, 1000)}, START + np.arange(1000))
     assert Tracker.is_uneventful(tracker.to_bytes(), {"flow": [0.1]}, [START + 1000])
     assert not Tracker.is_uneventful(tracker.to_bytes(), values, times)
+
+
+@pytest.mark.parametrize(
+    ("amounts", "kinds", "sure"),
+    [
+        ([0.1, 0], ["chip", "web"], True),
+        ([0.1, None], [None, "web"], True),
+        ([0.1, None], ["chip", None], False),
+        ([0.1, 0.2], ["chip", "abroad"], False),
+    ],
+)
+def test_a_gap_passes_but_not_an_empty_row_or_a_new_category(amounts, kinds, sure):
+    tracker, known = Tracker(), np.random.default_rng(1).choice(["chip", "web"], 1000).tolist()
+    tracker.update({"amount": noise(0, 1000), "kind": known})
+    assert Tracker.is_uneventful(tracker.to_bytes(), {"amount": amounts, "kind": kinds}, [None] * 2) == sure
+
+
+def test_a_healthy_series_is_needed_at_every_second_block_alone():
+    tracker, needed = Tracker(min_segment=20), []
+    tracker.update({"x": noise(0, 350)})
+    for value in noise(1, 80).tolist():
+        sure = Tracker.is_uneventful(tracker.to_bytes(), {"x": [value]}, [None])
+        tracker.update({"x": value})
+        needed += [] if sure else [tracker.count]
+    assert needed == list(range(360, 431, 10))
 
 
 def test_damaged_bytes_are_refused():

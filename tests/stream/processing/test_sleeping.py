@@ -115,6 +115,17 @@ def test_each_spilled_series_is_asked_of_the_disk_once_and_well_before_it_is_rea
     assert min(leads) >= backlog.AHEAD
 
 
+def test_shelves_spill_evenly_and_those_of_small_items_last(tmp_path):
+    keeper = Rig(spill_dir=tmp_path).processor.memory
+    shelves = keeper.shelf(), keeper.shelf(small=True), keeper.shelf()
+    for shelf in shelves:
+        shelf.update({number: bytes(100) for number in range(10)})
+    keeper._spill(1000)
+    assert [shelf.spilled for shelf in shelves] == [500, 0, 500]
+    keeper._spill(1200)
+    assert [shelf.spilled for shelf in shelves] == [1000, 200, 1000]
+
+
 def test_a_crowd_of_passing_series_does_not_put_the_busy_ones_to_sleep():
     rig = Rig(max_awake=8)
     rig.send(*({"series": name, "value": 0} for name in "wxyz"))
