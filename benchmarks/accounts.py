@@ -15,7 +15,7 @@ from kafka.record.default_records import DefaultRecordBatchBuilder
 from benchmarks import service_load as loads
 from benchmarks.jobs import JobError
 from benchmarks.options import Options
-from benchmarks.report import Table, count, figure, size
+from benchmarks.report import Table, count, figure, percent, size
 from benchmarks.service_load import FIRST_TIME, PARTITIONS, Load
 from benchmarks.service_runs import PATIENCE, bare_loop, fill, finish, own_broker, start, topics, work_off
 from tests.support.waiting import wait_until
@@ -93,7 +93,7 @@ def run(options: Options) -> Iterator[Table]:
         for each in sizes if max(sizes) <= LONGEST_BACKLOG else [min(sizes[0], LONGEST_BACKLOG)]:
             load = cards.payments(each)
             ours, bare = work_off(pipeline, fleet, load), bare_loop(broker, load)
-            ratios = (f"{rate / base:.0%}" for rate, base in zip(ours, bare, strict=True))
+            ratios = (percent(rate / base) for rate, base in zip(ours, bare, strict=True))
             speeds.append(
                 [count(each), figure(each / cards.accounts), figure(ours.clock), figure(bare.clock), *ratios]
             )

@@ -2,7 +2,7 @@
 
 4 bytes   b"CLUB"
 2 bytes   format version, little-endian like the rest
-4 bytes   CRC-32 of the body
+4 bytes   CRC-32 of the body; from format 3 on CRC-32C, which processors work out twice as quickly
 body      in format 3, a byte that tells whether its text is escaped, and then `Stored` in MessagePack
 
 Arrays lie in it as they do in memory, so opening one takes a copy and no more.
@@ -16,6 +16,7 @@ from collections.abc import Callable
 from typing import Any
 
 import msgspec
+from crc32c import crc32c
 
 from clubchapo.errors import StateError
 from clubchapo.inputs.channel import Channel
@@ -73,7 +74,7 @@ def unpack(body: memoryview) -> Stored:
 
 
 def framed(body: bytes) -> bytes:
-    return HEAD.pack(MAGIC, VERSION, zlib.crc32(body)) + body
+    return HEAD.pack(MAGIC, VERSION, crc32c(body)) + body
 
 
 def opened(data: bytes) -> tuple[int, memoryview]:
@@ -87,7 +88,7 @@ def opened(data: bytes) -> tuple[int, memoryview]:
             "it is corrupt or comes from a newer release"
         )
     body = memoryview(data)[HEAD.size :]
-    if zlib.crc32(body) != checksum:
+    if (zlib.crc32(body) if version < 3 else crc32c(body)) != checksum:
         raise StateError("the stored tracker is corrupt: its checksum does not match")
     return version, body
 

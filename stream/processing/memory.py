@@ -215,7 +215,9 @@ class Memory:
             return
         try:
             for last in (False, True):
-                count -= _spill_evenly([one for (small, _), one in self._shelves.items() if small == last], count)
+                count -= _spill_evenly(
+                    [one for (small, _), one in self._shelves.items() if small == last], count
+                )
         except OSError as error:
             if self._disk_error is None:
                 log.warning("Sleeping series stay in memory, since they cannot be spilled to disk: %s", error)

@@ -5,20 +5,24 @@ A record's key is KIND/CHUNK/NAME. An item's chunks, joined, are:
 4 bytes   b"CLST"
 2 bytes   format version, little-endian like the rest
 4 bytes   number of chunks
-4 bytes   CRC-32 of the name and the body
-body      MessagePack, compressed with Zstandard from format 2 on
+4 bytes   CRC-32 of the name and the body; from format 3 on, CRC-32C
+body      MessagePack: plain in format 1, in Zstandard in format 2, and an LZ4 block after its size in 3
+
+A sleeping series is unpacked for each new observation. LZ4 does that in half the time of Zstandard's quickest
+useful level, and takes a fifth more room.
 """
 
 from __future__ import annotations
 
 import re
 import struct
-import threading
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
+import lz4.block
 import zstandard
+from crc32c import crc32c
 
 from clubchapo import StateError
 
@@ -26,12 +30,16 @@ MAGIC = b"CLST"
 VERSION = 3
 HEAD = struct.Struct("<4sHII")
 CHUNK_BYTES = 512 * 1024  # half of Kafka's default limit, which leaves room for the key and the batch
-COMPRESSION_LEVEL = -1  # higher levels save little of a tracker's bytes, and take twice as long to read
 KEY = re.compile(rb"(journal(?=/\d+/(?:0|[1-9]\d{0,17})\Z)|series)/(0|[1-9]\d{0,8})/(.+)", re.DOTALL)
 
 Kind = Literal["series", "journal"]
 Chunks = dict[int, bytes]
 ONE_CHUNK = (0,)
+UNPACK: dict[int, Callable[[memoryview], bytes]] = {
+    1: bytes,
+    2: zstandard.decompress,
+    3: lz4.block.decompress,
+}
 
 
 class Record(NamedTuple):
@@ -42,22 +50,13 @@ class Record(NamedTuple):
     value: bytes | None
 
 
-class _Codec(threading.local):
-    def __init__(self) -> None:
-        self.compress = zstandard.ZstdCompressor(COMPRESSION_LEVEL).compress
-        self.decompress = zstandard.ZstdDecompressor().decompress
-
-
-_codec = _Codec()
-
-
 def record_key(kind: Kind, chunk: int, name: str) -> bytes:
     return f"{kind}/{chunk}/{name}".encode()
 
 
 def seal(name: str, content: bytes) -> bytes:
-    body = _codec.compress(content)
-    return HEAD.pack(MAGIC, VERSION, 1, _checksum(name, body)) + body
+    body: bytes = lz4.block.compress(content)
+    return HEAD.pack(MAGIC, VERSION, 1, _checksum(VERSION, name, body)) + body
 
 
 def cut(sealed: bytes, size: int = CHUNK_BYTES) -> list[bytes]:
@@ -90,11 +89,11 @@ def format_of(sealed: bytes) -> int:
 def unseal(name: str, sealed: bytes) -> bytes:
     _, version, _, checksum = HEAD.unpack_from(sealed)
     body = memoryview(sealed)[HEAD.size :]
-    if _checksum(name, body) != checksum:
+    if _checksum(version, name, body) != checksum:
         raise StateError("it is corrupt: its checksum does not match")
     try:
-        return bytes(body) if version == 1 else _codec.decompress(body)
-    except zstandard.ZstdError as error:
+        return UNPACK[version](body)
+    except (ValueError, lz4.block.LZ4BlockError, zstandard.ZstdError) as error:
         raise StateError(f"it is corrupt: {error}") from None
 
 
@@ -114,5 +113,6 @@ def gather(keys: Iterable[bytes]) -> tuple[dict[str, tuple[int, ...]], dict[int,
     return snapshots, pages
 
 
-def _checksum(name: str, body: bytes | memoryview) -> int:
-    return zlib.crc32(body, zlib.crc32(name.encode()))
+def _checksum(version: int, name: str, body: bytes | memoryview) -> int:
+    crc = zlib.crc32 if version < 3 else crc32c
+    return crc(body, crc(name.encode()))
