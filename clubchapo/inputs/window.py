@@ -25,6 +25,7 @@ class Window:
             engine may set it back to there.
         buffers: The raw values, their times, and the readings that were made of them. Row 0 is the
             observation with index `first`. There are no readings until some differ from the raw values.
+            The tuple is replaced whenever one of them is, or `first` changes.
         first_time: The time of the very first one.
         categorical: For each channel, whether its values are category codes 0, 1, 2, …
             A channel can be added at any time; its earlier values are NaN, which means missing.
@@ -159,9 +160,7 @@ class Window:
             else _slid(part, drop, held, np.empty((capacity, *part.shape[1:])) if grown else part)
             for part in self.buffers
         ]
-        if grown:
-            self.buffers = tuple(slid)
-        self.first += drop
+        self.buffers, self.first = tuple(slid), self.first + drop
 
 
 def _slid(rows: Floats, drop: int, held: int, target: Floats) -> Floats:

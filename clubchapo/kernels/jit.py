@@ -79,6 +79,7 @@ class Entry:
     It skips Numba's search for the code that fits the arguments, which can cost more than the kernel.
     """
 
+    __slots__ = ("call",)
     call: Callable[..., Any]
 
     def __init__(self, function: Callable[..., Any]) -> None:

@@ -54,14 +54,17 @@ _decode = msgspec.msgpack.Decoder(Stored).decode
 
 
 class Pipeline(Docket):
-    """`report` is the count at which the schedule next has something to say, as far as is known."""
+    """`report` is the count at which the schedule next has something to say, as far as is known.
 
-    __slots__ = ("_block", "report")
+    `_turn` is no later than that, or than the end of the next block. It spares most calls working those out.
+    """
+
+    __slots__ = ("_block", "_turn", "report")
 
     def __init__(self, ledger: Ledger, encoder: Encoder, scores: Floats, blank: bool) -> None:
         """One that is not `blank` must be restored."""
         super().__init__(ledger, encoder, scores, blank)
-        self.report, self._block = math.inf, self.engine.recent.scale.block
+        self.report, self._turn, self._block = math.inf, 0, self.engine.recent.scale.block
         if blank:
             self._schedule(1)
 
@@ -90,8 +93,10 @@ class Pipeline(Docket):
             start = ~start
             self._catch_up(start)
             self._heed()
-        if stop >= self.report or stop // self._block > self.engine.recent.blocks:
-            self._catch_up(stop)
+        if stop >= self._turn:
+            if stop >= min(self.report, self.engine.due):
+                self._catch_up(stop)
+            self._turn = int(min(self.report, self.engine.due))
         window.stop = stop
 
     def rerun(self, last: bool) -> None:
@@ -233,6 +238,7 @@ class Pipeline(Docket):
         ):
             dues.append(earliest)
         self.report = min([self.report, *(-(-max(due, earliest) // every) * every for due in dues)])
+        self._turn = 0
 
     def _proposed(self, findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
         """With other than two regimes, the watch's latest marked departure is a provisional change."""

@@ -71,7 +71,7 @@ class Monitor:
     """
 
     __slots__ = (
-        "_arrays", "_bound", "bands", "channels", "layers", "matrices", "ranges", "scores", "settings",
+        "_arguments", "_bound", "bands", "channels", "layers", "matrices", "ranges", "scores", "settings",
         "state", "states",
     )  # fmt: skip
 
@@ -89,9 +89,9 @@ class Monitor:
     def examine(self, window: Window, start: int, stop: int) -> int:
         """Returns `stop`, or the complement of the count at which there was news."""
         if self._bound is not window.buffers:
-            self._bind(window.buffers)
+            self._bind(window.buffers, window.first, window.size)
         # Joining two tuples builds the arguments with no list in between.
-        count: int = EXAMINE.call(*self._arrays + (window.first, window.size, start, stop))  # noqa: RUF005
+        count: int = EXAMINE.call(*self._arguments + (start, stop))  # noqa: RUF005
         if count < 0 and self.state["ignored"]:
             window.own_readings()
             window.values(~count - 1, ~count)[:] = np.nan
@@ -100,8 +100,8 @@ class Monitor:
     def has_no_news(self, rows: Floats, times: Floats | None, start: int, stop: int) -> bool:
         """`examine` with no window, on rows that end at index `stop`."""
         require(stop - start <= len(rows) == len(rows if times is None else times), "the rows")
-        self._bind((rows, times, None))
-        return bool(EXAMINE.call(*self._arrays, stop - len(rows), self.settings.window, start, stop) >= 0)
+        self._bind((rows, times, None), stop - len(rows), self.settings.window)
+        return bool(EXAMINE.call(*self._arguments, start, stop) >= 0)
 
     def teach(self, window: Window, start: int, stop: int) -> None:
         """Takes those observations for normal, and any channel for what it is thought to be."""
@@ -138,13 +138,13 @@ class Monitor:
             if until
         ]
 
-    def _bind(self, buffers: tuple[Floats, Floats | None, Floats | None]) -> None:
+    def _bind(self, buffers: tuple[Floats, Floats | None, Floats | None], origin: int, reach: int) -> None:
         """Whatever replaces one of these arrays sets `_bound` to None, so that this is done again."""
         rows, times, readings = self._bound = buffers
-        self._arrays = (
+        self._arguments = (
             *(TUNING, rows, NO_TIMES if times is None else times, NO_ROWS if readings is None else readings),
             *(self.states, self.channels, self.layers, self.ranges, self.matrices, self.bands, self.scores),
-            np.zeros(len(self.channels)),
+            *(np.zeros(len(self.channels)), origin, reach),
         )
 
     def tallies(self) -> tuple[float, ...]:
