@@ -68,7 +68,8 @@ def examine(
     """Takes rows, and returns the index after the last one taken, or its complement if there is news.
 
     `origin` is the index of row 0, and `reach` is how far back a copy's original may be. `readings` get the
-    cleaned values. While they are empty, a copy or a late observation is news.
+    cleaned values. While they are empty, a copy or a late observation is news. `scratch` has exactly one cell
+    for each column.
     """
     tuning, state = tunings[0], states[0]
     for index in range(start, stop):

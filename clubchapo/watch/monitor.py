@@ -144,7 +144,7 @@ class Monitor:
         self._arguments = (
             *(TUNING, rows, NO_TIMES if times is None else times, NO_ROWS if readings is None else readings),
             *(self.states, self.channels, self.layers, self.ranges, self.matrices, self.bands, self.scores),
-            *(np.zeros(len(self.channels)), origin, reach),
+            *(np.zeros(len(self.channels) - COLUMNS), origin, reach),
         )
 
     def tallies(self) -> tuple[float, ...]:
