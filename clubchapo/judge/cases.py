@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from clubchapo.calibrated.streaming.engine import CalibratedEngine
 from clubchapo.events import Cause
@@ -36,6 +37,12 @@ class Member(NamedTuple):
 
     number: int
     depth: int
+
+
+def members_where(flags: NDArray[Any]) -> list[Member]:
+    """Those whose [depth, number] is set. NumPy searches one dimension much faster than two."""
+    width = flags.shape[1]
+    return [Member(at % width, at // width) for at in flags.ravel().nonzero()[0].tolist()]
 
 
 class Case(Struct, array_like=True, eq=False):
@@ -118,8 +125,7 @@ class Docket:
         return case
 
     def members(self, case: Case) -> list[Member]:
-        depths, numbers = np.nonzero(self.monitor.layers["case"] == case.number)
-        return list(map(Member, numbers.tolist(), depths.tolist()))
+        return members_where(self.monitor.layers["case"] == case.number)
 
     def channel(self, member: Member) -> Channel:
         return self.monitor.channels[member.number]

@@ -20,7 +20,6 @@ from clubchapo.watch.cleaning import COUNTER
 from clubchapo.watch.departures import MISSING, TRANSITION
 from clubchapo.watch.records import ARRIVALS, COLUMNS, TEXT
 from clubchapo.watch.relations import partner
-from clubchapo.watch.signals import score
 from clubchapo.watch.tuning import LASTING, MISFIT, ROUGH, SLOW, STILL, VALUE
 
 NOW = TRANSITION  # readings that say how a channel is now; twice as many say how it was before
@@ -28,7 +27,7 @@ HIGHEST = 200.0  # times the limit: no departure counts for more
 
 
 def _present(values: Floats) -> Floats:
-    present: Floats = values[values == values].clip(-HUGE, HUGE)
+    present: Floats = np.minimum(np.maximum(values[values == values], -HUGE), HUGE)
     return present
 
 
@@ -61,11 +60,11 @@ def is_out(docket: Docket, case: Case, member: Member) -> bool:
     if layer["back"] or sign.kind != "level" or not sign.shift:
         return not layer["back"]
     latest = layers.latest(docket.monitor, member.number)
-    sharp = score(layer, VALUE, sign.level) >= 1  # if not, a few readings say nothing
+    sharp = layers.score_by(layer, VALUE, sign.level) >= 1  # if not, a few readings say nothing
     return (
         not sharp
         or (latest - sign.origin) / sign.shift > RULES["returned"]
-        or score(layer, LASTING, latest) >= 2
+        or layers.score_by(layer, LASTING, latest) >= 2
     )
 
 
@@ -90,8 +89,8 @@ def sign_of(docket: Docket, case: Case, member: Member) -> Sign:
         values = values[-3:] if layer["signals"][VALUE] > origin else values[:3]
     outer = (len(values) + 2) // 5
     low, high = float(values[outer]), float(values[-1 - outer])
-    moved = max(score(layer, each, low / 2 + high / 2) for each in (LASTING, SLOW))
-    farthest = max(score(layer, VALUE, float(value)) for value in (values[0], values[-1]))
+    moved = max(layers.score_by(layer, each, low / 2 + high / 2) for each in (LASTING, SLOW))
+    farthest = max(layers.score_by(layer, VALUE, float(value)) for value in (values[0], values[-1]))
     kinds: list[tuple[float, Kind]] = [
         (moved, "level"),
         (scores[STILL], "still"),
@@ -163,7 +162,7 @@ def explained(
 
 def as_rate(docket: Docket, cause: Cause) -> Cause:
     """The level of a counter is its rate."""
-    counters = np.flatnonzero(docket.monitor.channels["nature"] >= COUNTER).tolist()
+    counters = (docket.monitor.channels["nature"] >= COUNTER).nonzero()[0].tolist()
     return (
         replace(cause, kind="rate")
         if cause.kind == "level" and cause.channel in map(docket.name, counters)

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from clubchapo.judge import closing, describing, placing, remembering, visits
-from clubchapo.judge.cases import FIRST_LOOK, RULES, SOON, UNFOLDING, Case, Docket, Member
+from clubchapo.judge.cases import FIRST_LOOK, RULES, SOON, UNFOLDING, Case, Docket, Member, members_where
 from clubchapo.judge.looking import look
 from clubchapo.watch import layers
 from clubchapo.watch.departures import MISSING
 from clubchapo.watch.records import COLUMNS, RETURNED, WORSE
-from clubchapo.watch.signals import distinct, is_homeward, is_usual, score
+from clubchapo.watch.signals import distinct, is_homeward, is_usual
 from clubchapo.watch.tuning import DROP, LEVEL, STILL
 
 MOST_OPEN = 32  # cases; further departures join the latest
@@ -21,8 +19,7 @@ MOST_OPEN = 32  # cases; further departures join the latest
 def hear(docket: Docket) -> None:
     """Acts on the watch's news, and then looks at each case that is due."""
     monitor, count = docket.monitor, docket.window.stop
-    depths, numbers = np.nonzero(monitor.layers["news"])
-    for member in map(Member, numbers.tolist(), depths.tolist()):
+    for member in members_where(monitor.layers["news"]):
         if member.depth <= docket.channel(member)["depth"]:
             layer = docket.layer(member)
             news, layer["news"] = int(layer["news"]), 0
@@ -125,7 +122,7 @@ def _is_worse(docket: Docket, member: Member, below: Case) -> bool:
     if below.incident and age < RULES["together"]:  # it is still unfolding
         return bool(abs(now) > RULES["own"] * abs(was))
     earlier = (docket.layer(Member(member.number, depth)) for depth in range(member.depth))
-    overshot = was * now < 0 and all(score(each, LEVEL, normal + now) > 1 for each in earlier)
+    overshot = was * now < 0 and all(layers.score_by(each, LEVEL, normal + now) > 1 for each in earlier)
     return bool(abs(now) > abs(was) or overshot)
 
 

@@ -12,7 +12,7 @@ from clubchapo.settings import for_channel
 from clubchapo.watch import layers
 from clubchapo.watch.departures import MISSING
 from clubchapo.watch.records import COLUMNS, Layer
-from clubchapo.watch.signals import is_usual, score
+from clubchapo.watch.signals import is_usual
 from clubchapo.watch.tuning import LEVEL, ROUTINE
 
 SCORE_AT_LIMIT = 6.0  # on the scale of the reruns' z-scores
@@ -53,7 +53,7 @@ def _go_on(docket: Docket, case: Case, members: list[Member]) -> None:
             case.entered is None
             or sign is None
             or sign.kind != "level"
-            or score(docket.layer(member), LEVEL, level) < RULES["hold"]
+            or layers.score_by(docket.layer(member), LEVEL, level) < RULES["hold"]
         ):
             continue
         if not sign.resembles(replace(sign, low=level - sign.width / 2, high=level + sign.width / 2)):

@@ -12,7 +12,7 @@ from clubchapo.judge.cases import FIRST_LOOK, SOON, Case, Docket
 from clubchapo.judge.library import Regime, Sign, Signs, Visit
 from clubchapo.watch import layers
 from clubchapo.watch.records import COLUMNS, TEXT, Layer
-from clubchapo.watch.signals import distinct, score
+from clubchapo.watch.signals import distinct
 from clubchapo.watch.tuning import LEVEL
 
 STUDIED = 1024  # observations of a stay, at most, from which its limits are taken
@@ -159,7 +159,8 @@ def _levels(docket: Docket, readings: dict[int, Floats]) -> Signs:
             low, high = float(values[count // 5]), float(values[count - 1 - count // 5])
             centre = float(home["centre"][LEVEL])
             if distinct(home, nearest := min(max(centre, low), high)):
-                signs[number] = Sign("level", centre, low, high, math.log(2 + score(home, LEVEL, nearest)))
+                weight = math.log(2 + layers.score_by(home, LEVEL, nearest))
+                signs[number] = Sign("level", centre, low, high, weight)
     return signs
 
 

@@ -31,7 +31,7 @@ class Survey:
     def distance(self, number: int, place: Regime | None) -> float:
         """How far out a channel would be by the limits that it has in a regime which it is not in."""
         packed = place.layers[number] if place else self._docket.library.home[number]
-        return layers.level_score(packed, self.levels[number])
+        return layers.score_by(packed, LEVEL, self.levels[number])
 
     def gain(self, number: int, place: Regime | None) -> float:
         """How much better the channels would fit if one went there, with those that go along."""

@@ -13,7 +13,6 @@ from functools import partial
 from typing import Annotated
 
 import msgspec
-import numpy as np
 
 from clubchapo.calibrated.streaming.state import Decisions
 from clubchapo.events import Incident
@@ -256,7 +255,7 @@ class Pipeline(Docket):
         if broken == NEW_PACE or (broken and self.engine.wanders):  # other shapes now, or a move unseen
             closing.cut(self, count)
         if monitor.state["news"]:
-            for number in np.flatnonzero(monitor.channels["doubt"]).tolist():
+            for number in monitor.channels["doubt"].nonzero()[0].tolist():
                 reread(monitor, window, number - COLUMNS)
                 self.engine.forget_tables()
         if count == round_after(count - 1):

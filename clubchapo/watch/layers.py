@@ -7,6 +7,8 @@ worse while the layer below waits for its return.
 
 from __future__ import annotations
 
+from sys import float_info
+
 import numpy as np
 
 from clubchapo.inputs.window import Floats, Window
@@ -64,7 +66,7 @@ def reached(monitor: Monitor, number: int, depth: int) -> Floats:
 def apart(layer: Layer, extremes: Floats) -> bool:
     """Whether a level lies so far from a layer that the levels between them are not normal either."""
     low, high = -extremes[LOW, LEVEL], extremes[HIGH, LEVEL]
-    return bool(score(layer, LEVEL, min(max(layer["centre"][LEVEL], low), high)) > 1)
+    return score_by(layer, LEVEL, min(max(layer["centre"][LEVEL], low), high)) > 1
 
 
 def bounds(layer: Layer, times: float) -> Floats:
@@ -103,13 +105,12 @@ def survey(channels: Records, layers: Records, found: Floats) -> None:
 SURVEY = Entry(survey)
 
 
-def level_score(layer: bytes, level: float) -> float:
-    """`score` of a level by a packed layer."""
-    numbers = memoryview(layer).cast("d")
-    away = level - numbers[CENTRE + LEVEL]
-    return max(
-        0.0, away * numbers[GAIN + HIGH * CHARTS + LEVEL], -away * numbers[GAIN + LOW * CHARTS + LEVEL]
-    )
+def score_by(layer: Layer | bytes, chart: int, value: float) -> float:
+    """`score` for callers in Python, where handing a record to a kernel costs several times as much."""
+    numbers = memoryview(layer if isinstance(layer, bytes) else layer.tobytes()).cast("d")
+    away = float(value) - numbers[CENTRE + chart]
+    up, down = away * numbers[GAIN + HIGH * CHARTS + chart], -away * numbers[GAIN + LOW * CHARTS + chart]
+    return max(0.0, up if up > down else down)
 
 
 def studied(settings: Resolved, columns: list[Floats]) -> Floats:
@@ -235,7 +236,7 @@ def hold(monitor: Monitor, number: int, origin: float, level: float) -> None:
 def _shift(layer: Layer, extremes: Floats) -> None:
     """Moves a layer to the middle of those extremes, and leaves it at least as wide as it was."""
     middle = extremes[HIGH, LASTING] / 2 - extremes[LOW, LASTING] / 2
-    layer["edges"][:, LEVELS] += SIGNS * np.nan_to_num(middle - layer["centre"][LASTING])
+    layer["edges"][:, LEVELS] += SIGNS * _finite(middle - layer["centre"][LASTING])
     layer["extremes"] = np.fmax(np.fmax(layer["edges"], extremes), -np.inf)
     layer["periods"], layer["length"], layer["progress"] = PERIODS // 2, min(layer["length"], NEW_PERIOD), 0
     layer["period"] = layer["accepted"] = layer["extremes"][:, :, ROUTINE] = -np.inf
@@ -254,7 +255,12 @@ def _stretch(layer: Layer, extremes: Floats, for_good: bool = False) -> None:
 
 def _follow_centre(monitor: Monitor, number: int, was: float) -> None:
     """Relations hold between the channels' distances from their own centres, in any regime."""
-    monitor.channels["mean"][number] += np.nan_to_num(monitor.layers["centre"][0, number, LEVEL] - was)
+    monitor.channels["mean"][number] += _finite(monitor.layers["centre"][0, number, LEVEL] - was)
+
+
+def _finite(number: float) -> float:
+    """`np.nan_to_num`, which is slow on one number."""
+    return min(max(number, -float_info.max), float_info.max) if number == number else 0.0
 
 
 def release(monitor: Monitor, number: int, depth: int, teach: bool = True) -> None:

@@ -102,14 +102,15 @@ class Screen:
         """
         self.fit(len(tables.kinds))
         stop = blocks + 1 if self.held else stop
-        blocks, called = SCREEN_BLOCKS.call(
-            tables, values, origin, first, blocks, stop, float(bar), self.triggers
+        called = np.empty(len(self.triggers) * (SLOPE + 1), np.int64)
+        blocks, count = SCREEN_BLOCKS.call(
+            tables, values, origin, first, blocks, stop, float(bar), self.triggers, called
         )
-        tests = [divmod(code, SLOPE + 1) for code in called.tolist()]
+        tests = [divmod(code, SLOPE + 1) for code in called[:count].tolist()] if count else []
         return blocks, sorted({*self.held, *tests}) if self.held else tests
 
 
-@kernel
+@inner_kernel
 def screen_blocks(
     tables: Tables,
     values: Floats,
@@ -119,13 +120,13 @@ def screen_blocks(
     stop: int,
     bar: float,
     triggers: Floats,
-) -> tuple[int, NDArray[np.int64]]:
-    """`Screen.run`, with each test as channel · (SLOPE + 1) + family.
+    called: NDArray[np.int64],
+) -> tuple[int, int]:
+    """`Screen.run`, but it counts the tests, and puts each in `called` as channel · (SLOPE + 1) + family.
 
     With a bar the watch finds whatever is urgent, so scans and regular tests come half as often.
     """
-    called, count = zeros(len(triggers) * (SLOPE + 1), np.int64), 0
-    size, sparing = tables.scale.block, 1 + (bar >= 0)
+    count, size, sparing = 0, tables.scale.block, 1 + (bar >= 0)
     stride = sparing if len(triggers) <= CACHED_CHANNELS else BLOCKS_PER_SEGMENT
     while stride * size < SHAPE_OBSERVATIONS and stride < OFTEN:
         stride *= 2
@@ -145,7 +146,7 @@ def screen_blocks(
             for family in range(SLOPE + 1):
                 called[count] = channel * (SLOPE + 1) + family
                 count += families >> family & 1
-    return blocks, called[:count]
+    return blocks, count
 
 
 SCREEN_BLOCKS = Entry(screen_blocks)
