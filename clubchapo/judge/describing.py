@@ -16,7 +16,6 @@ from clubchapo.judge.placing import SPANS, pace
 from clubchapo.record.causes import MOST_CAUSES, columns_named, explain, rounded
 from clubchapo.record.causes import explained as explained_in
 from clubchapo.watch import layers
-from clubchapo.watch.cleaning import COUNTER
 from clubchapo.watch.departures import MISSING, TRANSITION
 from clubchapo.watch.records import ARRIVALS, COLUMNS, TEXT
 from clubchapo.watch.relations import partner
@@ -90,7 +89,7 @@ def sign_of(docket: Docket, case: Case, member: Member) -> Sign:
     outer = (len(values) + 2) // 5
     low, high = float(values[outer]), float(values[-1 - outer])
     moved = max(layers.score_by(layer, each, low / 2 + high / 2) for each in (LASTING, SLOW))
-    farthest = max(layers.score_by(layer, VALUE, float(value)) for value in (values[0], values[-1]))
+    farthest = max(layers.score_by(layer, VALUE, value) for value in (values[0], values[-1]))
     kinds: list[tuple[float, Kind]] = [
         (moved, "level"),
         (scores[STILL], "still"),
@@ -162,12 +161,8 @@ def explained(
 
 def as_rate(docket: Docket, cause: Cause) -> Cause:
     """The level of a counter is its rate."""
-    counters = (docket.monitor.channels["nature"] >= COUNTER).nonzero()[0].tolist()
-    return (
-        replace(cause, kind="rate")
-        if cause.kind == "level" and cause.channel in map(docket.name, counters)
-        else cause
-    )
+    counters = (docket.name(column + COLUMNS) for column in docket.monitor.counters())
+    return replace(cause, kind="rate") if cause.kind == "level" and cause.channel in counters else cause
 
 
 def is_told(new: Cause, told: tuple[Cause, ...]) -> bool:

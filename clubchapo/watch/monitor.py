@@ -153,7 +153,7 @@ class Monitor:
 
     def counters(self) -> list[int]:
         """The columns that are watched by their rate."""
-        columns: list[int] = np.flatnonzero(self.channels["nature"][COLUMNS:] >= COUNTER).tolist()
+        columns: list[int] = (self.channels["nature"][COLUMNS:] >= COUNTER).nonzero()[0].tolist()
         return columns
 
     def add_channels(self, added: list[tuple[str, bool]]) -> None:
