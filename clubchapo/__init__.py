@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from clubchapo.errors import InputError, SettingsError, StateError
-from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, format_time
+from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, Severity, format_time
 from clubchapo.inputs.answers import check_answer
 from clubchapo.results import History, Known, Segment, Signal, Status
 from clubchapo.settings import Settings
@@ -35,6 +35,7 @@ __all__ = [
     "Segmentation",
     "Settings",
     "SettingsError",
+    "Severity",
     "Signal",
     "StateError",
     "Status",

@@ -12,7 +12,8 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 Standing = Literal["provisional", "confirmed", "final", "retracted"]
 Ending = Literal["recovered", "settled", "accept", "mark_normal", "reset", "retracted", "superseded"]
 Why = Literal["accept", "answer", "mode", "clock"]
-Kind = Literal["level", "spread", "dependence", "correlation", "mix", "rate", "missing"]
+Kind = Literal["level", "spread", "dependence", "correlation", "mix", "rate", "missing", "stuck"]
+Severity = Literal["warning", "critical"]
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Cause:
     `before` and `after` are the median (`level`), the standard deviation (`spread`), the
     autocorrelation at `lag` (`dependence`), the correlation with `other` (`correlation`), the
     share of `category` (`mix`), a counter's or the arrivals' rate a second (`rate`) or the share of values
-    that are present (`missing`).
+    that are present (`missing`). For `stuck` they are the level before, and the value that is repeated.
     """
 
     channel: str
@@ -123,6 +124,7 @@ class Incident:
         known: The id of its regime among those that the tracker knows.
         expected: Why that regime is normal, if it is: `accept`, `answer`, `mode` or `clock`.
         like_time, like_seconds: When the earlier incident began, and how long it lasted.
+        severity: How bad it is. It can rise to `critical`, and does not fall.
     """
 
     id: int
@@ -145,6 +147,7 @@ class Incident:
     expected: Why | None = None
     like_time: float | None = None
     like_seconds: float | None = None
+    severity: Severity = "warning"
 
     @property
     def status(self) -> Literal["open", "closed"]:
@@ -159,6 +162,7 @@ class Incident:
             "id": identifier(series, self.id),
             "revision": self.revision,
             "status": self.status,
+            "severity": self.severity,
             **_position(self),
             "revised_index": self.revised_index,
             "revised_time": _written(self.revised_time),
