@@ -22,7 +22,7 @@ from http import HTTPStatus
 import httpx
 import msgspec
 
-from stream.alerts.formats import render, standard, wanted
+from stream.alerts.formats import render, requests, standard
 from stream.alerts.memory import Alert
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
@@ -64,7 +64,7 @@ class Courier:
     """Delivers on a thread of its own, so that a stalled receiver never holds up the caller."""
 
     def __init__(self, webhook: WebhookOptions, metrics: AlertMetrics) -> None:
-        self._webhook, self._metrics = webhook, metrics
+        self.webhook, self._metrics = webhook, metrics
         self.reminds = webhook.format == "alertmanager"
         if webhook.secret is None and webhook.format == "standard":
             log.warning("Calls to %s are not signed: set CLUBCHAPO_WEBHOOK_SECRET", webhook.origin)
@@ -108,17 +108,19 @@ class Courier:
         with self._metrics.pending.track_inprogress():
             if after is not None:
                 await asyncio.wrap_future(after)
-            if not wanted(alert, self._webhook):
-                return None
-            status, text = await self._insist(alert)
-        if httpx.codes.is_success(status):
-            self._metrics.calls.labels("delivered").inc()
-            log.info("Alert delivered: %r %s", alert.series, alert.status)
-            return None
+            for each in requests(alert, self.webhook):
+                status, text = await self._insist(each)
+                if not httpx.codes.is_success(status):
+                    return self._refused(alert, status, text)
+                self._metrics.calls.labels("delivered").inc()
+                log.info("Alert delivered: %r %s", each.series, each.status)
+        return None
+
+    def _refused(self, alert: Alert, status: int, text: str) -> Refusal:
         self._metrics.calls.labels("refused").inc()
         fate = "its storm will be summed up again" if alert.storm else "dead-lettered"
         log.error("Alert refused with HTTP %d, and %s: %r %s", status, fate, alert.series, alert.status)
-        return Refusal(status, text, msgspec.json.encode(standard(alert, self._webhook)))
+        return Refusal(status, text, msgspec.json.encode(standard(alert, self.webhook)))
 
     async def _insist(self, alert: Alert) -> Answer:
         """Calls until the answer is final."""
@@ -127,7 +129,7 @@ class Courier:
             if answer := await self._attempt(alert.id, lambda: [alert]):
                 if answer[0] not in MAY_PASS:
                     return answer
-                give_up = min(give_up, time.monotonic() + self._webhook.retry_for)
+                give_up = min(give_up, time.monotonic() + self.webhook.retry_for)
                 if time.monotonic() >= give_up:
                     return answer
                 self._failed(f"answered HTTP {answer[0]}; check the URL and the secret")
@@ -153,11 +155,9 @@ class Courier:
                 await asyncio.sleep(wait)
             self._turns.append(time.monotonic())
             try:
-                response, text = await self._post_to_all(
-                    call_id, render(alerts(), self._webhook, time.time())
-                )
+                response, text = await self._post_to_all(call_id, render(alerts(), self.webhook, time.time()))
             except TimeoutError:
-                self._failed(f"gave no answer in {self._webhook.timeout:g} s")
+                self._failed(f"gave no answer in {self.webhook.timeout:g} s")
                 return None
             except (httpx.HTTPError, OSError) as error:
                 self._failed(f"could not be called ({type(error).__name__}: {error})")
@@ -172,7 +172,7 @@ class Courier:
 
     async def _post_to_all(self, call_id: str, body: bytes) -> tuple[httpx.Response, str]:
         """The first success stands for a cluster, and reminders bring its other members up to date."""
-        calls = [asyncio.create_task(self._post(url, call_id, body)) for url in self._webhook.targets]
+        calls = [asyncio.create_task(self._post(url, call_id, body)) for url in self.webhook.targets]
         try:
             for call in asyncio.as_completed(calls):
                 with suppress(TimeoutError, httpx.HTTPError, OSError):
@@ -187,12 +187,12 @@ class Courier:
 
     async def _post(self, url: str, call_id: str, body: bytes) -> tuple[httpx.Response, str]:
         """One deadline covers the whole call. A status that has come stands, whatever its body does."""
-        keys = self._webhook.keys
+        keys = self.webhook.keys
         headers = call_headers(call_id, body, keys[0] if keys else None, time.time(), *keys[1:])
         call = self._client.stream("POST", url, content=body, headers=headers)
         response, answer = None, b""
         try:
-            async with asyncio.timeout(self._webhook.timeout), call as response:
+            async with asyncio.timeout(self.webhook.timeout), call as response:
                 async for part in response.aiter_raw():
                     answer += part
                     if len(answer) >= ANSWER_KEPT:
@@ -206,7 +206,7 @@ class Courier:
         self._metrics.calls.labels("failed").inc()
         if (now := time.monotonic()) >= self._warn_after:
             self._warn_after = now + WARNING_GAP
-            log.warning("The webhook at %s %s. Trying again", self._webhook.origin, what)
+            log.warning("The webhook at %s %s. Trying again", self.webhook.origin, what)
 
 
 def retry_after(header: str, now: float) -> float:

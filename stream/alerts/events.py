@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import msgspec
 
+from clubchapo import Severity
+
 SCHEMA = 1
 
 
@@ -14,7 +16,7 @@ class UnreadableEventError(ValueError):
 
 
 class Incident(msgspec.Struct, frozen=True, omit_defaults=True):
-    """An `incident` event: an opening, a revision or a closing."""
+    """An `incident` event: an opening, a revision or a closing. Before 0.4.0 it had no `severity`."""
 
     series: str
     id: str | None
@@ -36,6 +38,7 @@ class Incident(msgspec.Struct, frozen=True, omit_defaults=True):
     like_seconds: float | None = None
     name: str | None = None
     expected: str | None = None
+    severity: Severity | None = None
     labels: dict[str, str] = {}
 
     @property

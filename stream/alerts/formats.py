@@ -13,7 +13,7 @@ import msgspec
 from clubchapo import format_time
 from stream.alerts.memory import Alert
 from stream.alerts.options import WebhookOptions
-from stream.alerts.sentences import CLOSE_ALL, clipped, in_words, inert
+from stream.alerts.sentences import CLOSE_ALL, Words, clipped, in_words, inert
 from stream.monitoring.logs import printable
 
 Json = dict[str, Any]
@@ -26,6 +26,12 @@ LONGEST_PAGERDUTY_SUMMARY = 1024
 LEASE_SECONDS = 86_400
 # It ignores an earlier `endsAt` unless that has passed by its own clock, which may be behind ours.
 CLOCK_SKEW_SECONDS = 60
+MOODS = {
+    "critical": ("🔴", "Attention"),
+    "warning": ("🟡", "Warning"),
+    "still_abnormal": ("🟠", "Warning"),
+    "clear": ("✅", "Good"),
+}
 
 
 def render(alerts: Sequence[Alert], webhook: WebhookOptions, now: float) -> bytes:
@@ -36,15 +42,22 @@ def render(alerts: Sequence[Alert], webhook: WebhookOptions, now: float) -> byte
     return msgspec.json.encode(SINGLE[webhook.format](alert, webhook))
 
 
-def wanted(alert: Alert, webhook: WebhookOptions) -> bool:
-    """A chat has no calls to close, so it hears once of an ending that closes several."""
+def requests(alert: Alert, webhook: WebhookOptions) -> list[Alert]:
+    """What is posted for an alert. A chat has nothing to close, so it hears once of several endings."""
+    if webhook.format in ("alertmanager", "pagerduty") and (warning := alert.superseded):
+        return [alert, warning]
     if webhook.format not in ("slack", "teams") or alert.opens or alert.storm:
-        return True
-    return alert.repeats is None and not (alert.still_abnormal and alert.reason in CLOSE_ALL)
+        return [alert]
+    return [] if alert.repeats or (alert.still_abnormal and alert.reason in CLOSE_ALL) else [alert]
 
 
 def standard(alert: Alert, webhook: WebhookOptions) -> Json:
-    return {**msgspec.to_builtins(alert), "summary": str(in_words(alert)), "url": _link(alert, webhook)}
+    more = {"severity": _severity(alert), "summary": str(in_words(alert)), "url": _link(alert, webhook)}
+    return {**msgspec.to_builtins(alert), **more}
+
+
+def _severity(alert: Alert) -> str:
+    return alert.severity or "warning"
 
 
 def _link(alert: Alert, webhook: WebhookOptions) -> str:
@@ -58,9 +71,13 @@ def _link_text(alert: Alert) -> str:
     return "Open the fleet" if alert.storm else "Open the series"
 
 
-def _mood(alert: Alert) -> int:
-    """0 for trouble, 1 for a closing that leaves some, and 2 for an all-clear."""
-    return 0 if alert.opens else 1 if (alert.storm or alert).still_abnormal else 2
+def _for_chat(alert: Alert) -> tuple[Words, str, str]:
+    """The words, which an opening heads with its severity, and Slack's mark and Teams' colour for them."""
+    words = in_words(alert)
+    if not alert.opens:
+        return words, *MOODS["still_abnormal" if (alert.storm or alert).still_abnormal else "clear"]
+    severity = _severity(alert)
+    return words._replace(headline=f"{severity.capitalize()}: {words.headline}"), *MOODS[severity]
 
 
 def _alertmanager(alert: Alert, webhook: WebhookOptions, now: float) -> Json:
@@ -82,7 +99,7 @@ def _labels(alert: Alert) -> dict[str, str]:
         "alertname": "ClubchapoStale" if alert.last_seen else "ClubchapoAbnormal",
         "series": alert.series,
         "incident": alert.incident,
-        "severity": "warning",
+        "severity": _severity(alert),
     }
     for key in sorted(alert.labels, key=lambda key: (not key.isidentifier(), key)):
         name = NOT_IN_A_LABEL.sub("_", key)
@@ -98,8 +115,7 @@ def _slack(alert: Alert, webhook: WebhookOptions) -> Json:
     def plain(text: str) -> str:
         return clipped(inert(html.escape(text, quote=False)), LONGEST_SLACK_TEXT)
 
-    words = in_words(alert)
-    mark = "🔴🟠✅"[_mood(alert)]
+    words, mark, _ = _for_chat(alert)
     lines = {"type": "plain_text", "text": plain(f"{mark} {words.headline}\n{words.details}"), "emoji": False}
     blocks: list[Json] = [{"type": "section", "text": lines}]
     link = f"<{html.escape(_link(alert, webhook), quote=False)}|{_link_text(alert)}>"
@@ -114,8 +130,7 @@ def _teams(alert: Alert, webhook: WebhookOptions) -> Json:
     def paragraph(text: str, **style: str) -> Json:
         return {"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": inert(text), **style}]}
 
-    words = in_words(alert)
-    colour = ("Attention", "Warning", "Good")[_mood(alert)]
+    words, _, colour = _for_chat(alert)
     card = {
         "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
         "type": "AdaptiveCard",
@@ -133,11 +148,11 @@ def _pagerduty(alert: Alert, webhook: WebhookOptions) -> Json:
     return {
         **({"routing_key": webhook.secret} if webhook.secret else {}),
         "event_action": "trigger" if alert.opens else "resolve",
-        "dedup_key": alert.incident,
+        "dedup_key": alert.key,
         "payload": {
             "summary": clipped(inert(str(in_words(alert))), LONGEST_PAGERDUTY_SUMMARY),
             "source": clipped(inert(printable(alert.series))),
-            "severity": "error",
+            "severity": _severity(alert),
             "class": "stale" if alert.last_seen else "abnormal",
         },
         "client": "clubchapo",

@@ -39,6 +39,7 @@ class Member(msgspec.Struct, omit_defaults=True):
         rank: Its place among the storm's calls.
         ending: The reason of its closing call, once that has come.
         closed_alone: That call was made, since nothing else had joined.
+        rose_alone: Likewise for its rise to critical.
     """
 
     storm: str
@@ -48,6 +49,7 @@ class Member(msgspec.Struct, omit_defaults=True):
     ending: str | None = None
     still_abnormal: bool = False
     closed_alone: bool = False
+    rose_alone: bool = False
 
 
 class Told(msgspec.Struct, omit_defaults=True):
@@ -56,6 +58,7 @@ class Told(msgspec.Struct, omit_defaults=True):
     Attributes:
         heard: When its latest news came, by the clock.
         grown: When the first call that is still untold came.
+        critical: Whether it has been told as critical, which it then stays.
     """
 
     heard: float
@@ -64,6 +67,7 @@ class Told(msgspec.Struct, omit_defaults=True):
     summaries: int = 0
     at: float = 0.0
     grown: float = 0.0
+    critical: bool = False
 
 
 class _Record(msgspec.Struct, omit_defaults=True):
@@ -89,15 +93,21 @@ class Storm(Front):
     def is_recent(self, now: float) -> bool:
         return now <= self.told.heard + LINGER + self.slack
 
+    def critical(self) -> set[str]:
+        """The series whose part in it is open and critical."""
+        standing = (member.opening for member in self.members if member.ending is None)
+        return {alert.series for alert in standing if alert.severity == "critical"}
+
     @property
     def due(self) -> float | None:
-        """When it is next summed up: if it has grown, if half of it has closed, and if all has."""
+        """When it is next summed up: if it has turned critical, grown, half closed, or all closed."""
         told = self.told
         if told.open and not self.open:
             return max(told.heard + QUIET, told.at)
         pause = PAUSES[min(told.summaries, len(PAUSES) - 1)]
-        if len(self.members) > told.count:
-            return max(min(told.heard + QUIET, told.grown + PATIENCE), told.at + pause)
+        risen = not told.critical and bool(self.critical())
+        if risen or len(self.members) > told.count:
+            return max(min(told.heard + QUIET, told.grown + PATIENCE), told.at + (0 if risen else pause))
         if 0 < 2 * self.open <= told.open and told.summaries < len(PAUSES):
             return max(told.heard + PAUSES[1], told.at + pause)  # the rest may be about to close too
         return None
@@ -114,9 +124,8 @@ class Gatherer:
         self._members: dict[str, Member] = {}
         self._summing: dict[str, tuple[Delivery, Told]] = {}  # with what will have been told
         self._changed: set[str] = set()
-        records = [
-            read_record(f"the stored storm of call {key}", data, {VERSION: _Record}) for key, data in stored
-        ]
+        kinds = {3: _Record, VERSION: _Record}
+        records = [read_record(f"the stored storm of call {key}", data, kinds) for key, data in stored]
         for record in sorted(records, key=lambda each: (each.told is None, each.member.rank)):
             member = self._members[record.member.opening.incident] = record.member
             if record.told:
@@ -132,11 +141,15 @@ class Gatherer:
 
     def holds(self, alert: Alert) -> bool:
         """Takes note of a call, and says whether a summary will stand for it."""
-        if alert.opens:
-            member = self._members.get(alert.incident) or self._open(alert)
-            return member.storm != alert.incident
-        if (known := self._members.get(alert.incident)) is None:
+        known = self._members.get(alert.incident)
+        if alert.opens and alert.reason != "escalated":
+            return (known or self._open(alert)).storm != alert.incident
+        if known is None:
             return False
+        if alert.opens:
+            if known.opening.severity != "critical":
+                self._rise(known)
+            return not known.rose_alone
         if known.ending is None:
             self._close(known, alert)
         return not known.closed_alone
@@ -156,8 +169,10 @@ class Gatherer:
                 continue
             if (due := storm.due) is not None:
                 if due <= now:
+                    summary = _summary(storm)
                     told = replace(storm.told, count=len(storm.members), open=storm.open, grown=now)
-                    self._summing[key] = self._courier.send(_summary(storm)), told
+                    told.critical = summary.severity == "critical"
+                    self._summing[key] = self._courier.send(summary), told
             elif not storm.open and not storm.is_recent(now):
                 for member in self._storms.pop(key).members:
                     del self._members[member.opening.incident]
@@ -186,7 +201,7 @@ class Gatherer:
         )
         if (storm := storm_for(began, takers)) is None:
             member = Member(key, began, alert, 0)
-            self._storms[key] = Storm(member, Told(now))
+            self._storms[key] = Storm(member, Told(now, critical=alert.severity == "critical"))
         else:
             member = Member(storm.founder.storm, began, alert, len(storm.members))
             storm.told.grown = now if len(storm.members) == storm.told.count else storm.told.grown
@@ -197,6 +212,16 @@ class Gatherer:
         self._members[key] = member
         self._changed |= {key, member.storm}
         return member
+
+    def _rise(self, member: Member) -> None:
+        storm = self._storms[member.storm]
+        member.opening = replace(member.opening, severity="critical")
+        self._changed |= {member.opening.incident, member.storm}
+        if len(storm.members) == 1:
+            member.rose_alone = storm.told.critical = True
+        elif not (told := storm.told).critical:  # the others are likely to rise too
+            told.heard = self._clock()
+            told.grown = told.heard if told.grown <= told.at else told.grown
 
     def _close(self, member: Member, alert: Alert) -> None:
         storm = self._storms[member.storm]
@@ -250,8 +275,16 @@ def _summary(storm: Storm) -> Alert:
         odd=tuple(member.opening for member in members if member.opening.series in odd)[:NAMED],
         endings=dict(Counter(member.ending for member in members if member.ending)),
         still_abnormal=len({member.opening.series for member in members if member.still_abnormal}),
+        critical=len(storm.critical()),
     )
     founder = storm.founder.opening
-    facts = msgspec.json.encode([founder.id, len(members), storm.open])
-    key = hashlib.sha256(facts).hexdigest()[:ID_DIGITS]
-    return replace(founder, id=key, status=founder.status if standing else "recovered", storm=summary)
+    risen = summary.critical > 0 and not storm.told.critical
+    facts = msgspec.json.encode([founder.id, len(members), storm.open, risen])
+    return replace(
+        founder,
+        id=hashlib.sha256(facts).hexdigest()[:ID_DIGITS],
+        status=founder.status if standing else "recovered",
+        severity="critical" if risen or storm.told.critical else "warning",
+        reason="escalated" if risen else None,
+        storm=summary,
+    )

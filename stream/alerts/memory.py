@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any, Literal
 
 import msgspec
+from msgspec.structs import replace
 
+from clubchapo import Severity
 from stream.alerts.events import SCHEMA, Change
 
 Status = Literal["abnormal", "stale", "recovered", "retracted"]
@@ -16,6 +18,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     Attributes:
         incident: The id of the call that opened the incident.
+        severity: None if a release without severities opened the incident. It then counts as a warning.
         during: If the series was already abnormal when the incident opened, the first of its incidents.
         repeats: If the end of a silence called again for an incident, the first call for it.
         change_id: The id that the incident has in the events.
@@ -32,6 +35,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     during: str | None = None
     repeats: str | None = None
     status: Status
+    severity: Severity | None = None
     reason: str | None = None
     series: str
     change_id: str | None
@@ -55,6 +59,19 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     def opens(self) -> bool:
         return self.status in ("abnormal", "stale")
 
+    @property
+    def key(self) -> str:
+        """What Alertmanager and PagerDuty know it by. Only an alert that is new to them is sure to notify."""
+        return f"{self.incident}-critical" if self.severity == "critical" else self.incident
+
+    @property
+    def superseded(self) -> Alert | None:
+        """For a rise to critical, the closing of the warning that those two still hold."""
+        if self.reason != "escalated":
+            return None
+        ending = {"status": "recovered", "reason": "superseded", "still_abnormal": True}
+        return replace(self, id=f"{self.id}-warning", severity="warning", **ending)
+
 
 class Summary(msgspec.Struct, frozen=True):
     """A storm as it stands.
@@ -66,6 +83,7 @@ class Summary(msgspec.Struct, frozen=True):
         named: A few of the series that it still holds, or of all once it is over.
         endings: How many of its incidents have closed, by their reasons.
         still_abnormal: How many series had some other incident open when theirs closed.
+        critical: How many of the series that it still holds are critical.
     """
 
     series: int
@@ -76,6 +94,7 @@ class Summary(msgspec.Struct, frozen=True):
     odd: tuple[Alert, ...]
     endings: dict[str, int]
     still_abnormal: int
+    critical: int = 0
 
 
 class Call(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -83,11 +102,13 @@ class Call(msgspec.Struct, frozen=True, omit_defaults=True):
 
     Attributes:
         opening: Its body, which follows the incident's revisions.
-        called: False while it is held back, as by a silence.
+        called: False while it is held back, by a silence or for being too mild.
+        severity: The incident's now, which may be above the one that was sent.
     """
 
     opening: Alert
     called: bool = True
+    severity: Severity | None = None
 
 
 class Memory(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
-from clubchapo import SettingsError
+from clubchapo import SettingsError, Severity
 from stream.alerts.signing import signing_key
 from stream.errors import require_seconds
 from stream.http.options import HttpOptions, split_address
@@ -33,6 +33,7 @@ class WebhookOptions:
         retry_for: Seconds for which a call is made again while the answer is 401, 403 or 404.
         resend: Whether to send the refused calls among the dead letters again, at the start.
         no_storms: Whether to make every call even where a storm's would be summed up.
+        min_severity: The receiver hears of no incident that is less severe.
     """
 
     url: str = field(repr=False)
@@ -44,6 +45,7 @@ class WebhookOptions:
     retry_for: float = 3600.0
     resend: bool = False
     no_storms: bool = False
+    min_severity: Severity = "warning"
 
     def __post_init__(self) -> None:
         if not all(map(is_web_address, self._urls)):

@@ -12,7 +12,7 @@ from clubchapo import StateError
 from stream.alerts.events import Change
 from stream.alerts.memory import EMPTY, Call, Memory, new_alert
 
-VERSION = 3
+VERSION = 4  # 3 is the same without severities
 
 
 class _Versioned(msgspec.Struct):
@@ -61,7 +61,7 @@ def pack_memory(memory: Memory) -> bytes | None:
 
 
 def unpack_memory(series: str, data: bytes) -> Memory:
-    kinds = {1: _Stored1, 2: _Stored2, VERSION: _Stored}
+    kinds = {1: _Stored1, 2: _Stored2, 3: _Stored, VERSION: _Stored}
     memory: Memory | _Memory2 | _Memory1 = read_record(
         f"the stored alert state of {series!r}", data, kinds
     ).memory

@@ -118,10 +118,10 @@ class Relay:
                 alerts.setdefault(alert.id, (origin, alert))
             except (ValueError, msgspec.DecodeError, RecursionError) as error:
                 log.warning("The dead letter of the event at %d is no alert: %r", origin, str(error))
-        unclosed = {alert.incident for _, alert in alerts.values() if not alert.opens}
+        unclosed = {alert.key for _, alert in alerts.values() if not alert.opens}
         for origin, alert in alerts.values():
             unanswered = self._memories.get(alert.series, EMPTY).unanswered
-            if alert.incident in unclosed or any(each.id == alert.id for each in unanswered):
+            if alert.key in unclosed or any(each.id == alert.id for each in unanswered):
                 self._call(origin, alert, step)
             else:
                 log.info("Alert %s of %r is not sent again: its incident is over", alert.id, alert.series)
@@ -165,7 +165,7 @@ class Relay:
             self._warned = True
             log.warning("%r is labelled %r. Only series with regimes=2 raise alerts", series, event.label)
         before = self._memories.pop(series, EMPTY)
-        memory, alerts = decide(before, event)
+        memory, alerts = decide(before, event, self._courier.webhook.min_severity)
         if memory != EMPTY:
             self._memories[series] = memory
         if memory != before:

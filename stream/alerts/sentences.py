@@ -73,7 +73,9 @@ def in_words(alert: Alert) -> Words:
         return Words(f"{name} has stopped sending", f"Nothing has arrived{since}. Check its source.")
     if alert.status != "abnormal":
         return _closing(name, alert)
-    if alert.reason == "silence_ended":
+    if alert.reason == "escalated":
+        what = "has become critical"
+    elif alert.reason == "silence_ended":
         what = "is still abnormal, and its silence has ended"
     else:
         what = "has changed again while abnormal" if alert.during else "is abnormal"
@@ -119,7 +121,10 @@ def _of_storm(storm: Summary) -> Words:
         headline = f"{storm.open:,} of the {total} that {what} together {verb} not recovered"
     else:
         headline = f"The storm of {total} that {what} together is over"
-    details = [f"{_told(alert)} is unlike the others." for alert in storm.odd if storm.open]
+    details = []
+    if storm.critical and not stopped:
+        details.append(f"{storm.critical:,} of them {'is' if storm.critical == 1 else 'are'} critical.")
+    details += [f"{_told(alert)} is unlike the others." for alert in storm.odd if storm.open]
     if storm.endings:
         ended = (
             f"{count:,} {STORM_ENDINGS.get(why, printable(why))}" for why, count in storm.endings.items()

@@ -23,9 +23,12 @@ class Standing:
             self.note(alert)
 
     def note(self, alert: Alert) -> None:
-        until = math.inf if alert.opens else time.monotonic() + RECOVERY_REPEATED_SECONDS
+        """A rise closes its warning too."""
         with self._lock:
-            self._alerts[alert.incident] = alert, until
+            for each in filter(None, (alert, alert.superseded)):
+                if each is alert or self._alerts.get(each.key, (each,))[0].opens:
+                    until = math.inf if each.opens else time.monotonic() + RECOVERY_REPEATED_SECONDS
+                    self._alerts[each.key] = each, until
 
     def incidents(self) -> list[str]:
         """Those to tell of now. It forgets the others."""

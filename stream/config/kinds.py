@@ -7,6 +7,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
+
+from clubchapo import Severity
 
 TRUTHS = {
     "1": True,
@@ -65,6 +68,12 @@ def _by_channel(raw: object) -> object:
     return {channel.strip() or "*": value.strip() for channel, _, value in pairs}
 
 
+def _severity(raw: object) -> object:
+    if raw not in get_args(Severity):
+        raise ValueError
+    return raw
+
+
 def _path(raw: object) -> Path:
     if not raw or "\0" in _text(raw):
         raise ValueError
@@ -80,6 +89,7 @@ BY_CHANNEL = Kind("VALUE", "a value, or pairs such as flow=5,temp=2", _by_channe
 SWITCH = Kind("", "true or false", lambda raw: TRUTHS[str(raw).lower()])
 NAMES = Kind("A,B", "names with commas between, or a TOML list of them", _names)
 ADDRESSES = Kind("HOST:PORT", "HOST:PORT, or several", lambda raw: ",".join(_names(raw)))
+SEVERITY = Kind("LEVEL", "warning or critical", _severity)
 PATH = Kind("FILE", "a path", _path)
 REGIMES = Kind(
     "N|auto", "a whole number or auto", lambda raw: None if str(raw).lower() == "auto" else _whole(raw)

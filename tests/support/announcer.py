@@ -15,7 +15,7 @@ class Announcer:
 
     def __init__(self, series="pump", earlier=False):
         self.series, self.now, self.normal, self.next_id = series, 0, 0, 1
-        self.changes, self.open, self.earlier = {}, {}, earlier
+        self.changes, self.open, self.closed, self.earlier = {}, {}, {}, earlier
 
     def warm_up(self):
         self.now += 600
@@ -46,6 +46,13 @@ class Announcer:
     def liken(self, number, **kin):
         self.now += 50
         return self._tell(self.open[number], **kin)
+
+    def escalate(self, number=1):
+        return self.liken(number, severity="critical")
+
+    def reopen(self, number=1):
+        """Takes back an accept, at the same observation."""
+        return self._tell(self.closed[number], end=None, end_time=None, reason=None)
 
     def worsen(self):
         """Another fault while the series is abnormal, which has no regime event."""
@@ -126,7 +133,7 @@ class Announcer:
         now = {"revised_index": self.now, "revised_time": START + self.now}
         self.open[incident.id] = incident = replace(incident, revision=incident.revision + 1, **now, **fields)
         if incident.end is not None:
-            del self.open[incident.id]
+            self.closed[incident.id] = self.open.pop(incident.id)
         return [] if self.earlier else self._publish(incident)
 
     def _revise(self, number, **fields):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from stream.alerts.options import AlertOptions, WebhookOptions
 from stream.config.catalog.kafka import SESSION_TIMEOUT, START
-from stream.config.kinds import SECONDS, SWITCH, TEXT, Kind
+from stream.config.kinds import SECONDS, SEVERITY, SWITCH, TEXT, Kind
 from stream.config.option import Group, Option, secret
 from stream.monitoring.logs import configure_logs
 
@@ -14,6 +14,7 @@ URL = Kind(
     "a URL",
     lambda raw: ", ".join(str(TEXT.read(url)).strip() for url in (raw if isinstance(raw, list) else [raw])),
 )
+MIN_SEVERITY = Option("min_severity", SEVERITY, "With critical, warnings alert nobody.", default="warning")
 
 ALERT_TOPIC = Group(
     "Options",
@@ -34,6 +35,7 @@ WEBHOOK = Group(
         Option(
             "webhook_format", TEXT, "standard, alertmanager, slack, teams or pagerduty.", "FORMAT", "format"
         ),
+        MIN_SEVERITY,
         Option("no_storms", SWITCH, "Call for each incident, even where many begin together."),
         Option("page_url", URL, "Where people reach the live page, for the link in each call."),
         secret("webhook_secret", "the secret that signs each call, or PagerDuty's key", "secret"),

@@ -168,3 +168,19 @@ def test_every_member_of_a_cluster_is_told_and_one_that_is_down_holds_up_nothing
         alertmanager.told(Announcer().fail(), [down, second.url]),
     ):
         wait_until(lambda: len(alertmanager.firing()) == len(second.firing()) == 1, "both to have it")
+
+
+def test_a_rise_fires_as_critical_and_leaves_no_warning_firing(alertmanager):
+    def firing():
+        return [alert["labels"]["severity"] for alert in alertmanager.firing()]
+
+    pump = Announcer()
+    with alertmanager.told(pump.fail()):
+        assert firing() == ["warning"]
+    with alertmanager.told(pump.escalate() + pump.move(1)):
+        assert firing() == ["critical"]
+        first = alertmanager.firing()[0]["updatedAt"]
+        wait_until(lambda: alertmanager.firing()[0]["updatedAt"] != first, "a reminder")
+        assert firing() == ["critical"]
+    with alertmanager.told(pump.recover()):
+        assert firing() == []

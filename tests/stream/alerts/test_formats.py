@@ -7,7 +7,7 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from stream.alerts.events import read_event
-from stream.alerts.formats import render, wanted
+from stream.alerts.formats import render, requests
 from stream.alerts.memory import EMPTY
 from stream.alerts.options import FORMATS, WebhookOptions
 from stream.alerts.policy import decide
@@ -33,7 +33,8 @@ def alerts_of(messages):
 
 def bodies(form, messages):
     webhook = WebhookOptions("http://127.0.0.1/", KEY, format=form, page_url=PAGE)
-    return [json.loads(render([each], webhook, 1e9)) for each in alerts_of(messages) if wanted(each, webhook)]
+    posted = [each for alert in alerts_of(messages) for each in requests(alert, webhook)]
+    return [json.loads(render([each], webhook, 1e9)) for each in posted]
 
 
 def because(messages, *causes):
@@ -179,3 +180,34 @@ def test_the_all_clear_says_that_a_mode_has_been_learned():
         "standard", pump.warm_up() + pump.fail() + pump.liken(1, expected="mode") + pump.recover()
     )
     assert "has been learned as a mode" in closing["summary"]
+
+
+def test_each_format_tells_of_a_warning_its_rise_and_its_end():
+    pump = Announcer()
+    story = pump.fail() + pump.escalate() + pump.recover() + pump.stop()
+    assert [(body["status"], body["severity"]) for body in bodies("standard", story)] == [
+        ("abnormal", "warning"),
+        ("abnormal", "critical"),
+        ("recovered", "critical"),
+        ("stale", "critical"),
+    ]
+    headlines = [
+        "Warning: pump is abnormal",
+        "Critical: pump has become critical",
+        "pump is back to normal",
+        "Critical: pump has stopped sending",
+    ]
+    for form in ("slack", "teams"):
+        for body, headline in zip(bodies(form, story), headlines, strict=True):
+            assert any(text.startswith(headline) for _, text in texts(body))
+    events = [
+        (e["event_action"], e["payload"]["severity"], e["dedup_key"]) for e in bodies("pagerduty", story)
+    ]
+    warning, critical = events[0][2], events[1][2]
+    assert warning != critical
+    assert events[:4] == [
+        ("trigger", "warning", warning),
+        ("trigger", "critical", critical),
+        ("resolve", "warning", warning),
+        ("resolve", "critical", critical),
+    ]

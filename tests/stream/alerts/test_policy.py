@@ -20,14 +20,14 @@ HOT = Cause("heat", "level", 20, 90)
 class Listener:
     """Stores and restores its memory after every event, as if restarted each time."""
 
-    def __init__(self):
-        self.stored, self.alerts = None, []
+    def __init__(self, least="warning"):
+        self.stored, self.alerts, self.least = None, [], least
 
     def hear(self, messages):
         before = len(self.alerts)
         for message in messages:
             memory = unpack_memory("pump", self.stored) if self.stored else EMPTY
-            memory, alerts = decide(memory, read_event(message))
+            memory, alerts = decide(memory, read_event(message), self.least)
             self.stored = pack_memory(memory)
             self.alerts += alerts
         return [" ".join(filter(None, (alert.status, alert.reason))) for alert in self.alerts[before:]]
@@ -37,7 +37,7 @@ class Listener:
         """The incidents that a receiver holds open. None is opened twice, or closed before it is opened."""
         held, known = {}, set()
         for alert in self.alerts:
-            assert alert.opens != (alert.incident in known)
+            assert (alert.opens and alert.reason != "escalated") != (alert.incident in known)
             known.add(alert.incident)
             held[alert.incident] = alert.status
         return [status for status in held.values() if status in ("abnormal", "stale")]
@@ -70,6 +70,7 @@ def test_a_fault_and_its_end_are_one_incident(pump, listener):
         "id": abnormal.id,
         "incident": abnormal.id,
         "status": "abnormal",
+        "severity": "warning",
         "series": "pump",
         "change_id": "pump:1",
         "index": 1400,
@@ -137,11 +138,11 @@ def test_incidents_close_one_at_a_time_in_any_order(pump, listener, order):
     assert listener.stored is None
 
 
-def test_a_webhook_set_up_during_incidents_is_called_once_for_them_and_then_for_each_new_one(pump):
+def test_a_webhook_set_up_during_incidents_hears_of_each_at_its_next_revision(pump):
     pump.fail() + pump.worsen()
     listener = Listener()
-    assert listener.hear(pump.explain(2, HOT) + pump.explain(1, HOT)) == ["abnormal"]
-    assert listener.hear(pump.worsen() + pump.recover()) == ["abnormal", *["recovered change"] * 2]
+    assert listener.hear(pump.explain(2, HOT) + pump.explain(1, HOT)) == ["abnormal"] * 2
+    assert listener.hear(pump.worsen() + pump.recover()) == ["abnormal", *["recovered change"] * 3]
 
 
 def test_what_begins_and_ends_in_a_silence_calls_nobody(pump, listener):
@@ -200,23 +201,57 @@ def test_a_series_still_stale_after_a_silence_is_called_then(pump, listener):
     assert listener.stored is None
 
 
+def test_a_rise_alerts_once_and_one_closing_ends_both_alerts(pump, listener):
+    story = pump.fail() + pump.escalate() + pump.explain(1, HOT) + pump.recover()
+    assert listener.hear(story) == ["abnormal", "abnormal escalated", "recovered change"]
+    assert [alert.severity for alert in listener.alerts] == ["warning", "critical", "critical"]
+    assert len({alert.incident for alert in listener.alerts}) == 1
+
+
+def test_a_rise_waits_for_the_end_of_a_silence_and_replaces_the_reminder(pump, listener):
+    listener.hear(pump.fail() + pump.silence() + pump.lift())
+    assert listener.hear(pump.silence() + pump.escalate()) == []
+    assert listener.hear(pump.lift()) == ["recovered superseded", "abnormal escalated"]
+    assert listener.hear(pump.recover()) == ["recovered change"]
+
+
+def test_a_receiver_of_critical_alerts_hears_of_a_warning_only_if_it_rises(pump):
+    listener = Listener("critical")
+    assert listener.hear(pump.incident() + pump.fail() + pump.silence() + pump.lift()) == []
+    assert listener.hear(pump.escalate(3) + pump.worsen() + pump.stop()) == ["abnormal", "stale"]
+    assert listener.alerts[0].detected_index == pump.open[3].revised_index
+    assert listener.hear(pump.resume() + pump.recover()) == ["recovered resumed", "recovered change"]
+    assert {alert.severity for alert in listener.alerts} == {"critical"}
+    assert listener.stored is None
+
+
+def test_each_reopened_incident_alerts_again_under_a_new_id(pump, listener):
+    listener.hear(pump.fail() + pump.worsen() + pump.escalate(2))
+    for _ in range(2):
+        assert listener.hear(pump._close("accept", pump.now)) == ["recovered accept"] * 2
+        assert listener.hear(pump.reopen(1) + pump.reopen(2)) == ["abnormal"] * 2
+        assert [alert.severity for alert in listener.alerts[-2:]] == ["warning", "critical"]
+    assert len({alert.id for alert in listener.alerts}) == len(listener.alerts)
+
+
 MOVES = ["fail", "recover", "accept", "mark_normal", "reset", "finalise", "silence", "lift", "stop", "resume"]
 
 
 def play(pump, move):
-    """A number ends or revises one of the open incidents."""
+    """A number ends, moves or escalates one of the open incidents."""
     if isinstance(move, int):
         number = list(pump.open)[move % len(pump.open)] if pump.open else None
-        return [] if number is None else pump.end(number) if move < 3 else pump.move(number)
+        return [] if number is None else (pump.end, pump.move, pump.escalate)[move // 3](number)
     if move == "fail":
         return pump.worsen() if pump.open else pump.fail(1 - pump.normal)
     return getattr(pump, move)() if pump.open or move not in ("recover", "accept") else []
 
 
 @settings(max_examples=200, derandomize=True, deadline=None)
-@given(st.lists(st.sampled_from([*MOVES, "fail", "fail", *range(5)]), max_size=30))
-def test_the_open_calls_follow_the_incidents_and_no_change_point_adds_to_them(story):
-    pump, listener, narrow = Announcer(), Listener(), Listener()
+@given(st.lists(st.sampled_from([*MOVES, "fail", "fail", *range(9)]), max_size=30), st.booleans())
+def test_the_open_calls_follow_the_incidents_and_no_change_point_adds_to_them(story, strict):
+    least = "critical" if strict else "warning"
+    pump, listener, narrow = Announcer(), Listener(least), Listener(least)
     silenced = stale = False
     for move in story:
         messages = play(pump, move)
@@ -226,13 +261,17 @@ def test_the_open_calls_follow_the_incidents_and_no_change_point_adds_to_them(st
             silenced, stale = bool(event.get("until", silenced)), event.get("stale", stale)
         closed = {alert.incident for alert in listener.alerts if not alert.opens}
         standing = {alert.change_id for alert in listener.alerts if alert.incident not in closed}
-        trouble = {f"pump:{number}" for number in pump.open} | ({None} if stale else set())
+        trouble = {f"pump:{one.id}": one.severity for one in pump.open.values()}
+        trouble |= {None: "critical"} if stale else {}
+        trouble = {key: severity for key, severity in trouble.items() if least in ("warning", severity)}
         assert len(listener.open) >= len(standing)
         if silenced:
-            assert standing <= trouble
+            assert standing <= trouble.keys()
             assert all(call.startswith("recovered") for call in calls)
         else:
-            assert standing == trouble
+            assert standing == trouble.keys()
+            latest = {alert.incident: alert for alert in listener.alerts if alert.incident not in closed}
+            assert all(alert.severity == trouble[alert.change_id] for alert in latest.values())
     assert narrow.alerts == listener.alerts
     assert len({alert.id for alert in listener.alerts}) == len(listener.alerts)
 
@@ -251,7 +290,8 @@ def test_a_real_trackers_incident_events_make_its_calls():
     def hear(_):
         events = [event.to_dict("pump") for event in tracker.news]
         narrow.hear([json.dumps(event).encode() for event in events if event["type"] == "incident"])
-        return listener.hear([json.dumps(event).encode() for event in events])
+        heard = listener.hear([json.dumps(event).encode() for event in events])
+        return [words for words in heard if words != "abnormal escalated"]
 
     def level(mean):
         return hear(tracker.update(noise.normal(mean, size=500)))

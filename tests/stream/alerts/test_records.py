@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 import pytest
+from msgspec.structs import replace
 
 from clubchapo import StateError
 from stream.alerts.events import read_event
@@ -14,7 +15,9 @@ from stream.alerts.records import unpack_memory
 from tests.support.announcer import Announcer
 
 FIXTURES = Path(__file__).with_name("fixtures")
-VERSION_1, VERSION_2, VERSION_3 = ((FIXTURES / f"memory-v{number}.json").read_bytes() for number in (1, 2, 3))
+VERSION_1, VERSION_2, VERSION_3, VERSION_4 = (
+    (FIXTURES / f"memory-v{number}.json").read_bytes() for number in (1, 2, 3, 4)
+)
 
 
 def hear(memory, messages):
@@ -102,7 +105,8 @@ def test_a_second_fault_that_version_1_passed_over_is_not_called_after_the_upgra
 def test_the_calls_open_in_version_2_close_one_incident_at_a_time_under_their_ids():
     pump = Announcer(earlier=True)
     memory, _ = hear(EMPTY, stored_story(pump))
-    assert unpack_memory("pump", VERSION_2) == memory
+    stored = unpack_memory("pump", VERSION_2)
+    assert (stored.open, stored.stale.opening.id) == (memory.open, memory.stale.opening.id)
     first, second, repeat = (call["opening"]["id"] for call in json.loads(VERSION_2)["memory"]["open"])
     pump.earlier = False
     memory, calls = hear(memory, pump.end(3))
@@ -111,8 +115,31 @@ def test_the_calls_open_in_version_2_close_one_incident_at_a_time_under_their_id
     assert [(call.incident, call.repeats) for call in calls] == [(repeat, second), (second, None)]
 
 
-def test_version_3_is_read_and_the_same_events_still_give_the_same_ids():
-    assert unpack_memory("pump", VERSION_3) == hear(EMPTY, stored_story(Announcer()))[0]
+def test_versions_3_and_4_are_read_and_the_same_events_still_give_the_same_ids():
+    pump = Announcer()
+    memory, _ = hear(EMPTY, stored_story(pump))
+    old = unpack_memory("pump", VERSION_3)
+    assert [call.opening.id for call in (*old.open, old.stale)] == [
+        call.opening.id for call in (*memory.open, memory.stale)
+    ]
+    assert unpack_memory("pump", VERSION_4) == hear(memory, pump.escalate(3))[0]
+
+
+@pytest.mark.parametrize("stored", [VERSION_1, VERSION_2, VERSION_3])
+def test_an_incident_that_the_upgrade_finds_critical_is_no_rise_and_closes_as_it_opened(stored):
+    pump, memory = Announcer(), replace(unpack_memory("pump", stored), silenced=False)
+    pump.incident() + pump.fail()
+    opened = memory.open[0].opening.id
+    _, calls = hear(memory, pump.escalate(3) + pump.move(3) + pump.end(3))
+    assert not any(call.opens for call in calls)
+    assert (calls[0].change_id, calls[0].key) == ("pump:3", opened)
+
+
+def test_an_incident_that_is_a_warning_after_the_upgrade_can_rise():
+    pump, memory = Announcer(), replace(unpack_memory("pump", VERSION_3), silenced=False)
+    pump.incident() + pump.fail()
+    _, (rise,) = hear(memory, pump.move(3) + pump.escalate(3))
+    assert (rise.severity, rise.superseded.key) == ("critical", memory.open[0].opening.id)
 
 
 @pytest.mark.parametrize(
@@ -122,7 +149,7 @@ def test_version_3_is_read_and_the_same_events_still_give_the_same_ids():
         (b'{"version": 1, "memory": {"open": 3}}', "is corrupt"),
         (b'{"version": 2, "memory": {"open": [{}]}}', "is corrupt"),
         (b'{"version": 3, "memory": {"open": [{}]}}', "is corrupt"),
-        (b'{"version": 4, "anything": []}', "has version 4"),
+        (b'{"version": 5, "anything": []}', "has version 5"),
     ],
 )
 def test_corrupt_or_newer_state_is_named(data, cause):

@@ -2,12 +2,13 @@
 
 import json
 from concurrent.futures import Future
+from pathlib import Path
 
 import pytest
 
 from clubchapo import Cause, StateError
 from stream.alerts.courier import Refusal
-from stream.alerts.formats import render, wanted
+from stream.alerts.formats import render, requests
 from stream.alerts.gathering import Gatherer
 from stream.alerts.options import WebhookOptions
 from stream.alerts.relay import Relay
@@ -33,7 +34,7 @@ class Chat:
         self.relay = Relay(self, self.memories.items(), self.gatherer)
 
     def send(self, alert, after=None):
-        self.alerts += [alert] * (wanted(alert, self.webhook) and not self.refusing)
+        self.alerts += [] if self.refusing else requests(alert, self.webhook)
         delivery = Future()
         delivery.set_result(Refusal(400, "", b"") if self.refusing else None)
         return delivery
@@ -211,3 +212,54 @@ def test_the_end_of_a_historys_silence_does_not_call_again_for_an_incident_that_
     assert len(chat.alerts) == 1
     chat.hear([pump], lambda _: pump.silence() + pump.silence(reason="history") + pump.lift())
     assert [alert.reason for alert in chat.alerts] == [None, "silence_ended"]
+
+
+def held_by_pagerduty(chat):
+    return [alert.severity for alert in {each.key: each for each in chat.alerts}.values() if alert.opens]
+
+
+@pytest.mark.parametrize("rising", [slice(0, 1), slice(5, 8), slice(None)])
+def test_a_storm_that_turns_critical_alerts_again_once_without_waiting_for_its_next_summary(rising):
+    chat, webs = Chat("pagerduty"), fleet()
+    chat.hear(webs, Announcer.fail)
+    chat.wait(6)
+    chat.hear(webs[rising], Announcer.escalate)
+    chat.restart()
+    chat.wait(6)
+    assert held_by_pagerduty(chat) == ["critical"]
+    assert f"together. {len(webs[rising])} of them" in chat.said[2]
+    chat.hear(webs, Announcer.escalate)
+    chat.wait(HOUR)
+    assert len(chat.alerts) == 4
+    chat.hear(webs, Announcer.recover)
+    chat.wait(6)
+    assert held_by_pagerduty(chat) == []
+
+
+def test_an_incident_on_its_own_rises_at_once_and_makes_the_storm_that_follows_critical():
+    chat, webs = Chat("pagerduty"), fleet()
+    chat.hear(webs[:1], lambda web: web.fail() + web.escalate())
+    assert held_by_pagerduty(chat) == ["critical"]
+    chat.hear(webs[1:], Announcer.fail)
+    chat.wait(6)
+    assert (len(chat.alerts), held_by_pagerduty(chat)) == (4, ["critical"])
+
+
+@pytest.mark.parametrize(("version", "severity"), [(3, "warning"), (4, "critical")])
+def test_a_stored_storm_says_nothing_at_a_restart_and_ends_under_its_key(version, severity):
+    """Each release stored three series that had failed together. In version 4 they had become critical."""
+    stored = json.loads(Path(__file__).with_name("fixtures").joinpath(f"storm-v{version}.json").read_text())
+    chat, webs = Chat("pagerduty"), fleet(count=3)
+    chat.memories, chat.storms = (
+        {key: json.dumps(record).encode() for key, record in stored[part].items()}
+        for part in ("memories", "storms")
+    )
+    chat.restart()
+    for web in webs:
+        web.fail()
+    chat.hear(webs, Announcer.escalate)
+    chat.wait(HOUR)
+    chat.hear(webs, Announcer.recover)
+    chat.wait(6)
+    (ending,) = chat.alerts
+    assert (ending.opens, ending.severity, ending.key) == (False, severity, stored["key"])
