@@ -11,6 +11,7 @@ from clubchapo import Cause
 from stream.monitoring.logs import printable
 
 FEWEST_DIGITS, MOST_DIGITS = 3, 15
+DECIMALS = {"mix": 0, "missing": 0, "correlation": 2, "dependence": 2}
 PERIODS = (("a second", 1), ("a minute", 60), ("an hour", 3600), ("a day", 86_400))
 ENDINGS = {
     None: "still open",
@@ -74,18 +75,24 @@ def _cause_in_words(cause: Cause, timed: bool) -> str:
     before, after = cause.before, cause.after
     if kind == "missing" and after == 0:
         return f"{cause.channel}: readings stopped"
+    scale, sign, unit = 1.0, "", ""
+    if kind == "stuck":
+        was, stuck = _told_apart(before, after)
+        return f"{cause.channel}: stuck at {stuck}" + (f", from about {was}" if was != stuck else "")
     if kind in ("mix", "missing"):
         what = f"share of {cause.category}" if kind == "mix" else "share of readings present"
-        span = f"{before:.0%} to {after:.0%}"
+        scale, sign = 100, "%"
     elif kind in ("correlation", "dependence"):
         what = f"correlation with {cause.other}" if cause.other else f"autocorrelation at lag {cause.lag}"
-        span = f"{before:z.2f} to {after:z.2f}"
     elif kind == "rate":
-        unit, seconds = _period(before, after) if timed else ("an observation", 1)
-        what, span = kind, f"{' to '.join(_told_apart(before * seconds, after * seconds))} {unit}"
+        period, scale = _period(before, after) if timed else ("an observation", 1)
+        what, unit = kind, f" {period}"
     else:
-        what, span = kind, " to ".join(_told_apart(before, after))
-    return f"{cause.channel}: {what} {'rose' if after > before else 'fell'} from {span}"
+        what = kind
+    first, last = (number + sign for number in _told_apart(before * scale, after * scale, DECIMALS.get(kind)))
+    if first == last:
+        return f"{cause.channel}: {what} changed, and is about {last}{unit}"
+    return f"{cause.channel}: {what} {'rose' if after > before else 'fell'} from {first} to {last}{unit}"
 
 
 def _period(*rates: float) -> tuple[str, int]:
@@ -94,12 +101,16 @@ def _period(*rates: float) -> tuple[str, int]:
     return next((period for period in PERIODS if slower * period[1] >= 1), PERIODS[-1])
 
 
-def _told_apart(before: float, after: float) -> tuple[str, str]:
-    """Both numbers, with enough digits to show their difference.
+def _told_apart(before: float, after: float, decimals: int | None = None) -> tuple[str, str]:
+    """Both numbers, with enough digits to show their difference. With `decimals`, so many if they will do.
 
-    >>> _told_apart(1e9, 1e9 + 5), _told_apart(32.1234, 30.6)
-    (('1,000,000,000', '1,000,000,005'), ('32.1', '30.6'))
+    >>> _told_apart(1e9, 1e9 + 5), _told_apart(32.1234, 30.6), _told_apart(40.2, 40.4, decimals=0)
+    (('1,000,000,000', '1,000,000,005'), ('32.1', '30.6'), ('40.2', '40.4'))
     """
+    if decimals is not None:
+        first, last = (f"{number:z.{decimals}f}" for number in (before, after))
+        if first != last:
+            return first, last
     for digits in range(FEWEST_DIGITS, MOST_DIGITS + 1):
         rounded = [float(f"{number:.{digits}g}") for number in (before, after)]
         if abs((rounded[1] - rounded[0]) - (after - before)) <= abs(after - before) / 10:

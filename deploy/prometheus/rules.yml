@@ -5,12 +5,36 @@ groups:
       - alert: ClubchapoAbnormalRegime
         expr: >-
           max by (job, series) (clubchapo_series_is_abnormal) == 1
+          unless on (job, series) clubchapo_series_is_critical == 1
           unless on (job, series) clubchapo_series_is_silenced == 1
         keep_firing_for: 2m  # bridges a restart or a rebalance
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.series }} is abnormal"
           description: A confirmed change took it out of its normal regime. The live page says what changed.
+
+      - alert: ClubchapoAbnormalRegime
+        expr: >-
+          max by (job, series) (clubchapo_series_is_critical) == 1
+          unless on (job, series) clubchapo_series_is_silenced == 1
+        keep_firing_for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.series }} has a critical incident"
+          description: A channel has moved far, stuck or stopped. The live page says which.
+
+      - alert: ClubchapoAbnormalUnlabelled
+        expr: >-
+          sum by (job) (clubchapo_series_critical - clubchapo_series_critical_silenced)
+          - (
+            sum by (job) (clubchapo_series_is_critical unless clubchapo_series_is_silenced == 1)
+            or 0 * sum by (job) (clubchapo_series_critical)
+          ) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} more series have a critical incident"
+          description: They are past --max-labelled-series, so they have no alerts of their own.
 
       - alert: ClubchapoAbnormalUnlabelled
         expr: >-
@@ -38,7 +62,7 @@ groups:
           max by (job, series) (clubchapo_series_is_stale) == 1
           unless on (job, series) clubchapo_series_is_silenced == 1
         keep_firing_for: 2m
-        labels: {severity: warning}
+        labels: {severity: critical}
         annotations:
           summary: "{{ $labels.series }} has stopped sending"
           description: Nothing has arrived for --stale-after. Check its source.

@@ -13,6 +13,7 @@ from stream.monitoring.logs import printable
 
 LABEL_STYLES = {"normal": "green", "abnormal": "bold red"}
 STATUS_STYLES = {"provisional": "yellow", "confirmed": "bold", "retracted": "magenta"}
+SEVERITY_STYLES = {"warning": "yellow", "critical": "bold red"}
 REGIME_REASONS = {"accept": " (accepted)", "settled": " (settled by itself)"}
 UNITS = (("s", 1), ("min", 60), ("h", 3600), ("days", 86_400))
 
@@ -33,6 +34,10 @@ def duration_in_words(seconds: float) -> str:
 
 def label_text(label: str) -> Text:
     return Text(label, LABEL_STYLES.get(label, "cyan"))
+
+
+def severity_text(severity: str) -> Text:
+    return Text.assemble((severity, SEVERITY_STYLES[severity]))
 
 
 def short_time(time: str) -> str:
@@ -80,7 +85,8 @@ def _incident(event: Mapping[str, Any], indent: str, timed: bool) -> Text:
         why = f" at {event['end']:,}: {ending_in_words(event['reason'])}"
         more += indent + NOW_NORMAL[event["expected"]] if event.get("expected") in NOW_NORMAL else ""
         return text + Text.assemble(("closed", "green"), why, more)
+    severity = severity_text(event["severity"])
     if event["revised_index"] == event["detected_index"]:
-        return text + Text.assemble(("opened", "bold red"), f" at {event['index']:,}", more)
+        return text + Text.assemble(("opened", "bold"), f" at {event['index']:,}: ", severity, more)
     causes = causes_in_words((Cause(**cause) for cause in event["cause"]), timed)
-    return text + indent.join([f"is still open, since {event['index']:,}", *causes]) + more
+    return text + f"is still open, since {event['index']:,}: " + severity + indent.join(["", *causes]) + more

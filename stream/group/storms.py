@@ -22,6 +22,7 @@ class Storm(Front):
 
     def to_dict(self) -> Json:
         standing = {incident["series"] for incident in self.incidents if incident["end"] is None}
+        counted = [one for one in self.incidents if one["end"] is None] or self.incidents
         ends = [incident["until"] for incident in self.incidents]
         return {
             "id": self.incidents[0]["id"],
@@ -29,13 +30,16 @@ class Storm(Front):
             "end_time": None if standing else format_time(max(ends)),
             "series": len(self.onsets),
             "open": len(standing),
+            "severity": "critical"
+            if any(one.get("severity") == "critical" for one in counted)
+            else "warning",
             "shared": self.shared_in_words() if len(self.onsets) > 1 else [],
             "incidents": self.incidents,
         }
 
 
 async def storms(group: Group, alone: bool = False) -> tuple[list[Json], Gathered]:
-    """Those with an open incident, and then the others, each newest first. One incident alone is one too."""
+    """The open ones, critical first, and then the others, each newest first. One incident is one too."""
     gathered = await group.ask_all(Troubles(MOST_OPEN, MOST_RECENT), alone)
     found: list[Storm] = []
     recent: list[Storm] = []
@@ -49,4 +53,8 @@ async def storms(group: Group, alone: bool = False) -> tuple[list[Json], Gathere
         else:
             found.append(Storm(began, incident))
             recent.append(found[-1])
-    return sorted((storm.to_dict() for storm in reversed(found)), key=lambda one: not one["open"]), gathered
+    return sorted((storm.to_dict() for storm in reversed(found)), key=_urgency), gathered
+
+
+def _urgency(storm: Json) -> int:
+    return ("critical", "warning").index(storm["severity"]) if storm["open"] else 2

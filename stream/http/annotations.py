@@ -7,8 +7,8 @@ import math
 from operator import itemgetter
 from typing import Any
 
-from clubchapo import Cause, ChangePoint, Incident
-from stream.causes import ending_in_words
+from clubchapo import ChangePoint, Incident
+from stream.causes import causes_in_words, ending_in_words
 
 MOST_ANNOTATIONS = 1000  # more lines than this hide a graph
 
@@ -49,6 +49,7 @@ def gap_annotation(time: float, words: str) -> dict[str, Any]:
         "status": "missing",
         "regime": None,
         "label": "missing",
+        "severity": None,
         "incident": None,
         "reason": None,
     }
@@ -61,7 +62,9 @@ def _of_change(time: float, series: str, change: ChangePoint) -> dict[str, Any]:
 
 def _of_incident(time: float, series: str, incident: Incident, change: ChangePoint | None) -> dict[str, Any]:
     status = change.status if change else "final"  # its change point may be too old to be listed
-    return _annotation(time, series, incident, "abnormal", status, ending_in_words(incident.reason)) | {
+    remark = f"{incident.severity}, {ending_in_words(incident.reason)}"
+    return _annotation(time, series, incident, "abnormal", status, remark) | {
+        "severity": incident.severity,
         "timeEnd": None if incident.end_time is None else round(incident.end_time * 1000),
         "regime": change.regime if change else None,
         "incident": incident.status,
@@ -73,7 +76,7 @@ def _annotation(
     time: float, series: str, mark: ChangePoint | Incident, label: str, status: str, remark: str
 ) -> dict[str, Any]:
     # Grafana draws the title and text as HTML.
-    causes = "; ".join(map(_in_words, mark.cause)) or "behaviour changed"
+    causes = "; ".join(causes_in_words(mark.cause)) or "behaviour changed"
     return {
         "time": round(time * 1000),
         "timeEnd": None,
@@ -84,17 +87,7 @@ def _annotation(
         "id": f"{series}:{mark.id}",
         "status": status,
         "label": label,
+        "severity": None,
         "incident": None,
         "reason": None,
     }
-
-
-def _in_words(cause: Cause) -> str:
-    what: str = cause.kind
-    if cause.other is not None:
-        what = f"correlation with {cause.other}"
-    elif cause.category is not None:
-        what = f"share of {cause.category}"
-    elif what == "missing":
-        what = "share present"
-    return f"{cause.channel} {what} {cause.before:g} → {cause.after:g}"

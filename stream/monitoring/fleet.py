@@ -23,10 +23,12 @@ COUNTS = {
     "tracked": "Series that this instance tracks.",
     "warming": "Series with no regime yet.",
     "abnormal": "Series in an abnormal regime.",
+    "critical": "Abnormal series with a critical incident open.",
     "blind": "Series whose observations have no channel that can be watched.",
     "stale": "Series that have stopped sending.",
     "silenced": "Series whose calls are held back.",
     "abnormal_silenced": "Series that are both abnormal and silenced.",
+    "critical_silenced": "Series that are both critical and silenced.",
     "asleep": "Series kept in their stored form.",
     "waiting": "Series with observations that have not been examined yet.",
     "quarantined": "Series stopped by unusable state.",
@@ -35,6 +37,7 @@ COUNTS = {
 }
 PER_SERIES = {
     "is_abnormal": "1 while the series' present regime is labelled abnormal.",
+    "is_critical": "1 while one of the series' open incidents is critical.",
     "is_blind": "1 while none of the series' channels can be watched.",
     "is_stale": "1 while the series has stopped sending.",
     "is_silenced": "1 while the series' calls are held back.",
@@ -113,6 +116,7 @@ class Fleet(Collector):
             row["last_change_timestamp_seconds"] = present.last_change_time
         return row | {
             "is_abnormal": series.state == "abnormal",
+            "is_critical": series.severity == "critical",
             "is_blind": series.state == "blind",
             "is_stale": series.stale,
             "is_silenced": series.silenced_until is not None,

@@ -45,11 +45,12 @@ class Reports:
 
 
 def _report_event(published: Published) -> None:
-    """Warm-ups and revisions are many, and show only under `debug`. Any other event is news."""
+    """Warm-ups and a warning's revisions are many, and show only under `debug`."""
     series, event, _ = published
     routine = isinstance(event, ChangePoint) or (isinstance(event, RegimeEvent) and event.change_id is None)
     revised = isinstance(event, Incident) and event.end is None and event.revised_index > event.detected_index
-    level = logging.DEBUG if routine or revised else logging.INFO
+    critical = isinstance(event, Incident) and event.severity == "critical"
+    level = logging.DEBUG if routine or (revised and not critical) else logging.INFO
     if log.isEnabledFor(level):
         extra = {"series": series, "event": published.to_dict()}
         log.log(level, "series %r %s", series, _in_words(event), extra=extra)
@@ -62,6 +63,6 @@ def _in_words(event: News | Notice) -> str:
         return "is stale" if event.stale else "is no longer stale"
     if isinstance(event, Incident):
         end = "" if event.end is None else f" to {event.end} ({event.reason})"
-        return f"incident {event.id} is {event.status}, from index {event.index}{end}"
+        return f"incident {event.id} is {event.status}, {event.severity}, from index {event.index}{end}"
     what = f"change {event.id} is {event.status}," if isinstance(event, ChangePoint) else "is now"
     return f"{what} {event.label} from index {event.index}"

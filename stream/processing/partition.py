@@ -18,7 +18,7 @@ from stream.processing.memory import Memory
 from stream.processing.notices import Ending, Notice
 from stream.processing.output import Output, Published
 from stream.processing.roster import Roster
-from stream.processing.series import NO_OUTLOOK, Series, blank_tracker
+from stream.processing.series import NO_OUTLOOK, Series, any_critical, blank_tracker
 from stream.processing.timeline import Timeline
 from stream.state.items import Begin, Forget, Rerun
 from stream.state.journal import Journal
@@ -133,7 +133,7 @@ class Partition:
         first_id = self.journal.next_id if series.fault else series.tracker.next_id
         with self.changing(series):
             series.fault = series.outdated = None
-            series.state, series.confirmed, series.kinds = "warming", (), {}
+            series.state, series.critical, series.confirmed, series.kinds = "warming", False, (), {}
             series.seen = series.examined = now
         self._start(series, settings, first_id)
         self.save_soon(series)
@@ -254,7 +254,13 @@ class Partition:
             self._restate(series, events)
         if kinds != {RegimeEvent}:
             self.relist(series)
+            self._regrade(series)
         self.emit(series, events)
+
+    def _regrade(self, series: Series) -> None:
+        if (critical := any_critical(series.tracker.incidents())) != series.critical:
+            with self.changing(series):
+                series.critical = critical
 
     def _restate(self, series: Series, events: Sequence[News]) -> None:
         with self.changing(series):
@@ -304,6 +310,8 @@ class Partition:
         self.output.woken += 1
         if events:
             self._publish(series, events)
+        elif series.state == "abnormal":  # a restore goes by the timeline, which may have had no room for it
+            self._regrade(series)
         return series.awake
 
     def _seal(self, series: Series) -> bytes:

@@ -13,7 +13,7 @@ from clubchapo import Settings, StateError
 from stream.decode.readings import Readings
 from stream.processing import sleeping, upgrade
 from stream.processing.partition import Partition
-from stream.processing.series import Series
+from stream.processing.series import Series, any_critical
 from stream.state.items import Begin, Entry, Forget, Page, Rerun, Snapshot, read_item, series_of
 from stream.state.records import ONE_CHUNK, VERSION, Kind, format_of, gather, join, record_key
 
@@ -230,6 +230,7 @@ class _Restore:
         """Protects the records of what is quarantined, and queues the series that may have news."""
         partition, journal = self._partition, self._journal
         for series in partition.series.values():
+            series.critical = series.state == "abnormal" and any_critical(partition.incidents.of(series.name))
             partition.roster.add(series)
         for name, fault in self._faults.items():
             partition.quarantine(partition.series[name], fault)

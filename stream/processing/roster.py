@@ -17,6 +17,7 @@ from stream.processing.series import Series, State
 class Condition(NamedTuple):
     urgency: int
     state: State
+    critical: bool
     silenced: bool
     stale: bool
     split: bool
@@ -25,14 +26,16 @@ class Condition(NamedTuple):
     @classmethod
     def of(cls, series: Series) -> Condition:
         marks = series.silenced_until is not None, series.stale, bool(series.alias_of), bool(series.outdated)
-        return cls(series.urgency, series.state, *marks)
+        return cls(series.urgency, series.state, series.severity == "critical", *marks)
 
     def words(self) -> list[str]:
         """Each count of a census that it belongs to."""
-        marks = [mark for mark in ("silenced", "stale", "split", "outdated") if getattr(self, mark)]
+        marks = [mark for mark in self._fields[2:] if getattr(self, mark)]
         words = ["tracked", self.state, *marks]
         return words + [
-            f"{word}_silenced" for word in ("abnormal", "stale") if self.silenced and word in words
+            f"{word}_silenced"
+            for word in ("abnormal", "critical", "stale")
+            if self.silenced and word in words
         ]
 
 
@@ -41,6 +44,7 @@ class Census(NamedTuple):
 
     tracked: int = 0
     abnormal: int = 0
+    critical: int = 0
     blind: int = 0
     quarantined: int = 0
     watching: int = 0
@@ -48,6 +52,7 @@ class Census(NamedTuple):
     silenced: int = 0
     stale: int = 0
     abnormal_silenced: int = 0
+    critical_silenced: int = 0
     stale_silenced: int = 0
     split: int = 0
     outdated: int = 0

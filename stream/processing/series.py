@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 from msgspec import Struct
 
-from clubchapo import ChangePoint, News, RegimeEvent, Tracker
+from clubchapo import ChangePoint, Incident, News, RegimeEvent, Severity, Tracker
 from stream.decode.readings import LARGEST_EXACT, SOLE_CHANNEL, Cell, Readings
 from stream.processing.channels import LONGEST_CATEGORY, Kinds
 from stream.state.items import State
@@ -21,8 +21,8 @@ __all__ = ["NO_OUTLOOK", "SOLE_NUMBER", "Cells", "Series", "State", "blank_track
 Cells: TypeAlias = "list[Any] | array[float]"
 
 SOLE_NUMBER: Kinds = {SOLE_CHANNEL: "number"}
-URGENCY: dict[State, int] = {"abnormal": 0, "blind": 3, "quarantined": 4, "watching": 5, "warming": 6}
-STALE_URGENCY, SILENCED_URGENCY = 1, 2
+URGENCY: dict[State, int] = {"abnormal": 2, "blind": 4, "quarantined": 5, "watching": 6, "warming": 7}
+CRITICAL_URGENCY, STALE_URGENCY, SILENCED_URGENCY = 0, 1, 3
 NO_OUTLOOK = (2**24, -math.inf, math.inf)  # more steps than can wait, yet a number that is quick to multiply
 FEW = 8  # numbers, which a tracker takes more quickly one by one than in an array
 
@@ -41,6 +41,7 @@ class Series(Struct, eq=False, gc=False):
             They are packed while all are numbers, since scattered floats slow every allocation down.
         outlook: What its tracker said of the observations after those it last examined.
         unexamined: Whether observations may have come since the latest rerun.
+        critical: Whether one of its open incidents is.
         confirmed: The ids of its open change points that have been confirmed.
         fault: Why the series is quarantined, if it is.
         outdated: How its stored settings differ from the configured ones, if they do.
@@ -59,6 +60,7 @@ class Series(Struct, eq=False, gc=False):
     outlook: tuple[int, float, float] = NO_OUTLOOK
     unexamined: bool = False
     state: State = "warming"
+    critical: bool = False
     confirmed: tuple[int, ...] = ()
     fault: str | None = None
     outdated: str | None = None
@@ -78,13 +80,22 @@ class Series(Struct, eq=False, gc=False):
         return self.awake is None
 
     @property
+    def severity(self) -> Severity | None:
+        """That of its worst open incident."""
+        if self.state != "abnormal":
+            return None
+        return "critical" if self.critical else "warning"
+
+    @property
     def urgency(self) -> int:
         """Lower for series that a person should see sooner."""
         if self.state != "abnormal" and not self.stale:
             return URGENCY[self.state]
         if self.silenced_until is not None:
             return SILENCED_URGENCY
-        return min(URGENCY[self.state], STALE_URGENCY)
+        if self.severity == "critical":
+            return CRITICAL_URGENCY
+        return STALE_URGENCY if self.stale else URGENCY[self.state]
 
     def set_kinds(self, kinds: Kinds) -> None:
         """Only while nothing waits, or with the same channels as before."""
@@ -144,6 +155,10 @@ class Series(Struct, eq=False, gc=False):
                 self.confirmed += (event.id,)
                 confirmations.append(event)
         return confirmations
+
+
+def any_critical(incidents: Iterable[Incident]) -> bool:
+    return any(one.end is None and one.severity == "critical" for one in incidents)
 
 
 @cache

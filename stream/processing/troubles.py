@@ -52,6 +52,7 @@ def _trouble(processor: Processor, listed: Listed[Incident]) -> dict[str, Any] |
         "end": incident.end,
         "from": listed.when,
         "until": None if incident.end is None else max(listed.when, incident.end_time or listed.when),
+        "severity": incident.severity,
         "reason": incident.reason,
         "name": incident.name,
         "expected": incident.expected,

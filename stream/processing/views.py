@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 UNKNOWN = Status(0, False, None, None, 0.0, None, None, None, (), {}, 0, ())
 Span = tuple[float | None, float | None]
-COUNTS = ("tracked", "abnormal", "warming", "quarantined", "blind", "silenced", "stale")
+COUNTS = ("tracked", "abnormal", "critical", "warming", "quarantined", "blind", "silenced", "stale")
 
 
 def list_series(processor: Processor, search: str, offset: int, limit: int) -> dict[str, Any]:
@@ -159,6 +159,7 @@ def _summary(series: Series, present: Status) -> dict[str, Any]:
         "labels": read_name(series.name).labels,
         "partition": series.partition,
         "state": series.state,
+        "severity": series.severity,
         "stale": series.stale,
         "silenced_until": _time(series.silenced_until),
         "urgency": series.urgency,

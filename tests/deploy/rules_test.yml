@@ -57,6 +57,27 @@ tests:
           - {labels: '{alertname="ClubchapoAbnormalRegime", job="clubchapo"}', value: 1}
           - {labels: '{alertname="ClubchapoAbnormalUnlabelled", job="clubchapo-fraud"}', value: 1}
 
+  - name: a warning that rises gives way to a critical alert, and one past the cap is critical too
+    interval: 1m
+    input_series:
+      - *up
+      - {series: 'clubchapo_series_is_abnormal{job="clubchapo", series="pump"}', values: 1x20}
+      - {series: 'clubchapo_series_is_critical{job="clubchapo", series="pump"}', values: 0x4 1x15}
+      - {series: 'clubchapo_series_critical{job="clubchapo"}', values: 0x4 2x9 3x5}
+      - {series: 'clubchapo_series_critical_silenced{job="clubchapo"}', values: 0x4 1x15}
+    promql_expr_test:
+      - expr: &severities count by (alertname, severity) (ALERTS{alertstate="firing"})
+        eval_time: 3m
+        exp_samples: [{labels: '{alertname="ClubchapoAbnormalRegime", severity="warning"}', value: 1}]
+      - expr: *severities
+        eval_time: 10m
+        exp_samples: [{labels: '{alertname="ClubchapoAbnormalRegime", severity="critical"}', value: 1}]
+      - expr: *severities
+        eval_time: 18m
+        exp_samples:
+          - {labels: '{alertname="ClubchapoAbnormalRegime", severity="critical"}', value: 1}
+          - {labels: '{alertname="ClubchapoAbnormalUnlabelled", severity="critical"}', value: 1}
+
   - name: a silence holds back a series' alerts, labelled or not, until it ends
     interval: 1m
     input_series:

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from clubchapo import Settings, Tracker
+from clubchapo import Incident, Settings, Tracker
 from stream.decode.readings import Message
 from stream.embedded.options import EmbeddedOptions
 from stream.embedded.service import EmbeddedService
@@ -36,6 +36,18 @@ def news_of(name, values, times=None, settings=SETTINGS):
     tracker = Tracker.from_settings(settings)
     tracker.update(values, times)
     return [event.to_dict(name) for event in tracker.news]
+
+
+def heat_is_critical(monkeypatch):
+    """Whatever the detector makes of them, incidents in the channel `heat` are critical, and no others."""
+
+    def severity(incident):
+        return "critical" if "heat" in incident.channels else "warning"
+
+    def store(incident, _):
+        vars(incident)["severity"] = severity(incident)
+
+    monkeypatch.setattr(Incident, "severity", property(severity, store))
 
 
 def message(content, key=None, timestamp=None):

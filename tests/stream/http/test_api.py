@@ -135,7 +135,7 @@ def test_each_view_gives_an_incident_its_own_span_and_its_ending(tmp_path):
         assert row["status"] in ("confirmed", "final")
     assert regions == [[marks[over["id"]]]] * 2
     assert marks[over["id"]]["timeEnd"] == (START + over["end"]) * 1000
-    assert marks[accepted["id"]]["text"].endswith("(accepted as normal)")
+    assert marks[accepted["id"]]["text"].endswith(", accepted as normal)")
 
 
 def test_missing_values_are_null(client):
@@ -163,7 +163,7 @@ def test_annotations_are_escaped_and_limited_to_the_range(client):
     (found,) = client.get("/v1/annotations", params={"series": FAULTY, "from": START * 1000}).json()
     assert abs(found["time"] / 1000 - START - STEP_AT) <= 10
     assert found["title"] == "z/&lt;b&gt;pump&lt;/b&gt;: abnormal"
-    assert found["text"].startswith("value level")
+    assert found["text"].startswith("value: level rose")
     assert client.get("/v1/annotations", params={"to": found["time"] - 1}).json() == []
     assert client.get("/v1/annotations?series=nobody").json() == []
 

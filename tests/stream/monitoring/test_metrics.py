@@ -4,7 +4,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from stream.decode.readings import REASONS
 from stream.monitoring.fleet import FEW_SERIES
 from stream.monitoring.metrics import Metrics
-from tests.support.processing import START, STEP_AT, Rig, noise, observations, step
+from tests.support.processing import START, STEP_AT, Rig, heat_is_critical, noise, observations, step
 
 FAULTY = 'z"\\\n{'
 
@@ -114,3 +114,13 @@ def test_copies_late_readings_and_a_series_with_nothing_to_watch_are_counted():
         0,
     )
     assert ("series_regime", "ids") not in found
+
+
+def test_critical_series_are_told_from_warnings(monkeypatch):
+    heat_is_critical(monkeypatch)
+    rig = Rig()
+    rig.send(observations("mild", step()), [{"series": "hot", "heat": value} for value in step()])
+    rig.send({"series": "hot", "control": "silence", "until": START + 9999})
+    found = scrape(Metrics(rig.processor, 2))
+    assert [found[f"series_{what}",] for what in ("abnormal", "critical", "critical_silenced")] == [2, 1, 1]
+    assert [found["series_is_critical", name] for name in ("hot", "mild")] == [1, 0]

@@ -1,6 +1,16 @@
 from stream.processing import roster
 from stream.processing.processor import Processor
-from tests.support.processing import SETTINGS, START, STEP_AT, Rig, message, noise, observations, step
+from tests.support.processing import (
+    SETTINGS,
+    START,
+    STEP_AT,
+    Rig,
+    heat_is_critical,
+    message,
+    noise,
+    observations,
+    step,
+)
 
 
 def test_pages_go_by_urgency_and_name_across_partitions():
@@ -26,7 +36,8 @@ def test_pages_go_by_urgency_and_name_across_partitions():
     assert page("NEW", 1, 1) == (3, ["b-new"])
     assert page(only="silenced") == (1, ["a-muted"])
     assert page(offset=10**30) == (6, [])
-    assert processor.census() == roster.Census(6, 2, watching=1, warming=3, silenced=1, abnormal_silenced=1)
+    census = processor.census()._replace(critical=0, critical_silenced=0)
+    assert census == roster.Census(6, 2, watching=1, warming=3, silenced=1, abnormal_silenced=1)
     processor.drop(1)
     assert page() == (3, ["z-bad", "y-fine", "A-new"])
 
@@ -53,3 +64,20 @@ def test_the_series_that_changed_longest_ago_leave_a_full_timeline():
     timeline.room = 1.9 * timeline._size
     rig.send(observations("new", step(), START + 5000))
     assert {change.series for change in rig.processor.changes()} == {"new"}
+
+
+def test_critical_series_come_first_and_are_counted_asleep_and_until_their_incident_closes(monkeypatch):
+    heat_is_critical(monkeypatch)
+    rig = Rig()
+    rig.send(observations("a", step()), [{"series": "z", "heat": value} for value in step()])
+
+    def listed():
+        return [(one.name, one.severity) for one in rig.processor.select().series]
+
+    for _ in range(2):
+        assert listed() == [("z", "critical"), ("a", "warning")]
+        assert rig.processor.census().critical == 1
+        rig.restart()
+    assert rig.processor.census().asleep == 2
+    rig.send({"series": "z", "control": "accept"})
+    assert (listed(), rig.processor.census().critical) == ([("a", "warning"), ("z", None)], 0)
