@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from benchmarks.datasets import Feed
 from benchmarks.signals import Floats
-from clubchapo import RegimeEvent, Tracker
+from clubchapo import Incident, RegimeEvent, Tracker
 
 Flags = NDArray[np.bool_]
 
@@ -23,21 +23,29 @@ HISTORY, LEAST_HISTORY = 2016, 100  # the sigma rule's: a week of five-minute re
 
 
 class Announced(NamedTuple):
-    """The observations at which someone was called, and whether each observation was shown as abnormal."""
+    """The observations at which someone was called, and whether each observation was shown as abnormal.
+
+    `critical` has those at which an incident opened as critical, or became so.
+    """
 
     calls: list[int]
     abnormal: Flags
+    critical: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
 class Score:
-    """One set of feeds, pooled. `inside` and `outside` are the shares of time shown abnormal."""
+    """One set of feeds, pooled. `inside` and `outside` are the shares of time shown abnormal.
+
+    `critical` says of each critical alert whether it fell in a labelled stretch.
+    """
 
     incidents: int
     delays: list[int]
     needless: int
     inside: float
     outside: float
+    critical: list[bool]
 
     @property
     def f1(self) -> float:
@@ -51,7 +59,10 @@ class Score:
 def score(feeds: Iterable[Feed], announced: Iterable[Announced]) -> Score:
     """An incident is caught by the first call while it lasts. Any other call, a repeat too, is needless."""
     incidents, needless, delays, labelled, shown = 0, 0, list[int](), [], []
-    for feed, (calls, abnormal) in zip(feeds, announced, strict=True):
+    hits: list[bool] = []
+    for feed, (calls, abnormal, critical) in zip(feeds, announced, strict=True):
+        near = (feed.incident[max(at - SLACK, 0) : at + SLACK + 1] for at in critical if at >= feed.start)
+        hits += [bool(rows.any()) for rows in near]
         spare = {call for call in calls if call >= feed.start}
         bounds = np.flatnonzero(np.diff(feed.incident, prepend=False, append=False)).reshape(-1, 2)
         for start, stop in bounds.tolist():
@@ -65,17 +76,21 @@ def score(feeds: Iterable[Feed], announced: Iterable[Announced]) -> Score:
         shown.append(abnormal[feed.start :])
     truth, said = np.concatenate(labelled), np.concatenate(shown)
     inside, outside = (float(said[rows].sum() / max(rows.sum(), 1)) for rows in (truth, ~truth))
-    return Score(incidents, delays, needless, inside, outside)
+    return Score(incidents, delays, needless, inside, outside, hits)
 
 
 def tracked(feed: Feed, batch: int, attended: bool, **settings: object) -> tuple[Announced, float]:
     """A `Tracker`'s calls, and its CPU seconds. Only an `attended` one has an operator."""
     tracker, rows = Tracker(**settings), len(feed.values)
     calls, known, abnormal, accepted, seconds = set[int](), set[int](), np.zeros(rows, bool), 0, 0.0
+    critical: dict[int, int] = {}
     for start in range(0, rows, batch):
         stop, began = min(start + batch, rows), time.process_time()
         events = tracker.update(feed.values[start:stop], feed.times[start:stop])
         seconds += time.process_time() - began
+        for news in tracker.news:
+            if isinstance(news, Incident) and news.severity == "critical":
+                critical.setdefault(news.id, news.revised_index)
         waited = slice(stop - PATIENCE, stop)
         if attended and waited.start >= accepted and (abnormal[waited] & ~feed.incident[waited]).all():
             events, accepted = events + tracker.accept(), stop
@@ -87,7 +102,7 @@ def tracked(feed: Feed, batch: int, attended: bool, **settings: object) -> tuple
             elif event.status == "confirmed" and event.id not in known:
                 known.add(event.id)
                 calls |= {at} if bad and abnormal[at] else set()  # a new incident during an open one
-    return Announced(sorted(calls), abnormal), seconds
+    return Announced(sorted(calls), abnormal, sorted(critical.values())), seconds
 
 
 def filled(values: Floats) -> Floats:

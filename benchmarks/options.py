@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-PEERS = ("PyChest", "ClaSP", "ClaSS", "ruptures", "ADWIN", "RCF", "RCF-8", "RCF-1")
+PEERS = ("PyChest", "ClaSP", "ClaSS", "ruptures", "ADWIN", "neighbours", "RCF", "RCF-8", "RCF-1")
 
 
 @dataclass(frozen=True)

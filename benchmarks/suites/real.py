@@ -1,20 +1,22 @@
-"""Real, labelled feeds, judged by the calls made at the time, beside a sigma rule and Random Cut Forest."""
+"""Real, labelled feeds, judged by the calls made at the time, beside those of three other detectors."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import product
 from statistics import mean, median
 from typing import NamedTuple
 
-from benchmarks import calls, datasets, forest
+from benchmarks import calls, datasets, forest, neighbours
 from benchmarks.calls import Announced, Score
 from benchmarks.datasets import Feed
 from benchmarks.detectors import BATCH
 from benchmarks.jobs import Pool
 from benchmarks.options import Options
 from benchmarks.report import Table, count, figure, percent
+from benchmarks.signals import Floats
 from clubchapo import compile_kernels
 
 ATTENDED_BATCH = 24
@@ -22,6 +24,7 @@ ATTENDED_BATCH = 24
 HOLDS = (12, 48, 144)
 SIGMAS, RUNS = (3, 4, 5, 6, 8), (1, 3, 6)
 SHINGLES, GRADES = (8, 4, 1), (0.01, 0.25, 0.5, 0.75, 1.0)
+WINDOWS, DISTANCES = (8, 32), (4, 6, 8, 12, 16)
 FIVE_SIGMA = 5, 3, 48
 
 
@@ -42,6 +45,12 @@ class Result(NamedTuple):
     def f1(self) -> float:
         return mean(score.f1 for score in self.scored)
 
+    @property
+    def critical_inside(self) -> str:
+        """The mean share of critical alerts that fell in an incident, over the sets that had any."""
+        shares = [mean(score.critical) for score in self.scored if score.critical]
+        return percent(mean(shares)) if shares else "none"
+
 
 def run(options: Options, pool: Pool) -> Iterator[Table]:
     feeds = datasets.feeds(options)
@@ -51,10 +60,14 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
     rules = pool.start(partial(_sigma_rules, feeds))
     shingles = [shingle for shingle in SHINGLES if options.wants(f"RCF-{shingle}")]
     started = [pool.start(partial(_forest, feeds, shingle)) for shingle in shingles]
-    forests = sorted((job.result() for job in started), key=lambda result: -result.f1)
-    results = [*(job.result() for job in ours), *rules.result(), *forests]
+    windows = WINDOWS if options.wants("neighbours") else ()
+    searches = [pool.start(partial(_neighbours, feeds, window)) for window in windows]
+    forests, nearest = (
+        sorted((job.result() for job in jobs), key=lambda result: -result.f1) for jobs in (started, searches)
+    )
+    results = [*(job.result() for job in ours), *rules.result(), *nearest, *forests]
     yield _overall(results, feeds)
-    yield _by_set([results[0], results[2], results[3], *forests[:1]])
+    yield _by_set([results[0], results[2], results[3], *nearest[:1], *forests[:1]])
     yield _speed([result for result in results if result.seconds], forests[0] if forests else None, feeds)
 
 
@@ -83,16 +96,34 @@ def _sigma_rules(feeds: list[Feed]) -> list[Result]:
 
 def _forest(feeds: list[Feed], shingle: int) -> Result:
     grades, seconds = forest.grades([calls.filled(feed.values) for feed in feeds], shingle)
+    settings, scores = _best(feeds, grades, GRADES)
+    return Result("Random Cut Forest", f"shingle {shingle}, grade {settings}", scores, seconds)
+
+
+def _neighbours(feeds: list[Feed], window: int) -> Result:
+    values = [calls.filled(feed.values) for feed in feeds]
+    neighbours.scores(values[0], window)  # untimed, since it compiles
+    began = time.process_time()
+    far = [neighbours.scores(some, window) for some in values]
+    seconds = time.process_time() - began
+    settings, scores = _best(feeds, far, DISTANCES)
+    return Result("Nearest neighbour", f"window {window}, deviations {settings}", scores, seconds)
+
+
+def _best(
+    feeds: list[Feed], graded: list[Floats], thresholds: Sequence[float]
+) -> tuple[str, dict[str, Score]]:
+    """The threshold and the holding time that give a number for each row its best F1, and their scores."""
     results = (
         Result(
-            "Random Cut Forest",
-            f"shingle {shingle}, grade from {least:g}, held for {hold}",
-            _scores(feeds, [calls.held(some >= least, hold) for some in grades]),
-            seconds,
+            "",
+            f"from {least:g}, held for {hold}",
+            _scores(feeds, [calls.held(some >= least, hold) for some in graded]),
         )
-        for least, hold in product(GRADES, HOLDS)
+        for least, hold in product(thresholds, HOLDS)
     )
-    return max(results, key=lambda result: result.f1)
+    best = max(results, key=lambda result: result.f1)
+    return best.settings, best.scores
 
 
 def _scores(feeds: list[Feed], announced: list[Announced]) -> dict[str, Score]:
@@ -111,12 +142,21 @@ def _overall(results: list[Result], feeds: list[Feed]) -> Table:
             count(median(score.delay for score in result.scored)),
             percent(mean(score.inside for score in result.scored)),
             percent(mean(score.outside for score in result.scored)),
+            result.critical_inside,
         ]
         for result in results
     ]
     return Table(
         "Real feeds",
-        ["Detector", "Settings", "F1 of calls", "Delay", "Shown abnormal in incidents", "Outside them"],
+        [
+            "Detector",
+            "Settings",
+            "F1 of calls",
+            "Delay",
+            "Shown abnormal in incidents",
+            "Outside them",
+            "Critical alerts in incidents",
+        ],
         rows,
         f"{len(feeds)} feeds. Means over the sets; the delay is the median of their medians, in "
         f"observations. An incident is {calls.LASTING} or more labelled rows, and is caught by the first "
@@ -124,8 +164,11 @@ def _overall(results: list[Result], feeds: list[Feed]) -> Table:
         f"accepts an alarm that has stood for {calls.PATIENCE} rows outside any incident. The sigma rules "
         f"measure from the last {calls.HISTORY:,} values; the best is of "
         f"{len(SIGMAS) * len(RUNS) * len(HOLDS)} settings. The forest has {forest.TREES} trees, and for each "
-        f"shingle the best of {len(GRADES) * len(HOLDS)} settings. Both are chosen by these same labels, "
-        "and are given the last value in place of a gap.",
+        f"shingle the best of {len(GRADES) * len(HOLDS)} settings. The nearest neighbour takes each "
+        "channel's Euclidean distance from its latest window to the nearest one in the last "
+        f"{calls.HISTORY:,} values, and applies the sigma rule to those distances; each window has the best "
+        f"of {len(DISTANCES) * len(HOLDS)} settings. All are chosen by these same labels, and are given the "
+        "last value in place of a gap. Only `Tracker` has severities.",
     )
 
 

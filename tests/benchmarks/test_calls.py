@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks import calls, datasets
+from benchmarks import calls, datasets, neighbours
 from benchmarks.calls import Announced
 from benchmarks.datasets import Feed, NoDataError
 from benchmarks.options import Options
@@ -17,10 +17,11 @@ def marked(rows, *spans):
 def test_only_the_first_call_near_an_incident_counts():
     incident = marked(1000, (20, 60), (200, 250), (400, 405), (600, 650), (800, 850))
     feed = Feed("a", None, None, incident, start=100)
-    said = Announced([30, 195, 220, 402, 500, 659, 860], marked(1000, (225, 250), (500, 600)))
+    said = Announced([30, 195, 220, 402, 500, 659, 860], marked(1000, (225, 250), (500, 600)), [50, 195, 500])
     score = calls.score([feed], [said])
     assert (score.incidents, score.delays, score.needless) == (3, [0, 59], 3)
     assert (score.f1, score.inside, score.outside) == (0.5, 25 / 155, 100 / 745)
+    assert score.critical == [True, False]
 
 
 def test_deviations_are_from_earlier_values_alone(monkeypatch):
@@ -55,3 +56,21 @@ def test_feeds_are_read_by_set(tmp_path):
     np.savez(folder / "a.npz", values=[1, 2, 3], times=[5.0, 6, 7], incident=[0, 1, 0], start=1)
     (feed,) = datasets.feeds(Options(data=folder.parent))
     assert (feed.set, feed.values.tolist(), feed.incident.tolist()) == ("pumps", [[1], [2], [3]], [0, 1, 0])
+
+
+def test_a_windows_neighbour_is_the_nearest_earlier_one_that_does_not_overlap_it():
+    x = np.random.default_rng(0).normal(size=300)
+    windows = np.lib.stride_tricks.sliding_window_view(x, 8)
+    plain = [
+        np.linalg.norm(windows[max(at - 50, 0) : at - 7] - windows[at], axis=1).min()
+        for at in range(8, len(windows))
+    ]
+    assert np.allclose(neighbours.distances(x, 8, 50), [0] * 15 + plain)
+
+
+def test_the_nearest_neighbour_sees_a_wrong_shape_in_a_cycle_with_no_hindsight():
+    x = np.sin(np.arange(3000) / 8)[:, None] + np.random.default_rng(0).normal(0, 0.05, (3000, 2))
+    x[2500:2540, 1] = 0
+    scores = neighbours.scores(x, 32)
+    assert scores[1000:2500].max() < 6 < scores[2500:2540].max()
+    assert np.allclose(neighbours.scores(x[:2520], 32), scores[:2520])
