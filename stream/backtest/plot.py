@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import product
 from typing import Any
 
 import matplotlib as mpl
@@ -14,6 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from stream.backtest.folding import Folding
+from stream.backtest.replay import Call
 from stream.backtest.traces import Floats, Trace, traces
 from stream.backtest.trial import Run, Trial, tally
 from stream.decode.options import Limits
@@ -22,11 +25,13 @@ from stream.monitoring.logs import printable
 FEWEST_PANELS, MOST_PANELS, MOST_CATEGORIES, LONGEST_NAME = 3, 6, 8, 110
 INCHES, DOTS_AN_INCH = 12, 130
 PAUSE = 0.02  # a line breaks where this share of the whole width has no observation
+MOST_FOLDS = 60  # that are marked; more would hide the readings
 DAY = 86_400
 LARGEST = 1e150  # Matplotlib's arithmetic overflows on values near the limit of a float
 DRAWABLE = -5e10, 2e11  # epoch seconds that leave Matplotlib room for ticks within the years 1 to 9999
-INK, GREY, BAND, AMBER = "#22303f", "#5d6879", "#8fb8e6", "#e9a820"
-RED, PINK, PALE = "#e0453a", "#f4b9b4", "#fbe3e1"
+INK, GREY, BAND, PURPLE = "#22303f", "#5d6879", "#8fb8e6", "#7a4fc9"
+# A severity's mark, its bar in a lane, and its shading in a panel.
+COLOURS = {"warning": ("#d98a00", "#f6d79b", "#fdf1d8"), "critical": ("#e0453a", "#f4b9b4", "#fbe3e1")}
 TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"]  # for steps of years, months, and so on
 SPANS = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y %H:%M"]  # what such ticks have in common
 GAPS = {0.001: "1 ms", 1: "1 s", 60: "1 min", 3600: "1 h", DAY: "1 day"}
@@ -51,6 +56,9 @@ def draw(trial: Trial, limits: Limits, title: str, dated: bool) -> Figure:
     runs, shown = trial.chosen, _most_called(trial.chosen)
     dated = dated and all(_has_dates(run) for run in runs)
     places = {run.recording.name: _places(run, dated) for run in runs}
+    folding = Folding(list(places.values())) if dated else None
+    if folding:
+        places = {name: folding.place(times) for name, times in places.items()}
     heights = [1.5, *[2.8 if len(shown) == 1 else 1.35] * len(shown)]
     with mpl.rc_context(STYLE):
         figure = Figure((INCHES, 0.9 + sum(heights)), DOTS_AN_INCH)
@@ -64,7 +72,7 @@ def draw(trial: Trial, limits: Limits, title: str, dated: bool) -> Figure:
             name = f"{run.recording.name}: " * (len(runs) > 1) + channel
             panel.set_title(_short(name + (SHOWN_AS[trace.kind] if trace else "")), color=INK)
             _draw_panel(panel, run, trace, places[run.recording.name])
-        _label_axis(panels[-1], np.concatenate(list(places.values())), dated)
+        _label_axis(panels, np.concatenate(list(places.values())), folding)
         hidden = sum((n, name) not in shown for n, run in enumerate(runs) for name in run.status.channels)
         figure.suptitle(_short(title), x=0.01, ha="left", fontsize=11, fontweight="bold", color=INK)
         _legend(figure, trial.labelled, hidden)
@@ -109,18 +117,26 @@ def _bars(
         axes.broken_barh(bars, (low, high - low), linewidth=0.6, **style)
 
 
+def _alerted(calls: list[Call], severity: str) -> list[tuple[int, int]]:
+    """From each alert of a severity to its all-clear. A critical one is drawn over the warning before it."""
+    if severity == "critical":
+        return [(call.critical, call.cleared) for call in calls if call.critical is not None]
+    return [(call.called, call.cleared) for call in calls if call.called != call.critical]
+
+
 def _draw_lanes(axes: Axes, trial: Trial, places: dict[str, Floats]) -> None:
     names = {}
     for level, runs in trial.levels.items():
         names[level] = f"sensitivity {level}  ({tally(runs).calls:,})"
-        for run in (run for run in runs if run.calls):
-            x, spans = places[run.recording.name], [(call.called, call.cleared) for call in run.calls]
-            _bars(axes, x, spans, level - 0.28, level + 0.28, color=PINK)
-            axes.vlines(x[[call.called for call in run.calls]], level - 0.36, level + 0.36, RED, lw=1.3)
+        for (severity, (mark, bar, _)), run in product(COLOURS.items(), runs):
+            if spans := _alerted(run.calls, severity):
+                x = places[run.recording.name]
+                _bars(axes, x, spans, level - 0.28, level + 0.28, color=bar)
+                axes.vlines(x[[start for start, _ in spans]], level - 0.36, level + 0.36, mark, lw=1.3)
     if trial.labelled:
         names[0] = f"labels  ({tally(trial.chosen).incidents:,})"
         for run in trial.chosen:
-            _bars(axes, places[run.recording.name], (i[:2] for i in run.incidents), -0.28, 0.28, color=AMBER)
+            _bars(axes, places[run.recording.name], (i[:2] for i in run.incidents), -0.28, 0.28, color=PURPLE)
     axes.set_yticks(list(names), list(names.values()))
     axes.set_ylim(max(names) + 0.6, min(names) - 0.6)
     axes.set_axisbelow(True)
@@ -138,19 +154,21 @@ def _draw_panel(panel: Axes, run: Run, trace: Trace | None, x: Floats) -> None:
     elif trace is not None and len(trace.rows):
         _draw_numbers(panel, x[trace.rows], trace)
     limits, across = panel.get_ylim(), panel.get_xaxis_transform()
-    _bars(panel, x, ((c.called, c.cleared) for c in run.calls), 0, 1, color=PALE, zorder=-1, transform=across)
+    for severity, (mark, _, shade) in COLOURS.items():
+        spans = _alerted(run.calls, severity)
+        _bars(panel, x, spans, 0, 1, color=shade, zorder=-1, transform=across)
+        sent = x[[start for start, _ in spans]]
+        panel.plot(sent, np.full(len(sent), 0.97), "v", color=mark, markersize=5, zorder=4, transform=across)
     _bars(
         panel,
         x,
         (incident[:2] for incident in run.incidents),
         0,
         0.04,
-        color=AMBER,
+        color=PURPLE,
         zorder=3,
         transform=across,
     )
-    calls = x[[call.called for call in run.calls]]
-    panel.plot(calls, np.full(len(calls), 0.97), "v", color=RED, markersize=5, zorder=4, transform=across)
     panel.set_ylim(limits)
 
 
@@ -198,10 +216,18 @@ def _draw_categories(panel: Axes, x: Floats, trace: Trace) -> None:
     panel.set_ylim(len(codes) - 0.3, -0.9)
 
 
-def _label_axis(panel: Axes, x: Floats, dated: bool) -> None:
-    margin = np.ptp(x) / 200
-    panel.set(xlim=(x.min() - margin, x.max() + margin), xlabel="Time (UTC)" if dated else "Observation")
-    if dated:
+def _label_axis(panels: list[Axes], x: Floats, folding: Folding | None) -> None:
+    """There is no `folding` without dates."""
+    panel, margin = panels[-1], np.ptp(x) / 200
+    panel.set(xlim=(x.min() - margin, x.max() + margin), xlabel="Time (UTC)" if folding else "Observation")
+    if folding and len(folding.resumptions):
+        times, folds = folding.ticks(), folding.place(folding.resumptions)
+        moments = dates.num2date(times, "UTC")  # type: ignore[no-untyped-call]
+        panel.set_xticks(folding.place(times), [f"{moment:%d %b %Y\n%H:%M:%S}" for moment in moments])
+        panel.set_xlabel("Time (UTC), with the pauses folded away")
+        for each in panels if len(folds) <= MOST_FOLDS else ():
+            each.vlines(folds, 0, 1, GREY, ":", lw=0.6, transform=each.get_xaxis_transform())
+    elif folding:
         ticks = dates.AutoDateLocator(tz="UTC")  # type: ignore[no-untyped-call]
         words = dates.ConciseDateFormatter(ticks, "UTC", TICKS, SPANS, ["", "%Y", "%d %b", *TICKS[2:5]])  # type: ignore[no-untyped-call]
         panel.xaxis.set(major_locator=ticks, major_formatter=words)
@@ -211,9 +237,20 @@ def _label_axis(panel: Axes, x: Floats, dated: bool) -> None:
 
 def _legend(figure: Figure, labelled: bool, hidden: int) -> None:
     keys = [
-        Line2D([], [], color=RED, marker="v", linestyle="", label="call"),
-        Patch(facecolor=PALE, edgecolor=PINK, label="until the all-clear"),
-        *[Patch(color=AMBER, label="labelled incident")] * labelled,
+        *(
+            Line2D(
+                [],
+                [],
+                color=shade,
+                lw=7,
+                marker="v",
+                mfc=mark,
+                mec=mark,
+                label=f"{name}, until the all-clear",
+            )
+            for name, (mark, _, shade) in COLOURS.items()
+        ),
+        *[Patch(color=PURPLE, label="labelled incident")] * labelled,
         Patch(color=BAND, alpha=0.4, linewidth=0, label="expected"),
         *[Patch(alpha=0, label=f"{hidden:,} more channel{'s' * (hidden > 1)} not drawn")] * (hidden > 0),
     ]

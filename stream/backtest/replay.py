@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from clubchapo import Cause, Incident, InputError, Known, Settings, Status
+from clubchapo import Cause, Incident, InputError, Known, Settings, Severity, Status
 from stream.alerts.events import read_event
 from stream.alerts.memory import EMPTY, Alert
 from stream.alerts.policy import decide
@@ -34,6 +36,7 @@ class Call:
         cleared: Where the all-clear was sent, or the recording's length.
         outcome: `open`, or the incident's reason for closing.
         kind: What it shares with the calls that are like it: where the series last began, and its regime.
+        critical: Where it was alerted as critical, if it was.
     """
 
     start: int
@@ -43,6 +46,11 @@ class Call:
     outcome: str
     cause: tuple[Cause, ...]
     kind: tuple[int, int] | None = None
+    critical: int | None = None
+
+    @property
+    def severity(self) -> Severity:
+        return "warning" if self.critical is None else "critical"
 
 
 class Replay(NamedTuple):
@@ -60,6 +68,16 @@ class Step(NamedTuple):
     events: list[Published]
     tracker: Tracker
     origin: int
+
+
+@contextmanager
+def unlogged() -> Iterator[None]:
+    """For any replay but the chosen one. At another sensitivity, an answer's incident may never open."""
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def play(recording: Recording, settings: Settings, limits: Limits, size: int) -> Iterator[Step]:
@@ -80,15 +98,16 @@ def play(recording: Recording, settings: Settings, limits: Limits, size: int) ->
         origin = stop - series.tracker.count
 
 
-def replay(recording: Recording, settings: Settings, limits: Limits) -> Replay:
+def replay(recording: Recording, settings: Settings, limits: Limits, least: Severity = "warning") -> Replay:
     memory, calls, ids, kinds = EMPTY, dict[str, Call](), dict[str, int](), dict[int, tuple[int, int]]()
     for step in play(recording, settings, limits, ROWS_AT_ONCE):
         for published in step.events:
             event = read_event(published.to_json())
-            memory, alerts = (memory, []) if event is None else decide(memory, event)
+            memory, alerts = (memory, []) if event is None else decide(memory, event, least)
             for alert in alerts:
-                calls[alert.incident] = _after(alert, calls.get(alert.incident), step.origin, len(recording))
-                ids[alert.incident] = int(str(alert.change_id).rpartition(":")[2])
+                key = alert.incident if alert.repeats else str(alert.change_id)  # a reopening is no new one
+                calls[key] = _after(alert, calls.get(key), step.origin, len(recording))
+                ids[key] = int(str(alert.change_id).rpartition(":")[2])
         told = [published.event for published in step.events if isinstance(published.event, Incident)]
         kinds |= {one.id: (step.origin, one.known) for one in told if one.known}
     tracker = step.tracker
@@ -104,7 +123,10 @@ def _after(alert: Alert, call: Call | None, origin: int, rows: int) -> Call:
     """The call that an alert opens, or `call` as the alert leaves it."""
     placed, sent = origin + alert.index, min(origin + alert.detected_index, rows - 1)
     if call is None:
-        return Call(placed, sent, rows, rows, "open", tuple(Cause(**cause) for cause in alert.cause))
+        call = Call(placed, sent, rows, rows, "open", tuple(Cause(**cause) for cause in alert.cause))
+    if alert.opens:
+        critical = sent if call.critical is None and alert.severity == "critical" else call.critical
+        return replace(call, end=rows, cleared=rows, outcome="open", critical=critical)
     outcome = alert.status if alert.reason in (None, "change") else str(alert.reason)
     end = placed if outcome == "recovered" and placed > call.start else sent
     return replace(call, end=end, cleared=sent, outcome=outcome)

@@ -51,6 +51,8 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
             **place(run, "detected_", call.called),
             **span(run, "delay", call.start, call.called),
             **span(run, "length", call.start, call.end),
+            "severity": call.severity,
+            **({} if call.critical is None else place(run, "critical_", call.critical)),
             "outcome": call.outcome,
             "group": numbers.get((run.recording.name, call)),
             **({"needless": not run.caught(call)} if trial.labelled else {}),
@@ -77,6 +79,7 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
         return {
             "sensitivity": level,
             "calls": counts.calls,
+            "critical": counts.critical,
             "calls_a_week": trial.a_week(counts.calls),
             "share_abnormal": counts.abnormal,
             **(by_labels if trial.labelled else {}),

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream.backtest.replay import play
+from stream.backtest.replay import play, unlogged
 from stream.backtest.trial import Run
 from stream.decode.options import Limits
 
@@ -32,6 +32,7 @@ class Trace(NamedTuple):
     kind: Literal["values", "rate", "gaps"]
 
 
+@unlogged()
 def traces(run: Run, limits: Limits, channels: list[str]) -> dict[str, Trace]:
     """A tracker keeps only its window whole, so the run is played again and read as it goes."""
     pieces, latest, reached = defaultdict(list), {}, 0

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from clubchapo import Known, Settings, Status
+from clubchapo import Known, Settings, Severity, Status
 from stream.backtest.labels import Incident, match, stretches
 from stream.backtest.recording import Recording
-from stream.backtest.replay import Call, replay
+from stream.backtest.replay import Call, replay, unlogged
 from stream.decode.options import Limits
 
 SENSITIVITIES = range(1, 6)
@@ -45,6 +46,7 @@ class Tally(NamedTuple):
     """
 
     calls: int
+    critical: int
     abnormal: float
     healthy_abnormal: float
     incidents: int
@@ -107,8 +109,9 @@ def try_settings(
     settings_for: Callable[[str], Settings],
     limits: Limits,
     advance: Callable[[float], object] = lambda _: None,
+    least: Severity = "warning",
 ) -> Trial:
-    """`advance` is given the share of the work that is done."""
+    """`advance` is given the share of the work that is done. No incident below `least` alerts."""
     chosen, levels = [], {level: list[Run]() for level in SENSITIVITIES}
     done, total = 0, len(levels) * sum(map(len, recordings))
     for recording in recordings:
@@ -116,7 +119,8 @@ def try_settings(
         labelled = [] if labels is None else stretches(labels)
         for level, runs in levels.items():
             settings = Settings(**vars(given) | {"sensitivity": level})
-            calls, status, window, modes = replay(recording, settings, limits)
+            with nullcontext() if level == given.sensitivity else unlogged():
+                calls, status, window, modes = replay(recording, settings, limits, least)
             runs.append(Run(recording, settings, calls, match(labelled, calls), status, window, modes))
             done += len(recording)
             advance(done / total)
@@ -132,6 +136,7 @@ def tally(runs: Sequence[Run]) -> Tally:
     healthy = ~np.concatenate([_covered(run, (incident[:2] for incident in run.incidents)) for run in runs])
     return Tally(
         sum(len(run.calls) for run in runs),
+        sum(call.critical is not None for run in runs for call in run.calls),
         float(shown.mean()),
         float(shown[healthy].mean()) if healthy.any() else 0.0,
         len(incidents),

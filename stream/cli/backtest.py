@@ -37,7 +37,9 @@ def run(values: Values, path: str | None) -> None:
     _check_labels(recordings)
     load_kernels(methods, "tracker")
     with progress("Replaying") as advance:
-        trial = try_settings(recordings, settings_for, limits, advance)
+        trial = try_settings(
+            recordings, settings_for, limits, advance, values.get("min_severity") or "warning"
+        )
     _remark(trial.chosen)
     source = Path(reader.source.name).name if path and path != "-" else reader.source.name
     title = recordings[0].name if reader.long and len(recordings) == 1 else source
@@ -78,7 +80,8 @@ def _settings(values: Values, recordings: list[Recording]) -> dict[str, Any]:
     general = {"sensitivity": defaults.sensitivity, "min_segment": defaults.min_segment}
     channels = tuple(dict.fromkeys(name for recording in recordings for name in recording.rows.values))
     narrowed = any(values.get(name) for name in ("columns", "exclude", "labels"))
-    return general | values.of(DETECTION) | ({"columns": channels} if narrowed else {})
+    least = {"min_severity": severity} if (severity := values.get("min_severity")) else {}
+    return general | values.of(DETECTION) | least | ({"columns": channels} if narrowed else {})
 
 
 def _check_labels(recordings: list[Recording]) -> None:

@@ -14,7 +14,7 @@ from stream.backtest.results import calls_in_order, group_numbers, groups
 from stream.backtest.trial import Run, Trial, tally
 from stream.causes import causes_in_words, ending_in_words
 from stream.cli.terminal import plain_table
-from stream.cli.words import counted, duration_in_words, short_time
+from stream.cli.words import counted, duration_in_words, severity_text, short_time
 from stream.monitoring.logs import printable
 
 MOST_CAUSES, MOST_MISSED = 2, 10
@@ -59,6 +59,7 @@ def _length(run: Run, start: int, stop: int) -> str:
 def _calls(trial: Trial, dated: bool) -> Table:
     table, several = plain_table(), len(trial.chosen) > 1
     table.add_column("Called (UTC)" if dated else "Called at", no_wrap=True)
+    table.add_column("Severity", no_wrap=True)
     table.add_column("Delay", justify="right", no_wrap=True)
     table.add_column("Length", justify="right", no_wrap=True)
     if trial.labelled:
@@ -74,6 +75,7 @@ def _calls(trial: Trial, dated: bool) -> Table:
             lines.append(Text(f"({outcome})", "dim"))
         table.add_row(
             _when(run, call.called, dated),
+            severity_text(call.severity),
             _length(run, call.start, call.called),
             _length(run, call.start, call.end),
             *[verdict] * trial.labelled,
@@ -151,10 +153,12 @@ def _missed(trial: Trial, dated: bool) -> Iterator[str]:
 def _sensitivities(trial: Trial) -> Table:
     table = plain_table()
     rate = "Calls a week" if trial.seconds else f"Per {PER_OBSERVATIONS:,} obs."
+    rate = rate.replace(" ", "\n", 1) if trial.labelled else rate  # to fit in 80 columns
     by_labels = ("Caught", "Needless", "Healthy time\nabnormal") * trial.labelled
     for heading in (
         "Sensitivity",
         "Calls",
+        "Critical",
         rate,
         "Time\nabnormal" if by_labels else "Time abnormal",
         *by_labels,
@@ -166,6 +170,7 @@ def _sensitivities(trial: Trial) -> Table:
         table.add_row(
             f"{level}" + " (chosen)" * chosen,
             f"{counts.calls:,}",
+            f"{counts.critical:,}",
             f"{often:.2g}" if 0 < often < 0.1 else f"{often:,.1f}",
             f"{counts.abnormal:.1%}",
             *(f"{counts.caught:,} of {counts.incidents:,}", f"{counts.needless:,}") * trial.labelled,

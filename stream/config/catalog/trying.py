@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from stream.config.catalog.alerts import MIN_SEVERITY
 from stream.config.catalog.http import LISTEN, TOKEN
 from stream.config.kinds import PATH, SWITCH, TEXT
 from stream.config.option import Group, Option
@@ -21,6 +22,7 @@ BACKTEST = Group(
     None,
     (
         Option("labels", TEXT, "The column that marks real incidents. It is never an input.", "COLUMN"),
+        MIN_SEVERITY,
         Option("plot", PATH, "Draw the calls into a PNG, SVG or PDF file.", "OUT.png"),
         Option("json", SWITCH, "Print the calls, the counts and the settings as JSON."),
     ),

@@ -3,10 +3,13 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from clubchapo import Tracker
+from stream.backtest.folding import Folding
 from stream.backtest.labels import Incident, match, stretches
-from stream.backtest.replay import Call
+from stream.backtest.replay import Call, Step, replay
 from stream.backtest.settings import as_toml
 from stream.backtest.trial import Run, Trial, tally
+from tests.support.announcer import Announcer
 
 
 def call(at, cleared=1000):
@@ -64,3 +67,28 @@ def test_any_names_come_back_from_the_settings():
     text = as_toml(table | {"columns": tuple(names)}, {names[0]: table})
     assert tomllib.loads(text) == table | {"overrides": {names[0]: table}}
     assert text.replace("\n", "").isprintable()
+
+
+def test_an_incident_that_rises_is_accepted_and_reopens_is_counted_once(monkeypatch):
+    pump = Announcer()
+    story = pump.fail() + pump.escalate() + pump.accept() + pump.reopen()
+    events = [SimpleNamespace(event=None, to_json=lambda message=message: message) for message in story]
+    monkeypatch.setattr("stream.backtest.replay.play", lambda *_: [Step(events, Tracker(), 0)])
+    (found,) = replay(range(5000), None, None).calls
+    assert (found.start, found.called, found.critical, found.end, found.outcome) == (
+        800,
+        1000,
+        1050,
+        5000,
+        "open",
+    )
+
+
+def test_long_pauses_take_little_of_an_axis_and_an_even_feed_is_left_alone():
+    even = np.arange(1000.0)
+    assert np.array_equal(Folding([even]).place(even), even)
+    shifts = even + 50_000 * (even // 250)
+    folding = Folding([shifts, shifts + 0.5])
+    assert np.ptp(folding.place(shifts)) < 1100
+    assert np.array_equal(folding.resumptions, shifts[250::250])
+    assert set(folding.resumptions) < set(folding.ticks())

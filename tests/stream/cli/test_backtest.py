@@ -9,6 +9,7 @@ from stream.alerts.events import read_event
 from stream.alerts.memory import EMPTY
 from stream.alerts.policy import decide
 from stream.backtest.replay import replay
+from tests.support.processing import heat_is_critical
 
 START, ROWS, QUICK = 1_773_014_400, 1441, ("--min-segment", "40")  # a day, a minute apart
 
@@ -69,15 +70,15 @@ def test_it_ends_with_settings_that_give_the_service_the_same_calls(clubchapo, d
     memory, called = EMPTY, []
     for line in clubchapo("watch", day, "--config", "new.toml").out.splitlines():
         memory, alerts = decide(memory, read_event(line.encode()))
-        called += [alert.detected_time for alert in alerts if alert.status == "abnormal"]
+        called += [alert.detected_time for alert in alerts if alert.id == alert.incident]
     assert [line[:19] for line in out.splitlines() if line.startswith("2026")] == [
         time[:19].replace("T", " ") for time in called
     ]
 
 
 def test_the_settings_at_the_end_have_the_sensitivity_that_is_advised(clubchapo, day, tmp_path, monkeypatch):
-    def replay_deaf_below_four(recording, settings, limits):
-        found = replay(recording, settings, limits)
+    def replay_deaf_below_four(recording, settings, *more):
+        found = replay(recording, settings, *more)
         return found if settings.sensitivity >= 4 else found._replace(calls=[])
 
     monkeypatch.setattr("stream.backtest.trial.replay", replay_deaf_below_four)
@@ -126,6 +127,7 @@ def test_several_series_with_controls_and_no_times(clubchapo, tmp_path):
         (("--labels", "true"), "--labels: there is no column 'true'"),
         (("--labels", "time"), "every row is marked as an incident"),
         (("--regimes", "3"), "only --regimes 2"),
+        (("--min-severity", "grave"), "warning or critical"),
         (("--plot", "day.txt"), "must end in .png"),
         (("--max-channels", "1"), "the service would refuse series 'default'"),
     ],
@@ -150,3 +152,40 @@ def test_calls_that_are_alike_are_grouped_and_the_modes_are_listed(clubchapo, tm
     words = " ".join(clubchapo("backtest", path).out.split())
     assert "Calls that are alike" in words
     assert "Modes learned" in words
+
+
+def test_severities_are_listed_and_min_severity_leaves_the_warnings_out(clubchapo, tmp_path, monkeypatch):
+    heat_is_critical(monkeypatch)
+    path = write(tmp_path / "two.csv", flow=levels((600, 750)), heat=levels((1100, 1200), seed=1))
+    (both,) = clubchapo("backtest", path, "--json", *QUICK).lines
+    assert [call["severity"] for call in both["calls"]] == ["warning", "critical"]
+    assert both["sensitivities"][2].items() >= {"calls": 2, "critical": 1}.items()
+    table = [
+        line.split()[2]
+        for line in clubchapo("backtest", path, *QUICK).out.splitlines()
+        if "obs.  " in line[20:] and line.startswith("obs")
+    ]
+    assert table == ["warning", "critical"]
+    monkeypatch.setenv("CLUBCHAPO_MIN_SEVERITY", "critical")
+    (strict,) = clubchapo("backtest", path, "--json", *QUICK).lines
+    assert strict["calls"] == both["calls"][1:]
+    assert tomllib.loads(strict["toml"])["min_severity"] == "critical"
+
+
+def test_an_answer_is_said_not_to_be_taken_only_if_the_chosen_settings_did_not_take_it(
+    clubchapo, tmp_path, caplog
+):
+    rows = [{"value": value} for value in levels((600, ROWS))[:800]]
+    rows += [{"control": "answer", "incident": number, "expected": True} for number in (1, 99)]
+    (tmp_path / "all.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    assert "accepted as normal" in " ".join(
+        clubchapo("backtest", "all.jsonl", "--plot", "a.png", *QUICK).out.split()
+    )
+    (complaint,) = (line for line in caplog.messages if "was not taken" in line)
+    assert "no incident 99" in complaint
+
+
+def test_nights_are_folded_out_of_the_plot(clubchapo, tmp_path):
+    times = [START + 86_400 * (row // 300) + 10 * (row % 300) for row in range(ROWS)]
+    clubchapo("backtest", write(tmp_path / "days.csv", time=times, flow=levels()), "--plot", "days.svg")
+    assert "pauses folded away" in (tmp_path / "days.svg").read_text()
