@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import shlex
 from collections.abc import Callable, Iterable, Mapping
 from fnmatch import fnmatchcase
 from functools import lru_cache
@@ -16,6 +15,14 @@ BRACED = re.compile(rf"\{{(?:{QUOTED_PAIR},)*+{QUOTED_PAIR}\}}\Z", re.DOTALL)
 SEPARATOR = re.compile(r"(?<!\\),")
 TAG = re.compile(r'((?:\\[,=]|[^={}"<>])++)=(.+)', re.DOTALL)
 ESCAPED = re.compile(r"\\(?=[,=])")
+SELECTOR = re.compile(r"(?:(?P<metric>[^={,]*+)(?P<opening>[{,]))?(?P<terms>.*)", re.DOTALL)
+# A value with no quotes runs up to the next key.
+TERM = re.compile(
+    r"""(?P<key>[^\s,="]++)\s*+=\s*+(?:(?P<quote>["'])(?P<quoted>(?:\\.|[^\\])*?)(?P=quote)"""
+    r"|(?P<bare>(?:\\.|[^\\])+?)(?=(?<![\s,])(?:[\s,]++[^\s,=]++\s*+=|[\s,]*+\Z)))",
+    re.DOTALL,
+)
+ESCAPE = re.compile(r"""\\([\\,="' ])""")
 
 
 class Labelled(NamedTuple):
@@ -80,24 +87,33 @@ def labels_field(series: str) -> dict[str, Mapping[str, str]]:
 
 
 def selector(text: str) -> Callable[[str], bool] | None:
-    """Tests a series for all the labels in `text`, if that is a list of them. Values may have wildcards.
+    """Tests a series for all the labels in `text`, if that is a list of them, and for any metric before them.
+
+    Letter case makes no difference, and values may have wildcards.
 
     >>> wanted = selector('job=node instance="a:*"')
     >>> wanted('load{instance="a:9100",job="node"}'), wanted("cpu,instance=a:1,job=nodes"), selector("web-*")
     (True, False, None)
     """
-    words = shlex.shlex(text, posix=True)
-    words.whitespace, words.whitespace_split, words.commenters = words.whitespace + ",", True, ""
-    try:
-        terms = [TAG.fullmatch(word) for word in words]
-    except ValueError:
+    if not (parts := SELECTOR.fullmatch(text.casefold().strip())):
         return None
-    if not terms or not all(terms):
-        return None
-    wanted = [(term[1], term[2]) for term in terms if term]
+    metric, listed, wanted = (parts["metric"] or "").strip() or "*", parts["terms"], []
+    listed = listed.removesuffix("}") if parts["opening"] == "{" else listed
+    while listed := listed.lstrip(", "):
+        if not (term := TERM.match(listed)):
+            return None
+        wanted.append((term["key"], ESCAPE.sub(r"\1", term["quoted"] or term["bare"] or "")))
+        listed = listed[term.end() :]
 
     def selects(series: str) -> bool:
-        labels = read_name(series).labels
-        return all(key in labels and fnmatchcase(labels[key], value) for key, value in wanted)
+        name = read_name(series)
+        labels = {key.casefold(): value.casefold() for key, value in name.labels.items()}
+        found = all(key in labels and fits(labels[key], value) for key, value in wanted)
+        return found and fits(name.metric.casefold(), metric)
 
-    return selects
+    return selects if wanted else None
+
+
+def fits(text: str, pattern: str) -> bool:
+    """`*` and `?` are wildcards, and brackets are themselves."""
+    return fnmatchcase(text, pattern.replace("[", "[[]"))

@@ -12,10 +12,14 @@ from stream.decode.names import series_name
 from stream.decode.options import CONTROL_FIELD, Layout, Limits
 from stream.decode.readings import Command, Control, Part, Refusal, excerpt
 from stream.decode.syntax import parse
-from stream.decode.times import time_or
+from stream.decode.times import LATEST, time_or
 
 QUOTED_FIELD = f'"{CONTROL_FIELD}"'.encode()
-ARGUMENTS = {"silence": ("until", "history"), "answer": ("incident", "known", "name", "expected")}
+ARGUMENTS = {
+    "silence": ("until", "for", "history"),
+    "answer": ("incident", "known", "name", "expected"),
+    "accept": ("incidents",),
+}
 LONGEST_NUMBER = 18  # digits of an id
 
 
@@ -43,29 +47,42 @@ def new_control(series: str, command: str, fields: Mapping[str, Any]) -> Control
         known = ", ".join(get_args(Command))
         raise Refusal("bad_control", f"control must be one of {known}, not {excerpt(command)}")
     if command == "silence":
-        if "until" not in fields:
-            raise Refusal("bad_control", "a silence needs 'until': the time when it ends, or null to lift it")
-        history = fields.get("history")
-        if history not in (None, True, False) or (history and fields["until"] is None):
-            raise Refusal("bad_control", "a silence's 'history' must be true or false, and needs a time")
-        return Control(series, "silence", time_or(fields["until"], None), history=bool(history))
+        return _silence(series, fields)
+    if command == "accept" and (listed := fields.get("incidents")) is not None:
+        if type(listed) is not list or None in listed:
+            raise Refusal("bad_control", "an accept's 'incidents' must be a list of ids")
+        return Control(series, "accept", incidents=tuple(_id("incidents", one, series) for one in listed))
     if command != "answer":
         return Control(series, cast(Command, command))
     incident, number, name, expected = (fields.get(field) for field in ARGUMENTS["answer"])
-    if isinstance(incident, str):
-        incident = incident.removeprefix(f"{series}:")
     try:
         check_answer(incident, name, expected, number)
     except InputError as error:
         raise Refusal("bad_control", str(error)) from None
-    return Control(series, "answer", None, _id("incident", incident), _id("known", number), name, expected)
+    incident = None if incident is None else _id("incident", incident, series)
+    number = None if number is None else _id("known", number)
+    return Control(series, "answer", None, incident, number, name, expected)
 
 
-def _id(field: str, given: object) -> int | None:
+def _silence(series: str, fields: Mapping[str, Any]) -> Control:
+    until, seconds, history = (fields.get(field) for field in ARGUMENTS["silence"])
+    if history not in (None, True, False) or (history and until is None):
+        raise Refusal("bad_control", "a silence's 'history' must be true or false, and needs a time")
+    if seconds is not None:
+        if until is not None or type(seconds) not in (int, float) or not 0 < seconds <= LATEST:
+            raise Refusal("bad_control", "a silence's 'for' must be seconds above 0, in place of 'until'")
+        return Control(series, "silence", seconds=seconds)
+    if "until" not in fields:
+        raise Refusal("bad_control", "a silence needs 'until': the time when it ends, or null to lift it")
+    return Control(series, "silence", time_or(until, None), history=bool(history))
+
+
+def _id(field: str, given: object, series: str | None = None) -> int:
     digits = str(given) if type(given) in (int, str) else ""
-    if given is not None and not (digits.isascii() and digits.isdigit() and len(digits) <= LONGEST_NUMBER):
+    digits = digits if series is None else digits.removeprefix(f"{series}:")
+    if not (digits.isascii() and digits.isdigit() and len(digits) <= LONGEST_NUMBER):
         raise Refusal("bad_control", f"{field!r} must be one of this series' ids, not {excerpt(str(given))}")
-    return None if given is None else int(digits)
+    return int(digits)
 
 
 def read_controls(raw: bytes, name: str | None, limits: Limits) -> list[Part] | None:
@@ -85,6 +102,8 @@ def read_controls(raw: bytes, name: str | None, limits: Limits) -> list[Part] | 
 
 def control_fields(control: Control) -> dict[str, object]:
     fields: dict[str, object] = {CONTROL_FIELD: control.command}
+    if control.seconds is not None:
+        return fields | {"for": control.seconds}
     if control.command == "silence":
         fields |= {"history": True} if control.history else {}
         return fields | {"until": None if control.until is None else format_time(control.until)}

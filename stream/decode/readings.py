@@ -72,6 +72,8 @@ class Control(Struct, tag="control", omit_defaults=True):
         until: When a silence ends, in epoch seconds; None lifts it.
         history: The silence is for a past that is being sent. It may end in the past, and shortens no other.
         incident, known, name, expected: An answer's arguments, as in `Tracker.answer`.
+        seconds: In place of `until`, how long a silence lasts by the series' own clock. It shortens no other.
+        incidents: The only ones that an accept is for.
     """
 
     series: str
@@ -82,6 +84,13 @@ class Control(Struct, tag="control", omit_defaults=True):
     name: str | None = None
     expected: bool | None = None
     history: bool = False
+    seconds: float | None = None
+    incidents: tuple[int, ...] | None = None
+
+    @property
+    def silences(self) -> bool:
+        """Whether it sets a silence, rather than lifts one."""
+        return self.command == "silence" and (self.until is not None or self.seconds is not None)
 
 
 Part = Readings | Control

@@ -8,6 +8,8 @@ from collections import Counter
 from operator import itemgetter
 from typing import Any
 
+from msgspec.structs import replace
+
 from stream.group.asking import Gathered, Group
 from stream.group.members import Member
 from stream.group.questions import Answer, Events, Listing
@@ -17,9 +19,9 @@ ROWS_SKIPPED_BY_READING = 200  # fewer than this cost less to fetch than to sear
 
 
 async def listing(group: Group, question: Listing, alone: bool) -> dict[str, Any]:
-    search, offset, limit = question.search, question.offset, question.limit
+    offset, limit = question.offset, question.limit
     near = offset <= ROWS_SKIPPED_BY_READING
-    gathered = await group.ask_all(Listing(search, 0, offset + limit if near else 0), alone)
+    gathered = await group.ask_all(replace(question, offset=0, limit=offset + limit if near else 0), alone)
     if not near:
         gathered, offset = await _far_page(group, gathered, question)
     counts: Counter[str] = Counter()
@@ -40,7 +42,8 @@ async def _far_page(group: Group, first: Gathered, question: Listing) -> tuple[G
 
     async def ask(member: Member, ahead: int, limit: int) -> list[dict[str, Any]]:
         if isinstance(replies[member], Answer):
-            replies[member] = await group.ask(member, Listing(question.search, starts[member] + ahead, limit))
+            part = replace(question, offset=starts[member] + ahead, limit=limit)
+            replies[member] = await group.ask(member, part)
         reply = replies[member]
         return reply.content["series"] if isinstance(reply, Answer) else []
 

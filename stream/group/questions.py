@@ -15,6 +15,7 @@ class Listing(Struct, tag=True):
     search: str
     offset: int
     limit: int
+    only: str | None = None
 
 
 class Detail(Struct, tag=True):

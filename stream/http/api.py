@@ -19,7 +19,7 @@ from stream.group.asking import Gathered, Group
 from stream.group.storms import storms
 from stream.http.annotations import MOST_ANNOTATIONS, gap_annotation
 from stream.http.replies import HttpError, choice_parameter, reply, whole_parameter
-from stream.processing.views import recency
+from stream.processing.views import COUNTS, recency
 
 DEFAULT_PAGE, LARGEST_PAGE = 100, 1000
 DEFAULT_POINTS, MOST_POINTS = 1000, 100_000
@@ -50,7 +50,7 @@ class Api:
     async def list_series(self, request: Request) -> Response:
         search, offset = request.query_params.get("search", ""), whole_parameter(request, "offset", 0)
         limit = whole_parameter(request, "limit", DEFAULT_PAGE, 0, LARGEST_PAGE)
-        question = questions.Listing(search, offset, limit)
+        question = questions.Listing(search, offset, limit, choice_parameter(request, "only", COUNTS))
         return reply(await joining.listing(self._group, question, _alone(request)))
 
     async def one_series(self, request: Request) -> Response:

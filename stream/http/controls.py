@@ -26,7 +26,8 @@ from stream.http.replies import HttpError, reply
 from stream.http.targets import of_pattern, of_storm
 from stream.processing.output import Effect
 
-LARGEST_BODY = 2**16
+LARGEST_BODY = 2**22  # room for the ids of a large storm's incidents
+FOR_INCIDENTS = ("accept", "answer")
 
 
 class _Body(msgspec.Struct):
@@ -35,6 +36,7 @@ class _Body(msgspec.Struct):
     match: str | None = None
     storm: str | None = None
     dry_run: bool = False
+    incidents: list[str | int] | None = None
 
 
 class Controls:
@@ -61,13 +63,15 @@ class Controls:
         return reply(outcome(receipt.controls[0]))
 
     async def _for_many(self, control: Control, body: _Body) -> Response:
+        only = None if body.incidents is None else set(map(str, body.incidents))
+        subject: dict[str, Any]
         if body.match is not None:
-            targets, subject = await of_pattern(self._group, control, body.match), {"match": body.match}
+            targets, subject = await of_pattern(self._group, control, body.match, only), {"match": body.match}
         else:
-            targets, subject = (
-                await of_storm(self._group, control, str(body.storm)),
-                {"storm": str(body.storm)},
-            )
+            targets = await of_storm(self._group, control, str(body.storm), only)
+            subject = {"storm": body.storm}
+        if body.dry_run and control.command in FOR_INCIDENTS:
+            subject["incidents"] = targets.incidents
         result = "dry_run" if body.dry_run else "applied" if targets.controls else "no_effect"
         if result == "applied" and self._inbox is not None:
             await asyncio.wrap_future(self._inbox.submit([each for each, _ in targets.controls]))
@@ -103,7 +107,7 @@ class Controls:
             return reply(pending(control, before["partition"]), 202)
         after = found[0]
         changed = {
-            "accept": before["state"] == "abnormal" != after["state"],
+            "accept": before["state"] == "abnormal" and _answers(before) != _answers(after),
             "answer": _answers(before) != _answers(after),
             "mark_normal": before["label"] is not None,
             "reset": True,
@@ -127,11 +131,12 @@ def _read(body: bytes | None) -> tuple[Control, _Body]:
     if [given.series, given.match, given.storm].count(None) != 2:
         raise Refusal("bad_control", "a control names one of 'series', 'match' and 'storm'")
     many = given.series is None
-    control = new_control(
-        given.series or "", given.control, fields | {"incident": 0, "known": None} if many else fields
-    )
-    taken = {"control", *ARGUMENTS.get(control.command, ()), "series", "match", "storm"}
-    for other in sorted(fields.keys() - (taken - {"incident", "known"} | {"dry_run"} if many else taken)):
+    blanks = {"incident": 0, "known": None, "incidents": None} if many else {}
+    control = new_control(given.series or "", given.control, fields | blanks)
+    taken = {"control", *ARGUMENTS.get(control.command, ()), "series", "match", "storm"} - blanks.keys()
+    if many:
+        taken |= {"dry_run", "incidents"} if control.command in FOR_INCIDENTS else {"dry_run"}
+    for other in sorted(fields.keys() - taken):
         whom = " for many series" * many
         raise Refusal("bad_control", f"the control {control.command!r}{whom} takes no {excerpt(other)}")
     return control, given

@@ -68,8 +68,8 @@ class Instance:
     def _content(self, question: Question) -> Any:
         processor = self._processor
         match question:
-            case questions.Listing(search, offset, limit):
-                return views.list_series(processor, search, offset, limit)
+            case questions.Listing(search, offset, limit, only):
+                return views.list_series(processor, search, offset, limit, only)
             case questions.Detail(name, points):
                 return views.describe(processor, name, points)
             case questions.History(name, points, start, end, channels, times):

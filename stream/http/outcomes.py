@@ -11,13 +11,17 @@ from stream.processing.series import State
 
 NAMED = 1000  # series in a reply
 DONE: dict[Command, str] = {
-    "accept": "Accepted. The present behaviour is normal too, and the incident is closed.",
+    "accept": "Accepted. That behaviour is normal too, and its incident is closed.",
     "mark_normal": "Only the present behaviour is normal now. To keep the earlier normal too, use accept.",
     "reset": "Forgotten. The series learns what is normal from its next observations.",
 }
 ANSWERED = {
-    True: "It is normal now, and those like it call nobody.",
-    False: "It is abnormal, and those like it are called.",
+    True: "That behaviour is expected, so those like it call nobody.",
+    False: "That behaviour is a fault, so those like it are called.",
+}
+STATES: dict[State | None, str] = {
+    "abnormal": " The series is abnormal.",
+    "watching": " The series is normal.",
 }
 NOT_DONE: dict[State | None, str] = {
     None: "There is no such series, so nothing changed.",
@@ -62,6 +66,8 @@ def _in_words(effect: Effect, until: str | None) -> str:
     command = effect.control.command
     if command == "answer":
         return _of_answer(effect)
+    if command == "accept" and effect.changed:
+        return DONE[command] + STATES.get(effect.after, "")
     if command != "silence":
         return DONE[command] if effect.changed else NOT_DONE[effect.before]
     if until is not None:
@@ -78,4 +84,4 @@ def _of_answer(effect: Effect) -> str:
     if not effect.changed:
         return f"Nothing changed: {effect.problem or 'that was the answer already'}."
     named = [] if name is None else ["Named, with those like it." if name.strip() else "Its name is removed."]
-    return " ".join(named + ([] if expected is None else [ANSWERED[expected]]))
+    return " ".join(named + ([] if expected is None else [ANSWERED[expected] + STATES.get(effect.after, "")]))

@@ -117,7 +117,7 @@ class Admission:
 def _undoes(part: Part) -> bool:
     """Whether a part is a control that needs no series, since with none there is nothing to do."""
     return isinstance(part, Control) and (
-        part.command == "reset" or (part.command == "silence" and part.until is None)
+        part.command == "reset" or (part.command == "silence" and not part.silences)
     )
 
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import logging
 
 import numpy as np
+from msgspec.structs import replace
 
 from clubchapo import InputError, Settings, Tracker
 from stream.decode.readings import Control, Readings
+from stream.decode.times import LATEST
 from stream.processing.channels import Kinds
 from stream.processing.notices import Ending, Occasion, Silence, Stale
 from stream.processing.output import Effect
@@ -26,7 +28,7 @@ def obey(partition: Partition, control: Control, settings: Settings, now: float)
     if (series := partition.series.get(name)) is not None:
         partition.run(series, now)
         before = series.state
-    elif command == "silence" and control.until is not None:
+    elif control.silences:
         series, before = partition.begin(name, settings, now), None
     else:
         return Effect(control, None, None, None, False)
@@ -34,17 +36,41 @@ def obey(partition: Partition, control: Control, settings: Settings, now: float)
     if command == "reset":
         reset(partition, series, settings, now)
     elif command == "silence":
-        _silence(partition, series, control, now)
+        _silence(partition, series, _with_end(control, series, now), now)
     elif command == "answer" and not series.fault:
         answered, problem = _answer(partition, series, control, now)
+    elif command == "accept" and not series.fault:
+        _accept(partition, series, control, now)
     elif not series.fault:
-        partition.run(series, now, Tracker.accept if command == "accept" else Tracker.mark_normal)
+        partition.run(series, now, Tracker.mark_normal)
         partition.save_soon(series)
     changed = command == "reset" or answered or len(partition.output.events) > announced
     result = f" was not taken: {problem}" if problem else "" if changed else " changed nothing"
     level = logging.WARNING if problem else logging.INFO
     log.log(level, "series %r: %s%s", name, command, result, extra={"series": name})
     return Effect(control, before, series.state, series.silenced_until, changed, problem)
+
+
+def _with_end(control: Control, series: Series, now: float) -> Control:
+    """A length runs from the series' latest time, and the whole seconds that have passed since that came."""
+    if control.seconds is None:
+        return control
+    latest = series.tracker.trusted_time
+    start = now if latest is None else latest + max(int(now - series.seen), 0)
+    until = min(start + control.seconds, LATEST)
+    return replace(control, until=max(until, series.silenced_until or until))
+
+
+def _accept(partition: Partition, series: Series, control: Control, now: float) -> None:
+    """If an incident is open that the control does not list, those that it lists are answered one by one."""
+    standing = [incident.id for incident in series.tracker.incidents() if incident.end is None]
+    listed = [number for number in standing if control.incidents is None or number in control.incidents]
+    if listed == standing:
+        partition.run(series, now, Tracker.accept)
+        partition.save_soon(series)
+        return
+    for number in listed:
+        _answer(partition, series, Control(series.name, "answer", incident=number, expected=True), now)
 
 
 def _answer(partition: Partition, series: Series, control: Control, now: float) -> tuple[bool, str | None]:

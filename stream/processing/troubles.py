@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from clubchapo import Incident, format_time
-from stream.labels import selector
+from stream.labels import fits, selector
 from stream.processing.processor import Processor
 from stream.processing.timeline import Listed
 
@@ -19,14 +19,22 @@ def troubles(processor: Processor, most_open: int, most_recent: int) -> list[dic
 
 
 def matches(processor: Processor, pattern: str, limit: int) -> list[dict[str, Any]]:
-    """The series whose names fit a pattern with wildcards, or that have the labels which it lists."""
+    """The series whose names fit a pattern with wildcards, or that have the labels which it lists.
+
+    One is `literal` unless it takes the pattern's brackets as a set of characters.
+    """
     labelled = selector(pattern) or (lambda _: False)
-    fitting = (one for one in processor.all_series() if fnmatchcase(one.name, pattern) or labelled(one.name))
+
+    def literal(name: str) -> bool:
+        return fits(name, pattern) or labelled(name)
+
+    fitting = (one for one in processor.all_series() if literal(one.name) or fnmatchcase(one.name, pattern))
     rows = []
     for series in islice(fitting, limit):
         incidents = processor.incidents_of(series)
         row = {"series": series.name, "partition": series.partition, "state": series.state}
         ids = {
+            "literal": literal(series.name),
             "open": [one.id for one in incidents if one.end is None],
             "latest": [one.id for one in incidents[-1:]],
         }
@@ -45,6 +53,7 @@ def _trouble(processor: Processor, listed: Listed[Incident]) -> dict[str, Any] |
         "partition": listed.partition,
         "state": series.state,
         "silenced": series.silenced_until is not None,
+        "silenced_until": None if series.silenced_until is None else format_time(series.silenced_until),
         "index": incident.index,
         "time": None if incident.time is None else format_time(incident.time),
         "detected_index": incident.detected_index,

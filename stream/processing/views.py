@@ -26,8 +26,10 @@ Span = tuple[float | None, float | None]
 COUNTS = ("tracked", "abnormal", "critical", "warming", "quarantined", "blind", "silenced", "stale")
 
 
-def list_series(processor: Processor, search: str, offset: int, limit: int) -> dict[str, Any]:
-    census, selection = processor.census(), processor.select(search, offset, limit)
+def list_series(
+    processor: Processor, search: str, offset: int, limit: int, only: str | None = None
+) -> dict[str, Any]:
+    census, selection = processor.census(), processor.select(search, offset, limit, only)
     page = []
     for series in selection.series:
         with processor.lock:

@@ -34,6 +34,14 @@ def test_other_names_have_no_labels(name):
         ("dc=east, host=b", [0, 1, 0]),
         ('host="a b"', [1, 0, 0]),
         ("dc=east*", [1, 1, 1]),
+        ("DC=EAST", [1, 1, 0]),
+        ("host=a b", [1, 0, 0]),
+        ("host=a b dc=east", [1, 0, 0]),
+        ("host='a b', dc = east", [1, 0, 0]),
+        ('up{dc="east"}', [1, 0, 0]),
+        ('{dc="east", host="b"}', [0, 1, 0]),
+        ("cpu,dc=east*", [0, 1, 1]),
+        ("host=[b]", [0, 0, 0]),
     ],
 )
 def test_a_selector_means_the_same_for_either_spelling(text, expected):

@@ -52,7 +52,7 @@ def test_the_reply_says_what_happened(client, route):
         (b'{"series": "\xff", "control": "reset"}', 400, "bad_control"),
         (b'{"control": "reset"}', 400, "bad_control"),
         (b"", 400, "bad_control"),
-        (b" " * 100_000, 413, "too_large"),
+        (b" " * 5_000_000, 413, "too_large"),
     ],
     ids=range(9),
 )

@@ -7,6 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from stream.decode.options import Layout, Limits
 from stream.decode.readings import Control, Readings
+from stream.decode.times import read_time
 from stream.processing.options import ProcessingOptions
 from tests.support.browser import service_in
 from tests.support.processing import START
@@ -86,6 +87,10 @@ def test_an_answer_for_a_pattern_spares_old_incidents_while_some_are_open(servic
         ({"match": "none-*"}, 404, "unknown_series"),
         ({"storm": "pump:99"}, 404, "unknown_storm"),
         ({}, 400, "bad_control"),
+        ({"series": "pump", "incidents": ["fan:1"]}, 400, "bad_control"),
+        ({"series": "pump", "control": "silence", "for": "soon"}, 400, "bad_control"),
+        ({"series": "pump", "control": "silence", "for": 60, "until": START}, 400, "bad_control"),
+        ({"match": "*", "control": "reset", "incidents": []}, 400, "bad_control"),
         ({"match": "*", "series": "pump"}, 400, "bad_control"),
         ({"series": "pump", "dry_run": True}, 400, "bad_control"),
         ({"match": "*", "control": "answer", "incident": 1, "name": "x"}, 400, "bad_control"),
@@ -157,3 +162,38 @@ def test_one_bad_series_in_an_agents_batch_costs_only_itself(tmp_path):
     assert (taken.status_code, taken.json()["accepted"]) == (200, 3)
     assert [each["error"] for each in taken.json()["rejected"]] == ["name_too_long"]
     assert refused.status_code == 400
+
+
+def test_brackets_in_a_pattern_are_part_of_a_name_before_they_are_a_set(service):
+    for name in ("fan [2]", "fan 2", "fan 3"):
+        service.submit([Readings(name, {"value": [1.0]})]).result(PATIENCE)
+    for pattern, names in (("fan [2]", ["fan [2]"]), ("fan [23]", ["fan 2", "fan 3"])):
+        assert service.control(match=pattern, control="reset", dry_run=True).json()["series"] == names
+
+
+@pytest.mark.parametrize("control", [{"control": "accept"}, {"control": "answer", "expected": True}])
+def test_only_the_incidents_that_a_dry_run_listed_are_accepted(service, control):
+    values = np.random.default_rng(0).normal(size=(2, 1600))
+    values[0, 1000:] += 13
+    values[1, 1500:] += 40
+
+    def give(rows):
+        service.submit([Readings("load-2", dict(zip("ab", values[:, rows], strict=True)))]).result(PATIENCE)
+
+    give(slice(1500))
+    shown = service.control(match="load*", dry_run=True, **control).json()["incidents"]
+    give(slice(1500, None))
+    feed(service, WEBS[11], [13], 1500)
+    assert service.control(match="load*", incidents=shown, **control).json()["touched"] == 11
+    assert set(abnormal(service)) == {"load-2", WEBS[11], "pump"}
+    assert [one["reason"] for one in service.get("/v1/series/load-2")["incidents"]] == ["accept", None]
+
+
+def test_a_silence_for_a_length_goes_by_each_series_own_clock_and_shortens_none(service):
+    feed(service, WEBS[0], [13], 9 * 3600)
+    service.control(series=WEBS[1], control="silence", until=START + 86_400)
+    service.control(match="load*", control="silence", **{"for": 3600})
+    rows = [service.get("/v1/series/", name=name) for name in WEBS[:3]]
+    lengths = [read_time(row["silenced_until"]) - read_time(row["last_time"]) for row in rows]
+    assert lengths == pytest.approx([3600, 86_400 - 1499, 3600], abs=PATIENCE)
+    assert service.get("/v1/series", only="silenced")["matching"] == 12
