@@ -40,13 +40,11 @@ export class Chart {
       series: [{}, ...drawing.lines.map((line) => style(line, drawing))],
       hooks: {
         drawClear: [
-          (plot) => shadeRegimes(plot, this.scene),
           (plot) => fillBetween(plot, this.drawing.low, this.drawing.high, colour("band"), `${colour("normal")}50`),
+          (plot) => shadeRegimes(plot, this.scene),
+          (plot) => fillBetween(plot, this.drawing.least, this.drawing.greatest, `${colour("line")}30`, colour("line")),
         ],
-        draw: [
-          (plot) => fillBetween(plot, this.drawing.least, this.drawing.greatest, `${colour("line")}99`, colour("line")),
-          (plot) => markChanges(plot, this.scene),
-        ],
+        draw: [(plot) => markChanges(plot, this.scene)],
         setCursor: [(plot) => onPoint(this.#readOut(plot))],
       },
     };

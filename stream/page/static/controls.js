@@ -2,9 +2,10 @@
 
 import { byId, element, fill } from "./dom.js";
 import { ask } from "./feed.js";
+import { openIncidents } from "./story.js";
 import { count, moment } from "./words.js";
 
-const HOUR_MS = 3600000;
+const HOUR = 3600;
 const PATIENCE_MS = 45000; // the service finds the series, writes to the brokers and waits for the result
 const LENGTHS = [["1 hour", 1], ["4 hours", 4], ["1 day", 24], ["7 days", 168]];
 const NAMED = 3; // of many series
@@ -14,8 +15,8 @@ const QUESTIONS = {
     verb: "Accept",
     confirm: "Accept as normal",
     effect:
-      "The way it behaves now becomes normal too, and what was normal before stays so. Its open incidents close " +
-      "and stay in the record. Nobody will be called for this behaviour again, unless you take that back.",
+      "The way it behaves now becomes normal too, and what was normal before stays so. The open incidents that " +
+      "were shown close, and stay in the record. Nobody will be called for this behaviour again, unless you take that back.",
   }),
   name: () => ({
     verb: "Name this in",
@@ -41,28 +42,26 @@ const QUESTIONS = {
       "Its history, its changes and all that it has learned are forgotten, for good. Its next observations " +
       "are taken as normal, and nothing is detected until it has warmed up again.",
   }),
-  silence: (until) => ({
+  silence: (length) => ({
     verb: "Silence",
-    confirm: until ? "Silence" : "Lift the silence",
-    effect: until
-      ? `Nobody is called for what is detected before ${moment(until)}, by the observations' own times. ` +
-        "Detection and events go on, and if it is still abnormal then, the call is made."
+    confirm: length ? "Silence" : "Lift the silence",
+    effect: length
+      ? "Nobody is called for what is detected before that time is up, by the observations' own times. A longer " +
+        "silence stays. Detection and events go on, and if it is still abnormal then, the call is made."
       : "Calls are made again. If it is abnormal now, that includes its open incidents.",
   }),
 };
 
 export class Controls {
   #series = null;
-  #now = null;
-  #latest;
   #asked = null; // the series and the control in the open dialog
   #lengths = byId("ask-length").querySelector("select");
   #name = byId("ask-name").querySelector("input");
   #onDone;
 
-  /** `onDone()` is called when a button has changed something, and `latest()` gives the fleet's latest time. */
-  constructor(onDone, latest) {
-    [this.#onDone, this.#latest] = [onDone, latest];
+  /** `onDone()` is called when a button has changed something. */
+  constructor(onDone) {
+    this.#onDone = onDone;
     document.querySelector("main").addEventListener("click", ({ target }) => target.dataset?.control && this.#open(target.dataset));
     this.#name.addEventListener("keydown", (event) => {
       if (event.key !== "Enter" || event.isComposing) return;
@@ -74,9 +73,9 @@ export class Controls {
     byId("ask-confirm").addEventListener("click", () => this.#send());
   }
 
-  show(series, now) {
+  show(series) {
     if (series.name !== this.#series?.name) fill(byId("outcome"));
-    [this.#series, this.#now] = [series, now];
+    this.#series = series;
     const accept = byId("actions").querySelector("[data-control=accept]");
     accept.disabled = series.state !== "abnormal";
     accept.title = accept.disabled ? "Only an abnormal series has something to accept" : "";
@@ -84,11 +83,10 @@ export class Controls {
 
   /** An answer is `about` an incident or a known regime, which may have a name already. A control may be for `many`. */
   #open({ control, about, many, name: given = "" }) {
-    const { name, last_time: latest, silenced_until: silenced } = many ? { last_time: this.#latest() } : this.#series;
-    // A series whose clock runs ahead is silenced for the whole length too.
-    const from = Math.max(many ? Date.now() : this.#now, new Date(latest ?? 0));
-    this.#asked = { subject: many ? JSON.parse(many) : { series: name }, control, about, from };
-    const lengths = silenced || many ? [...LENGTHS, LIFT] : LENGTHS;
+    // An incident that opens while the dialog is open has not been seen, so it is left out.
+    const incidents = !many && control === "accept" ? openIncidents(this.#series).map(({ id }) => id) : undefined;
+    this.#asked = { subject: many ? JSON.parse(many) : { series: this.#series.name }, control, about, incidents };
+    const lengths = many || this.#series.silenced_until ? [...LENGTHS, LIFT] : LENGTHS;
     this.#lengths.replaceChildren(...lengths.map(([words, hours]) => new Option(words, hours)));
     byId("ask-length").hidden = control !== "silence";
     byId("ask-name").hidden = control !== "name";
@@ -110,23 +108,24 @@ export class Controls {
     if (!many) return;
     const { answer, problem } = await post({ ...this.#body(), dry_run: true });
     if (asked !== this.#asked) return;
+    asked.incidents = answer?.incidents;
     fill(byId("ask-count"), problem ? "" : touches(answer));
     fill(byId("ask-problem"), problem ? `Not possible: ${answer?.detail ?? problem.toLowerCase()}.` : "");
     byId("ask-confirm").disabled = !answer?.touched;
   }
 
   #body() {
-    const { subject, control, about = "{}", from } = this.#asked;
+    const { subject, control, about = "{}", incidents } = this.#asked;
     const answer = { name: { name: this.#name.value }, expect: { expected: true }, refuse: { expected: false } }[control];
-    if (answer) return { ...subject, control: "answer", ...JSON.parse(about), ...answer };
-    if (control !== "silence") return { ...subject, control };
+    if (answer) return { ...subject, control: "answer", ...JSON.parse(about), ...answer, incidents };
+    if (control !== "silence") return { ...subject, control, incidents };
     const hours = Number(this.#lengths.value);
-    return { ...subject, control, until: hours ? new Date(from + hours * HOUR_MS).toISOString() : null };
+    return { ...subject, control, ...(hours ? { for: hours * HOUR } : { until: null }) };
   }
 
   #word() {
-    const { series, match, until } = this.#body();
-    const { verb, confirm, effect } = QUESTIONS[this.#asked.control](until);
+    const { series, match, for: length } = this.#body();
+    const { verb, confirm, effect } = QUESTIONS[this.#asked.control](length);
     fill(byId("ask-title"), `${verb} `, element("span", "name", series ?? match ?? "this storm"), "?");
     fill(byId("ask-effect"), series === undefined ? `For each series: ${effect[0].toLowerCase()}${effect.slice(1)}` : effect);
     fill(byId("ask-confirm"), confirm);

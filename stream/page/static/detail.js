@@ -1,7 +1,7 @@
 // One series: its state in words, its signal, its incidents, its known regimes and its changes.
 
 import { Charts } from "./charts.js";
-import { byId, element, fill, linkTo, pill, pills, toned } from "./dom.js";
+import { byId, element, fill, linkTo, linkToIncident, pill, pills, severityPill, severityTone, toned } from "./dom.js";
 import { Feed } from "./feed.js";
 import { answersTo, showKnown } from "./known.js";
 import { conditions, headline, incidentsOf, inFocus, isIncident, lasted, madeNormal } from "./story.js";
@@ -42,11 +42,13 @@ export class SeriesDetail {
       return fill(byId("unknown-why"), WHY_UNKNOWN[series.error]);
     }
     const focus = inFocus(series, this.#wanted);
-    const asked = this.#wanted.at !== null || focus?.id === `${series.name}:${this.#wanted.incident}`;
+    const { at, incident } = this.#wanted;
+    const asked = incident !== null || (at !== null && Boolean(focus));
     fill(byId("name"), series.name);
     fill(byId("state"), ...pills(series, series.current));
-    const sentences = headline(series, focus, asked);
-    const which = sentences.length > 1 ? element("span", "quiet", `The one of ${place(focus.time, focus.index)}`) : "";
+    const gone = `Incident ${incident} is no longer listed. It is too old, or the series has been reset since.`;
+    const sentences = [...(asked && !focus ? [gone] : []), ...headline(series, focus, asked)];
+    const which = focus && sentences.length > 1 ? element("span", "quiet", `The one of ${place(focus.time, focus.index)}`) : "";
     fill(byId("headline"), ...sentences.map((words) => element("p", "", words)));
     fill(byId("answers"), ...(focus && isIncident(focus) ? [which, ...answersTo(series, focus)] : []));
     fill(byId("facts"), facts(series, now).join(" · "));
@@ -56,7 +58,7 @@ export class SeriesDetail {
     showIncidents(series, chosen);
     showKnown(series);
     showChanges(series, chosen);
-    this.#controls.show(series, now);
+    this.#controls.show(series);
     if (this.#fresh) {
       this.#charts.viewport.release();
       for (const scroller of [document.querySelector("main"), window]) scroller.scrollTo(0, 0);
@@ -90,11 +92,11 @@ function showNotes({ notes, state }, fresh) {
 function showIncidents(series, chosen) {
   const rows = incidentsOf(series).map((incident) => {
     const open = incident.status === "open";
-    const outcome = toned(element("span", "pill", open ? "ongoing" : ended(incident).word), open ? "abnormal" : "muted");
+    const outcome = toned(element("span", "pill", open ? "ongoing" : ended(incident).word), severityTone(incident, open));
     if (!open) outcome.title = ended(incident).sentence;
     const named = incident.name ? [element("strong", "name", incident.name), ": "] : [];
     const cause = element("span", "", ...named, causes(incident));
-    const line = row(series, incident, chosen, [outcome, lasted(series, incident)], cause, incident.score);
+    const line = row(series, incident, chosen, [element("span", "pills", severityPill(incident, open), outcome), lasted(series, incident)], cause, incident.score);
     line.lastChild.before(element("td", "", element("div", "answers", ...answersTo(series, incident))));
     return line;
   });
@@ -115,9 +117,10 @@ function showChanges(series, chosen) {
   fill(byId("changes").tBodies[0], ...rows);
 }
 
-function row({ name }, { id, time, index }, chosen, cells, cause, score) {
+function row({ name }, item, chosen, cells, cause, score) {
+  const { id, time, index } = item;
   const link = element("a", "", place(time, index));
-  link.href = linkTo(name, index);
+  link.href = isIncident(item) ? linkToIncident(name, item) : linkTo(name, index);
   return element(
     "tr",
     id === chosen?.id ? "chosen" : "",

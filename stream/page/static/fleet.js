@@ -7,16 +7,17 @@ const COUNTS = { blind: "blind", stale: "stale", quarantined: "quarantined", sil
 const WORRYING = ["blind", "stale", "quarantined"];
 
 export function showFleet(fleet) {
-  const { tracked, abnormal, group } = fleet;
+  const { tracked, abnormal, critical, group } = fleet;
   const figure = (number, words, className) => element("span", className, element("b", "", count(number)), ` ${words}`);
   const others = Object.entries(COUNTS).filter(([name]) => fleet[name]);
   fill(
     byId("fleet"),
     figure(tracked, group.complete ? "series" : "series in view"),
-    figure(abnormal, "abnormal", abnormal ? "alarm" : ""),
+    figure(abnormal, "abnormal", critical ? "alarm" : abnormal ? "caution" : ""),
+    critical ? figure(critical, "critical", "alarm") : "",
     ...others.map(([name, words]) => figure(fleet[name], words, WORRYING.includes(name) ? "caution" : "")),
   );
-  const worries = [abnormal && `${count(abnormal)} abnormal`, !group.complete && "some missing"].filter(Boolean);
+  const worries = [abnormal && `${count(abnormal)} abnormal`, critical && `${count(critical)} critical`, !group.complete && "some missing"].filter(Boolean);
   document.title = worries.length ? `(${worries.join(", ")}) clubchapo` : "clubchapo";
   showGaps(group);
 }

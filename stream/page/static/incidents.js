@@ -1,6 +1,6 @@
 // The recent incidents of all series. They are fetched only while their tab is open.
 
-import { byId, element, fill, linkTo, toned } from "./dom.js";
+import { byId, criticalFirst, element, fill, linkToIncident, severityPill, severityTone, toned } from "./dom.js";
 import { Feed } from "./feed.js";
 import { causes, ended, length, place } from "./words.js";
 
@@ -12,7 +12,7 @@ export class IncidentList {
     ({ incidents, group }) => {
       byId("no-incidents").hidden = incidents.length > 0;
       fill(byId("no-incidents"), group.complete ? "No incidents." : "No incidents among the series in view.");
-      fill(byId("incidents"), ...incidents.map(row));
+      fill(byId("incidents"), ...criticalFirst(incidents).map(row));
     },
   );
 
@@ -33,9 +33,9 @@ function row(incident) {
     element("span", "name", series),
     element("span", "why", causes(incident, 1)),
     element("span", "quiet", place(time, index)),
-    toned(element("span", "pill", standing), ongoing ? "abnormal" : "muted"),
+    element("span", "pills", severityPill(incident, ongoing), toned(element("span", "pill", standing), severityTone(incident, ongoing))),
   );
-  link.href = linkTo(series, index);
+  link.href = linkToIncident(series, incident);
   mark(link);
   return link;
 }

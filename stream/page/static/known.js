@@ -1,6 +1,6 @@
 // The regimes that a series remembers: their list, their colours, and the buttons that answer them.
 
-import { byId, element, fill, linkTo, shade, toned } from "./dom.js";
+import { byId, element, fill, linkToIncident, shade, toned } from "./dom.js";
 import { causes, duration, plural } from "./words.js";
 
 const SVG = "http://www.w3.org/2000/svg";
@@ -47,7 +47,7 @@ function item(series, regime) {
   const { id, name, normal, reason, present, cause, count } = regime;
   const label = normal ? "normal" : "abnormal";
   const latest = series.incidents.find((incident) => incident.id === regime.incident);
-  const link = latest ? Object.assign(element("a", "", "Latest incident"), { href: linkTo(series.name, latest.index) }) : "";
+  const link = latest ? Object.assign(element("a", "", "Latest incident"), { href: linkToIncident(series.name, latest) }) : "";
   const heading = element(
     "div",
     "heading",

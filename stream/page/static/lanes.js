@@ -1,6 +1,6 @@
 // The incidents of many series on one axis of time, with a lane for each series.
 
-import { byId, element, fill, linkTo, shade, toned } from "./dom.js";
+import { byId, element, fill, linkTo, linkToIncident, severityTone, shade, toned } from "./dom.js";
 import { ticks } from "./ticks.js";
 import { causes, count, moment } from "./words.js";
 
@@ -72,8 +72,9 @@ function bar(incident, share, colour) {
   const node = toned(element("a", incident.until === null ? "bar open" : "bar"), colour);
   const [from, to] = [share(incident.from), incident.until === null ? 1 : share(incident.until)];
   node.style.width = `${(100 * (to - from)).toFixed(2)}%`;
-  const title = `${incident.series}, ${moment(1000 * incident.from)}: ${causes(incident)}`;
-  return Object.assign(placed(node, from), { href: linkTo(incident.series, incident.index), title, tabIndex: -1 });
+  node.style.setProperty("--severity", `var(--${severityTone(incident)})`);
+  const title = `${incident.series}, ${moment(1000 * incident.from)}, ${incident.severity}: ${causes(incident)}`;
+  return Object.assign(placed(node, from), { href: linkToIncident(incident.series, incident), title, tabIndex: -1 });
 }
 
 function placed(node, share) {

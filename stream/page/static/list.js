@@ -1,7 +1,7 @@
 // The list of series. Only the rows in view are fetched and drawn.
 
 import { byId, element, fill, linkTo, pills } from "./dom.js";
-import { Feed } from "./feed.js";
+import { ask, Feed } from "./feed.js";
 import { ago, count, plural } from "./words.js";
 
 const ROW_PX = 56;
@@ -31,7 +31,7 @@ export class SeriesList {
       this.#refreshSoon();
     });
     byId("search").addEventListener("keydown", ({ key }) => {
-      if (key === "Enter") byId("rows").firstElementChild?.click();
+      if (key === "Enter") openMatch(byId("search").value.trim());
     });
   }
 
@@ -77,6 +77,16 @@ export class SeriesList {
       if (holder.contains(focused)) focused.focus({ preventScroll: true });
     }
   }
+}
+
+/** The series of that name, or else the first that matches. The rows in view may be an earlier search's. */
+async function openMatch(search) {
+  const named = await ask("v1/series/", { name: search });
+  const series = named.problem ? (await ask("v1/series", { search, limit: 1 })).answer?.series?.[0] : named.answer;
+  if (!series) return;
+  const link = document.body.appendChild(Object.assign(element("a"), { href: linkTo(series.name) }));
+  link.click();
+  link.remove();
 }
 
 /** Names that hold labels are long and begin alike, so the labels' values stand in for the count. */

@@ -13,10 +13,7 @@ let sole = null; // a fleet of one is shown as its series
 
 const incidents = new IncidentList();
 const overview = new Overview();
-const controls = new Controls(
-  () => [detail.feed, list.feed, incidents.feed, overview].forEach((view) => view.refresh()),
-  () => overview.latest,
-);
+const controls = new Controls(() => [detail.feed, list.feed, incidents.feed, overview].forEach((view) => view.refresh()));
 const detail = new SeriesDetail(controls);
 const list = new SeriesList((fleet) => {
   showFleet(fleet);

@@ -1,5 +1,6 @@
 // What a series' incidents and changes add up to: the one that matters, and its state in sentences.
 
+import { criticalFirst } from "./dom.js";
 import { ago, causes, ended, length, likeness, moment, place } from "./words.js";
 
 const CAUSES_IN_HEADLINE = 2;
@@ -7,17 +8,16 @@ const CAUSES_IN_HEADLINE = 2;
 const standing = ({ changes }) => changes.filter(({ status }) => status !== "provisional");
 export const isIncident = ({ type }) => type === "incident";
 
-/** Newest first. An instance that has yet to be upgraded lists none. */
-export const incidentsOf = ({ incidents = [] }) => incidents.toReversed();
+/** The open ones, critical first, and then the others; each newest first. */
+export const incidentsOf = ({ incidents = [] }) => criticalFirst(incidents.toReversed());
 
-const openIncidents = (series) => incidentsOf(series).filter(({ status }) => status === "open");
+export const openIncidents = (series) => incidentsOf(series).filter(({ status }) => status === "open");
 
-/** The incident with a number, or what is nearest to an index; else the latest open incident, or the latest. */
+/** The incident with a number, if it is still listed, or what is nearest to an index; else the first incident. */
 export function inFocus(series, { incident, at }) {
   const incidents = incidentsOf(series);
-  const linked = incidents.find(({ id }) => id === `${series.name}:${incident}`);
-  if (linked) return linked;
-  if (at === null) return openIncidents(series)[0] ?? incidents[0] ?? standing(series).at(-1);
+  if (incident !== null) return incidents.find(({ id }) => id === `${series.name}:${incident}`);
+  if (at === null) return incidents[0] ?? standing(series).at(-1);
   return [...incidents, ...series.changes].toSorted((a, b) => Math.abs(a.index - at) - Math.abs(b.index - at))[0];
 }
 
@@ -44,13 +44,14 @@ export function channelsInOrder(series, focus) {
   return [...new Set([...named.flatMap(({ channel, other }) => [channel, other ?? channel]), ...series.channels])];
 }
 
-/** A sentence for each open incident, newest first, and one for what is in focus, which leads if it was `asked` for. */
+/** A sentence for each open incident, and one for what is in focus, which leads if it was `asked` for. */
 export function headline(series, focus, asked) {
   if (series.state === "quarantined") return ["Its stored state cannot be used, so its observations are refused."];
   if (series.state === "blind") return ["Observations arrive, but no channel can be watched, so no change would be seen."];
   if (series.state === "warming") return ["Learning what is normal. No change is reported until that is done."];
-  if (!focus) return ["No confirmed change."];
-  return [...new Set([...(asked ? [focus] : []), ...openIncidents(series), focus])].map((each) => sentence(series, each));
+  if (!focus && !asked) return ["No confirmed change."];
+  const told = new Set([asked && focus, ...openIncidents(series), focus].filter(Boolean));
+  return [...told].map((each) => sentence(series, each));
 }
 
 function sentence(series, focus) {
@@ -59,7 +60,7 @@ function sentence(series, focus) {
     const kept = madeNormal(series, focus);
     return kept ? sentence(series, kept) : `Changed at ${when}: ${why}.`;
   }
-  if (focus.status === "open") return `Since ${when}: ${why}.${likeness(focus)}`;
+  if (focus.status === "open") return `${focus.severity === "critical" ? "Critical, since" : "Since"} ${when}: ${why}.${likeness(focus)}`;
   return `An incident at ${when} lasted ${lasted(series, focus)}: ${why}. ${ended(focus).sentence}${likeness(focus)}`;
 }
 

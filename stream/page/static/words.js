@@ -57,6 +57,10 @@ const pair = (before, after) => numbers([before, after], 10 * Math.abs(after - b
 function describe({ channel, kind, before, after, lag, other, category }, timed) {
   if (kind === "missing" && after === 0) return `${channel} stopped arriving`;
   if (kind === "missing" && before === 0) return `${channel} began to arrive`;
+  if (kind === "stuck") {
+    const [was, stuck] = pair(before, after);
+    return `${channel} is stuck at ${stuck}${was === stuck ? "" : `, from about ${was}`}`;
+  }
   const shares = kind === "mix" || kind === "missing";
   const [from, to] =
     kind === "rate" ? rates(before, after, timed) : shares ? [percent(before), percent(after)] : pair(before, after);

@@ -17,7 +17,7 @@ from stream.embedded.options import EmbeddedOptions
 from stream.embedded.service import EmbeddedService
 from stream.http.options import HttpOptions
 from stream.processing.options import ProcessingOptions
-from tests.support.browser import service_in, visiting
+from tests.support.browser import send, service_in, visiting
 from tests.support.feeds import clock, noise, shifted
 from tests.support.receiver import Receiver
 from tests.support.waiting import PATIENCE, wait_until
@@ -60,7 +60,7 @@ def test_a_fault_is_named_met_again_accepted_by_mistake_taken_back_and_called_th
 
             def called(count):
                 def calls():
-                    return [alert for alert in receiver.taken() if alert["status"] == "abnormal"]
+                    return [alert for alert in receiver.taken() if alert["id"] == alert["incident"]]
 
                 wait_until(lambda: len(calls()) >= count, f"call {count}")
                 assert len(calls()) == count
@@ -83,13 +83,13 @@ def test_a_fault_is_named_met_again_accepted_by_mistake_taken_back_and_called_th
             pump.run(50, 1000)
             expect(page.locator("#facts")).to_contain_text("4,000 observations")
             page.locator("#known").get_by_role("button", name="Take back…").click()
-            confirm(page, "those like it are called")
+            confirm(page, "those like it are called. The series is normal.")
             expect(page.locator("#state")).to_have_text("normal")
 
             pump.run(20, 100)
             third = called(3)
             assert (third["name"], third["index"]) == (NAME, 4000)
-            expect(page.locator("#state")).to_have_text("abnormal")
+            expect(page.locator("#state")).to_contain_text("abnormal")
             expect(page.locator("#regimes span").last).to_have_attribute("title", NAME)
             assert page.evaluate("window.injected") is None
             first = urlsplit(receiver.taken()[0]["url"]).fragment
@@ -113,3 +113,14 @@ def test_a_learned_mode_is_shown_with_its_picture_and_why_it_is_normal(browser, 
         assert mode.locator("path").evaluate("path => path.getBBox().height") > 25
         expect(page.locator("#regimes span")).to_have_count(10)
         expect(page.locator("#ribbon span[title=abnormal]")).to_have_count(8)
+
+
+def test_a_fault_that_comes_while_the_dialog_is_open_is_not_accepted(browser, tmp_path):
+    with service_in(tmp_path) as service, visiting(browser, service.url) as page:
+        flow, heat = shifted(0, 1900, (1500, 1900, -30)), shifted(1, 1900, (1800, 1900, 30))
+        send(service, "pump", {"flow": flow[:1800], "heat": heat[:1800]}, ago=100)
+        page.get_by_role("button", name="Accept…").click()
+        send(service, "pump", {"flow": flow[1800:], "heat": heat[1800:]})
+        expect(page.locator("#series-incidents tbody tr")).to_have_count(2)
+        confirm(page, "The series is abnormal.")
+        expect(page.locator("#series-incidents .pill:not(.severity)")).to_have_text(["ongoing", "accepted"])

@@ -66,13 +66,13 @@ def test_see_why_silence_accept_reset_and_lose_an_instance(browser, group):
         pump, fan = f"pump-{there}", f"fan-{there}"
 
         page.goto(f"{near.url}/#series={pump}")  # the link in a call
-        expect(page.locator("#fleet")).to_have_text("4 series2 abnormal")
+        expect(page.locator("#fleet")).to_contain_text("4 series2 abnormal")
         expect(page.locator("#name")).to_have_text(pump)
         expect(page.locator("#headline")).to_contain_text(re.compile(r"flow fell from 3\d"))
         expect(page.locator("figcaption > .name")).to_have_text(["flow", "heat"])
 
         press(page, "Silence", "Nobody is called for what is detected before", "Silence")
-        expect(page.locator("#state .pill")).to_have_text(["abnormal", "silenced"])
+        expect(page.locator("#state .pill:not(.severity)")).to_have_text(["abnormal", "silenced"])
         press(page, "Accept", "becomes normal too", "Accept as normal")
         expect(page.locator("#state .pill")).to_have_text(["normal", "silenced"])
         page.get_by_role("button", name="Recent incidents").click()

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from stream.decode.readings import Control
+from stream.processing import controls
 from tests.support.browser import send, service_in, visiting
+from tests.support.processing import heat_is_critical
 
 pytestmark = pytest.mark.browser
 
@@ -68,3 +71,31 @@ def test_a_pattern_is_counted_before_it_is_silenced_and_labels_are_searched(brow
         page.locator("#browse").click()
         page.locator("#search").fill("host=web-07")
         expect(page.locator(".row .name")).to_have_text([WEBS[7]])
+
+
+def test_a_series_that_stops_during_a_storm_is_named_and_the_storm_says_until_when_it_is_silenced(
+    browser, service
+):
+    with service.processor.lock:
+        service.processor.apply([Control("calm", "silence", seconds=7200)])  # so it is not the most urgent
+        controls.find_stale(service.processor._partitions[0], service.processor.find("calm"), 0)
+    with visiting(browser, service.url) as page:
+        stopped = page.locator("#wrong li", has_text="1 series has stopped sending")
+        expect(stopped.get_by_role("link")).to_have_text("calm")
+        storm = page.locator("#wrong .storm")
+        storm.get_by_role("button", name="Silence…").click()
+        page.locator("#ask-confirm").click()
+        expect(storm).to_contain_text(re.compile(r"silenced until \w+ \d"))
+
+
+def test_what_is_critical_comes_first_in_every_list(browser, tmp_path, monkeypatch):
+    heat_is_critical(monkeypatch)
+    values = np.random.default_rng(0).normal(np.repeat([0, 12], [900, 200]))
+    with service_in(tmp_path) as service, visiting(browser, service.url) as page:
+        send(service, "zone", {"heat": values}, ago=9000)
+        send(service, "aisle", {"flow": values})
+        expect(page.locator("#fleet")).to_have_text("2 series2 abnormal1 critical")
+        for place in ("#rows", "#wrong"):
+            expect(page.locator(f"{place} .severity")).to_have_text(["critical", "warning"])
+        page.get_by_role("button", name="Recent incidents").click()
+        expect(page.locator("#incidents .severity")).to_have_text(["critical", "warning"])

@@ -57,7 +57,7 @@ def test_it_follows_a_series_from_nothing_to_abnormal_by_itself(browser, service
         )
         expect(page.locator(".row .name")).to_have_text(["pump", "alpha"])
         expect(page.get_by_role("link", name="pump")).to_be_focused()
-        expect(page).to_have_title("(1 abnormal) clubchapo")
+        expect(page).to_have_title(re.compile(r"^\(1 abnormal(, 1 critical)?\) clubchapo$"))
 
 
 def test_the_headline_says_what_is_wrong_now_and_each_incident_has_its_own_span_and_ending(browser, service):
@@ -67,8 +67,9 @@ def test_the_headline_says_what_is_wrong_now_and_each_incident_has_its_own_span_
 
     def incident(number, index, channel, end=None, reason=None):
         cause = [{"channel": channel, "kind": "level", "before": 5, "after": 1}]
+        severity = "critical" if channel == "heat" else "warning"
         place = {"id": f"pump:{number}", "index": index, "time": None, "end": end, "reason": reason}
-        return first | place | {"cause": cause, "status": "closed" if end else "open"}
+        return first | place | {"cause": cause, "severity": severity, "status": "closed" if end else "open"}
 
     series["incidents"] = [
         incident(1, 1000, "heat"),
@@ -79,15 +80,15 @@ def test_the_headline_says_what_is_wrong_now_and_each_incident_has_its_own_span_
     with visiting(browser, service.url) as page:
         page.route("**/v1/series/?name=pump", lambda route: route.fulfill(json=series))
         now = [
+            "Critical, since observation 1,000: heat fell from 5 to 1.",
             "Since observation 1,400: speed fell from 5 to 1.",
-            "Since observation 1,000: heat fell from 5 to 1.",
         ]
         expect(page.locator("#headline p")).to_have_text(now)
         expect(page.locator("#series-incidents .pill")).to_have_text(
-            ["recovered", "ongoing", "settled", "ongoing"]
+            ["critical", "ongoing", "warning", "ongoing", "warning", "recovered", "warning", "settled"]
         )
         expect(page.locator("#series-incidents td:nth-child(3)")).to_have_text(
-            ["10 observations", "600 observations so far", "50 observations", "1,000 observations so far"]
+            ["1,000 observations so far", "600 observations so far", "10 observations", "50 observations"]
         )
         page.get_by_role("link", name="observation 1,100").click()
         expect(page.locator("#headline p")).to_have_text(
@@ -104,7 +105,7 @@ def test_an_accept_is_told_as_the_end_of_its_incident(browser, service):
                 re.compile(r"flow rose .* It was accepted as normal\.$")
             )
         page.get_by_role("button", name="Recent incidents").click()
-        expect(page.locator(".incident .pill")).to_have_text(["17 minutes, accepted"])
+        expect(page.locator(".incident .pill:not(.severity)")).to_have_text(["17 minutes, accepted"])
 
 
 def in_view(page):
@@ -138,7 +139,8 @@ def test_regimes_are_shaded_and_provisional_changes_differ_from_confirmed_ones(b
         assert 0.4 < share_of([0xA1, 0x5C, 0x00, 255], provisional) < 0.7
 
         column = pixels(page, fraction=0.8)
-        banded = np.flatnonzero((column == [0xD3, 0xEE, 0xE5, 255]).all(axis=1)) / len(column)
+        banded = np.flatnonzero((column[:, 3] == 255) & (column[:, 1] > column[:, 0].clip(200))) / len(column)
+        assert not (column == [0xD3, 0xEE, 0xE5, 255]).all(axis=1).any(), "the shading lies over the band"
         assert 0.5 < np.median(banded) < 0.9, "the band stays low, where the values were"
 
         page.locator(".u-over").hover(position={"x": 0.75 * len(red), "y": 50})
@@ -322,6 +324,7 @@ def test_it_works_behind_the_token_and_says_when_the_service_is_away(browser, tm
         ),
         ({"kind": "rate", "before": 120, "after": 0}, "the rate of x fell from 120 to 0 per second"),
         ({"kind": "rate", "before": 1 / 3600, "after": 30 / 3600}, "rose from 1 to 30 per hour"),
+        ({"kind": "stuck", "before": 32.1, "after": 0}, "x is stuck at 0, from about 32.1"),
         ({"kind": "missing", "before": 1, "after": 0}, "x stopped arriving"),
         ({"kind": "missing", "before": 1, "after": 0.4}, "that have x fell from 100% to 40%"),
     ],
@@ -355,3 +358,25 @@ def blank(browser, tmp_path_factory):
         visiting(browser, service.url, timezone_id="Asia/Kolkata") as page,
     ):
         yield page
+
+
+def test_a_link_to_an_incident_that_is_gone_says_so_and_offers_no_answer_to_another(browser, service):
+    send(service, "pump", {"flow": step(0, 100)})
+    with visiting(browser, f"{service.url}/#series=pump&incident=99") as page:
+        expect(page.locator("#headline p")).to_contain_text(["Incident 99 is no longer listed", "flow rose"])
+        assert page.locator("#answers button, tr.chosen").count() == 0
+
+
+def test_enter_straight_after_a_paste_opens_the_series_that_was_named(browser, service):
+    for name, levels in (("web-10", [0, 100]), ("web-1", [0]), ("cpu,site=São Paulo", [0])):
+        send(service, name, {"flow": step(*levels)})
+    paste = """(box, value) => {
+      box.value = value;
+      box.dispatchEvent(new Event("input"));
+      box.dispatchEvent(new KeyboardEvent("keydown", { key: "Enter" }));
+    }"""
+    with visiting(browser, service.url) as page:
+        expect(page.locator(".row")).to_have_count(3)
+        for search, name in (("web-1", "web-1"), ("site=são paulo", "cpu,site=São Paulo")):
+            page.get_by_role("searchbox").evaluate(paste, search)
+            expect(page.locator("#name")).to_have_text(name)
