@@ -22,6 +22,7 @@ from stream.embedded.service import EmbeddedService
 from stream.http.options import HttpOptions
 from stream.processing.options import ProcessingOptions
 from tests.support.broker.local import free_ports
+from tests.support.processing import heat_is_critical
 from tests.support.receiver import STALL, Reply
 from tests.support.waiting import PATIENCE, wait_until
 
@@ -35,8 +36,9 @@ def state(tmp_path):
 
 @pytest.fixture
 def serving(state, receiver):
-    def start(webhook=True, resend=False, listen="127.0.0.1:0", **embedded):
-        companion = partial(deliver_alerts, WebhookOptions(receiver.url, "secret", PATIENCE, resend=resend))
+    def start(webhook=True, resend=False, listen="127.0.0.1:0", least="warning", **embedded):
+        options = WebhookOptions(receiver.url, "secret", PATIENCE, resend=resend, min_severity=least)
+        companion = partial(deliver_alerts, options)
         return EmbeddedService(
             lambda name: Settings(min_segment=50),
             ProcessingOptions(),
@@ -223,3 +225,14 @@ def test_a_storm_outlives_a_restart(state, receiver, monkeypatch):
     assert [event["event_action"] for event in receiver.taken()] == ["trigger", "trigger", "resolve"]
     assert len({event["dedup_key"] for event in receiver.taken()}) == 1
     assert receiver.taken()[2]["payload"]["summary"].startswith("The storm of 20 series")
+
+
+def test_min_severity_keeps_a_warning_and_its_closing_from_the_webhook(
+    serving, receiver, levels, monkeypatch
+):
+    heat_is_critical(monkeypatch)
+    with serving(least="critical") as service:
+        feed(service, levels(0, 10, 0))
+        service.submit([Readings("oven", {"heat": levels(0, 10, 0)})]).result(PATIENCE)
+        catch_up(service)
+    assert [(alert["series"], alert["severity"]) for alert in receiver.taken()] == [("oven", "critical")] * 2

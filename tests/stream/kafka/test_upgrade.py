@@ -10,12 +10,15 @@ import httpx
 import numpy as np
 import pytest
 
+from stream.embedded import database as sqlite_file
+from stream.state import records
 from tests.support.instance import Command, Instance
 from tests.support.pipeline import FIRST_TIME
 from tests.support.receiver import Receiver, Reply
 from tests.support.release import release
 from tests.support.waiting import PATIENCE, wait_until
 
+FORMATS = {"2e3f5ee": 1, "8aba480": 2, "edb4c54": 3}  # of each release's stored state
 FLAGS = ("--min-segment=50",)
 HANDOVER, END = 1000, 2000
 # Where each series' incident starts and ends.
@@ -32,9 +35,14 @@ INCIDENTS = {
 CALLED_BEFORE = {"over": ["abnormal", "recovered"], "open": ["abnormal"], "lasting": ["abnormal"]}
 
 
-@pytest.fixture(scope="module", params=["2e3f5ee", "8aba480"])
-def old(request):
-    return {"source": release(request.param)}
+@pytest.fixture(scope="module", params=FORMATS)
+def commit(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def old(commit):
+    return {"source": release(commit)}
 
 
 @pytest.fixture
@@ -55,7 +63,12 @@ def messages(start, stop):
 
 
 def calls(receiver):
-    return {name: statuses for name in INCIDENTS if (statuses := receiver.statuses(name))}
+    """Less the rises of the incidents that today's code may have opened."""
+    found = defaultdict(list)
+    for alert in receiver.taken():
+        if alert.get("reason") != "escalated" or INCIDENTS[alert["series"]][0] < HANDOVER - 1:
+            found[alert["series"]].append(alert["status"])
+    return found
 
 
 def wait_for_the_old_calls(receiver):
@@ -93,15 +106,16 @@ def check(before, after, receiver, service):
             assert (closing["id"], closing["reason"]) == (regimes[1]["change_id"], "recovered"), name
         if edges:
             expected_calls[name] = ["abnormal", "recovered"][: len(edges)]
-    receiver.wait_for(sum(map(len, expected_calls.values())))
+    total = sum(map(len, expected_calls.values()))
+    wait_until(lambda: sum(map(len, calls(receiver).values())) >= total, "the calls")
     assert calls(receiver) == expected_calls
-    opened = {alert["series"]: alert["id"] for alert in receiver.taken() if alert["status"] == "abnormal"}
+    opened = {alert["series"]: alert["id"] for alert in reversed(receiver.taken())}
     assert all(alert["incident"] == opened[alert["series"]] for alert in receiver.taken())
     assert next(call.alert["id"] for call in receiver.calls if call.status == 503) == opened["owed"]
 
 
 @pytest.mark.kafka
-def test_a_group_is_upgraded_one_instance_at_a_time(old, pipeline, receiver):
+def test_a_group_is_upgraded_one_instance_at_a_time(commit, old, pipeline, receiver):
     options = pipeline.options
     alert = ["alert", f"--brokers={options.connection.brokers}", f"--topic={options.output_topic}"]
     alert += [f"--webhook={receiver.url}", f"--group={options.group}-alerts"]
@@ -131,10 +145,11 @@ def test_a_group_is_upgraded_one_instance_at_a_time(old, pipeline, receiver):
         assert new_serve.terminate() == 0, new_serve.log()
         pipeline.send((name.encode(), body) for name, body in messages(END - 250, END))
         stored = len(pipeline.read(options.state))
-        with Instance(options, *FLAGS, **old) as again:
-            wait_until(lambda: again.log().count("unread and its state untouched") == 2, "its refusal")
-            assert "from a newer release" in again.get("/readyz").text
-            assert again.terminate() == 0
+        if FORMATS[commit] < records.VERSION:
+            with Instance(options, *FLAGS, **old) as again:
+                wait_until(lambda: again.log().count("unread and its state untouched") == 2, "its refusal")
+                assert "from a newer release" in again.get("/readyz").text
+                assert again.terminate() == 0
         assert len(pipeline.read(options.state)) == stored
 
         new_serve = stack.enter_context(Instance(options, *FLAGS, forked=True)).wait_ready()
@@ -143,7 +158,7 @@ def test_a_group_is_upgraded_one_instance_at_a_time(old, pipeline, receiver):
         assert (new_alert.terminate(), pipeline.dead_letters()) == (0, [])
 
 
-def test_a_service_with_no_broker_is_upgraded(old, receiver, tmp_path):
+def test_a_service_with_no_broker_is_upgraded(commit, old, receiver, tmp_path):
     state = tmp_path / "state.db"
     serve = ["serve", f"--state={state}", f"--webhook={receiver.url}", *FLAGS]
 
@@ -170,9 +185,10 @@ def test_a_service_with_no_broker_is_upgraded(old, receiver, tmp_path):
         assert service.terminate() == 0, service.log()
 
     stored = contents()
-    with Command(*serve, **old) as again:
-        assert again.process.wait(PATIENCE) == 1
-        assert "newer release" in again.log()
+    if FORMATS[commit] < sqlite_file.VERSION:
+        with Command(*serve, **old) as again:
+            assert again.process.wait(PATIENCE) == 1
+            assert "newer release" in again.log()
     assert contents() == stored
 
     with Command(*serve, forked=True) as service:
