@@ -70,7 +70,7 @@ def test_an_outage_makes_a_few_messages_though_instances_are_killed_in_the_middl
         wait_until(lambda: "is over" in said()[-1], "the all-clear")
         time.sleep(1)
 
-    about_the_storm = [words for words in said() if not words.startswith("db-1 is abnormal")]
+    about_the_storm = [words for words in said() if not words.partition(": ")[2].startswith("db-1 ")]
     assert len(about_the_storm) <= 6
     assert len(about_the_storm) < len(said())
     assert said()[-1].startswith("The storm of 200 series")
