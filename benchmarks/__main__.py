@@ -24,7 +24,7 @@ from benchmarks.options import PEERS, Options
 from benchmarks.report import Table, median_of
 
 WITH_PEERS = ("paper", "tssb", "classics", "feeds")  # these need the peers' Python environment
-LONG = ("ablation", "watch")  # these run only when named
+LONG = ("ablation", "views")  # these run only when named
 # These run side by side.
 BY_CPU_TIME = (
     "real",
@@ -74,7 +74,7 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
         "suites",
         nargs="*",
         metavar="SUITE",
-        help=f"{', '.join(SUITES)}; by default all but the long ablation and watch",
+        help=f"{', '.join(SUITES)}; by default all but the long ablation and views",
     )
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="a folder that holds the data sets")
     parser.add_argument(

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from clubchapo.detector.state import HIGHEST
 from clubchapo.events import Incident
 from clubchapo.inputs.columns import split
 from clubchapo.inputs.window import Floats
-from clubchapo.judge.describing import HIGHEST
 from clubchapo.settings import Settings
 from clubchapo.tracking.feed import Feed
 

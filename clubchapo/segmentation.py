@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from clubchapo.cleaning.whole import Watched, watch
 from clubchapo.errors import SettingsError
 from clubchapo.findings import Finding
 from clubchapo.inputs.encoder import read_series
@@ -24,7 +25,6 @@ from clubchapo.settings import (
     default_min_segment,
     usual_step,
 )
-from clubchapo.watch.whole import Watched, watch
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -201,6 +201,11 @@ class Tracker:
         self._feed.driver.answer(about, name and name.strip(), None if expected is None else bool(expected))
         return self._told()
 
+    def set_learning(self, learning: bool) -> list[Event]:
+        """Stops or resumes the learning of what is normal, as for planned work. Detection goes on."""
+        self._feed.driver.set_learning(learning)
+        return self._told()
+
     def mark_normal(self) -> list[Event]:
         """Makes the present regime the only normal one.
 
@@ -212,7 +217,9 @@ class Tracker:
 
     def reset(self) -> list[Event]:
         """Closes the open change points and forgets the series. Indices start again; ids do not."""
-        self._feed.ledger.finish()
+        for incident in self._feed.log.open():
+            self._feed.log.end(incident.id, self.count, "reset")
+        self._feed.ledger.expire(self.count)
         events, reruns = self._told(), self.reruns
         self._feed = Feed(self.settings, self.next_id)
         self._feed.other_reruns = reruns
@@ -295,7 +302,7 @@ class Tracker:
 
     def incidents(self) -> list[Incident]:
         """The open incidents and the latest closed ones, oldest first."""
-        return list(self._feed.ledger.incidents.values())
+        return list(self._feed.log.latest.values())
 
     def known(self) -> list[Known]:
         """The regimes that it remembers, the baseline first. It takes two regimes and the default method."""

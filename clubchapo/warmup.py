@@ -20,6 +20,9 @@ from clubchapo.calibrated.splits.position import locate
 from clubchapo.calibrated.streaming.recent import RecentBlocks
 from clubchapo.calibrated.tables.ring import Tables, count_all_shapes, count_shapes, count_summaries
 from clubchapo.calibrated.tables.wander import judge_kinds
+from clubchapo.detector import memory
+from clubchapo.detector.detector import Detector
+from clubchapo.detector.state import ARRIVALS
 from clubchapo.errors import SettingsError
 from clubchapo.inputs.window import Window
 from clubchapo.kernels.helper import Helper, Step
@@ -103,7 +106,7 @@ class _FirstCompile(event.Listener):  # type: ignore[misc]
 # The steps that two processes can share. Each needs few of the others' kernels.
 
 
-def _watch() -> None:
+def _detector() -> None:
     """The series ends before the first rerun."""
     values = np.concatenate(
         (STEP[:SEGMENT_LENGTH], STEP[SEGMENT_LENGTH - MIN_SEGMENT :][: 2 * MIN_SEGMENT], STEP[:MIN_SEGMENT])
@@ -183,6 +186,9 @@ def _trackers(method: str) -> None:
     tracker.update(STEP)
     tracker.accept()
     tracker.update(STEP)
+    if method == "calibrated":
+        tracker.score({"0": 0.0})
+        memory.plant(Detector(Settings().resolved()), ARRIVALS, "level", 0.0, 1.0)
     Tracker(min_segment=MIN_SEGMENT, window=WINDOW, method=method).update(np.zeros(3 * WINDOW))  # thinning
 
 
@@ -208,7 +214,10 @@ def _samples() -> Iterator[Any]:
 # The longest steps stand at the two ends, where each process begins.
 PLANS: dict[Purpose, tuple[tuple[Step, ...], tuple[Callable[[str], None], ...]]] = {
     "segment": ((_breaks, _causes, _places, _levels, _shapes, _tables), ()),
-    "tracker": ((_watch, _causes, _places, _levels, _shapes, _screen), ()),
-    "service": ((_watch, _causes, _places, _slopes, _levels, _shapes, _screen), (_trackers,)),
-    "all": ((_watch, _causes, _places, _levels, _breaks, _shapes, _tables, _screen), (_trackers, _segments)),
+    "tracker": ((_detector, _causes, _places, _levels, _shapes, _screen), ()),
+    "service": ((_detector, _causes, _places, _slopes, _levels, _shapes, _screen), (_trackers,)),
+    "all": (
+        (_detector, _causes, _places, _levels, _breaks, _shapes, _tables, _screen),
+        (_trackers, _segments),
+    ),
 }

@@ -1,4 +1,4 @@
-"""The check that every call's numbers pass. On a few of them NumPy's calls would cost more than the watch."""
+"""The check that every call's numbers pass. On a few, NumPy's calls would cost more than the detector."""
 
 from __future__ import annotations
 

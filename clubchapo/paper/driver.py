@@ -15,7 +15,7 @@ from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats
 from clubchapo.paper.engine import Answers, PaperEngine
 from clubchapo.record.causes import explained
-from clubchapo.record.ledger import Ledger
+from clubchapo.record.incidents import IncidentLog
 from clubchapo.results import Known
 
 
@@ -28,7 +28,8 @@ class Stored(msgspec.Struct):
 class PaperDriver:
     """See `clubchapo.tracking.driver.Driver`."""
 
-    def __init__(self, ledger: Ledger, encoder: Encoder) -> None:
+    def __init__(self, log: IncidentLog, encoder: Encoder) -> None:
+        self._log, ledger = log, log.ledger
         self._ledger, self._encoder, self._window = ledger, encoder, ledger.window
         self._engine = PaperEngine(ledger.settings, ledger.window)
         self._verdict: Verdict | None = None
@@ -54,10 +55,18 @@ class PaperDriver:
         if verdict is not None and verdict is not self._verdict and (ledger.announced or not ledger.blind):
             self._verdict = verdict
             ledger.apply(verdict, partial(explained, self._encoder, self._window))
+            self._log.mirror()
+            ledger.announce()
 
     def mark_normal(self) -> None:
         self._engine.mark_normal()
+        for incident in self._log.open():
+            self._log.end(incident.id, self._window.stop - 1, "mark_normal")
         self._ledger.mark_normal()
+        self._ledger.announce()
+
+    def set_learning(self, learning: bool) -> None:
+        """It learns no habits."""
 
     def accept(self) -> None:
         """It has room for one normal regime alone."""
@@ -69,7 +78,7 @@ class PaperDriver:
         if expected is not None and (about.end is not None or not expected):
             raise InputError("method 'paper' remembers no regimes, so only an open incident can be expected")
         if name is not None:
-            self._ledger.liken(about.id, None, name or None, None)
+            self._log.revise(about.id, name=name or None)
         if expected:
             self.accept()
 

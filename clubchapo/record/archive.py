@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from clubchapo.events import Incident
 from clubchapo.inputs.checks import flat, floats
 from clubchapo.inputs.window import Floats
 from clubchapo.kernels.jit import inner_kernel, kernel
@@ -13,6 +14,7 @@ PARTS = 4  # the window is put away a quarter at a time, before it leaves,
 BUCKETS_A_PART = 48  # in this many buckets at first
 MOST_BUCKETS, THINNED = 256, 224  # more than the first are merged until there are at most the second
 WINDOWS = 20  # and what is older than this many windows is dropped
+DETAILED, REACH = 5, 32  # of the latest incidents, so many readings are kept on each side of each end
 NO_TIMES, NO_BUCKETS = np.empty(0), (np.empty((0, 2, 2)), np.empty((0, 4, 0)))
 
 
@@ -30,15 +32,23 @@ class Archive:
         self.part = max(1, window // PARTS)
         self.bounds, self.extremes = NO_BUCKETS
 
-    def add(self, start: int, values: Floats, band: Floats, times: Floats | None) -> None:
+    def add(
+        self, start: int, values: Floats, band: Floats, times: Floats | None, incidents: list[Incident]
+    ) -> None:
         width = -(-self.part // BUCKETS_A_PART)
+        ends = np.array([at for one in incidents[-DETAILED:] for at in (one.index, one.end) if at], float)
+        detailed = any(start - REACH < at < start + len(values) + REACH for at in ends.tolist())
         bounds, extremes = bucket(
-            start, width, values, np.ascontiguousarray(band), NO_TIMES if times is None else times
+            start,
+            1 if detailed else width,
+            values,
+            np.ascontiguousarray(band),
+            NO_TIMES if times is None else times,
         )
         self.bounds = np.concatenate((self.bounds, bounds))
         self.extremes = np.concatenate((self._widened(values.shape[1]), extremes))
-        if len(self.bounds) > MOST_BUCKETS:
-            self._thin(width)
+        if detailed or len(self.bounds) > MOST_BUCKETS + 2 * REACH * len(ends):
+            self._thin(width, ends)
 
     def rows(self, before: int, columns: int) -> tuple[Floats, Floats, Floats, Floats]:
         """The index, time, values and band of two rows for each bucket that ends before an index."""
@@ -62,15 +72,18 @@ class Archive:
             return self.extremes
         return np.concatenate((self.extremes, np.full((len(self.extremes), 4, more), np.nan)), axis=2)
 
-    def _thin(self, width: int) -> None:
-        """Merges the buckets that begin in one cell of an even grid, the finest that leaves enough room."""
+    def _thin(self, width: int, ends: Floats) -> None:
+        """Merges the buckets that begin in one cell of an even grid, the finest that leaves enough room.
+
+        Those near the `ends` of incidents stay as they are.
+        """
         oldest = self.bounds[-1, 0, 0] - WINDOWS * PARTS * self.part
-        count = thin(self.bounds, self.extremes, width, oldest)
+        count = thin(self.bounds, self.extremes, width, oldest, ends)
         self.bounds, self.extremes = self.bounds[:count], self.extremes[:count]
 
 
 @inner_kernel
-def thin(bounds: Floats, extremes: Floats, width: int, oldest: float) -> int:
+def thin(bounds: Floats, extremes: Floats, width: int, oldest: float, ends: Floats) -> int:
     """`Archive._thin`, in place. Drops buckets that begin before `oldest`, and returns how many are left."""
     cells = len(bounds)
     while cells > THINNED:
@@ -83,6 +96,8 @@ def thin(bounds: Floats, extremes: Floats, width: int, oldest: float) -> int:
         if last < 0 and bounds[row, 0, 0] < oldest:
             continue
         new = last < 0 or int(bounds[row, 0, 0]) // width != int(bounds[last, 0, 0]) // width
+        for end in ends:
+            new |= abs(bounds[row, 0, 0] - end) <= REACH
         last += new
         for kind in range(2):
             bounds[last, 0, kind] = bounds[row if new else last, 0, kind]

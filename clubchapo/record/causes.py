@@ -76,7 +76,7 @@ def explain(
                 _sparse(name, *pair, signal.categories.get(name))
             )
         elif name in signal.categories:
-            weighed.append(_mix(name, *pair, signal.categories[name]))
+            weighed.append(mix(name, *pair, signal.categories[name]))
         else:
             sides[name] = _Side(pair[0]), _Side(pair[1])
             weighed += _numeric(name, *sides[name], not seen_in or column in seen_in)
@@ -204,12 +204,12 @@ def _correlation(sides: dict[str, tuple[_Side, _Side]]) -> Weighed:
     return DEPENDENCE_DISCOUNT * float(strength[first, second]), cause
 
 
-def _mix(name: str, before: Floats, after: Floats, categories: tuple[str, ...]) -> Weighed:
+def mix(name: str, before: Floats, after: Floats, categories: tuple[str, ...]) -> Weighed:
     """The category whose share moved most."""
     counts = [
         np.bincount(side[~np.isnan(side)].astype(int), minlength=len(categories)) for side in (before, after)
     ]
-    totals = [int(count.sum()) for count in counts]
+    totals = [max(int(count.sum()), 1) for count in counts]
     a, b = (count / total for count, total in zip(counts, totals, strict=True))
     gaps = 2 * np.abs(np.arcsin(np.sqrt(a)) - np.arcsin(np.sqrt(b)))
     code = int(gaps.argmax())
@@ -223,7 +223,7 @@ def _sparse(name: str, before: Floats, after: Floats, categories: tuple[str, ...
     shares = len(a) / len(before), len(b) / len(after)
     if len(a) and len(b) and 2 * min(shares) > max(shares):
         if categories is not None:
-            return [_mix(name, a, b, categories)]
+            return [mix(name, a, b, categories)]
         return [(0.0, Cause(name, "level", rounded(_Side(a).median), rounded(_Side(b).median)))]
     gap = 2 * abs(math.asin(math.sqrt(shares[0])) - math.asin(math.sqrt(shares[1])))
     cause = Cause(name, "missing", round(shares[0], 3), round(shares[1], 3))

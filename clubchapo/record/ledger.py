@@ -1,4 +1,4 @@
-"""What has been announced about a series, and the events that revise it under stable ids."""
+"""A series' change points and present regime, and the events that revise them under stable ids."""
 
 from __future__ import annotations
 
@@ -11,12 +11,10 @@ import msgspec
 from clubchapo.events import (
     Cause,
     ChangePoint,
-    Ending,
     Incident,
     News,
     RegimeEvent,
     Standing,
-    Why,
 )
 from clubchapo.findings import Finding, Verdict
 from clubchapo.inputs.checks import Count, require
@@ -27,17 +25,14 @@ from clubchapo.settings import Resolved
 
 Causes = tuple[Cause, ...]
 Explain = Callable[[int, int, int, tuple[int, ...]], Causes]
-Kin = tuple[int | None, str | None, Why | None]  # a known regime: its id, its name and why it is normal
 
-NO_KIN: Kin = (None, None, None)
 SMALLEST_MOVE, MOVES_A_SEGMENT = 5, 20  # a change point that moves by less, or by less of min_segment, stays
 BLANK = 24  # observations in a row with no value make a series blind
-CLOSED_KEPT = 50
 FINALS_KEPT = 100  # enough history for a dashboard; the event stream has the rest
 
 
 class Entries(msgspec.Struct):
-    """A ledger's stored form."""
+    """The stored form of a ledger and its incidents."""
 
     next_id: Count
     base: Count
@@ -60,7 +55,7 @@ class Ledger:
     """
 
     __slots__ = (
-        "announced", "base", "finals", "forgotten", "incidents", "news", "next_id", "normal", "open",
+        "announced", "base", "finals", "forgotten", "news", "next_id", "normal", "open",
         "settings", "window",
     )  # fmt: skip
 
@@ -70,7 +65,6 @@ class Ledger:
         self.finals: list[ChangePoint] = []
         self.forgotten: ChangePoint | None = None
         self.announced: RegimeEvent | None = None
-        self.incidents: dict[int, Incident] = {}
         self.news: list[News] = []
         self.base = self.normal = 0
 
@@ -104,150 +98,38 @@ class Ledger:
                 cause = explain(bounds[position], finding.index, bounds[position + 2], finding.channels)
                 self.open.append(self._restate(known, finding, before, cause))
             before = finding.regime
-        self.mirror()
-        self.announce()
-
-    def mirror(self) -> None:
-        """Brings the incidents into line with change points that were stated without them.
-
-        Each abnormal change is an incident, which lasts until the next normal one.
-        """
-        changes = self.confirmed() if self.settings.regimes == 2 else []
-        abnormal = {
-            change.id: position for position, change in enumerate(changes) if change.regime != self.normal
-        }
-        for incident in self.open_incidents():
-            if incident.id not in abnormal and incident.index >= self.window.start:
-                self._end(incident, incident.index, "retracted")
-        for position in abnormal.values():
-            change = changes[position]
-            end = next((later for later in changes[position:] if later.regime == self.normal), None)
-            known = self.incidents.get(change.id)
-            if known is None and (change.label == "abnormal") and (end is None or change.status != "final"):
-                known = self._begin(change, tuple(dict.fromkeys(cause.channel for cause in change.cause)))
-            if known and end and known.end is None:
-                self._end(known, end.index, "recovered" if end.score else "accept")  # as format 2 scored one
-            elif (
-                known
-                and not end
-                and change.label == "abnormal"
-                and (known.end is not None or known.index != change.index)
-            ):
-                self.revise_incident(
-                    known.id, index=change.index, time=change.time, end=None, end_time=None, reason=None
-                )
-
-    def open_incidents(self) -> list[Incident]:
-        return [incident for incident in self.incidents.values() if incident.end is None]
-
-    def finish(self) -> None:
-        """Closes all that is open, since the series is forgotten."""
-        for incident in self.open_incidents():
-            self._end(incident, self.window.stop, "reset")
-        self.expire(self.window.stop)
 
     def suggest(self, finding: Finding | None, explain: Callable[[], Causes]) -> None:
         """States the one provisional change, moves it, or with None, retracts it."""
         known, latest = self.provisional, self.latest
         if finding and finding.index > max(latest.index if latest else 0, self.window.start):
             if known is None or self.moved(known, finding.index):
-                self._add(finding, explain())
+                self.add(finding, explain())
         elif known:
             self._revise(self.open.pop(), status="retracted")
 
-    def move(self, id: int, index: int, cause: Causes) -> None:
-        """Places and explains an incident anew, as far as the change points beside it allow."""
+    def move(self, id: int, index: int, cause: Causes) -> ChangePoint | None:
+        """Places and explains a change point anew, as far as those beside it allow. None if it stays."""
         changes = self.finals[-1:] + self.open
         for position, change in enumerate(changes):
             if change.id == id and change.status == "confirmed":
                 low = changes[position - 1].index + 1 if position else 1
-                high = (
-                    changes[position + 1].index - 1 if position + 1 < len(changes) else self.window.stop - 1
-                )
-                index = min(max(index, low), high)
-                index = index if self.moved(change, index) else change.index
-                if (index, cause) != (change.index, change.cause):
-                    fields: dict[str, Any] = {"index": index, "time": self.window.time(index), "cause": cause}
-                    self.open[self.open.index(change)] = self._revise(change, **fields)
-                    self.revise_incident(id, **fields)
+                high = changes[position + 1].index if position + 1 < len(changes) else self.window.stop
+                index = min(max(index, low, self.window.start), high - 1)
+                if self.moved(change, index):
+                    moved = self._revise(change, index=index, time=self.window.time(index), cause=cause)
+                    self.open[self.open.index(change)] = moved
+                    return moved
+        return None
 
-    def open_incident(
-        self, index: int, score: float, cause: Causes, channels: tuple[str, ...], kin: Kin = NO_KIN
-    ) -> int:
-        """Confirms an abnormal change point after the others, and returns its id."""
-        self.announce()
-        incident = self._begin(self._add(Finding(index, 1 - self.normal, score, True), cause), channels, kin)
-        self.announce()
-        return incident.id
+    def retract_latest(self) -> bool:
+        """Takes back the last confirmed change point, and says whether it still could be."""
+        self.suggest(None, tuple)
+        if revisable := bool(self.open):
+            self._revise(self.open.pop(), status="retracted")
+        return revisable
 
-    def _begin(self, change: ChangePoint, channels: tuple[str, ...], kin: Kin = NO_KIN) -> Incident:
-        called = change.detected_index, change.detected_time
-        start = change.id, 1, change.index, change.time
-        incident = Incident(*start, *called, channels, change.score, change.cause, *called)
-        self._tell(replace(incident, **self._likeness(incident, *kin)))
-        return incident
-
-    def incidents_of(self, known: int | None) -> list[Incident]:
-        """Those of one known regime."""
-        return [one for one in self.incidents.values() if one.known == known] if known else []
-
-    def liken(
-        self, id: int, known: int | None, name: str | None, expected: Why | None, quietly: bool = False
-    ) -> None:
-        """Says which regime an incident is of, and so which earlier one it is like, if that is news.
-
-        For one that is about to close, `quietly` leaves that to its closing.
-        """
-        incident = self.incidents[id]
-        fields = self._likeness(incident, known, name, expected)
-        if quietly or replace(incident, **fields) == incident:
-            self.incidents[id] = replace(incident, **fields)
-        else:
-            self.revise_incident(id, **fields)
-
-    def _likeness(
-        self, incident: Incident, known: int | None, name: str | None, expected: Why | None
-    ) -> dict[str, Any]:
-        fields: dict[str, Any] = {"known": known, "name": name, "expected": expected}
-        if known != incident.known:
-            fields |= {"like": None, "like_time": None, "like_seconds": None}
-            for like in [one for one in self.incidents_of(known) if one.id < incident.id][-1:]:
-                seconds = None if like.time is None or like.end_time is None else like.end_time - like.time
-                fields |= {"like": like.id, "like_time": like.time, "like_seconds": seconds}
-        return fields
-
-    def _end(self, incident: Incident, end: int, reason: Ending) -> None:
-        self.revise_incident(
-            incident.id, end=end, end_time=self.window.time(min(end, self.window.stop - 1)), reason=reason
-        )
-
-    def revise_incident(self, id: int, **fields: Any) -> None:
-        known, now = self.incidents[id], self.window.stop - 1
-        self._tell(
-            replace(
-                known,
-                revision=known.revision + 1,
-                revised_index=now,
-                revised_time=self.window.time(now),
-                **fields,
-            )
-        )
-
-    def close(self, id: int, end: int, reason: Ending) -> None:
-        """Closes an incident. The series is normal again when the last one closes."""
-        incident = self.incidents[id]
-        self._end(
-            incident, min(max(end, incident.index + 1, self.window.start), self.window.stop - 1), reason
-        )
-        if not self.open_incidents():
-            index = max(other.end or 0 for other in self.incidents.values())
-            cause = incident.cause
-            if reason in ("recovered", "retracted"):
-                cause = tuple(replace(one, before=one.after, after=one.before) for one in cause)
-            self._add(Finding(index, self.normal, incident.score, True), cause)
-            self.announce(reason if reason in ("accept", "settled") else None)
-
-    def _add(self, finding: Finding, cause: Causes) -> ChangePoint:
+    def add(self, finding: Finding, cause: Causes) -> ChangePoint:
         """A change point after the others, under the id of a provisional one if there is one."""
         known = self.open.pop() if self.provisional else None
         after = max(latest.index + 1 if (latest := self.latest) else 1, self.window.start)
@@ -255,14 +137,7 @@ class Ledger:
         self.open.append(self._restate(known, finding, self.regime, cause))
         return self.open[-1]
 
-    def _tell(self, incident: Incident) -> None:
-        self.incidents[incident.id] = incident
-        self.news.append(incident)
-        if len(closed := [one for one in self.incidents.values() if one.end is not None]) > CLOSED_KEPT:
-            latest = {one.known: one for one in self.incidents.values() if one.known}  # these go last
-            del self.incidents[min(closed, key=lambda one: one is latest.get(one.known or 0)).id]
-
-    def moved(self, change: ChangePoint | Incident, index: int) -> bool:
+    def moved(self, change: ChangePoint, index: int) -> bool:
         """Whether a reader would care that a change point lies there instead."""
         return abs(index - change.index) >= max(SMALLEST_MOVE, self.settings.min_segment // MOVES_A_SEGMENT)
 
@@ -291,12 +166,9 @@ class Ledger:
 
     def mark_normal(self) -> None:
         self.normal = self.regime
-        for incident in self.open_incidents():
-            self._end(incident, self.window.stop - 1, "mark_normal")
         for position, change in enumerate(self.open):
             if change.label != (label := self._label(change.regime)):
                 self.open[position] = self._revise(change, label=label)
-        self.announce()
 
     def announce(self, reason: str | None = None) -> None:
         """A regime event, if the last one is out of date."""
@@ -332,16 +204,14 @@ class Ledger:
         ends.append((self.window.stop, self.window.time(self.window.stop - 1)))
         return [replace(part, end=end, end_time=time) for part, (end, time) in zip(parts, ends, strict=True)]
 
-    def state(self) -> Entries:
+    def state(self, incidents: list[Incident]) -> Entries:
         changes = self.open, self.finals, self.forgotten
-        return Entries(
-            self.next_id, self.base, self.normal, *changes, self.announced, [*self.incidents.values()]
-        )
+        return Entries(self.next_id, self.base, self.normal, *changes, self.announced, incidents)
 
     def restore(self, entries: Entries) -> None:
         self.next_id, self.base, self.normal = entries.next_id, entries.base, entries.normal
         self.open, self.finals, self.forgotten = entries.open, entries.finals, entries.forgotten
-        self.announced, self.incidents = entries.announced, {one.id: one for one in entries.incidents}
+        self.announced = entries.announced
         events: list[News] = [*self.open, *self.finals, *entries.incidents]
         for event in [*events, self.announced] if self.announced else events:
             timely = (

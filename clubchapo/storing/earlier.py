@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from clubchapo.inputs.checks import encode, flat, require
+from clubchapo.inputs.checks import BINARY, encode, flat, mapped, require
 from clubchapo.inputs.window import Floats
 from clubchapo.settings import Settings
-from clubchapo.storing.container import BINARY, Stored, mapped
+from clubchapo.storing.container import Stored
 
 Part = TypeVar("Part")
 

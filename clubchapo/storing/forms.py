@@ -1,4 +1,4 @@
-"""A tracker's stored form. `earlier` and `upgrade` deal with the formats before the present one."""
+"""A tracker's stored form. `earlier`, `legacy` and `upgrade` deal with the formats before the present one."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def save(feed: Feed) -> bytes:
             times=None if times is None else flat(times),
             readings=None if window.buffers[2] is None else flat(window.values(window.oldest, window.stop)),
             archive=feed.archive.state(len(window.categorical)),
-            ledger=feed.ledger.state(),
+            ledger=feed.ledger.state([*feed.log.latest.values()]),
             driver=encode(feed.driver.state()),
         )
     )
@@ -78,19 +78,29 @@ def _feed(stored: Stored, blank: bool) -> Feed:
     )
     feed.archive.restore(stored.archive, columns)
     feed.ledger.restore(stored.ledger)
+    feed.log.latest = {incident.id: incident for incident in stored.ledger.incidents}
     return feed
 
 
 def _upgraded(body: memoryview, version: int) -> Feed:
-    from clubchapo.storing import earlier, upgrade
+    from clubchapo.storing import earlier, legacy, upgrade
 
-    state = earlier.read(body, version)
-    stored = earlier.as_stored(state)
+    state = earlier.read(body, version) if version < 3 else {}
+    stored = earlier.as_stored(state) if state else container.unpack(body)
     feed = _feed(stored, blank=True)
-    feed.ledger.mirror()
-    if isinstance(feed.driver, Pipeline) and not feed.waiting:
-        upgrade.upgrade(feed.driver, state, version)
+    driver, window, ledger = feed.driver, feed.window, feed.ledger
+    if state:
+        feed.log.mirror()
+    if isinstance(driver, Pipeline) and not feed.waiting:
+        if not state:
+            known = legacy.from_layers(stored.driver, window.categorical)
+        elif version == 2 and driver.alerting:
+            known = legacy.from_charts(state["monitor"], window.categorical)
+        else:
+            normal = ledger.normal if driver.alerting else None
+            known = legacy.from_samples(state, window, normal, ledger.settings.min_segment)
+        upgrade.upgrade(driver, known)
     elif not feed.waiting:
-        feed.driver.restore(stored.driver)
-    feed.ledger.news = []
+        driver.restore(stored.driver)
+    ledger.news = []
     return feed

@@ -1,6 +1,6 @@
-"""Runs the watch on a stored tracker's arrays, which is much quicker than restoring the tracker.
+"""Runs the detector on a stored tracker's arrays, which is much quicker than restoring the tracker.
 
-Between two scans of the reruns, only the watch can have news.
+Between two scans of the reruns, only the detector can have news.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from clubchapo.detector.detector import Detector, Saved
 from clubchapo.errors import StateError
 from clubchapo.inputs.channel import IDENTIFIER_TRIAL, Channel
 from clubchapo.inputs.checks import Count, Finite
@@ -22,13 +23,12 @@ from clubchapo.inputs.window import Floats
 from clubchapo.settings import Resolved
 from clubchapo.storing import container
 from clubchapo.storing.forms import MALFORMED, read_settings
-from clubchapo.watch.monitor import Monitor, Saved
 
 NUMBERS, LARGEST = frozenset((float, int)), 1e308
 
 
 class _Needed(msgspec.Struct):
-    """The fields of `container.Stored` that the watch reads."""
+    """The fields of `container.Stored` that the detector reads."""
 
     settings: str
     pace: tuple[Finite | None, bool]
@@ -41,7 +41,7 @@ class _Needed(msgspec.Struct):
 
 
 class _Driver(msgspec.Struct):
-    watch: Saved
+    detector: Saved
 
 
 _decode = msgspec.msgpack.Decoder(_Needed).decode
@@ -64,10 +64,12 @@ def is_uneventful(data: bytes, values: Mapping[str, Sequence[Any]], times: Seque
             seconds = _joined(stored.times, times)
         else:
             return False
-        monitor = Monitor(_resolved(stored.settings, stored.pace[0]), blank=False)
-        monitor.restore(_decode_driver(stored.driver).watch, len(stored.channels))
+        detector = Detector(
+            _resolved(stored.settings, stored.pace[0]), saved=_decode_driver(stored.driver).detector
+        )
+        detector.check(len(stored.channels))
         rows = _joined(stored.values, cells).reshape(-1, len(stored.channels))
-        return monitor.has_no_news(rows, seconds, start, stop)
+        return detector.has_no_news(rows, seconds, start, stop)
     except MALFORMED as error:
         raise StateError(f"the stored tracker is corrupt: {error!r}") from error
 

@@ -1,269 +1,322 @@
-"""Builds the pipeline of a tracker that was stored in format 1 or 2, which had other detectors.
+"""Builds the pipeline of a tracker that was stored in format 1, 2 or 3, which had other detectors.
 
-The watch learns the normal stretches of the window. Labels, ids, open incidents and accepted levels stay as
-they were, so the upgrade calls nobody and clears nothing.
+The detector learns the normal stretches of the window. Labels, ids, open incidents, known regimes and answers
+stay as they were, so the upgrade alerts nobody and clears nothing.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
 
+import msgspec
 import numpy as np
-from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, take_sample
 from clubchapo.calibrated.streaming.state import Decisions
-from clubchapo.events import Incident
-from clubchapo.inputs.checks import require
+from clubchapo.cleaning.values import COUNTER, GAUGE, TEXT, UNDECIDED
+from clubchapo.detector import memory
+from clubchapo.detector.detector import Detector
+from clubchapo.detector.state import DAILY, FAULT, MIDDLE, MISSING, MODE, NEVER, OPENED, SERIES
+from clubchapo.events import Cause, Incident
+from clubchapo.incidents.state import Episode, KnownRegime, Member, State, Tag, Verdict
 from clubchapo.inputs.window import Floats, Window
-from clubchapo.judge import describing, remembering
-from clubchapo.judge.cases import Case, Member, round_after
-from clubchapo.judge.library import Sign
-from clubchapo.storing.earlier import array, converted
+from clubchapo.parameters import PARAMETERS
+from clubchapo.records import SEGMENTATION, Opened
+from clubchapo.storing.earlier import converted
+from clubchapo.storing.legacy import Legacy, OldRegime
+from clubchapo.tracking import answers
 from clubchapo.tracking.pipeline import Pipeline
-from clubchapo.watch import layers
-from clubchapo.watch.cleaning import COUNTER, GAUGE, NAMED_COUNTER
-from clubchapo.watch.departures import MISSING
-from clubchapo.watch.monitor import Monitor, doubles
-from clubchapo.watch.records import ARRIVALS, COLUMNS, HIGH, LOW, RETURNED, SIGNS
-from clubchapo.watch.tuning import LEVEL
+from clubchapo.tracking.segmenter import Told
 
-# Where format 2 kept things: in its state, in each channel and in each chart. Its arrivals came first.
-COPIES, LAST = 17, 20
-DEAD, NATURE, OFFSETS, MODES = 4, 5, 12, 16
-MEAN, RECORDS = 69, (80, 85)  # those of an average of 24 values, on the low side and on the high
-NUMERIC_CHARTS, TEXT_CHARTS, CHANNEL_SIZE, CHART_SIZE = 8, 18, 47, 154
-STAND_IN = 2048  # observations that are made up for a normal regime of which only its range is known
+Flags = NDArray[np.bool_]
+
+STAND_IN, WAVE = 2048, 40  # observations that are made up for a range of levels, and their wave's radian
+LAST_FEW = 2  # observations that any detector may not have judged yet
+VERDICTS: dict[str | None, Verdict] = {"accept": "accept", "answer": "answer"}
 
 
-@dataclass
-class Past:
-    """What an earlier detector knew besides the window. Its keys are columns.
-
-    Attributes:
-        samples: Normal observations from before the window.
-        offsets: The accepted levels, as distances from the first; and `level`, the first.
-        stopped: The columns that were missing.
-    """
-
-    samples: list[Floats] = field(default_factory=list)
-    offsets: dict[int, list[float]] = field(default_factory=dict)
-    level: dict[int, float] = field(default_factory=dict)
-    stopped: list[int] = field(default_factory=list)
-
-
-def upgrade(pipeline: Pipeline, state: dict[str, Any], version: int) -> None:
-    ledger, monitor, window = pipeline.ledger, pipeline.monitor, pipeline.window
-    columns = pipeline.encoder.channels[: len(window.categorical)]
-    if columns:
-        monitor.add_channels([(channel.name, channel.codes is not None) for channel in columns])
-    unnamed = monitor.channels["nature"] != NAMED_COUNTER
-    charted = version == 2 and pipeline.calling
-    if window.stop >= 2 * pipeline.settings.min_segment:  # a channel that was a gauge stays one
-        monitor.channels["nature"][unnamed] = GAUGE
-    past = _charted(pipeline, state["monitor"]) if charted else _sampled(pipeline, state["engine"])
-    if not pipeline.calling:
-        pipeline.engine.restore(converted(state["engine"] | {"normal": [0], "bar": (0.0, 0)}, Decisions))
-    window.own_readings()
-    _learn(pipeline, past, pending=version == 1)
-    if charted:
-        tallies = array(state["monitor"]["state"], 1, LAST + 1)[0, COPIES:].tolist()
-    else:
-        tallies = [0, 0, state["disorder"], np.nan if state["last_time"] is None else state["last_time"]]
-    for name, tally in zip(("copies", "late", "disorder", "last"), tallies, strict=True):
-        monitor.state[name] = tally
-    if pipeline.calling:
-        _start_reruns(pipeline, past)
-        for incident in ledger.open_incidents():
-            _reopen(pipeline, incident, past)
-        _remember_accepted(pipeline, past)
+def upgrade(pipeline: Pipeline, legacy: Legacy) -> None:
+    window, detector = pipeline.window, pipeline.detector
+    if legacy.engine:
+        pipeline.engine.restore(converted(legacy.engine, Decisions))
+    if window.categorical:
+        detector.add_channels(
+            [(name, text) for name, text in zip(pipeline.names[1:], window.categorical, strict=True)]
+        )
+        cleaned = _clean(pipeline, legacy)
+        regimes = _learn(pipeline, legacy)
+        _go_on_from(detector, cleaned)
+        if pipeline.alerting:
+            if not legacy.engine:
+                _start_segmentation(pipeline, legacy)
+            _reopen(pipeline, legacy, regimes)
+    detector.states[["copies", "late", "disorder", "last"]] = tuple(legacy.tallies)
     pipeline.plan()
 
 
-def _sampled(pipeline: Pipeline, engine: dict[str, Any]) -> Past:
-    """From the samples that format 1 kept of each regime."""
-    past, count = Past(), len(pipeline.window.categorical)
-    for sample in engine["samples"] if pipeline.calling else ():
-        values = array(sample["values"], range(2**31), range(1, count + 1))
-        text = values[:, pipeline.window.categorical[: values.shape[1]]]
-        require(not ((text < 0) | (text > 2**31)).any() and not np.isinf(values).any(), "the samples")
-        if sample["regime"] == pipeline.ledger.normal:
-            past.samples.append(
-                np.pad(values, ((0, 0), (0, count - values.shape[1])), constant_values=np.nan)
-            )
-    return past
+def _clean(pipeline: Pipeline, legacy: Legacy) -> Detector:
+    """Makes the window's readings, with a detector whose clock and cleaners are then up to date."""
+    window, natures = pipeline.window, pipeline.detector.channels["cleaner"]["nature"]
+    if window.stop >= 2 * pipeline.settings.min_segment:  # a channel that was a gauge stays one
+        natures[natures == UNDECIDED] = GAUGE
+    for column in legacy.counters:
+        natures[column + 1] = max(natures[column + 1], COUNTER)
+    ahead = Detector(pipeline.settings)
+    ahead.add_channels([("", text) for text in window.categorical])
+    ahead.channels["cleaner"]["nature"] = natures
+    window.own_readings()
+    ahead.replay(window, window.oldest, window.stop, teaching=True)
+    natures[natures != TEXT] = GAUGE  # what is learned next is clean already
+    return ahead
 
 
-def _charted(pipeline: Pipeline, stored: dict[str, Any]) -> Past:
-    """From format 2's control charts. A slow wave in noise stands in for what each had learned."""
-    texts, past, first = pipeline.window.categorical, Past(), NUMERIC_CHARTS
-    channels = array(stored["channels"], len(texts) + 1, CHANNEL_SIZE)[1:]
-    charts = dict(zip(stored["used"], array(stored["charts"], len(stored["used"]), CHART_SIZE), strict=True))
-    rows, random = np.full((STAND_IN, len(texts)), np.nan), np.random.RandomState(0)
-    wave = np.sin(np.arange(STAND_IN) / 20)
-    for column, (text, channel) in enumerate(zip(texts, channels, strict=True)):
-        level, steps = charts.get(first), charts.get(first + 1)
-        first += TEXT_CHARTS if text else NUMERIC_CHARTS
-        past.stopped += [column] * bool(channel[DEAD])
-        if channel[NATURE] == COUNTER:
-            pipeline.monitor.channels["nature"][column + COLUMNS] = COUNTER
-        if (
-            not text
-            and level is not None
-            and steps is not None
-            and np.isfinite(level[[MEAN, *RECORDS]]).all()
-        ):
-            noise = np.nan_to_num(steps[MEAN]) / 1.13  # the mean step of white noise, in its deviations
-            reach = level[list(RECORDS)].mean()
-            rows[:, column] = (
-                level[MEAN] + max(0.0, reach - 0.7 * noise) * wave + noise * random.normal(size=STAND_IN)
-            )
-            offsets = channel[OFFSETS:MODES][: int(channel[MODES])]
-            require(
-                bool(len(offsets) and np.isfinite(offsets).all() and np.isfinite(rows[:, column]).all()),
-                "the charts",
-            )
-            past.level[column], past.offsets[column] = float(level[MEAN]), offsets.tolist()
-    past.samples.append(rows)
-    return past
-
-
-def _normal_stretches(pipeline: Pipeline) -> list[tuple[int, int]]:
-    window, ledger = pipeline.window, pipeline.ledger
-    parts = [(part.start, part.end) for part in ledger.segments() if part.regime == ledger.normal]
-    if not (ledger.announced and pipeline.calling):
-        parts = [(ledger.latest.index if ledger.latest else 0, window.stop)]
-    return [(max(start, window.oldest), end) for start, end in parts if end > window.oldest]
-
-
-def _learn(pipeline: Pipeline, past: Past, pending: bool) -> None:
-    """Teaches the watch what was normal, and lets it follow the rest of the window, to be out as before.
-
-    With `pending`, the last `min_segment` may hold a fault that had not yet been called.
-    """
-    monitor, window, stretches = pipeline.monitor, pipeline.window, _normal_stretches(pipeline)
-    ahead, reading = Monitor(pipeline.settings), monitor.channels["nature"].copy()
-    if len(window.categorical):
-        ahead.add_channels([("", text) for text in window.categorical])
-    ahead.channels["nature"] = reading
-    ahead.teach(window, window.oldest, window.stop)  # this cleans the readings, and sets the clock
-    doubles(monitor.states)[:] = doubles(ahead.states)
-    monitor.equip()
-    watched = window.stop
-    if pipeline.ledger.open_incidents():
-        watched = max(window.oldest, pipeline.ledger.open_incidents()[0].index)
-    elif pending and pipeline.calling and pipeline.ledger.announced:
-        watched = max(stretches[-1][0], window.stop - pipeline.settings.min_segment)
-    taught = [(start, min(end, watched)) for start, end in stretches if start < watched]
-    if sum(end - start for start, end in taught) < window.size / 4 and window.oldest:
-        for sample in past.samples:
-            _replay(monitor, sample, None, 0, True)
-    for start, end in taught:
+def _learn(pipeline: Pipeline, legacy: Legacy) -> dict[int, KnownRegime]:
+    """Teaches the detector what was normal and its other regimes, and lets it follow what goes on."""
+    window, detector, settings = pipeline.window, pipeline.detector, pipeline.settings
+    readings, times = window.values(window.oldest, window.stop), window.times(window.oldest, window.stop)
+    excursion = settings.min_excursion if isinstance(settings.min_excursion, int) else settings.min_segment
+    unjudged = max(legacy.unjudged, excursion if settings.min_excursion else LAST_FEW)
+    normal, goes_on = _sorted_out(pipeline, legacy, readings, unjudged if pipeline.ledger.announced else 0)
+    detector.forget_relations(for_now=True)
+    detector.channels["usual_absence"] = np.inf
+    if window.oldest:
+        enough = normal.sum(axis=0) >= window.size / 4
+        for sample in legacy.samples:
+            _replay(detector, np.where(enough, np.nan, sample), None, 0, teaching=True)
         _replay(
-            monitor, _less_offsets(window.values(start, end), past), window.times(start, end), start, True
+            detector, _stand_in(legacy, np.where(normal, readings, np.nan), enough), None, 0, teaching=True
         )
-    _replay(monitor, window.values(watched, window.stop), window.times(watched, window.stop), watched, False)
-    for name in ("nature", "came", "first", "absent", "raw", "total", "total_at", "rises", "rise"):
-        monitor.channels[name] = ahead.channels[name]
-    doubles(monitor.states)[:], monitor.channels["doubt"] = doubles(ahead.states), False
-    for name in ("related", "fit_due"):
-        monitor.state[name] = 0
-    monitor.matrices[:], monitor.channels["role"] = 0, 0
-    stopped = monitor.channels["absent"] > monitor.channels["longest_absence"]
-    stopped[[column + COLUMNS for column in past.stopped]] = False
-    for name in ("came", "absent"):  # a channel that had already stopped, and called nobody, is not missed
-        monitor.channels[name][stopped] = 0
+    _replay(detector, np.where(normal, readings, np.nan), times, window.oldest, teaching=True)
+    regimes = {old.id: _remember(pipeline, old) for old in legacy.regimes}
+    if goes_on.any():
+        first, detector.series["paused"] = int(goes_on.any(axis=1).argmax()), True
+        _replay(
+            detector, np.where(goes_on, readings, np.nan)[first:], None, window.oldest + first, teaching=False
+        )
+    detector.series["paused"] = False
+    detector.forget_relations()
+    return regimes
 
 
-def _less_offsets(readings: Floats, past: Past) -> Floats:
-    """Readings at an accepted level are learned as if they were at the first."""
-    readings = readings.copy()
-    for column, offsets in past.offsets.items():
-        distances = np.abs(np.nan_to_num(readings[:, column] - past.level[column])[:, None] - offsets)
-        readings[:, column] -= np.take(offsets, distances.argmin(axis=1))
-    return readings
+def _sorted_out(pipeline: Pipeline, legacy: Legacy, readings: Floats, unjudged: int) -> tuple[Flags, Flags]:
+    """Which readings were in the baseline, and which are of a stay outside it that goes on."""
+    window, ledger, log = pipeline.window, pipeline.ledger, pipeline.publisher.log
+    index = np.arange(window.oldest, window.stop)[:, None] + np.zeros(readings.shape[1], int)
+    goes_on, away = index >= window.stop - unjudged, np.zeros(readings.shape, bool)
+    if not pipeline.alerting:
+        return (index >= (ledger.latest.index if ledger.latest else 0)) & ~goes_on, goes_on
+    for part in ledger.segments():
+        away |= (part.regime != ledger.normal) & (part.start <= index) & (index < part.end)
+    if log.open():  # the other channels were normal meanwhile, as far as is known
+        out = np.isin(pipeline.names[1:], [name for incident in log.open() for name in incident.channels])
+        lasting = index >= log.open()[0].index
+        away, goes_on = away & ~lasting, goes_on | (lasting & out)
+    for sign in (sign for old in legacy.regimes if old.normal for sign in old.signs if sign.number):
+        if sign.kind == "level" and not sign.low <= sign.before <= sign.high:
+            column = readings[:, sign.number - 1]
+            inside = np.abs(column - _midpoint(sign.low, sign.high)) < np.abs(column - sign.before)
+            away[:, sign.number - 1] |= inside
+            goes_on[:, sign.number - 1] |= np.logical_and.accumulate(inside[::-1])[::-1]
+    return ~away & ~goes_on, goes_on
 
 
-def _replay(monitor: Monitor, readings: Floats, times: Floats | None, start: int, teaching: bool) -> None:
-    """Runs readings that are already clean through the watch. Departures that end on the way are dropped."""
+def _midpoint(low: float, high: float) -> float:
+    return low / 2 + high / 2
+
+
+def _stand_in(legacy: Legacy, normal: Floats, enough: Floats) -> Floats:
+    """A slow wave in noise, for each column whose normal range the window does not show."""
+    rows, random = np.full((STAND_IN, normal.shape[1]), np.nan), np.random.RandomState(0)
+    for column, (low, high, noise) in legacy.ranges.items():
+        if not (
+            enough[column]
+            and np.fmin.reduce(normal[:, column]) <= low <= high <= np.fmax.reduce(normal[:, column])
+        ):
+            wave = max(0.0, high / 2 - low / 2 - noise) * np.sin(np.arange(STAND_IN) / WAVE)
+            rows[:, column] = _midpoint(low, high) + wave + noise * random.normal(size=STAND_IN)
+    return rows
+
+
+def _replay(detector: Detector, readings: Floats, times: Floats | None, start: int, teaching: bool) -> None:
+    """Runs readings that are already clean through the detector, from an index on."""
     rows, stop = Window(len(readings), 0), start + len(readings)
     rows.restore(stop, [False] * readings.shape[1], readings, times)
-    monitor.channels["nature"], monitor.channels["fresh"] = GAUGE, 0
-    monitor.state["latest"] = monitor.state["trusted"] = np.nan
-    monitor.state["due_index"] = np.inf
-    if teaching:
-        monitor.teach(rows, start, stop)
-        return
-    while (start := monitor.examine(rows, start, stop)) < 0:
-        start = ~start
-        for number in np.flatnonzero(monitor.layers["news"][0] >= RETURNED).tolist():
-            layers.release(monitor, number, 0, teach=False)
+    detector.channels["index"], detector.series["latest"], detector.series["trusted"] = (
+        start - 1,
+        np.nan,
+        np.nan,
+    )
+    detector.replay(rows, start, stop, teaching)
 
 
-def _start_reruns(pipeline: Pipeline, past: Past) -> None:
-    """They begin with the present segment, and with a sample of the normal regime to know it by."""
-    engine, window, latest = pipeline.engine, pipeline.window, pipeline.ledger.latest
-    scale = engine.recent.scale
+def _remember(pipeline: Pipeline, old: OldRegime) -> KnownRegime:
+    detector, tags = pipeline.detector, [] if old.cluster is None else [(SEGMENTATION, old.cluster)]
+    for sign in old.signs:
+        level, reach = _midpoint(sign.low, sign.high), sign.high / 2 - sign.low / 2
+        if sign.kind == "level" and abs(level - sign.before) <= reach:
+            continue  # the channel was listed with the regime, but had not moved
+        tags.append(
+            (
+                sign.number,
+                memory.plant(
+                    detector,
+                    sign.number,
+                    sign.kind,
+                    sign.before,
+                    reach if sign.kind == "spread" else level,
+                    reach,
+                ),
+            )
+        )
+        if old.normal in ("mode", "clock") and (record := memory.find(detector, *tags[-1])) is not None:
+            record["status"], record["longest"] = MODE if old.normal == "mode" else DAILY, old.longest
+            record["visits"], record["lengths"], record["began"] = (
+                len(old.lengths),
+                sum(old.lengths),
+                old.began or 0,
+            )
+    regime = KnownRegime(
+        old.id, tuple(tags), old.name, "refused" if old.refused else VERDICTS.get(old.normal)
+    )
+    if regime.name or regime.verdict:
+        answers.mark(detector, regime)
+    return regime
+
+
+def _go_on_from(detector: Detector, cleaned: Detector) -> None:
+    """Takes the clock, the cleaners and the absences of a detector that has had the window as it came."""
+    for name in SERIES.names[SERIES.names.index("copies") :]:  # type: ignore[index, union-attr]
+        detector.series[name] = cleaned.series[name]
+    channels, texts = detector.channels, detector.channels["cleaner"]["nature"] == TEXT
+    channels["cleaner"][~texts] = cleaned.channels["cleaner"][~texts]
+    channels["cleaner"]["doubt"], channels["index"] = False, cleaned.channels["index"]
+    channels["absent"], channels["usual_absence"] = (
+        cleaned.channels["absent"],
+        cleaned.channels["usual_absence"],
+    )
+    gone = channels["absent"] > np.maximum(channels["usual_absence"], detector.settings.min_segment)
+    channels["usual_absence"][gone | ((cleaned.channels["count"] == 0) & (channels["count"] > 0))] = (
+        NEVER  # it is not missed anew
+    )
+
+
+def _start_segmentation(pipeline: Pipeline, legacy: Legacy) -> None:
+    """It begins with the present segment, and with a sample of the normal regime to know it by."""
+    engine, window, ledger = pipeline.engine, pipeline.window, pipeline.ledger
+    scale, latest = engine.recent.scale, ledger.latest
     engine.recent.add_new_channels()
     engine.recent.blocks = window.stop // scale.block
-    engine.cut(window.stop - 1 if latest is None or latest.regime == pipeline.ledger.normal else latest.index)
-    pieces = [window.values(start, end) for start, end in _normal_stretches(pipeline)]
-    if pipeline.ledger.open_incidents():
+    engine.cut(window.stop - 1 if latest is None or latest.regime == ledger.normal else latest.index)
+    if pipeline.publisher.log.open():
+        parts = [
+            part for part in ledger.segments() if part.regime == ledger.normal and part.end > window.oldest
+        ]
+        pieces = [window.values(max(part.start, window.oldest), part.end) for part in parts]
         enough = [rows for rows in pieces if len(rows) >= scale.lead + 8 * scale.block]
-        rows = max(enough or [*pieces, *past.samples], key=len, default=None)
+        rows = max(enough or [*pieces, *legacy.samples], key=len, default=None)
         if rows is not None and (blocks := min(SAMPLE_BLOCKS, (len(rows) - scale.lead) // scale.block)) >= 2:
             engine.clusters.remember(take_sample(0, rows, len(rows) - blocks * scale.block, blocks, 0, scale))
 
 
-def _reopen(pipeline: Pipeline, incident: Incident, past: Past) -> None:
-    """Gives an open incident the channels that are out. If none of its own is, the reruns keep it open."""
-    monitor, engine = pipeline.monitor, pipeline.engine
-    case = pipeline.open(incident.index, math.nan)
-    case.incident, case.look, case.timed = incident.id, round_after(pipeline.window.stop), False
-    numbers = {pipeline.name(number): number for number in range(ARRIVALS, len(monitor.channels))}
+def _reopen(pipeline: Pipeline, legacy: Legacy, regimes: dict[int, KnownRegime]) -> None:
+    """Gives each open incident an episode. What is out besides is reported with the next observation."""
+    publisher, episodes = pipeline.publisher, []
+    ids = max([0, *regimes, *(incident.known or 0 for incident in publisher.log.latest.values())])
+    reports = pipeline.detector.channels["report"]
+    reports["news"] = np.where(reports["regime"], OPENED, 0)
+    out = {record.source: record for record in pipeline.records() if isinstance(record, Opened)}
+    for incident in publisher.log.open():
+        members, tags = _members(pipeline, incident, legacy, out)
+        if (known := incident.known) not in regimes or regimes[known].normal:
+            known = ids = ids + 1
+        regimes[known] = KnownRegime(
+            known,
+            (*regimes[known].tags, *tags) if known in regimes else tags,
+            incident.name,
+            regimes.get(known, KnownRegime(known)).verdict,
+        )
+        critical = any(out[source].critical for source in members if source in out)
+        incident = replace(incident, known=known, severity="critical" if critical else "warning")
+        publisher.log.latest[incident.id], publisher.ids[incident.id] = incident, incident.id
+        began = incident.index, float(pipeline.detector.series["elapsed"]) if incident.time else None
+        figures = (
+            incident.channels,
+            incident.cause,
+            incident.severity,
+            max(one.score for one in members.values()),
+        )
+        episodes.append(
+            Episode(incident.id, "open", known, began, began, incident.index, members, tags, *figures)
+        )
+    publisher.state = State(tuple(episodes), regimes, pipeline.ledger.next_id, ids)
+    for number in out.keys() - {source for episode in episodes for source in episode.members}:
+        pipeline.detector.channels["report"]["news"][number] = OPENED
+
+
+def _members(
+    pipeline: Pipeline, incident: Incident, legacy: Legacy, out: dict[int, Opened]
+) -> tuple[dict[int, Member], tuple[Tag, ...]]:
+    """The channels that are out, whatever the new limits say. With none, the segmentation holds it."""
+    detector, numbers = pipeline.detector, {name: number for number, name in enumerate(pipeline.names)}
     for cause in incident.cause:
-        if (number := numbers.get(cause.channel)) is not None and not monitor.layers["case"][0, number]:
-            _hold(pipeline, Member(number, 0), cause.kind, cause.before, past)
-            _enlist(pipeline, case, number)
-    if incident is pipeline.ledger.open_incidents()[-1]:
-        for number in np.flatnonzero(monitor.layers["case"][0] == 0).tolist():
-            _enlist(pipeline, case, number)
-    shaped = incident.cause and incident.cause[0].kind not in ("level", "rate", "missing")
-    if (shaped or not case.signs) and engine.boundaries[-1].regime == 0:
-        engine.boundaries[-1], case.cluster = replace(engine.boundaries[-1], regime=1, known=2), 1
-    elif not case.signs:  # it ends with the incident that the reruns keep open
-        case.cluster = 1
+        if (number := numbers.get(cause.channel)) and number not in out and _hold(detector, number, cause):
+            detector.channels["report"]["news"][number] = OPENED
+            out |= {record.source: record for record in pipeline.records() if isinstance(record, Opened)}
+    own = [out[number] for name in incident.channels if (number := numbers.get(name)) in out]
+    members = {record.source: Member(record.cause, record.score, record.cause[0].before) for record in own}
+    tags = [(record.source, record.regime) for record in own]
+    for tag in tags:  # it was to stay open until it ended, so it does not settle
+        if (regime := memory.find(detector, *tag)) is not None:
+            regime["status"], regime["large"] = FAULT, True
+    shaped = not legacy.engine and incident.cause and incident.cause[0].kind not in answers.PLANTED
+    if incident.id in legacy.clusters or shaped or not members:
+        engine = pipeline.engine
+        if (present := engine.boundaries[-1]).regime in engine.normal:
+            engine.boundaries[-1] = msgspec.structs.replace(
+                present, regime=present.known, known=present.known + 1
+            )
+        pipeline.told = Told(engine.boundaries[-1], math.inf)
+        members[SEGMENTATION] = Member(
+            incident.cause or (Cause("", "level", 0.0, 0.0),), PARAMETERS.plain, 0.0
+        )
+        tags.append((SEGMENTATION, engine.boundaries[-1].regime))
+    return members, tuple(tags)
 
 
-def _hold(pipeline: Pipeline, member: Member, kind: str, before: float, past: Past) -> None:
-    """Keeps a channel out while it stays where its incident says that it went, whatever the new limits."""
-    layer, level = pipeline.layer(member), pipeline.channel(member)["inputs"][LEVEL]
-    if kind == "missing" and member.number - COLUMNS in past.stopped:
-        layer["age"], layer["chart"], layer["plain"] = max(layer["age"], 1), MISSING, True
+def _hold(detector: Detector, number: int, cause: Cause) -> bool:
+    """Keeps a channel out while it stays missing, or where its incident says that it went."""
+    channel, stay = detector.channels[number], detector.channels[number]["stay"]
+    told, count = channel["report"], channel["count"]
+    if cause.kind == "missing" and (channel["absent"] or not count):
+        place, stay["critical"] = MISSING, True
     elif (
-        kind in ("level", "rate") and member.number != ARRIVALS and not layer["age"] and not math.isnan(level)
+        cause.kind in ("level", "rate")
+        and count
+        and not channel["regime"]
+        and channel["slow"] != cause.before
     ):
-        layers.hold(pipeline.monitor, member.number, before, level)
-
-
-def _enlist(pipeline: Pipeline, case: Case, number: int) -> None:
-    layer = pipeline.monitor.layers[0, number]
-    if layer["age"]:
-        layer["case"], layer["news"] = case.number, 0
-        case.signs[number] = describing.sign_of(pipeline, case, Member(number, 0))
-        case.spreads[number] = float(np.nan_to_num(layer["edges"][:, 0].sum() / 6))
-        case.look = pipeline.window.stop + 1
-
-
-def _remember_accepted(pipeline: Pipeline, past: Past) -> None:
-    for column, offsets in past.offsets.items():
-        edges = np.fmax(pipeline.monitor.layers["edges"][0, column + COLUMNS], -np.inf)
-        for offset in offsets[1:]:
-            limits, level = edges.copy(), past.level[column]
-            limits[:, layers.LEVELS] += SIGNS * offset
-            sign = Sign("level", level, -limits[LOW, LEVEL], limits[HIGH, LEVEL], 1.0)
-            regime = pipeline.library.match({column + COLUMNS: sign})
-            regime.normal, regime.reached = "accept", {column + COLUMNS: limits.tolist()}
-            remembering.make_normal(pipeline, regime)
+        id = memory.plant(detector, number, "level", cause.before, float(channel["slow"]))
+        place = int(np.flatnonzero(channel["regimes"]["id"] == id)[0])
+        channel["regimes"][place]["limit"], channel["known"] = (
+            channel["regimes"][0]["limit"],
+            channel["known"] | 1 << place,
+        )
+        stay["previous"], stay["jump"], stay["witness"] = cause.before, channel["slow"] - cause.before, MIDDLE
+    else:
+        return False
+    channel["regime"], channel["before"], channel["absent"] = (
+        place,
+        cause.before,
+        channel["absent"] or place == MISSING,
+    )
+    stay["start"] = stay["noticed"] = stay["anchored"] = told["count"] = count
+    stay["last_out"] = stay["anchor"] = told["after"] = channel["slow"]
+    told["regime"], told["before"], told["critical"] = (
+        channel["regimes"][place]["id"],
+        cause.before,
+        stay["critical"],
+    )
+    stay["peak"] = told["score"] = PARAMETERS.plain
+    return True

@@ -15,6 +15,7 @@ from clubchapo.inputs.columns import EARLIEST, LATEST, Columns
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.record.archive import Archive
+from clubchapo.record.incidents import IncidentLog
 from clubchapo.record.ledger import Ledger
 from clubchapo.results import History
 from clubchapo.settings import Resolved, Settings, usual_step
@@ -42,7 +43,7 @@ class Feed:
 
     __slots__ = (
         "_column", "_plain_columns", "_quick_until", "_scores", "archive", "driver", "encoder", "examined",
-        "ledger", "other_reruns", "settings", "step", "waiting", "window",
+        "ledger", "log", "other_reruns", "settings", "step", "waiting", "window",
     )  # fmt: skip
 
     def __init__(
@@ -64,13 +65,14 @@ class Feed:
         resolved = self.settings.resolved(step)
         self.window = Window(max(resolved.window, PRELUDE * waiting), resolved.every + _lookback(resolved))
         self.ledger = Ledger(resolved, self.window, first_id)
+        self.log = IncidentLog(self.ledger)
         self.archive = Archive(resolved.window)
         if resolved.method == "paper":
             from clubchapo.paper.driver import PaperDriver
 
-            self.driver: Driver = PaperDriver(self.ledger, self.encoder)
+            self.driver: Driver = PaperDriver(self.log, self.encoder)
         else:
-            self.driver = Pipeline(self.ledger, self.encoder, self._scores, blank)
+            self.driver = Pipeline(self.log, self.encoder, self._scores, blank)
 
     def add(self, rows: Floats, births: list[int], times: Floats | None) -> None:
         """`births` are the rows at which the next channels have their first values."""
@@ -186,10 +188,8 @@ class Feed:
 
     def _put_away(self) -> None:
         start, stop = self.window.start, self.window.start + self.archive.part
-        window = self.window
-        self.archive.add(
-            start, window.values(start, stop), self.driver.expected(start, stop), window.times(start, stop)
-        )
+        values, times = self.window.values(start, stop), self.window.times(start, stop)
+        self.archive.add(start, values, self.driver.expected(start, stop), times, [*self.log.latest.values()])
 
     def _end_prelude(self) -> None:
         window = self.window

@@ -1,78 +1,102 @@
-"""The default method, for any number of regimes: the watch on each observation, the reruns on their schedule,
-and the judge when either has news.
+"""The default method: the detector on each observation, the segmentation on its schedule, and their records.
 
-The watch runs ahead until it has news. The reruns then catch up with it, so that the events do not depend on
-how many observations each call brings, and a healthy batch costs one call to each of their kernels.
+The detector runs ahead until it has news. The segmentation then catches up with it, so that the events do
+not depend on how many observations each call brings, and a healthy batch costs one call to each kernel.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Annotated
 
 import msgspec
 
+from clubchapo.calibrated.regimes.clusters import Boundary
+from clubchapo.calibrated.streaming.engine import CalibratedEngine
 from clubchapo.calibrated.streaming.state import Decisions
-from clubchapo.events import Incident
+from clubchapo.cleaning.clock import COPY, LATE, NEW_PACE, PAUSE
+from clubchapo.cleaning.values import COUNTER, NAMED_COUNTER, TEXT
+from clubchapo.detector import memory
+from clubchapo.detector.detector import Detector, Saved
+from clubchapo.detector.state import HIGHEST, MISSING
+from clubchapo.events import Cause, Incident
 from clubchapo.findings import Finding
+from clubchapo.incidents.policy import next_deadline
+from clubchapo.incidents.state import Accept, Control, Now, State, Tick
 from clubchapo.inputs.channel import IDENTIFIER_TRIAL
-from clubchapo.inputs.checks import Count, require
+from clubchapo.inputs.checks import Count, decoded
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats
-from clubchapo.judge import accepting, answering, closing, describing, hearing, reruns
-from clubchapo.judge.cases import LONGEST_ROUND, Case, Docket, round_after
-from clubchapo.judge.library import Library
-from clubchapo.judge.looking import SCORE_AT_LIMIT
-from clubchapo.kernels.jit import Entry
-from clubchapo.record.ledger import BLANK, Ledger
+from clubchapo.parameters import PARAMETERS
+from clubchapo.record import causes
+from clubchapo.record.incidents import IncidentLog
+from clubchapo.record.ledger import BLANK
+from clubchapo.records import Changed, Closed, Opened, Record
 from clubchapo.results import Known
-from clubchapo.watch.clock import NEW_PACE
-from clubchapo.watch.layers import unpacked
-from clubchapo.watch.monitor import Saved
-from clubchapo.watch.outlook import outlook
-from clubchapo.watch.records import COLUMNS, LAYER, PERIODS
-from clubchapo.watch.rereading import reread
-from clubchapo.watch.tuning import TUNING
+from clubchapo.tracking import answers, segmenter
+from clubchapo.tracking.publisher import SCORE_AT_LIMIT, Publisher
 
-PROPOSED = 3  # times min_segment, for which a plain departure is provisional if no rerun confirms it
-OUTLOOK = Entry(outlook)
+PROPOSED = 3  # times min_segment, for which a plain excursion is provisional if no rerun confirms it
 
 
 class Stored(msgspec.Struct):
-    watch: Saved
+    detector: Saved
     engine: Decisions
-    cases: list[Case]
-    library: Library
+    told: segmenter.Told | None
+    manager: State
+    ids: dict[int, int]
     proposal: tuple[Count, tuple[Count, ...]]
     report: Annotated[float, msgspec.Meta(ge=0)]
 
 
-_decode = msgspec.msgpack.Decoder(Stored).decode
+_decoder = msgspec.msgpack.Decoder(Stored)
 
 
-class Pipeline(Docket):
-    """`report` is the count at which the schedule next has something to say, as far as is known.
+class Pipeline:
+    """See `clubchapo.tracking.driver.Driver`.
 
-    `_turn` is no later than that, or than the end of the next block. It spares most calls working those out.
+    Attributes:
+        alerting: Whether there are incidents at all, which takes two regimes.
+        told: The segmentation's change that stands reported.
+        proposal: With other than two regimes, where the latest plain excursion began, and in which columns.
+        report: The count at which the schedule next has something to say, as far as is known. `_turn` is no
+            later than that, or than the end of the next block, and spares most calls working those out.
     """
 
-    __slots__ = ("_block", "_turn", "report")
+    __slots__ = (
+        "_block", "_timed", "_turn", "alerting", "detector", "encoder", "engine", "ledger", "proposal",
+        "publisher", "report", "settings", "told", "window",
+    )  # fmt: skip
 
-    def __init__(self, ledger: Ledger, encoder: Encoder, scores: Floats, blank: bool) -> None:
+    def __init__(self, log: IncidentLog, encoder: Encoder, scores: Floats, blank: bool) -> None:
         """One that is not `blank` must be restored."""
-        super().__init__(ledger, encoder, scores, blank)
+        self.ledger, self.encoder, self.publisher = log.ledger, encoder, Publisher(log)
+        self.window, self.settings = log.ledger.window, log.ledger.settings
+        self.alerting = self.settings.regimes == 2
+        self.engine = CalibratedEngine(
+            self.settings, self.window, PARAMETERS.notable if self.alerting else None
+        )
+        self.told: segmenter.Told | None = None
+        self.proposal: tuple[int, tuple[int, ...]] = (0, ())
         self.report, self._turn, self._block = math.inf, 0, self.engine.recent.scale.block
+        self._timed = self.alerting and bool(self.settings.min_excursion or self.settings.accept_after)
         if blank:
-            self._schedule(1)
+            self.detector = Detector(self.settings, scores)
+            self.plan()
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the detector's channels."""
+        return [
+            "arrivals",
+            *(channel.name for channel in self.encoder.channels[: len(self.window.categorical)]),
+        ]
 
     def add_channels(self) -> None:
-        known = self.encoder.channels[: len(self.window.categorical)]
-        first = len(self.monitor.channels) - COLUMNS
-        self.monitor.add_channels([(channel.name, channel.codes is not None) for channel in known[first:]])
-        self._schedule(self.window.stop + 1)
-        if self.monitor.counters():
+        known, first = self.encoder.channels[: len(self.window.categorical)], len(self.detector.channels) - 1
+        self.detector.add_channels([(channel.name, channel.codes is not None) for channel in known[first:]])
+        if self.detector.counters():
             self.window.own_readings()
         for column, channel in enumerate(known[first:], first):
             earlier = [
@@ -83,15 +107,16 @@ class Pipeline(Docket):
             if earlier and channel.codes is None:  # its numbers were first taken for categories
                 past = self.window.raw(self.window.oldest, self.window.stop)
                 past[:, column] = known[earlier[-1]].as_numbers(past[:, earlier[-1]])
-                reread(self.monitor, self.window, column)
+                self.detector.relearn(self.window, column + 1, 0)
+        self.plan()
 
     def take(self, start: int) -> None:
         window = self.window
         stop = window.stop
-        while (start := self.monitor.examine(window, start, stop)) < 0:
+        while (start := self.detector.scan(window, start, stop)) < 0:
             start = ~start
             self._catch_up(start)
-            self._heed()
+            self._take_news()
         if stop >= self._turn:
             if stop >= min(self.report, self.engine.due):
                 self._catch_up(stop)
@@ -104,100 +129,171 @@ class Pipeline(Docket):
         self._report(last)
         self.plan()
 
+    def set_learning(self, learning: bool) -> None:
+        self.detector.series["paused"] = not learning
+
     def accept(self) -> None:
-        for case in reversed(list(self.cases.values())):
-            if case.incident and case.number in self.cases:
-                accepting.accept(self, case)
-        hearing.hear(self)
+        self.step(Accept())
         self.plan()
 
     def answer(self, about: Incident | int, name: str | None, expected: bool | None) -> None:
-        if isinstance(about, int):
-            answering.answer(self, self.library.regimes[about], name, expected)
-        else:
-            answering.answer(self, answering.regime_of(self, about), name, expected)
-            for other in _accepted_with(self.ledger, about) if expected is False else ():
-                answering.answer(self, answering.regime_of(self, other), None, expected)
+        self.step(answers.as_control(self.publisher, self.detector, self.names, about, name, expected))
         self.plan()
 
     def known(self) -> list[Known]:
-        return answering.known(self) if self.calling and self.ledger.announced else []
+        return answers.known(self.publisher, self.detector) if self.alerting and self.ledger.announced else []
 
     def mark_normal(self) -> None:
-        if not self.calling:
-            self.engine.mark_normal()
-            self.ledger.mark_normal()
-        elif self.ledger.regime != self.ledger.normal:
-            accepting.mark_normal(self)
-            self.plan()
+        if self.alerting and self.ledger.regime == self.ledger.normal:
+            return
+        self.engine.mark_normal()
+        for number in self.detector.channels["regime"].nonzero()[0].tolist() if self.alerting else ():
+            self.detector.relearn(self.window, number, int(self.detector.channels["stay"]["onset"][number]))
+        memory.unlearn(self.detector)
+        self.detector.channels["report"][["news", "regime"]] = 0
+        self.told = None
+        self.publisher.mark_normal()
+        self.plan()
 
     def score(self) -> float:
-        return round(SCORE_AT_LIMIT * self.distance(None), 2) if self.calling else self.engine.score
+        return round(SCORE_AT_LIMIT * self.distance(None), 2) if self.alerting else self.engine.score
 
     def distance(self, row: Floats | None) -> float:
         if self.window.stop < self.settings.min_segment:
             return 0.0
-        out = float(self.monitor.state["score"]) if row is None else self.monitor.score_of(row)
-        return min(max(out, float(bool(self.ledger.open_incidents()))), describing.HIGHEST)
+        out = float(self.detector.series["score"]) if row is None else self.detector.preview(row)
+        return min(max(out, float(bool(self.publisher.log.open()))), HIGHEST)
 
     def outlook(self) -> tuple[int, float, float]:
-        monitor, count = self.monitor, self.window.stop
+        count = self.window.stop
         if count < self.settings.min_segment:
             return self.settings.min_segment - count, -math.inf, math.inf
-        steps, low, high = OUTLOOK.call(TUNING, monitor.channels, monitor.layers)
-        reruns = self.engine.due if self.engine.is_alert else math.inf
-        judge = monitor.state["due_index"] if self.cases or self.library.away else count + LONGEST_ROUND
-        return int(max(1, min(steps, min(self.report, reruns, judge) - count))), low, high
+        steps, low, high = self.detector.outlook()
+        due = min(self.report, self.engine.due if self.engine.is_alert else count + self.settings.window)
+        due = (
+            min(due, self.detector.series["due_count"])
+            if self._timed and self.publisher.state.episodes
+            else due
+        )
+        return int(max(1, min(steps, due - count))), low, high
 
     def rest(self) -> int:
-        """The count before which only the watch can have news."""
+        """The count before which only the detector can have news."""
         return int(min(self.report, self.engine.due + self._block * self.engine.passes_over_next))
 
     def clock(self) -> tuple[float | None, int, int, int]:
-        copies, late, disorder, last = self.monitor.tallies()
+        copies, late, disorder, last = self.detector.tallies()
         return None if math.isnan(last) else last, int(disorder), int(copies), int(late)
 
     def trusted_time(self) -> float | None:
-        return None if math.isnan(time := float(self.monitor.state["trusted"])) else time
+        return None if math.isnan(time := float(self.detector.series["trusted"])) else time
 
     def counters(self) -> list[int]:
-        return self.monitor.counters()
+        return self.detector.counters()
 
     def expected(self, start: int, stop: int) -> Floats:
-        return self.monitor.band(start, stop)
+        return self.detector.band(start, stop)
 
     def notes(self) -> list[tuple[int, str]]:
-        return self.monitor.notes() + (answering.notes(self) if self.calling else self.engine.notes())
+        return self.detector.notes() + (
+            answers.notes(self.publisher, self.detector) if self.alerting else self.engine.notes()
+        )
 
     def state(self) -> Stored:
-        """Counts that can be infinite are stored as floats, so that equal trackers have equal bytes."""
-        cases = [msgspec.structs.replace(case, look=float(case.look)) for case in self.cases.values()]
-        watch, engine = self.monitor.saved(), self.engine.state()
-        return Stored(watch, engine, cases, self.library, self.proposal, float(self.report))
+        """A count that can be infinite is stored as a float, so that equal trackers have equal bytes."""
+        parts = (
+            self.detector.saved(),
+            self.engine.state(),
+            self.told,
+            self.publisher.state,
+            self.publisher.ids,
+        )
+        return Stored(*parts, self.proposal, float(self.report))
 
     def restore(self, state: bytes) -> None:
-        stored = _decode(state)
-        self.monitor.restore(stored.watch, len(self.window.categorical))
+        stored = decoded(state, _decoder)
+        self.detector = Detector(self.settings, saved=stored.detector)
+        self.detector.check(len(self.window.categorical))
         self.engine.restore(stored.engine)
-        self.cases, self.library = {case.number: case for case in stored.cases}, stored.library
-        self.proposal, self.report = stored.proposal, stored.report
-        if self.cases or self.library.regimes or self.library.away or self.ledger.incidents:
-            self._check_judge()
+        self.publisher.restore(stored.manager, stored.ids, len(self.detector.channels))
+        self.told, self.proposal, self.report = stored.told, stored.proposal, stored.report
 
-    def _check_judge(self) -> None:
-        called, library = {case.incident for case in self.cases.values() if case.incident}, self.library
-        require(called == {one.id for one in self.ledger.open_incidents()}, "the incidents")
-        require({*self.monitor.layers["case"].ravel().tolist()} <= {0, *self.cases}, "the cases")
-        require(library.away.keys() == library.home.keys(), "the visits")
-        for kept in (library.home, *(regime.layers for regime in library.regimes.values())):
-            for packed in kept.values():
-                require(
-                    len(packed) == LAYER.itemsize and 0 <= unpacked(packed)["periods"] <= PERIODS,
-                    "the limits",
-                )
+    def step(self, given: Record | Control) -> None:
+        """Gives the manager a record or a control, and the memory any verdict that follows."""
+        now, series = Now(self.window.stop), self.detector.series
+        if self._timed:
+            elapsed = None if math.isnan(series["last"]) else float(series["elapsed"])
+            now = Now(now.count, elapsed, float(series["mean_gap"]), self.detector.recovering())
+        for regime in self.publisher.step(given, now):
+            answers.mark(self.detector, regime)
+
+    def records(self) -> list[Record]:
+        """Takes the detector's news."""
+        return [
+            record
+            if isinstance(record, Closed)
+            else msgspec.structs.replace(record, cause=self._in_words(record))
+            for record in self.detector.records(self.names)
+            if not self._is_left_out(record.source)
+        ]
+
+    def plan(self) -> None:
+        """Tells the detector when to stop next, if it has no news before.
+
+        With a setting that goes by the clock, it waits for each block, since a record may set a deadline.
+        """
+        self._schedule(self.window.stop + 1)
+        if self._timed:
+            count, self.detector.series["due_elapsed"] = next_deadline(self.publisher.state, self.settings)
+            self.detector.series["due_count"] = min(count, self.engine.due, self.report)
+
+    def _take_news(self) -> None:
+        detector, window, count = self.detector, self.window, self.window.stop
+        series, arrival = detector.series, detector.series["arrival"]
+        if arrival in (COPY, LATE):
+            window.own_readings()
+            window.values(count - 1, count)[:] = math.nan
+        accounted = series["boundary"] and not self.told  # a change that stands reported must see its own end
+        if self.alerting and (accounted or arrival == NEW_PACE or (arrival == PAUSE and self.engine.wanders)):
+            self.engine.cut(count)  # the detector has accounted for a change, or one may have gone unseen
+        series["boundary"] = False
+        for number in detector.channels["cleaner"]["doubt"].nonzero()[0].tolist():
+            detector.relearn(window, number, 0)
+            self.engine.forget_tables()
+        for record in self.records():
+            if self.alerting:
+                self.step(record)
+            elif isinstance(record, Opened) and record.source and record.score >= PARAMETERS.distinct:
+                self.proposal = record.onset, (record.source - 1,)
+        if self._timed:
+            self.step(Tick())
+        self.plan()
+
+    def _is_left_out(self, number: int) -> bool:
+        """Whether a channel has stopped only because it proved to hold identifiers, or numbers."""
+        channel = self.encoder.channels[number - 1]
+        return bool(number and channel.identifiers and self.detector.channels["regime"][number] == MISSING)
+
+    def _in_words(self, record: Opened | Changed) -> tuple[Cause, ...]:
+        """A counter's level is its rate, and a category's surprise is told as the mix that it comes from."""
+        channel, window = self.detector.channels[record.source], self.window
+        nature, (cause,) = channel["cleaner"]["nature"], record.cause
+        if nature == TEXT and cause.kind != "missing":
+            onset = max(int(channel["stay"]["onset"]), window.oldest + self.settings.min_segment // 2)
+            start, column = max(window.oldest, onset - causes.MOST_OBSERVATIONS), record.source - 1
+            categories = self.encoder.channels[column].categories(self.encoder.max_categories)
+            values = window.raw(start, window.stop)[:, column]
+            return (
+                causes.mix(cause.channel, values[: onset - start], values[onset - start :], categories)[1],
+            )
+        return (
+            (replace(cause, kind="rate"),)
+            if cause.kind == "level" and nature in (COUNTER, NAMED_COUNTER)
+            else (cause,)
+        )
 
     def _catch_up(self, count: int) -> None:
-        """Takes the reruns up to a count, and lets them report at each turn of the schedule that has news."""
+        """Takes the segmentation up to a count, and lets it report at each turn that has news."""
         window, engine, every, block = self.window, self.engine, self.settings.every, self._block
         while True:
             window.stop = int(min(count, max(self.report, engine.recent.blocks * block)))
@@ -209,28 +305,59 @@ class Pipeline(Docket):
                 return
 
     def _report(self, last: bool) -> None:
-        ledger, count = self.ledger, self.window.stop
+        ledger, engine, count = self.ledger, self.engine, self.window.stop
         ledger.expire(self.window.start)
-        self.engine.trim()
-        warm = last or count >= self._warm_at()
-        if self.calling:
-            reruns.hear(self)
-            if warm and not ledger.announced and not ledger.blind:
-                ledger.announce()
-        elif ledger.announced or (warm and not ledger.blind):
-            verdict = self.engine.verdict()
-            proposed = () if last else self._proposed(verdict.findings)
-            ledger.apply(
-                replace(verdict, findings=verdict.findings + proposed), partial(describing.explained, self)
+        engine.trim()
+        warm = (last or count >= self._warm_at()) and not ledger.blind
+        if self.alerting:
+            self.told, record = segmenter.next_record(
+                engine, self.told, count, self.settings.sensitivity, self._explain
             )
+            if record:
+                self.step(record)
+            hint = engine.provisional
+            if (
+                hint
+                and hint.regime not in engine.normal
+                and not self.publisher.state.episodes
+                and ledger.announced
+            ):
+                ledger.suggest(
+                    Finding(hint.index, 1 - ledger.normal, hint.score, False), lambda: self._explain(hint)
+                )
+            else:
+                ledger.suggest(None, tuple)
+            if warm and not ledger.announced:
+                ledger.announce()
+        elif ledger.announced or warm:
+            verdict = engine.verdict()
+            proposed = () if last else self._proposed(verdict.findings)
+            ledger.apply(replace(verdict, findings=verdict.findings + proposed), self._compare)
+            ledger.announce()
         self.report = math.inf
         self._schedule(count + 1)
+
+    def _explain(self, found: Boundary) -> tuple[Cause, ...]:
+        earlier = [one.index for one in self.engine.boundaries if one.index < found.index]
+        return self._compare(
+            max([self.window.oldest, *earlier]), found.index, self.window.stop, tuple(found.channels)
+        )
+
+    def _compare(self, start: int, index: int, stop: int, seen_in: tuple[int, ...]) -> tuple[Cause, ...]:
+        """What differs between two segments in the window."""
+        found, names = causes.explained(self.encoder, self.window, start, index, stop, seen_in), self.names
+        counters = {names[column + 1] for column in self.counters()}
+        return tuple(
+            replace(one, kind="rate") if one.kind == "level" and one.channel in counters else one
+            for one in found
+        )
 
     def _schedule(self, earliest: int) -> None:
         """Brings the next report forward to the first turn at which something will be out of date."""
         every = self.settings.every
-        dues = [change.index + self.window.size + 1 for change in self.ledger.open[:1]]
+        dues: list[float] = [change.index + self.window.size + 1 for change in self.ledger.open[:1]]
         dues += [] if self.ledger.announced else [self._warm_at()]
+        dues += [self.told.due] if self.told and self.told.due < math.inf else []
         start, columns = self.proposal
         if self.ledger.provisional or (
             columns and start > self.window.stop - PROPOSED * self.settings.min_segment
@@ -240,7 +367,6 @@ class Pipeline(Docket):
         self._turn = 0
 
     def _proposed(self, findings: tuple[Finding, ...]) -> tuple[Finding, ...]:
-        """With other than two regimes, the watch's latest marked departure is a provisional change."""
         least, most = self.settings.min_segment, self.settings.regimes
         known = self.engine.boundaries[-1].known
         after = max([self.window.stop - PROPOSED * least, *(finding.index + least for finding in findings)])
@@ -248,40 +374,6 @@ class Pipeline(Docket):
         fresh = start > max(after, self.window.start) and (most is None or known < most)
         return (Finding(start, known, SCORE_AT_LIMIT, False, columns),) if fresh else ()
 
-    def _heed(self) -> None:
-        """Acts on the watch's news."""
-        monitor, window, count = self.monitor, self.window, self.window.stop
-        broken, monitor.state["broken"] = monitor.state["broken"], 0
-        if broken == NEW_PACE or (broken and self.engine.wanders):  # other shapes now, or a move unseen
-            closing.cut(self, count)
-        if monitor.state["news"]:
-            for number in monitor.channels["doubt"].nonzero()[0].tolist():
-                reread(monitor, window, number - COLUMNS)
-                self.engine.forget_tables()
-        if count == round_after(count - 1):
-            monitor.equip()
-        if monitor.state["news"] or self.cases or self.ledger.incidents or self.library.regimes:
-            hearing.hear(self)
-        self.plan()
-
     def _warm_at(self) -> int:
         """When the first regime is announced. Text alone must first show that it is not identifiers."""
         return max(2 * self.settings.min_segment, all(self.window.categorical) * (IDENTIFIER_TRIAL + BLANK))
-
-    def plan(self) -> None:
-        """Tells the watch when to stop next, if it has no news before."""
-        state, count = self.monitor.state, self.window.stop
-        look, state["due_elapsed"] = hearing.due(self)
-        state["due_index"] = min(look, round_after(count))
-        self._schedule(count + 1)
-
-
-def _accepted_with(ledger: Ledger, incident: Incident) -> list[Incident]:
-    """The other incidents of its channels that the same `accept` closed."""
-    return [
-        other
-        for other in ledger.incidents.values()
-        if other.id != incident.id
-        and (other.reason, other.end) == ("accept", incident.end)
-        and {*other.channels} & {*incident.channels}
-    ]

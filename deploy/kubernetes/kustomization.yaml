@@ -9,7 +9,7 @@ resources:
 images:
   - name: clubchapo
     newName: registry.example.com/clubchapo
-    newTag: 0.3.0
+    newTag: 0.4.0
 configMapGenerator:
   - name: clubchapo
     literals:

@@ -28,7 +28,7 @@ payments = [
 ]
 # For a week, one large payment a day among the owner's own.
 payments += [payment("acct-1002", day, random.uniform(0, 24), True, 8) for day in range(120, 127)]
-# Twelve payments of the usual size within ten minutes.
-payments += [payment("acct-1003", 150, 21 + random.uniform(0, 1 / 6), True) for _ in range(12)]
+# Twelve payments of the usual size within a minute.
+payments += [payment("acct-1003", 150, 21 + random.uniform(0, 1 / 60), True) for _ in range(12)]
 for each in sorted(payments, key=lambda each: each["time"]):
     print(json.dumps(each))

@@ -35,7 +35,8 @@ class Handler(BaseHTTPRequestHandler):
             self.send_error(HTTPStatus.UNAUTHORIZED)
             return
         alert = json.loads(body)
-        if alert["id"] not in seen and "last_seen" not in alert:  # an account that is idle is no fraud
+        # An account that is idle is no fraud, and one whose incident turns critical is under review already.
+        if alert["id"] not in seen and "last_seen" not in alert and alert.get("reason") != "escalated":
             seen.add(alert["id"])
             action = "keep" if alert.get("still_abnormal") else ACTIONS[alert["status"]]
             print(action, ascii(alert["series"]), "from payment", alert["index"], flush=True)

@@ -17,7 +17,7 @@ from stream.errors import ServiceError
 from stream.processing.output import Effect, Output, Receipt
 
 APPLICATION_ID = int.from_bytes(b"CLUB")
-VERSION = 3
+VERSION = 4
 BUSY_SECONDS = 30.0  # for a lock that another program holds
 KEPT_ANSWERS = 100_000
 SCHEMA = f"""
@@ -99,7 +99,7 @@ class Database:
             version = self._value("PRAGMA user_version")
             if version == 1:
                 connection.execute("ALTER TABLE answers ADD COLUMN controls BLOB")
-            if version < VERSION:  # format 3 has the same tables, with newer records in them
+            if version < VERSION:  # later formats have the same tables, with newer records in them
                 connection.execute(f"PRAGMA user_version = {VERSION}")
 
     def store(self, work: Callable[[sqlite3.Connection], Result]) -> Result:

@@ -161,6 +161,8 @@ def _set_silence(
     partition: Partition, series: Series, until: float | None, at: Position, reason: Occasion | None = None
 ) -> None:
     if not series.fault:
+        learning = until is None or reason == "history"  # planned work is no habit
+        partition.run(series, series.seen, lambda tracker: tracker.set_learning(learning))
         with partition.changing(series):
             series.silenced_until = until
         _time_the_silence(series)

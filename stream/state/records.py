@@ -6,7 +6,7 @@ A record's key is KIND/CHUNK/NAME. An item's chunks, joined, are:
 2 bytes   format version, little-endian like the rest
 4 bytes   number of chunks
 4 bytes   CRC-32 of the name and the body; from format 3 on, CRC-32C
-body      MessagePack: plain in format 1, in Zstandard in format 2, and an LZ4 block after its size in 3
+body      MessagePack: plain in format 1, in Zstandard in format 2, and an LZ4 block after its size since
 
 A sleeping series is unpacked for each new observation. LZ4 does that in half the time of Zstandard's quickest
 useful level, and takes a fifth more room.
@@ -27,7 +27,7 @@ from crc32c import crc32c
 from clubchapo import StateError
 
 MAGIC = b"CLST"
-VERSION = 3
+VERSION = 4
 HEAD = struct.Struct("<4sHII")
 CHUNK_BYTES = 512 * 1024  # half of Kafka's default limit, which leaves room for the key and the batch
 KEY = re.compile(rb"(journal(?=/\d+/(?:0|[1-9]\d{0,17})\Z)|series)/(0|[1-9]\d{0,8})/(.+)", re.DOTALL)
@@ -39,6 +39,7 @@ UNPACK: dict[int, Callable[[memoryview], bytes]] = {
     1: bytes,
     2: zstandard.decompress,
     3: lz4.block.decompress,
+    4: lz4.block.decompress,  # it differs from 3 only in the trackers that it holds
 }
 
 

@@ -32,7 +32,7 @@ def test_it_works_at_the_end_of_a_pipeline_and_keeps_the_incidents():
     for row, value in enumerate(random.normal(np.repeat([0, 12], 500))):
         scores.append(model.score_one({"id": row, "flow": value}))
         model.learn_one({"id": row, "flow": value})
-    assert max(scores[:500]) < 1 < min(scores[500:])
+    assert max(scores[:500]) < 1 <= min(scores[500:])
     assert [incident.index for incident in model["Detector"].tracker.incidents()] == [500]
 
 

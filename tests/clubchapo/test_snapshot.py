@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import clubchapo
+from clubchapo.detector.state import CHANNEL
 from clubchapo.storing import container
-from clubchapo.watch.records import CHANNEL
 from tests.support.feeds import announced, levels
 from tests.support.stored import fields_of, sealed
 
@@ -64,12 +64,14 @@ def test_damaged_or_newer_bytes_are_refused(damage, message):
         (["driver", "engine", "held"], [[5, 0]]),
         (["driver", "engine", "boundaries", 1, "channels"], [2]),
         (["driver", "engine", "samples", 0, "values"], bytes(48)),
-        (["driver", "watch", "layers"], bytes(48)),
-        (["driver", "watch", "channels"], bytes(CHANNEL.itemsize)),
-        (["driver", "watch", "channels"], np.full(4 * CHANNEL.itemsize // 8, 5.0).tobytes()),
-        (["driver", "watch", "ranges"], bytes(160)),
-        (["driver", "watch", "bands"], bytes(32)),
-        (["driver", "cases"], []),
+        (["driver", "detector", "series"], bytes(48)),
+        (["driver", "detector", "channels"], bytes(CHANNEL.itemsize)),
+        (["driver", "detector", "channels"], np.full(3 * CHANNEL.itemsize // 8, 50).tobytes()),
+        (["driver", "detector", "matrices"], bytes(160)),
+        (["driver", "detector", "bands"], bytes(32)),
+        (["driver", "manager", 0], []),
+        (["driver", "manager", 1], {}),
+        (["driver", "ids"], {}),
         (["ledger", "incidents"], []),
         (["archive", 1], bytes(32)),
         (["ledger", "open", 0, "time"], "noon"),

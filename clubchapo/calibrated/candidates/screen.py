@@ -44,7 +44,7 @@ EVERY_CHANGE = -1.0
 # A feed that has set a bar is restless, and most tests of it would be wasted. It gets no regular ones, and a
 # trigger keeps this share of its height from one check to the next.
 PATIENT = 0.98
-# A change of shape that passes a bar this high is so gross that the summaries or the watch show it too.
+# A change of shape that passes a bar this high is so gross that the summaries or the detector show it too.
 GROSS = 20.0
 # The rows of `take_block`'s running state.
 ORIGIN, PREVIOUS, SUM, COUNT, SQUARES = range(5)
@@ -124,7 +124,7 @@ def screen_blocks(
 ) -> tuple[int, int]:
     """`Screen.run`, but it counts the tests, and puts each in `called` as channel · (SLOPE + 1) + family.
 
-    With a bar the watch finds whatever is urgent, so scans and regular tests come half as often.
+    With a bar the detector finds whatever is urgent, so scans and regular tests come half as often.
     """
     count, size, sparing = 0, tables.scale.block, 1 + (bar >= 0)
     stride = sparing if len(triggers) <= CACHED_CHANNELS else BLOCKS_PER_SEGMENT

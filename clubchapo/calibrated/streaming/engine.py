@@ -19,7 +19,7 @@ from clubchapo.calibrated.tables.channels import WANDERING
 from clubchapo.calibrated.tables.wander import wander_notes
 from clubchapo.findings import Finding, Verdict
 from clubchapo.inputs.window import Window
-from clubchapo.settings import Resolved
+from clubchapo.settings import DEFAULT_SENSITIVITY, Resolved
 
 REVIEWS = (5, 7, 10, 16, 24, 32)  # a new segment's lengths, in blocks, at which its start is looked at again
 RETRACTABLE = 2  # reviews; by later ones, a weak score more likely means a further change than a wrong one
@@ -33,11 +33,13 @@ class CalibratedEngine(State):
 
     With `notable`, a change from a normal regime leads to another only if it scores that many times any
     change that did not. The others are the feed's own restlessness, and cost neither matching nor reviews.
-    Among several channels that wander one is always changing, so their bar is high from the start.
+    Among several channels that wander one is always changing, so their bar is high from the start. The
+    thresholds are then the usual ones, and the caller applies the sensitivity to what is found.
     """
 
     def __init__(self, settings: Resolved, window: Window, notable: float | None = None) -> None:
-        self.thresholds, scale = Thresholds.at(settings.sensitivity), Scale.of(settings.min_segment)
+        sensitivity = settings.sensitivity if notable is None else DEFAULT_SENSITIVITY
+        self.thresholds, scale = Thresholds.at(sensitivity), Scale.of(settings.min_segment)
         most, self.notable = settings.regimes if notable is None else None, notable
         super().__init__(RecentBlocks(scale, window), Clusters(most, scale, self.thresholds))
 
@@ -102,7 +104,7 @@ class CalibratedEngine(State):
             bar = EVERY_CHANGE if self.notable is None else 0.0 if held else self.bar
             tests = recent.advance(self.screen, present.index, stop, bar)
             if tests and self.notable and not self.bar and len(recent.kinds) > 1 and self.wanders:
-                self.raise_bar(self.thresholds.confirm * math.log(len(recent.kinds)))
+                self.raise_bar(self.thresholds.confirm * math.log(1 + len(recent.kinds)) / self.notable)
             if recent.blocks - first in REVIEWS and present.index >= self._horizon():
                 self._review()
             if tests:
@@ -132,50 +134,16 @@ class CalibratedEngine(State):
             self.boundaries.append(replace(present, index=index, score=0.0))
         self.provisional, self.screen.held = None, []
 
-    def spare(self, channel: int) -> None:
-        """Gives up the tests of a channel's summaries, since its level has moved and been healthy."""
-        self.recent.add_new_channels()
-        self.screen.fit(len(self.recent.kinds))
-        self.screen.triggers[channel, SUMMARIES] = math.inf
+    def settle(self, left: int) -> None:
+        """Takes the present regime and the one that was `left` for it to be normal too.
 
-    def resume(self, channel: int) -> None:
-        """Takes up again any tests of a channel that were given up."""
-        for triggers in self.screen.triggers[channel : channel + 1]:
-            triggers[triggers == math.inf] = 0
-
-    def refuse(self, regime: int) -> bool:
-        """Makes an accepted regime abnormal again. Returns whether the series has thereby become so."""
-        present = regime in self.normal[1:] and self.boundaries[-1].regime == regime
-        self.normal[1:] = [other for other in self.normal[1:] if other != regime]
-        if present:  # the way out of it may have passed for restlessness
-            self._recall(max(self._first(), self.recent.blocks - 2 * SIDE))
-        return present and self.boundaries[-1].regime == regime
-
-    def begin(self, index: int, channels: list[int]) -> int:
-        """Takes the observations from an index on for a new regime, and returns its number."""
-        self.recent.add_new_channels()
-        self.cut(index)
+        The levels of the channels that changed have now moved and been healthy, so their tests are given up.
+        """
         present = self.boundaries[-1]
-        if len(self.boundaries) > 1:
-            self._remember_previous()
-        self.boundaries[-1] = replace(
-            present, regime=present.known, known=present.known + 1, channels=channels
-        )
-        return present.known
-
-    def merge(self) -> None:
-        """Takes the last change for one within the normal regime before it."""
-        earlier = (found.regime for found in reversed(self.boundaries) if found.regime in self.normal)
-        self.boundaries[-1] = replace(
-            self.boundaries[-1], regime=next(earlier, self.normal[-1]), reviews=None
-        )
-
-    def accept(self, regime: int, raise_bar: bool) -> None:
-        """Makes a regime normal too."""
-        if regime not in self.normal:
-            self.normal[1:] = [*self.normal[1:], regime][-MOST_SAMPLES:]
-        if raise_bar:
-            self.raise_bar(self.boundaries[-1].score)
+        self.normal[1:] = [*dict.fromkeys([*self.normal[1:], left, present.regime])][-MOST_SAMPLES:]
+        self.raise_bar(present.score)
+        self.screen.fit(len(self.recent.kinds))
+        self.screen.triggers[present.channels, SUMMARIES] = math.inf
 
     def raise_bar(self, score: float) -> None:
         """Notes a change that was no fault. The bar that earlier ones have set fades."""
@@ -184,7 +152,7 @@ class CalibratedEngine(State):
 
     def mark_normal(self) -> None:
         self.boundaries[-1], self.provisional = replace(self.boundaries[-1], reviews=None), None
-        if self.notable:  # the present regime gets a number of its own, which the watch may not have given it
+        if self.notable:  # the present regime gets a number of its own, which no change may have given it
             present = self.boundaries[-1]
             self.boundaries[-1] = replace(present, regime=present.known, known=present.known + 1)
             self.normal, self.clusters.samples = [present.known], []
@@ -206,7 +174,7 @@ class CalibratedEngine(State):
         return self.notable is not None and self.boundaries[-1].regime in self.normal and score < least
 
     def _families(self) -> tuple[int, ...]:
-        """Slopes are left to the watch, and the shapes of small blocks are too rough to call anyone."""
+        """Slopes are left to the detector, and small blocks' shapes are too rough to call anyone."""
         if self.notable is None:
             return (*FAMILIES, SLOPE)
         return FAMILIES if self.recent.scale.block >= 2 * SMALLEST_TABLE else (SUMMARIES,)

@@ -8,7 +8,7 @@ import sys
 WORK = """
 import numpy as np
 import clubchapo
-from clubchapo.watch.relations import GROUP
+from clubchapo.detector.regression import GROUP
 
 rng = np.random.default_rng(0)
 for width in (1, 2, 3, GROUP - 1, GROUP, GROUP + 1):

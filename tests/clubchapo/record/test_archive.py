@@ -30,6 +30,25 @@ def test_the_band_follows_the_routine_and_holds_healthy_values_but_not_a_fault()
     assert np.isnan(history.low[:, 1]).all()
 
 
+def test_the_readings_around_an_old_incident_are_kept_one_by_one():
+    values = shifted(0, 7000, (1000, 1200, 20))
+    history = replay(values, min_segment=40, window=400)[0].history()
+    for end in (1000, 1200):
+        near = np.abs(history.index - end) < 30
+        assert history.values[near, 0].tolist() == values[end - 29 : end + 30].tolist()
+    assert len(history.index) < 400 + 512 + 2 * 130
+
+
+def test_an_outage_within_the_daily_range_lies_outside_the_band():
+    load = 60 + 40 * np.sin(2 * np.pi * np.arange(4100) / 288) + noise(0, 4100)
+    load[3800:3830] = 25
+    tracker, _ = replay(load, clock(4100, 300))
+    history = tracker.history()
+    during = (history.index >= 3800) & (history.index < 3830)
+    assert [incident.index for incident in tracker.incidents()] == [3800]
+    assert (history.values[during] < history.low[during]).mean() > 0.85
+
+
 def test_a_channel_that_comes_late_has_no_past():
     tracker = clubchapo.Tracker(min_segment=20)
     assert tracker.history().values.shape == (0, 0)

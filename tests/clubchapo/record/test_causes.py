@@ -8,7 +8,7 @@ import clubchapo
 from clubchapo.events import Cause
 from clubchapo.record.causes import FARTHEST, explain, standard_scores
 from clubchapo.results import Signal
-from tests.support.feeds import echoing, noise, paired, replay, standing
+from tests.support.feeds import echoing, noise, paired, replay
 
 
 def kinds_of(seed, shares):
@@ -41,7 +41,7 @@ def test_a_planted_change_is_described(kind, seed):
     feed = {"bystander": noise(seed + 2, 2400)} | {
         name: np.concatenate([before[name], after[name]]) for name in before
     }
-    (streamed,) = standing(replay(feed)[1])
+    streamed = replay(feed)[0].incidents()[-1]
     _, whole = clubchapo.segment(feed).segments
     for causes in (streamed.cause, whole.cause):
         assert (causes[0].channel, causes[0].kind) == ("x", kind)

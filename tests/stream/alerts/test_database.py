@@ -52,8 +52,9 @@ def serving(state, receiver):
 
 @pytest.fixture
 def levels():
+    """Moves that are so small a share of the level stay warnings."""
     noise = np.random.default_rng(3)
-    return lambda *means: noise.normal(np.repeat(means, 500)).tolist()
+    return lambda *means: noise.normal(1e4 + np.repeat(means, 400)).tolist()
 
 
 def feed(service, values, name=NAME):
@@ -97,7 +98,7 @@ def test_a_new_webhook_is_not_told_of_the_past(serving, receiver, levels):
         feed(service, levels(10))
         catch_up(service)
     (alert,) = receiver.taken()
-    assert alert["index"] > 1400
+    assert alert["index"] > 1100
 
 
 def test_undelivered_events_are_kept_past_keep_events(serving, receiver, levels):
@@ -216,10 +217,10 @@ def test_a_storm_outlives_a_restart(state, receiver, monkeypatch):
     monkeypatch.setattr("stream.alerts.courier.PACES", {})
     companion = partial(deliver_alerts, WebhookOptions(receiver.url, format="pagerduty"))
     random = np.random.default_rng(0)
-    for levels, count in (([0, 20], 2), ([0], 3)):
+    for levels, count in (([0, 20], 2), ([0], 3)):  # so small a share of the level stays a warning
         options = ProcessingOptions(), EmbeddedOptions(state), HttpOptions("127.0.0.1:0")
         with EmbeddedService(lambda _: Settings(), *options, companion) as service:
-            values = random.uniform(0, 1, 500 * len(levels)) + np.repeat(levels, 500)
+            values = 1e4 + random.uniform(0, 1, 400 * len(levels)) + np.repeat(levels, 400)
             service.submit([Readings(f"web-{n}", {"value": values}) for n in range(20)]).result(PATIENCE)
             receiver.wait_for(count)
     assert [event["event_action"] for event in receiver.taken()] == ["trigger", "trigger", "resolve"]

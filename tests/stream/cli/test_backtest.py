@@ -142,13 +142,13 @@ def test_calls_that_are_alike_are_grouped_and_the_modes_are_listed(clubchapo, tm
     starts = 500 + np.cumsum([200, 500, 150, 400, 700, 250, 450, 180, 600, 300])
     flow = np.random.default_rng(0).normal(size=6000)
     for start in starts:
-        flow[start : start + 12] += 25
+        flow[start : start + 8] += 25
     flow[5000:5100] -= 30
     path = write(tmp_path / "bursts.csv", time=range(START, START + 60 * 6000, 60), flow=flow.round(3))
     (result,) = clubchapo("backtest", path, "--json").lines
-    assert [call["group"] for call in result["calls"]] == [1] * 8 + [None]
+    assert [call["group"] for call in result["calls"]] == [1] * 9 + [None]
     (mode,) = result["modes"]
-    assert (mode["reason"], mode["count"], mode["seconds"]) == ("mode", 10, pytest.approx(720, abs=90))
+    assert (mode["reason"], mode["count"], mode["seconds"]) == ("mode", 10, pytest.approx(480, abs=90))
     words = " ".join(clubchapo("backtest", path).out.split())
     assert "Calls that are alike" in words
     assert "Modes learned" in words

@@ -175,7 +175,7 @@ def test_a_file_in_each_format_is_read_and_continued(path, version):
         service.submit([Readings("pump", {"value": noise(300, 5)})]).result()
         later = [json.loads(body) for _, body in service.events.after(cursor)]
         assert [event["label"] for event in later if event["type"] == "regime"][-1] == "normal"
-        assert service.store(lambda file: file.execute("PRAGMA user_version").fetchone()) == (3,)
+        assert service.store(lambda file: file.execute("PRAGMA user_version").fetchone()) == (4,)
 
 
 def test_a_backup_finishes_under_load_and_holds_one_commits_state(path):

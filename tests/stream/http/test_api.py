@@ -93,7 +93,8 @@ def test_history_reaches_past_the_window_with_the_band_that_a_fault_left(tmp_pat
     assert not inside[index > STEP_AT + 50].any()
     least, greatest = (np.array(channel[name], float) for name in ("least", "greatest"))
     old, sent = index < 2000, np.array(step(after=3000))[index]
-    assert ((least - 1e-3 <= sent) & (sent <= greatest + 1e-3))[old].all()
+    kept = np.isnan(least) & (abs(index - STEP_AT) < 40)  # the past is finer around an incident's start
+    assert (kept | ((least - 1e-3 <= sent) & (sent <= greatest + 1e-3)))[old].all()
     assert np.isnan(least[index > 3000]).all()
 
 

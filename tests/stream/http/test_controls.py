@@ -111,10 +111,7 @@ def test_answers_change_what_is_known_and_outlast_a_restart(tmp_path):
         (None, "baseline"),
         ("=leak <b>", "refused"),
     ]
-    assert [(one["name"], one["like"]) for one in after["incidents"]] == [
-        ("=leak <b>", None),
-        ("=leak <b>", "p:1"),
-    ]
+    assert [(one["name"], one["like"]) for one in after["incidents"]] == [("=leak <b>", None)]
 
 
 def test_on_kafka_answers_travel_as_controls_and_outlast_a_restart(broker, topic):
@@ -131,7 +128,7 @@ def test_on_kafka_answers_travel_as_controls_and_outlast_a_restart(broker, topic
         pipeline.process([(b"p", b'{"control": "answer", "incident": "p:1", "name": "leak"}')])
         told = [(e["id"], e["status"], e["name"]) for e in pipeline.events()["p"] if e["type"] == "incident"]
         assert (told[-2:], pipeline.dead_letters()) == (
-            [("p:1", "closed", "leak"), ("p:3", "open", "leak")],
+            [("p:1", "open", "=leak <b>"), ("p:1", "open", "leak")],
             [],
         )
 

@@ -105,14 +105,12 @@ def test_a_fault_is_named_met_again_accepted_by_mistake_taken_back_and_called_th
 def test_a_learned_mode_is_shown_with_its_picture_and_why_it_is_normal(browser, tmp_path):
     starts = 500 + np.cumsum([200, 500, 150, 400, 700, 250, 450, 180, 600, 300])
     with service_in(tmp_path) as service, visiting(browser, service.url) as page:
-        Pump(service).give(shifted(0, 4600, *((start, start + 40, 25) for start in starts)))
+        Pump(service).give(shifted(0, 4600, *((start, start + 8, 25) for start in starts)))
         mode = page.locator("#known li").last
-        expect(mode).to_contain_text(
-            re.compile("10 times, usually for (39|4[01]) minutes.*learned as a mode")
-        )
+        expect(mode).to_contain_text(re.compile("10 times, usually for [789] minutes.*learned as a mode"))
         assert mode.locator("path").evaluate("path => path.getBBox().height") > 25
-        expect(page.locator("#regimes span")).to_have_count(10)
-        expect(page.locator("#ribbon span[title=abnormal]")).to_have_count(8)
+        expect(page.locator("#regimes span")).to_have_count(9)
+        expect(page.locator("#ribbon span[title=abnormal]")).to_have_count(9)
 
 
 def test_a_fault_that_comes_while_the_dialog_is_open_is_not_accepted(browser, tmp_path):

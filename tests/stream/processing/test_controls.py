@@ -72,7 +72,8 @@ def test_a_silence_set_before_the_series_ends_just_before_the_first_observation_
     assert indices == sorted(indices)
     plain = Rig()
     plain.send(rows)
-    assert [event for event in rig.events if event["type"] != "silence"] == plain.events
+    told = [(event["type"], event["index"]) for event in rig.events if event["type"] != "silence"]
+    assert told == [(event["type"], event["index"]) for event in plain.events]
     rig.restart()
     assert rig.processor.find("p").silenced_until is None
 

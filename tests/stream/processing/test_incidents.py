@@ -21,7 +21,7 @@ def calls(events):
     memory, made = EMPTY, []
     for event in events:
         memory, alerts = decide(memory, read_event(json.dumps(event).encode()))
-        made += [(alert.status, alert.reason) for alert in alerts]
+        made += [(alert.status, alert.reason) for alert in alerts if alert.reason != "escalated"]
     return made
 
 

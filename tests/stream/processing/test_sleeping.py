@@ -149,7 +149,8 @@ def test_an_event_does_not_wait_for_more_observations():
         rig.processor.process([message(row)])
         while rig.processor.busy:
             rig.processor.tick()
-        assert {event.event.detected_index for event in rig.commit(patient=True).events} <= {index}
+        events = [one.event for one in rig.commit(patient=True).events]
+        assert {getattr(event, "revised_index", event.detected_index) for event in events} <= {index}
     assert rig.processor.find("p").state == "abnormal"
 
 

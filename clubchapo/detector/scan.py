@@ -1,0 +1,208 @@
+"""Each new observation through the cleaning, the views and the fixed rules, until there is news."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from clubchapo.cleaning.clock import COPY, LATE, NEW, NEW_PACE, irregular, log_gap, tick
+from clubchapo.cleaning.values import TEXT, clean
+from clubchapo.detector.excursions import depart, follow
+from clubchapo.detector.exemplars import look
+from clubchapo.detector.limits import is_armed, is_nil
+from clubchapo.detector.regimes import is_normal
+from clubchapo.detector.regression import FIRST_FIT, predict, refit
+from clubchapo.detector.reports import draw_band, report
+from clubchapo.detector.rules import come_back, is_plain_step, is_stuck, miss
+from clubchapo.detector.season import DAY, LONGEST_GAP, follow_season
+from clubchapo.detector.state import (
+    ARRIVALS,
+    BASELINE,
+    DAY_SLOTS,
+    HIGHEST,
+    MIDDLE,
+    MISSING,
+    QUICK,
+    RELATION,
+    SEASON,
+    SLOW,
+    TICK,
+    VIEWS,
+    Channel,
+    Records,
+    Series,
+    Tuned,
+)
+from clubchapo.detector.windows import MEDIAN, average, describe, kept_step, level, median, middle, push
+from clubchapo.inputs.window import Floats
+from clubchapo.kernels.jit import inlined_kernel, inner_kernel, lane_kernel
+
+SLOW_TICKS = 4  # between two looks at the slow view
+
+
+@lane_kernel
+def scan(
+    parameters: Records,
+    values: Floats,
+    times: Floats,
+    readings: Floats,
+    states: Records,
+    channels: Records,
+    matrices: Floats,
+    vectors: Floats,
+    bands: Floats,
+    scores: Floats,
+    origin: int,
+    reach: int,
+    stride: int,
+    start: int,
+    stop: int,
+) -> int:
+    """Takes rows, and returns the index after the last one taken, or its complement if there is news.
+
+    `origin` is the index of row 0, and `reach` is how far back a copy's original may be. `readings` get the
+    cleaned values; while they are empty, a copy or a late observation is news. `bands` is a ring that gets
+    the band once in `stride` observations.
+    """
+    p, series = parameters[0], states[0]
+    for index in range(start, stop):
+        row = index - origin
+        time = times[row] if len(times) else np.nan
+        series.arrival = (
+            tick(series, values, times, max(0, row - reach), row, series.patience) if time == time else NEW
+        )
+        ignored = series.arrival in (COPY, LATE)
+        news = series.arrival != NEW and not (ignored and len(readings))
+        if not ignored:
+            news |= _take(p, series, channels, values[row], time, index)
+            if matrices.size and index % TICK == 0:
+                if series.samples >= max(series.fit_due, FIRST_FIT):
+                    refit(p, series, matrices, vectors)
+                predict(p, series, channels, matrices, vectors, index)
+        for column in range(values.shape[1] if len(readings) else 0):
+            channel = channels[column + 1]
+            reading = values[row, column] if channel.cleaner.nature == TEXT else channel.reading
+            readings[row, column] = np.nan if ignored else reading
+        if index < len(scores):
+            scores[index] = series.score
+        if (news and not ignored) or index % stride == 0:
+            for column in range(values.shape[1]):
+                draw_band(series, channels[column + 1], bands[index // stride % len(bands), column])
+        if news or index + 1 >= series.due_count or series.elapsed >= series.due_elapsed:
+            return ~(index + 1)
+    return stop
+
+
+@inlined_kernel
+def _take(p: Tuned, series: Series, channels: Records, row: Floats, time: float, index: int) -> bool:
+    """One observation. Returns whether there is news."""
+    unclocked, news, score = irregular(series), False, 0.0
+    for number in range(len(channels)):
+        channel, reading, was = channels[number], np.nan, channels[number].regime
+        series.learning = not series.paused or channel.count < 2 * series.warm_up
+        if series.arrival != NEW:
+            _break_off(channel, series.arrival == NEW_PACE)
+        if number == ARRIVALS:
+            reading = log_gap(series) if time == time and (unclocked or channel.regime) else np.nan
+        elif row[number - 1] == row[number - 1]:
+            at = index if unclocked or time != time else time
+            reading = clean(channel.cleaner, row[number - 1], at, is_normal(channel, channel.regime))
+            if channel.absent:
+                come_back(p, series, channel, index)
+        elif channel.count:
+            miss(p, series, channel, index)
+        channel.reading, ticked = reading, False
+        if reading == reading:
+            push(p, channel, reading, index)
+            ticked = channel.count % TICK == 0
+            if not is_stuck(p, series, channel):
+                _observe(p, series, channel, ticked, time == time, number == series.suspect)
+        if channel.regime != was or (ticked and channel.regime + channel.report.regime):
+            report(p, series, channel)
+        news |= channel.report.news + channel.cleaner.doubt > 0
+        score = max(score, channel.score)
+    series.score = min(score / series.bar, HIGHEST)
+    return news or series.boundary > 0
+
+
+@inlined_kernel
+def _observe(p: Tuned, series: Series, channel: Channel, ticked: bool, timed: bool, suspect: bool) -> None:
+    x, quick = channel.reading, channel.views[QUICK]
+    channel.first_outlier = channel.count if quick.outliers < 0.5 else channel.first_outlier
+    look(p, series, channel, QUICK, x, x - level(channel, MEDIAN), 0.0)
+    fired = _tick(p, series, channel, timed, suspect) if ticked else -1
+    if quick.outliers >= series.outliers and quick.score >= 1:
+        fired = QUICK
+    elif is_plain_step(p, series, channel):
+        fired = MIDDLE
+    if not channel.regime:
+        channel.score = 0.0
+        for v in range(VIEWS):
+            channel.score = max(channel.score, channel.views[v].score)
+    if fired >= 0:
+        depart(p, series, channel, fired)
+    if channel.regime > MISSING and ticked and channel.stay.noticed < channel.count:
+        follow(p, series, channel)
+
+
+@inner_kernel
+def _tick(p: Tuned, series: Series, channel: Channel, timed: bool, suspect: bool) -> int:
+    """Looks at the slower views, and returns the quickest that is past its limit, or -1."""
+    views, back, now = channel.views, channel.stay.back, middle(channel, 0)
+    average(p, channel)
+    if not back and (series.learning or channel.regime):
+        describe(p, channel, channel.regimes[channel.regime])
+    if not back and series.learning:
+        lately = max(abs(kept_step(channel, 4 * TICK)), abs(kept_step(channel, 4 * TICK + 1)))
+        channel.largest_step = max(channel.largest_step * (1 - TICK / p.long_memory), lately)
+    look(p, series, channel, MIDDLE, now, now - middle(channel, 4 * TICK), channel.rough)
+    if channel.slow_ticks % SLOW_TICKS == 0 and channel.slow_ticks * TICK >= p.slow_span:
+        look(p, series, channel, SLOW, channel.slow, channel.slow - channel.slower, channel.slow_rough)
+    if timed and 0 < series.mean_gap * channel.pace <= LONGEST_GAP * DAY / DAY_SLOTS:
+        _look_at_season(p, series, channel)
+    relation = views[RELATION]
+    if channel.residual == channel.residual:
+        move = (channel.residual - relation.detail) / (TICK if relation.detail else 1)
+        look(p, series, channel, RELATION, now, 0.0, relation.detail + move)
+        relation.score *= suspect  # one channel's fault shows in the residuals of all
+    else:
+        relation.detail = relation.score = 0.0
+    if not channel.regime and is_nil(p, channel, now) and is_armed(series, channel, QUICK):
+        v = SEASON if channel.seasons.low > channel.regimes[BASELINE].low else MIDDLE
+        views[v].score = max(views[v].score, p.plain)
+        return v
+    for v in range(MIDDLE, VIEWS):
+        goes_on = (
+            v == MIDDLE and views[v].score >= p.plain and abs(channel.reading - now) < abs(views[v].trend) / 2
+        )
+        sure = v in (SLOW, SEASON) or goes_on or views[v].outliers > 1 + p.outlier_decay / 2
+        if views[v].score >= 1 and sure and not back:
+            return v
+    return -1
+
+
+@inlined_kernel
+def _look_at_season(p: Tuned, series: Series, channel: Channel) -> None:
+    """The table learns nothing from an excursion that is off the season, unless that lasts for over a day."""
+    view, seasons, baseline, now = (
+        channel.views[SEASON],
+        channel.seasons,
+        channel.regimes[BASELINE],
+        level(channel, 0),
+    )
+    off = abs(view.detail) > baseline.limit[SEASON] and not is_normal(channel, channel.regime)
+    learning = series.learning and not (off and series.trusted - channel.stay.began < DAY)
+    follow_season(p, seasons, baseline, series.trusted, now if learning else np.nan)
+    if seasons.low <= seasons.high:
+        look(p, series, channel, SEASON, now, 0.0, now - median(seasons.low, now, seasons.high))
+    else:
+        view.detail = view.score = 0.0
+
+
+@inner_kernel
+def _break_off(channel: Channel, new_pace: bool) -> None:
+    """Across a pause a channel may have moved unseen. At a new pace, its steps are other ones."""
+    regime, channel.fresh = channel.regimes[channel.regime], MEDIAN - 1
+    if new_pace:
+        regime.ticks, channel.largest_step = 0, max(channel.largest_step, regime.high - regime.low)
+        for v in range(VIEWS):
+            regime.blocks[v] = 0

@@ -1,0 +1,1 @@
+"""Decides which excursions and changes of regime are incidents."""

@@ -1,1 +1,0 @@
-"""The judge: is a departure normal, and who must be told? It acts on news from the watch and the reruns."""

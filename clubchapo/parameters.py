@@ -1,0 +1,92 @@
+"""Every tuned number of the detector and the incident manager, with its reason.
+
+Lengths count a channel's own readings, but `together` and `related` count the series' observations. A score
+is a distance over a limit.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Parameters(NamedTuple):
+    # The views.
+    level_weight: float = 0.44  # of the level in the quick and context views: it may wander, but not jump
+    slow_span: float = 30  # enough to see a shift of two deviations, mostly within 40 readings
+    outliers: float = 2.5  # three outliers close together are an excursion, and one or two are a spike
+    outlier_decay: float = 0.92  # so that "close together" is within about seven readings
+    season_gain: float = 0.6  # other days must cut a channel's error to this share, or it has no season
+    season_margin: float = 0.12  # of the height above the lowest level, since busy hours vary more
+    ridge: float = 0.1  # keeps the regression from leaning on channels that are almost copies
+
+    # A view's limit is a multiple of its unit, plus floors. Views that see rarer events need more room.
+    quick_limit: float = 1.3
+    middle_limit: float = 1.55
+    slow_limit: float = 2.6
+    season_limit: float = 2.5
+    relation_limit: float = 2.3
+    quick_noise: float = 0.44  # floors, in mean steps between readings: averages need less
+    middle_noise: float = 0.38
+    slow_noise: float = 0.13
+    spread_floor: float = 0.13  # a move that is small beside the level's own swings is no fault
+    wander: float = 29  # a level that has swung only a few times has not yet shown its range
+    doubt_limit: float = 0.85  # nor its pace, so this share of that doubt widens its limits
+    youth: float = 33  # looks at which a limit is twice as wide as it will be
+    crowd: float = 0.5  # for each unit of the logarithm of the channels, so that more raise no more alarms
+    slack: float = 0.096  # a large move repeats itself less exactly, by this share
+    entry_slack: float = 0.31  # of the move that began a regime, which may not be over yet
+    bar: float = 1.2  # the score that is reported at sensitivity 3; at 5 it is 1
+
+    # The unit is a high quantile, over blocks of looks, of each block's second largest distance.
+    rare: float = 0.013  # of the blocks exceed it, so that faults, which are rarer, do not set it
+    unit_step: float = 0.42  # by which one of those raises it: quick to adapt, but not to one fault
+    first_steps: float = 9.2  # over the blocks so far is the step at first, when little is known
+    block: float = 21  # short enough to learn soon, and long enough to hold a cluster of outliers
+    habit: float = 0.38  # limits: what a modest excursion teaches it once it is over
+    spike: float = 28  # mean steps: a larger one counts as this, so that an error code blunts nothing
+
+    # The memory.
+    radius: float = 0.14  # of the limit, within which an exemplar stands for a point
+    delay: float = 34  # until a new exemplar is trusted, so that a fault's own start is not taken for normal
+    slow_delay: float = 0.24  # in the slow view, this share of the history, or a drift would be learned
+    memory: float = 5100  # of a regime's mean, spread, noise and unused exemplars
+    long_memory: float = 14_000  # of the largest step, the level's range and the visits
+    alike: float = 0.43  # a point is in a known regime if it is this much nearer to that than to the present
+
+    # Fixed rules.
+    step: float = 2.4  # a step that is kept up, and this many times the largest before, is plain
+    step_noise: float = 0.88  # mean steps, which the largest is taken to be at least
+    plain: float = 2.8  # the score from which nobody would dispute a fault
+    stuck: float = 40  # equal readings in a row, since a healthy channel repeats itself now and then
+    run_margin: float = 12  # or this many times its longest run
+    absence_margin: float = 4  # times a channel's longest absence, after which it has stopped
+    run_learned: float = 0.5  # of a run or an absence that was reported is tolerated afterwards
+
+    # The end of an excursion.
+    hold: float = 0.53  # the score under which a channel is back; less than 1, so that it does not flap
+    wait: float = 21  # for which it must stay back after a large excursion,
+    faint_wait: float = 43  # and after any other, which is harder to tell from health
+    settle: float = 440  # for which a warning must be steady to become normal
+    drift: float = 0.05  # of its move, by which a steady excursion's level may change
+
+    # Severity.
+    size: float = 1.3  # of the normal range, for a move to be large
+    expectile: float = 510  # how much more a reading outside that range counts than one inside
+    sustained: float = 7.2  # for which the move must be kept up, so that a burst is not large
+    least_move: float = 0.02  # of the level: a smaller move is never critical, however steady the channel
+    nil: float = 0.1  # of the lowest normal level, under which a channel is out whatever its range
+
+    # Modes.
+    visits: float = 2.5  # times its score, up to `plain`: recent visits that make a modest regime a mode
+    duty: float = 0.1  # of the time that a large one must fill, which an outage that recurs does not
+    overstay: float = 1.5  # times its longest visit, or its largest burst, which a mode may reach
+
+    # Incidents.
+    together: float = 130  # a fault spreads, so an excursion joins an incident that grew this recently
+    related: float = 1000  # and a faint or gradual one joins any that began this recently
+    distinct: float = 1.5  # the score from which a sudden excursion stands alone, and is clearly not home
+    notable: float = 2  # a change of regime counts if it scores this many times any healthy one,
+    regime_margin: float = 1.2  # and lasts only if it scores this many times what confirms one
+
+
+PARAMETERS = Parameters()

@@ -1,1 +1,0 @@
-"""The quick watch: is a channel plainly out, right now? It looks at each observation, in kernels alone."""
