@@ -25,17 +25,17 @@ class Parameters(NamedTuple):
     slow_limit: float = 2.6
     season_limit: float = 2.5
     relation_limit: float = 2.3
-    quick_noise: float = 0.44  # floors, in mean steps between readings: averages need less
-    middle_noise: float = 0.38
-    slow_noise: float = 0.13
+    noise: float = 0.4  # a floor, in mean steps between readings,
+    slow_noise: float = 0.13  # of which the slow view's averages need less
     spread_floor: float = 0.13  # a move that is small beside the level's own swings is no fault
     wander: float = 29  # a level that has swung only a few times has not yet shown its range
     doubt_limit: float = 0.85  # nor its pace, so this share of that doubt widens its limits
     youth: float = 33  # looks at which a limit is twice as wide as it will be
-    crowd: float = 0.5  # for each unit of the logarithm of the channels, so that more raise no more alarms
+    crowd: float = 0.15  # for each unit of the logarithm of the channels, so that more raise no more alarms
     slack: float = 0.096  # a large move repeats itself less exactly, by this share
     entry_slack: float = 0.31  # of the move that began a regime, which may not be over yet
     bar: float = 1.2  # the score that is reported at sensitivity 3; at 5 it is 1
+    restless: float = 1.3  # by which a modest excursion that passes may raise that, as far as `plain`
 
     # The unit is a high quantile, over blocks of looks, of each block's second largest distance.
     rare: float = 0.013  # of the blocks exceed it, so that faults, which are rarer, do not set it
@@ -49,8 +49,9 @@ class Parameters(NamedTuple):
     radius: float = 0.14  # of the limit, within which an exemplar stands for a point
     delay: float = 34  # until a new exemplar is trusted, so that a fault's own start is not taken for normal
     slow_delay: float = 0.24  # in the slow view, this share of the history, or a drift would be learned
-    memory: float = 5100  # of a regime's mean, spread, noise and unused exemplars
+    memory: float = 5100  # of a regime's mean, spread and noise, and of a raised bar
     long_memory: float = 14_000  # of the largest step, the level's range and the visits
+    unused: float = 9000  # after which an exemplar is worth half as much: the rarest healthy points must last
     alike: float = 0.43  # a point is in a known regime if it is this much nearer to that than to the present
 
     # Fixed rules.
@@ -58,15 +59,13 @@ class Parameters(NamedTuple):
     step_noise: float = 0.88  # mean steps, which the largest is taken to be at least
     plain: float = 2.8  # the score from which nobody would dispute a fault
     stuck: float = 40  # equal readings in a row, since a healthy channel repeats itself now and then
-    run_margin: float = 12  # or this many times its longest run
-    absence_margin: float = 4  # times a channel's longest absence, after which it has stopped
-    run_learned: float = 0.5  # of a run or an absence that was reported is tolerated afterwards
+    margin: float = 4  # times its longest absence is no fault, or the square of its longest run
 
     # The end of an excursion.
     hold: float = 0.53  # the score under which a channel is back; less than 1, so that it does not flap
     wait: float = 21  # for which it must stay back after a large excursion,
     faint_wait: float = 43  # and after any other, which is harder to tell from health
-    settle: float = 440  # for which a warning must be steady to become normal
+    settle: float = 420  # for which a warning must be steady to become normal
     drift: float = 0.05  # of its move, by which a steady excursion's level may change
 
     # Severity.
@@ -84,6 +83,7 @@ class Parameters(NamedTuple):
     # Incidents.
     together: float = 130  # a fault spreads, so an excursion joins an incident that grew this recently
     related: float = 1000  # and a faint or gradual one joins any that began this recently
+    on_top: float = 4  # the score from which a sudden one stands alone even so
     distinct: float = 1.5  # the score from which a sudden excursion stands alone, and is clearly not home
     notable: float = 2  # a change of regime counts if it scores this many times any healthy one,
     regime_margin: float = 1.2  # and lasts only if it scores this many times what confirms one

@@ -28,7 +28,8 @@ MOST_BY_TIME = 10**7  # so that a burst of close times cannot turn `7d` into all
 RERUNS_PER_SEGMENT = 4
 LONGEST_STEP = 4  # times the median
 EVERY_CHANNEL = "*"
-UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+DAY = 86_400
+UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": DAY}
 SPELLINGS = {  # those of pandas, by their seconds. A month or a year has no one length.
     0.001: "ms L milli millis millisecond milliseconds",
     1: "s S sec second seconds",

@@ -301,5 +301,4 @@ def _new_channel(nature: int) -> bytes:
     channel[["reading", "residual"]] = channel["seasons"][["low", "high"]] = np.nan
     regimes = channel["regimes"][: MISSING + 1]
     regimes["id"], regimes["status"], regimes["large"] = range(MISSING + 1), NEW, (False, True, True)
-    channel["views"]["exemplars"]["seen"][:, 0] = NEVER
     return channel.tobytes()

@@ -5,7 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from clubchapo.detector.exemplars import ALL, nearest, remember, retag, slack
-from clubchapo.detector.limits import doubt, is_nil, resolution, set_limit, step_score, swing, weight
+from clubchapo.detector.limits import (
+    doubt,
+    is_nil,
+    is_trained,
+    resolution,
+    set_limit,
+    step_score,
+    swing,
+    weight,
+)
 from clubchapo.detector.regimes import (
     count_visit,
     identify,
@@ -31,7 +40,7 @@ from clubchapo.detector.state import (
     Series,
     Tuned,
 )
-from clubchapo.detector.windows import level, median, reading, restart, turn
+from clubchapo.detector.windows import DEVIATION, level, median, reading, restart, turn
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel
 
 REACH = (12, 48, 128, 12, 48)  # readings, within which each view's move must have begun
@@ -40,52 +49,77 @@ REACH = (12, 48, 128, 12, 48)  # readings, within which each view's move must ha
 @inner_kernel
 def depart(p: Tuned, series: Series, channel: Channel, v: int) -> None:
     """Acts on a view that is past its limit. The channel has come home, or gone to another regime."""
-    view, regime, stay = channel.views[v], channel.regimes[channel.regime], channel.stay
-    after, score, view.outliers = view.level / weight(p, v), view.score, 0.0
+    view, stay = channel.views[v], channel.stay
+    after, view.outliers = view.level / weight(p, v), 0.0
     previous = after - (view.detail if v >= SEASON else view.trend)
     lasting = channel.count - stay.start > p.delay or not channel.regime
     if lasting and v < SLOW and abs(after - channel.slow) < abs(previous - channel.slow) / 2:
-        return  # it is the end of a burst that was too short to count,
-    settled = not channel.regime and channel.regimes[channel.source].status == SETTLED
-    if settled and abs(after - channel.before) < abs(after - previous) / 3:
+        return  # it is the end of a burst that was too short to count
+    move = level(channel, 0) - previous if v == QUICK else view.trend
+    step = step_score(p, channel, move) if v < SLOW else 0.0
+    unknown = nearest(view, channel.known, channel.count, 0.0)[1]  # how far out it lies, however it got there
+    if MIDDLE <= v <= SLOW and step < p.plain and abs(view.trend) < unknown:
+        previous = channel.regimes[channel.regime].mean  # it has crept out
+    score = max(view.score, step) if step >= p.plain else view.score
+    length = turn(channel, previous, after, REACH[v])
+    length = max(length, channel.count + 1 - channel.first_outlier) if v == QUICK else length
+    normal = is_normal(channel, channel.regime)
+    homeward = (after - previous) * (channel.before - previous) > 0
+    if homeward and v != QUICK and score < p.plain and _has_unsettled(channel):
         series.boundary |= channel.regimes[channel.source].large
         enter(p, series, channel, BASELINE, 1)
-        return  # or of a warning that had settled
-    plain = v == MIDDLE and step_score(p, channel, view.trend) >= p.plain
-    if (
-        MIDDLE <= v <= SLOW
-        and not plain
-        and abs(view.trend) < nearest(view, channel.known, channel.count, 0.0)[1]
-    ):
-        previous = regime.mean  # it has crept out
-    length = max(
-        turn(channel, previous, after, REACH[v]),
-        channel.count + 1 - channel.first_outlier if v == QUICK else 0,
-    )
-    if v == QUICK and step_score(p, channel, level(channel, 0) - previous) >= p.plain:
-        score = max(score, step_score(p, channel, level(channel, 0) - previous))
-    normal = is_normal(channel, channel.regime)
-    receding = channel.regime != BASELINE and abs(after - channel.before) < abs(previous - channel.before)
-    if channel.regime and v < SLOW and (normal or (after - previous) * (channel.before - previous) > 0):
-        home, away = _distance_home(p, channel, v)
+        return
+    if channel.regime and v < SLOW and (normal or homeward):
+        home, away = _distance_home(p, channel, v, normal_regimes(channel))
         if away < p.distinct:
             _go_home(p, series, channel, home, length)
             return
-    small = v == MIDDLE and abs(view.detail - regime.rough) < abs(view.trend) < channel.largest_step
-    if small and score < p.plain and nearest(view, channel.known, channel.count, 0.0)[1] < regime.limit[v]:
-        return  # it is a step of a usual size to a usual level
+    if score < p.plain and _is_usual_step(channel, v, unknown):
+        return
     number = identify(p, channel, v, after - (channel.before if channel.regime else previous))
     if number == channel.regime:
         retag(channel, channel.regime, channel.regime, p.delay)
         restart(channel, level(channel, 0))
         stay.jump = 0.0
-        return
-    if (
-        normal
-        and (lasting or v >= SLOW)
-        and not (receding and abs(after - channel.before) < abs(after - previous))
-    ):
-        steady = v < SLOW and abs(channel.slow - previous) < 2 * regime.noise
+    else:
+        _leave(p, series, channel, v, number, length, previous, score, lasting)
+
+
+@inlined_kernel
+def _has_unsettled(channel: Channel) -> bool:
+    """Whether a channel whose last excursion settled is at a usual level, as when that ends after all."""
+    settled = channel.regime == BASELINE and channel.regimes[channel.source].status == SETTLED
+    away = nearest(channel.views[MIDDLE], channel.known, channel.count, 0.0)[1]
+    return bool(settled and away < channel.regimes[BASELINE].limit[MIDDLE])
+
+
+@inlined_kernel
+def _is_usual_step(channel: Channel, v: int, unknown: float) -> bool:
+    """Whether the middle view sees only a step of a usual size, to within its limit of a usual level."""
+    view, regime = channel.views[v], channel.regimes[channel.regime]
+    small = abs(view.detail - regime.rough) < abs(view.trend) < channel.largest_step
+    return bool(v == MIDDLE and small and unknown < regime.limit[v])
+
+
+@inlined_kernel
+def _leave(
+    p: Tuned,
+    series: Series,
+    channel: Channel,
+    v: int,
+    number: int,
+    length: int,
+    previous: float,
+    score: float,
+    lasting: bool,
+) -> None:
+    """Takes the last `length` readings from `previous` to a known regime, or with -1 to a new one."""
+    view, stay, normal = channel.views[v], channel.stay, is_normal(channel, channel.regime)
+    after = view.level / weight(p, v)
+    receding = channel.regime != BASELINE and abs(after - channel.before) < abs(previous - channel.before)
+    returning = receding and abs(after - channel.before) < abs(after - previous)
+    if normal and (lasting or v >= SLOW) and not returning:
+        steady = v < SLOW and abs(channel.slow - previous) < 2 * channel.regimes[channel.regime].noise
         channel.parent, channel.before = channel.regime, channel.slow if steady else previous
     channel.worst = 0.0 if normal else channel.worst
     number = new_regime(channel, after, v >= SEASON) if number < 0 else number
@@ -95,11 +129,8 @@ def depart(p: Tuned, series: Series, channel: Channel, v: int) -> None:
     enter(p, series, channel, number, length)
     stay.opener, stay.witness, stay.peak, stay.previous = v, v, score, previous
     stay.last_out = stay.anchor = after
-    stay.jump = (
-        after - previous
-        if score >= p.plain and v <= MIDDLE and not (receding or is_normal(channel, number))
-        else 0.0
-    )
+    if score >= p.plain and v <= MIDDLE and not (receding or is_normal(channel, number)):
+        stay.jump = after - previous
     if v == QUICK and not regime.ticks:
         view.trend = 0.0
         remember(p, channel, QUICK, number, 0, p.plain)
@@ -136,13 +167,13 @@ def _go_home(p: Tuned, series: Series, channel: Channel, home: int, length: int)
 
 
 @inner_kernel
-def _distance_home(p: Tuned, channel: Channel, v: int) -> tuple[int, float]:
+def _distance_home(p: Tuned, channel: Channel, v: int, normal: int) -> tuple[int, float]:
     """The normal regime that a view's point lies nearest to, whatever its trend, and its score there."""
     view = channel.views[v]
-    j, away = nearest(view, normal_regimes(channel), channel.count, 0.0)
+    j, away = nearest(view, normal, channel.count, 0.0)
     if away == np.inf:
         return BASELINE, 0.0
-    number = owner(channel, view.exemplars[j].regime)
+    number = owner(channel, view.exemplars.regime[j])
     distance = max(away - slack(p, view, channel.regimes[number], v, 0.0) / 2, 0.0)
     distance = min(distance, abs(view.detail)) if v >= SEASON else distance
     return number, distance / max(channel.regimes[number].limit[v], channel.regimes[BASELINE].limit[v])
@@ -152,26 +183,22 @@ def _distance_home(p: Tuned, channel: Channel, v: int) -> tuple[int, float]:
 def follow(p: Tuned, series: Series, channel: Channel) -> None:
     """One tick of an excursion. The middle view, the context and the witness say whether it is over."""
     stay, now = channel.stay, level(channel, 0)
-    home, score = _distance_home(p, channel, MIDDLE)
+    normal, expected = normal_regimes(channel), is_expected(p, channel)
+    home, score = _distance_home(p, channel, MIDDLE, normal)
     stay.witness = MIDDLE if score > p.plain and stay.witness > MIDDLE else stay.witness
-    for ago in range(TICK if stay.witness == QUICK else stay.witness != MIDDLE):
-        channel.views[QUICK].level = p.level_weight * reading(channel, ago)
-        score = max(score, _distance_home(p, channel, stay.witness)[1])
-    for v in range(SEASON, VIEWS):
-        if (
-            channel.views[v].detail
-            and channel.regimes[BASELINE].blocks[v] > 2
-            and not is_expected(p, channel)
-        ):
-            score = max(score, _distance_home(p, channel, v)[1])
+    for ago in range(TICK if stay.witness == QUICK else 0):
+        channel.views[QUICK].level = weight(p, QUICK) * reading(channel, ago)
+        score = max(score, _distance_home(p, channel, QUICK, normal)[1])
+    for v in range(SLOW, VIEWS):
+        has_context = v >= SEASON and channel.views[v].detail != 0 and is_trained(channel, v)
+        if v == stay.witness or (has_context and not expected):
+            score = max(score, _distance_home(p, channel, v, normal)[1])
     held = (
         stay.jump != 0
         and (now - stay.previous) / stay.jump > 0.5
         and channel.count - stay.start < 2 * p.settle
     )
-    held = held or (
-        home != BASELINE and is_expected(p, channel)
-    )  # of two modes that overlap, it keeps to one
+    held = held or (home != BASELINE and expected)  # of two modes that overlap, it keeps to one
     channel.score, stay.peak = score, max(stay.peak, score)
     if score >= p.hold or held or (is_nil(p, channel, now) and not is_normal(channel, channel.regime)):
         stay.back = 0
@@ -183,7 +210,7 @@ def follow(p: Tuned, series: Series, channel: Channel) -> None:
         return
     stay.back += TICK
     wait = p.wait if channel.regimes[channel.regime].large else p.faint_wait
-    if stay.back >= (2 * TICK if is_expected(p, channel) else wait):
+    if stay.back >= (2 * TICK if expected else wait):
         moved = abs(stay.last_out - now) > channel.regimes[home].limit[MIDDLE]
         length = (
             turn(channel, stay.last_out, now, stay.back + REACH[max(stay.witness, MIDDLE)] // 2)
@@ -214,7 +241,8 @@ def _has_settled(p: Tuned, channel: Channel) -> bool:
     if abs(channel.slow - stay.anchor) > max(p.drift * move, channel.regimes[channel.regime].limit[MIDDLE]):
         stay.anchor, stay.anchored = channel.slow, channel.count
     unanswered = channel.regimes[channel.regime].status < ACCEPTED and not is_expected(p, channel)
-    mild = not stay.sustained and move < channel.worst / 4 if channel.worst else True
+    rougher = DEVIATION * (channel.slow_rough - channel.regimes[channel.parent].rough)
+    mild = not stay.sustained and max(move, rougher) < channel.worst / 4 if channel.worst else True
     return bool(channel.count - stay.anchored >= p.settle and unanswered and mild)
 
 

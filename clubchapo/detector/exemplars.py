@@ -27,33 +27,40 @@ from clubchapo.detector.state import (
     View,
 )
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel
+from clubchapo.kernels.primitives import bits
 
 ALL = -1.0
+PLACES, NONE = 63, 0x7FF << 52  # the bits that hold an exemplar's place, and those of infinity
 BASELINE_SHARE = 3  # times as many exemplars as any other regime, in a full view
 
 
 @inlined_kernel
 def square(view: View, j: int, trend: float) -> float:
     """The squared distance from a view's point to an exemplar. `trend` is 0 to leave the trend out, or 1."""
-    one = view.exemplars[j]
-    away = max(abs(view.level - one.level) - view.leeway, 0.0) ** 2.0 + (view.detail - one.detail) ** 2.0
-    return float(away + trend * (view.trend - one.trend) ** 2.0)
+    known = view.exemplars
+    away = max(abs(view.level - known.level[j]) - view.leeway, 0.0) ** 2.0
+    return float(away + (view.detail - known.detail[j]) ** 2.0 + trend * (view.trend - known.trend[j]) ** 2.0)
+
+
+@inlined_kernel
+def is_trusted(view: View, j: int, regimes: int, count: int) -> bool:
+    """Whether an exemplar is of some regimes, as bits, and counts at a count. At NEVER they all do."""
+    known = view.exemplars
+    due = (known.seen[j] <= count) & ((known.owed[j] == 0) | (count == NEVER))
+    return bool(due & (j < view.size) & (regimes >> known.regime[j] & 1))
 
 
 @inner_kernel
 def nearest(view: View, regimes: int, count: int, trend: float) -> tuple[int, float]:
-    """Of the exemplars of some regimes, as bits, that are trusted at a count: the nearest, and how far."""
-    best, least = 0, np.inf
-    for j in range(view.size):
-        one, away = view.exemplars[j], square(view, j, trend)
-        if (
-            (away < least)
-            & (one.seen <= count)
-            & ((one.owed == 0) | (count == NEVER))
-            & (regimes >> one.regime & 1)
-        ):
-            best, least = j, away
-    return best, math.sqrt(least)
+    """The nearest exemplar that `is_trusted`, and how far it is.
+
+    Squares order as their bits do, so with its place in their last bits, the least is found with no branch.
+    """
+    least = NONE
+    for j in range(EXEMPLARS):
+        key = bits(square(view, j, trend)) & ~PLACES | j
+        least = min(least, key if is_trusted(view, j, regimes, count) else NONE)
+    return least & PLACES, math.sqrt(square(view, least & PLACES, trend)) if least < NONE else np.inf
 
 
 @inlined_kernel
@@ -70,15 +77,17 @@ def look(
     """Scores a view's new point by the baseline and the present regime, and learns from it."""
     view, regime = channel.views[v], channel.regimes[channel.regime]
     view.level, view.trend, view.detail = weight(p, v) * level, trend, detail
-    recent, away = view.exemplars[view.recent], math.sqrt(square(view, view.recent, 1.0))
-    allowed = slack(p, view, regime, v, 1.0)
-    trusted = channel.known >> recent.regime & 1 and recent.seen <= channel.count and not recent.owed
-    if trusted and away < p.radius * regime.limit[v] + allowed:
-        recent.seen, view.score, distance = channel.count, 0.0, away - allowed
+    away, allowed = math.sqrt(square(view, view.recent, 1.0)), slack(p, view, regime, v, 1.0)
+    learning = (series.learning or channel.regime != BASELINE) and not channel.stay.back
+    if (
+        is_trusted(view, view.recent, channel.known, channel.count)
+        and away < p.radius * regime.limit[v] + allowed
+    ):
+        view.exemplars.seen[view.recent], view.score, distance = channel.count, 0.0, away - allowed
     else:
-        distance = _search(p, series, channel, v, allowed)
+        distance = _search(p, series, channel, v, allowed, learning)
     view.outliers = p.outlier_decay * view.outliers + (view.score >= 1)
-    if (series.learning or channel.regime) and not channel.stay.back:
+    if learning:
         view.second, view.largest = max(view.second, min(view.largest, distance)), max(view.largest, distance)
         view.looks += 1
         if view.looks >= min(p.block, 4 + 2 * regime.blocks[v]):  # the first blocks are short
@@ -86,7 +95,7 @@ def look(
 
 
 @inner_kernel
-def _search(p: Tuned, series: Series, channel: Channel, v: int, allowed: float) -> float:
+def _search(p: Tuned, series: Series, channel: Channel, v: int, allowed: float, learning: bool) -> float:
     """`look`, for a point that has left the last exemplar. Returns the distance that the unit learns."""
     view, regime, count = channel.views[v], channel.regimes[channel.regime], channel.count
     view.recent, away = nearest(view, channel.known, count, 1.0)
@@ -95,8 +104,8 @@ def _search(p: Tuned, series: Series, channel: Channel, v: int, allowed: float) 
     distance = min(distance, abs(view.detail)) if v >= SEASON else distance  # what was expected is never odd
     view.score = distance / limit if armed else 0.0
     if away < p.radius * limit + allowed:
-        view.exemplars[view.recent].seen = count
-    elif (series.learning or channel.regime) and not channel.stay.back:
+        view.exemplars.seen[view.recent] = count
+    elif learning:
         j, apart = nearest(view, channel.known, NEVER, 1.0)
         if apart >= p.radius * limit + allowed / 2 + (view.score >= 1) * p.slack * distance:
             entering = not regime.blocks[v] or (channel.regime and regime.ticks * TICK < p.delay)
@@ -104,32 +113,41 @@ def _search(p: Tuned, series: Series, channel: Channel, v: int, allowed: float) 
             remember(
                 p, channel, v, channel.regime, 0 if entering and view.score < 1 else int(delay), apart / limit
             )
-        elif view.exemplars[j].owed and view.exemplars[j].seen <= count:
-            view.exemplars[j].owed, view.exemplars[j].seen = view.exemplars[j].owed - 1, count + int(p.delay)
+        elif view.exemplars.owed[j] and view.exemplars.seen[j] <= count:
+            view.exemplars.owed[j] -= 1
+            view.exemplars.seen[j] = count + int(p.delay)
     return float(distance)
 
 
 @inner_kernel
 def remember(p: Tuned, channel: Channel, v: int, regime: int, delay: int, apart: float) -> None:
-    """Makes a view's point an exemplar. A full view gives up the one that covers least, or is long unused."""
-    view, at, least = channel.views[v], channel.views[v].size, np.inf
-    if at == EXEMPLARS:
-        most = crowded = 0
-        for number in range(REGIMES):
-            size = 0
-            for j in range(EXEMPLARS if channel.regimes[number].status else 0):
-                size += (view.exemplars[j].regime == number) * (1 if number == BASELINE else BASELINE_SHARE)
-            most, crowded = max(most, size), number if size > most else crowded
+    """Makes a view's point an exemplar."""
+    view, known = channel.views[v], channel.views[v].exemplars
+    j = view.size if view.size < EXEMPLARS else _least_useful(p, channel, view, regime)
+    view.size = min(view.size + 1, EXEMPLARS)
+    known.level[j], known.trend[j], known.detail[j] = view.level, view.trend, view.detail
+    known.regime[j], known.seen[j], known.delay[j] = regime, channel.count + delay, delay
+    known.apart[j] = min(1.0, apart)
+    known.owed[j] = int(min(view.score, p.plain)) if delay and channel.count > p.memory / p.block else 0
+
+
+@inlined_kernel
+def _least_useful(p: Tuned, channel: Channel, view: View, present: int) -> int:
+    """Of the regime with most exemplars, the one that covers least, or is long unused."""
+    known, most, crowded = view.exemplars, 0, 0
+    for number in range(REGIMES):
+        size = 0
         for j in range(EXEMPLARS):
-            one = view.exemplars[j]  # a regime's exemplars grow old only while the channel is in it
-            unused = (channel.count if crowded == regime else channel.regimes[crowded].left) - one.seen
-            worth = one.apart / (1 + one.owed) / (1 + (max(unused, 0) / p.memory) ** 2.0)
-            if worth < least and one.regime == crowded:
-                at, least = j, worth
-    view.size, one = min(view.size + 1, EXEMPLARS), view.exemplars[min(at, EXEMPLARS - 1)]
-    one.level, one.trend, one.detail = view.level, view.trend, view.detail
-    one.regime, one.seen, one.delay, one.apart = regime, channel.count + delay, delay, min(1.0, apart)
-    one.owed = int(min(view.score, p.plain)) if delay and channel.count > p.memory / p.block else 0
+            size += known.regime[j] == number
+        size *= 1 if number == BASELINE else BASELINE_SHARE
+        most, crowded = max(most, size), number if size > most else crowded
+    now = channel.count if crowded == present else channel.regimes[crowded].left  # they age only while in use
+    least = NONE | EXEMPLARS - 1
+    for j in range(EXEMPLARS):
+        age = max(now - known.seen[j], 0) / p.unused
+        worth = known.apart[j] / ((1 + known.owed[j]) * (1 + age**2.0))
+        least = min(least, bits(abs(worth)) & ~PLACES | j if known.regime[j] == crowded else least)
+    return least & PLACES
 
 
 @inner_kernel
@@ -139,15 +157,23 @@ def retag(channel: Channel, old: int, new: int, age: float) -> None:
     With an `age` other than ALL, it gives only those that are younger, and are not yet trusted.
     """
     for v in range(VIEWS):
-        view, kept = channel.views[v], 0
+        view, known, kept = channel.views[v], channel.views[v].exemplars, 0
         for j in range(view.size):
-            one = view.exemplars[j]
-            young = 0 < one.seen - channel.count > one.delay - age
-            if one.regime == old and (young or age == ALL):
-                one.regime, one.seen, one.owed = new, min(one.seen, channel.count), 0
-            if one.regime >= 0:
-                view.exemplars[kept] = one
-                kept += 1
+            young = 0 < known.seen[j] - channel.count > known.delay[j] - age
+            if known.regime[j] == old and (young or age == ALL):
+                known.regime[j], known.seen[j], known.owed[j] = new, min(known.seen[j], channel.count), 0
+            known.level[kept], known.trend[kept], known.detail[kept] = (
+                known.level[j],
+                known.trend[j],
+                known.detail[j],
+            )
+            known.seen[kept], known.apart[kept], known.delay[kept] = (
+                known.seen[j],
+                known.apart[j],
+                known.delay[j],
+            )
+            known.regime[kept], known.owed[kept] = known.regime[j], known.owed[j]
+            kept += known.regime[kept] >= 0
         for j in range(kept, view.size):
-            view.exemplars[j].regime, view.exemplars[j].seen = 0, NEVER
+            known.regime[j] = BASELINE
         view.size = kept

@@ -7,7 +7,6 @@ from clubchapo.detector.state import (
     BASELINE,
     MIDDLE,
     QUICK,
-    RELATION,
     SLOW,
     TICK,
     Channel,
@@ -29,11 +28,23 @@ def weight(p: Tuned, v: int) -> float:
 
 
 @inlined_kernel
+def bar(series: Series) -> float:
+    """The score from which an excursion is reported. It is higher in a series that often has modest ones."""
+    return float(series.bar * max(series.restless, 1.0))
+
+
+@inlined_kernel
+def is_trained(channel: Channel, v: int) -> bool:
+    """Whether a view has a limit for the baseline."""
+    return bool(channel.regimes[BASELINE].blocks[v] >= 3)
+
+
+@inlined_kernel
 def is_armed(series: Series, channel: Channel, v: int) -> bool:
     """Whether a view knows enough of the present regime to say that the channel has left it."""
     warm = channel.index >= series.warm_up and 4 * channel.count >= series.warm_up
     learned = v == QUICK or channel.regimes[channel.regime].blocks[v] >= 2
-    return bool(warm and learned and channel.regimes[BASELINE].blocks[v] >= 3)
+    return bool(warm and learned and is_trained(channel, v))
 
 
 @inlined_kernel
@@ -49,15 +60,10 @@ def resolution(p: Tuned, channel: Channel) -> float:
 
 
 @inlined_kernel
-def entry(p: Tuned, channel: Channel, v: int) -> float:
-    """What a young regime allows for the move that began it, which may not be over.
-
-    A regression is always rough so far from its centre.
-    """
+def entry(p: Tuned, channel: Channel) -> float:
+    """What a young regime allows for the move that began it, which may not be over."""
     move, age = abs(channel.stay.last_out - channel.before), channel.regimes[channel.regime].ticks * TICK
-    return float(
-        p.entry_slack * move * 0.5 ** (1.0 if v == RELATION else age / p.delay) if channel.regime else 0.0
-    )
+    return float(p.entry_slack * move * 0.5 ** (age / p.delay) if channel.regime else 0.0)
 
 
 @inlined_kernel
@@ -66,9 +72,7 @@ def step_score(p: Tuned, channel: Channel, step: float) -> float:
     noise = max(channel.regimes[BASELINE].noise, channel.regimes[channel.regime].noise)
     usual = max(channel.largest_step, p.step_noise * noise + resolution(p, channel))
     return float(
-        p.plain
-        * (abs(step) - entry(p, channel, MIDDLE))
-        / (p.step * usual * (1 + (p.youth / channel.count) ** 2.0))
+        p.plain * (abs(step) - entry(p, channel)) / (p.step * usual * (1 + (p.youth / channel.count) ** 2.0))
     )
 
 
@@ -100,7 +104,7 @@ def set_limit(p: Tuned, series: Series, channel: Channel, v: int) -> None:
     """
     regime = channel.regimes[channel.regime]
     factor = (p.quick_limit, p.middle_limit, p.slow_limit, p.season_limit, p.relation_limit)[v]
-    noise = (p.quick_noise, p.middle_noise, p.slow_noise, p.middle_noise, p.middle_noise)[v] * regime.noise
+    noise = (p.slow_noise if v == SLOW else p.noise) * regime.noise
     looks = min(TICK * regime.ticks / STRIDES[v], regime.blocks[v] * (regime.blocks[v] + 3))
     youth = (p.youth / (looks + 1)) ** 2.0
     youth += p.doubt_limit * doubt(p, regime) * swing(regime) / (regime.spread + TINY)
@@ -108,7 +112,7 @@ def set_limit(p: Tuned, series: Series, channel: Channel, v: int) -> None:
     limit = limit * (1 + youth + p.crowd * series.crowd) + p.spread_floor * swing(regime)
     channel.views[v].leeway = weight(p, v) * doubt(p, regime) * swing(regime) * (channel.regime == BASELINE)
     if channel.regime:
-        limit = max(limit if regime.ticks else 0.0, channel.regimes[BASELINE].limit[v]) + entry(p, channel, v)
+        limit = max(limit if regime.ticks else 0.0, channel.regimes[BASELINE].limit[v]) + entry(p, channel)
     regime.limit[v] = limit
 
 
@@ -122,8 +126,8 @@ def learn_distance(p: Tuned, regime: Regime, v: int, distance: float) -> None:
     blocks, unit = regime.blocks[v], regime.unit[v]
     step = max(p.unit_step, p.first_steps / blocks)
     if distance > unit:
-        gentle = v == SLOW and regime.id == BASELINE and blocks > TICK + 1  # or it would keep up with a drift
-        rise = step * max(unit, regime.limit[v] / 3) / (TICK if gentle else 1)
+        gentle = v == SLOW and regime.id == BASELINE and blocks > 4  # or it would keep up with a drift
+        rise = step * max(unit, regime.limit[v] / 3) / (3 if gentle else 1)
         regime.unit[v] = min(distance, unit + rise) if blocks > 1 else distance
     else:
         regime.unit[v] = max(distance, unit / (1 + step * max(p.rare, 1 / (blocks + 1))))

@@ -6,7 +6,7 @@ import numpy as np
 
 from clubchapo.cleaning.values import GAUGE, TEXT
 from clubchapo.detector.exemplars import nearest, slack
-from clubchapo.detector.limits import is_armed
+from clubchapo.detector.limits import bar, is_armed
 from clubchapo.detector.state import EXEMPLARS, FAULT, MIDDLE, QUICK, REGIMES, TICK, VIEWS, Channel, Records
 from clubchapo.detector.windows import MEDIAN, level
 from clubchapo.inputs.window import Floats
@@ -31,7 +31,7 @@ def preview(parameters: Records, states: Records, channels: Records, row: Floats
                 p, view, regime, QUICK, 1.0
             )
             score, (view.level, view.trend) = max(score, distance / regime.limit[QUICK]), point
-    return float(score / series.bar)
+    return float(score / bar(series))
 
 
 @inner_kernel
@@ -76,5 +76,5 @@ def _has_sound_memory(channel: Channel) -> bool:
         view = channel.views[v]
         sound &= 0 <= view.size <= EXEMPLARS and 0 <= view.recent < EXEMPLARS
         for j in range(EXEMPLARS):
-            sound &= 0 <= view.exemplars[j].regime < REGIMES
+            sound &= 0 <= view.exemplars.regime[j] < REGIMES
     return sound

@@ -7,8 +7,7 @@ import math
 import numpy as np
 
 from clubchapo.detector.exemplars import ALL, nearest, remember, retag
-from clubchapo.detector.limits import learn_distance
-from clubchapo.detector.season import DAY
+from clubchapo.detector.limits import learn_distance, weight
 from clubchapo.detector.state import (
     ACCEPTED,
     BASELINE,
@@ -30,6 +29,7 @@ from clubchapo.detector.state import (
 )
 from clubchapo.detector.windows import largest_counted
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel
+from clubchapo.settings import DAY
 
 PUNCTUAL = 1800.0  # seconds, within which two times of day are the same
 
@@ -73,18 +73,18 @@ def identify(p: Tuned, channel: Channel, v: int, move: float) -> int:
     A single reading may lie as much farther out as that regime's own do.
     A regime of brief bursts also takes any burst that goes the same way, and not much farther.
     """
-    view, same_way, unknown = channel.views[v], 0, ~channel.known
+    view, same_way, unknown, normal = channel.views[v], 0, ~channel.known, normal_regimes(channel)
     for number in range(REGIMES):
         same_way |= (channel.regimes[number].move * move > 0) << number
         unknown &= ~((channel.regimes[number].contextual * (v < SEASON)) << number)
     for trend in range(2):
         here = nearest(view, channel.known, channel.count, float(trend))[1]
         others = unknown & (same_way if trend else -1)
-        for regimes in (others & normal_regimes(channel), others):
+        for regimes in (others & normal, others):
             j, away = nearest(view, regimes, channel.count, float(trend))
-            scatter = channel.regimes[view.exemplars[j].regime].unit[v] * (v == QUICK)
+            scatter = channel.regimes[view.exemplars.regime[j]].unit[v] * (v == QUICK)
             if away < min(p.alike * here + scatter, here):
-                return owner(channel, view.exemplars[j].regime)
+                return owner(channel, view.exemplars.regime[j])
     for number in range(MISSING + 1, REGIMES if v <= MIDDLE else 0):
         regime = channel.regimes[number]
         if regime.status in (NEW, MODE) and is_brief(p, regime) and 0 < move / regime.move < p.overstay:
@@ -129,11 +129,7 @@ def plant(
     for level in (low, channel.regimes[number].mean, high):
         for v in range(MIDDLE + 1):
             view = channel.views[v]
-            view.level, view.trend, view.detail = (
-                level * (p.level_weight if v == QUICK else 1.0),
-                0.0,
-                rough * v,
-            )
+            view.level, view.trend, view.detail = weight(p, v) * level, 0.0, rough if v == MIDDLE else 0.0
             remember(p, channel, v, number, 0, p.plain)
     channel.known = known_regimes(channel)
     return number
@@ -152,6 +148,9 @@ def count_visit(p: Tuned, series: Series, channel: Channel, length: int) -> None
     fading, regime.left = math.exp(2 * (regime.left - channel.count) / p.long_memory), stay.start + length
     if not series.learning or channel.regime <= MISSING:
         return
+    if regime.status in (NEW, SETTLED) and not stay.large:
+        most = min(p.restless * max(series.restless, 1.0), p.plain / p.bar)
+        series.restless = max(series.restless, min(stay.peak, most))
     regime.visits, regime.lengths = regime.visits + anew, regime.lengths + length
     regime.recent, regime.filled = fading * regime.recent + anew, fading * regime.filled + length
     longest = int(allowed(p, regime)) if is_normal(channel, channel.regime) else length

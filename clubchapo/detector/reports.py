@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from clubchapo.cleaning.values import TEXT
+from clubchapo.detector.limits import bar
 from clubchapo.detector.regimes import is_expected, is_normal
 from clubchapo.detector.state import (
     ABSORBED,
@@ -42,7 +43,7 @@ def report(p: Tuned, series: Series, channel: Channel) -> None:
     kind, before, after = _cause(p, channel)
     if told.regime != regime.id:
         goes_on = told.regime and told.status != ACCEPTED
-        if not (goes_on or stay.peak >= series.bar or regime.status == ACCEPTED):
+        if not (goes_on or stay.peak >= bar(series) or stay.critical or regime.status == ACCEPTED):
             return
         told.news = OPENED
     else:
@@ -82,14 +83,14 @@ def draw_band(series: Series, channel: Channel, band: Floats) -> None:
     normal, told, seasons = is_normal(channel, channel.regime), channel.report, channel.seasons
     regime = channel.regimes[channel.regime if normal else channel.parent]
     low, high = (
-        regime.low - series.bar * regime.limit[MIDDLE],
-        regime.high + series.bar * regime.limit[MIDDLE],
+        regime.low - bar(series) * regime.limit[MIDDLE],
+        regime.high + bar(series) * regime.limit[MIDDLE],
     )
     if seasons.low <= seasons.high:
-        margin = series.bar * regime.limit[SEASON]
+        margin = bar(series) * regime.limit[SEASON]
         low, high = max(low, seasons.low - margin), min(high, seasons.high + margin)
     if told.regime > MISSING and told.kind == LEVEL and not normal:
-        edge = told.before + (told.after - told.before) * min(series.bar / told.score, 0.5)
+        edge = told.before + (told.after - told.before) * min(bar(series) / told.score, 0.5)
         low, high = (
             (min(low, told.before), min(high, edge))
             if edge > told.before

@@ -42,7 +42,7 @@ def is_stuck(p: Tuned, series: Series, channel: Channel) -> bool:
     if series.learning and (channel.regime == STUCK or is_normal(channel, channel.regime) or not channel.run):
         usual = max(p.stuck, channel.usual_run[int(last == 0)])
         channel.usual_run[int(last == 0)] = _tolerated(
-            p, usual, channel.run, p.run_margin, channel.regime == STUCK
+            p, usual, channel.run, p.margin * channel.run, channel.regime == STUCK
         )
     channel.quantum = min(channel.quantum, abs(x - last)) if channel.moves else abs(x - last)
     channel.moves += 1
@@ -55,7 +55,7 @@ def is_stuck(p: Tuned, series: Series, channel: Channel) -> bool:
 @inlined_kernel
 def _tolerated(p: Tuned, limit: float, length: int, margin: float, reported: bool) -> float:
     """The limit of a run or an absence after one of that length. One that was reported at most doubles it."""
-    return float(max(limit, min(p.run_learned * length, 2 * limit) if reported else margin * length))
+    return float(max(limit, min(length / 2, 2 * limit) if reported else margin * length))
 
 
 @inlined_kernel
@@ -77,7 +77,7 @@ def come_back(p: Tuned, series: Series, channel: Channel, index: int) -> None:
     stopped = channel.regime == MISSING
     if series.learning:
         channel.usual_absence = _tolerated(
-            p, _absence_limit(p, series, channel), channel.absent, p.absence_margin, stopped
+            p, _absence_limit(p, series, channel), channel.absent, p.margin, stopped
         )
     channel.absent = 0
     if stopped:

@@ -8,12 +8,12 @@ from clubchapo.cleaning.clock import COPY, LATE, NEW, NEW_PACE, irregular, log_g
 from clubchapo.cleaning.values import TEXT, clean
 from clubchapo.detector.excursions import depart, follow
 from clubchapo.detector.exemplars import look
-from clubchapo.detector.limits import is_armed, is_nil
+from clubchapo.detector.limits import bar, is_armed, is_nil
 from clubchapo.detector.regimes import is_normal
 from clubchapo.detector.regression import FIRST_FIT, predict, refit
 from clubchapo.detector.reports import draw_band, report
 from clubchapo.detector.rules import come_back, is_plain_step, is_stuck, miss
-from clubchapo.detector.season import DAY, LONGEST_GAP, follow_season
+from clubchapo.detector.season import LONGEST_GAP, follow_season
 from clubchapo.detector.state import (
     ARRIVALS,
     BASELINE,
@@ -35,6 +35,7 @@ from clubchapo.detector.state import (
 from clubchapo.detector.windows import MEDIAN, average, describe, kept_step, level, median, middle, push
 from clubchapo.inputs.window import Floats
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel, lane_kernel
+from clubchapo.settings import DAY
 
 SLOW_TICKS = 4  # between two looks at the slow view
 
@@ -120,7 +121,8 @@ def _take(p: Tuned, series: Series, channels: Records, row: Floats, time: float,
             report(p, series, channel)
         news |= channel.report.news + channel.cleaner.doubt > 0
         score = max(score, channel.score)
-    series.score = min(score / series.bar, HIGHEST)
+    series.restless *= 1 - 1 / p.memory
+    series.score = min(score / bar(series), HIGHEST)
     return news or series.boundary > 0
 
 
@@ -170,7 +172,8 @@ def _tick(p: Tuned, series: Series, channel: Channel, timed: bool, suspect: bool
         v = SEASON if channel.seasons.low > channel.regimes[BASELINE].low else MIDDLE
         views[v].score = max(views[v].score, p.plain)
         return v
-    for v in range(MIDDLE, VIEWS):
+    # Context adds nothing to a level that is abnormal anyway, and is a rough guide so far from the usual.
+    for v in range(MIDDLE, VIEWS if is_normal(channel, channel.regime) else SEASON):
         goes_on = (
             v == MIDDLE and views[v].score >= p.plain and abs(channel.reading - now) < abs(views[v].trend) / 2
         )

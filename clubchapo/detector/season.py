@@ -6,8 +6,8 @@ import numpy as np
 
 from clubchapo.detector.state import DAY_SLOTS, DAYS, Regime, Seasons, Tuned
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel
+from clubchapo.settings import DAY
 
-DAY = 86_400.0
 SLOTS, WEEK = DAYS * DAY_SLOTS, 7 * DAY_SLOTS
 LONGEST_GAP = DAY_SLOTS // 24 + 1  # slots that a level is carried across: an hourly feed still has a season
 

@@ -35,16 +35,17 @@ DAY_SLOTS, DAYS = 96, 8  # of the seasonal table
 NEVER = 2**62  # a count
 HIGHEST = 200.0  # no score is higher
 
-EXEMPLAR = np.dtype(
+# A view's exemplars lie in columns, so that they are searched in vector registers.
+EXEMPLAR_COLUMNS = np.dtype(
     [
-        ("level", "f8"),
-        ("trend", "f8"),
-        ("detail", "f8"),
-        ("seen", "i8"),  # the count at which it was last met; until it is trusted, that at which it will be
-        ("delay", "i2"),  # for which it was not to be trusted
-        ("regime", "i1"),
-        ("owed", "i1"),  # meetings that it needs besides, since it was an outlier
-        ("apart", "f4"),  # how far it lay from all others when it was made, in limits
+        ("level", "f8", EXEMPLARS),
+        ("trend", "f8", EXEMPLARS),
+        ("detail", "f8", EXEMPLARS),
+        ("seen", "i8", EXEMPLARS),  # the count at which it was last met, or at which it will be trusted
+        ("apart", "f4", EXEMPLARS),  # how far it lay from all others when it was made, in limits
+        ("delay", "i2", EXEMPLARS),  # for which it was not to be trusted
+        ("regime", "i1", EXEMPLARS),
+        ("owed", "i1", EXEMPLARS),  # meetings that it needs besides, since it was an outlier
     ]
 )
 
@@ -61,7 +62,7 @@ VIEW = np.dtype(
         ("looks", "i8"),
         ("size", "i8"),
         ("recent", "i8"),  # the exemplar that was nearest last
-        ("exemplars", EXEMPLAR, EXEMPLARS),
+        ("exemplars", EXEMPLAR_COLUMNS),
     ]
 )
 
@@ -195,7 +196,8 @@ SERIES = np.dtype(
     [
         ("warm_up", "i8"),
         ("patience", "f8"),  # observations that may be late before the clock is taken to have been set back
-        ("bar", "f8"),  # the score from which an excursion is reported
+        ("bar", "f8"),  # the least score from which an excursion is reported
+        ("restless", "f8"),  # a factor on that, which modest excursions raise, and which fades
         ("outliers", "f8"),  # how many make one
         ("crowd", "f8"),  # the logarithm of the number of columns
         ("paused", "i8"),  # whether the caller has asked that nothing be learned

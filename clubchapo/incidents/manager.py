@@ -126,6 +126,7 @@ def _left_behind(episode: Episode, record: Opened, normal: int | None) -> Episod
         return episode
     old, new = member.cause[0], record.cause[0]
     crossed = old.kind == new.kind in LEVELS and (old.after - old.before) * (new.after - old.before) < 0
+    crossed = crossed and record.onset - episode.onset[0] > P.wait / 2  # or it is just noise
     if normal or crossed or record.source == SEGMENTATION:
         return _leave(
             episode,
@@ -164,24 +165,26 @@ def _joinable(live: list[Episode], record: Opened, now: Now) -> Episode | None:
         age = record.onset - episode.onset[0]
         if (
             record.sudden
-            and record.score >= P.plain
-            and (age > P.together or _is_far_worse(record, episode, age))
+            and record.score >= P.on_top
+            and (age > P.together or (age > P.sustained and _is_far_worse(record, episode)))
         ):
             break
-        faint = not (record.sudden and record.score >= P.distinct)
+        changes = episode.members[SEGMENTATION].cause if SEGMENTATION in episode.members else ()
+        reshaped = any(one.channel == cause.channel and one.kind not in LEVELS for one in changes)
+        faint = not (record.sudden and record.score >= (P.plain if reshaped else P.distinct))
         if now.count - episode.grew <= P.together or (faint and (own or age <= P.related)):
             return episode
     return None
 
 
-def _is_far_worse(record: Opened, episode: Episode, age: int) -> bool:
-    """A channel that is out must have come to rest, and move much farther. Another must score much more."""
+def _is_far_worse(record: Opened, episode: Episode) -> bool:
+    """A channel that is out must move much farther, and another must score much more."""
     new, member = record.cause[0], episode.members.get(record.source)
     if member and member.cause[0].kind == new.kind in LEVELS and episode.severity == "warning":
         was = member.cause[0].after
-        return age > P.delay and abs(new.after - was) >= P.distinct * abs(was - new.before)
+        return abs(new.after - was) >= P.distinct * abs(was - new.before)
     others = (member.score for source, member in episode.members.items() if source != SEGMENTATION)
-    return age > P.wait / 2 and record.score >= P.plain * max(others, default=0.0)
+    return record.score >= P.plain * max(others, default=0.0)
 
 
 def _changed(episodes: Iterable[Episode], record: Changed, now: Now) -> list[Episode]:

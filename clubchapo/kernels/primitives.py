@@ -44,6 +44,15 @@ type_callable(zeros)(_type_zeros)
 lower_builtin(zeros, types.VarArg(types.Any))(_lower_zeros)
 
 
+def bits(number: float) -> int:
+    """Those of a double, as a whole number."""
+    return int(np.float64(number).view(np.int64))
+
+
+type_callable(bits)(lambda _: lambda number: types.int64)
+lower_builtin(bits, types.float64)(lambda _, builder, __, given: builder.bitcast(given[0], ir.IntType(64)))
+
+
 def byte_dot(one: NDArray[np.int8], other: NDArray[np.int8]) -> int:
     """Σ one · other, for contiguous rows whose length is a multiple of BYTES_AT_ONCE."""
     return int(one.astype(np.int32) @ other)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from clubchapo.errors import InputError
 from clubchapo.inputs.window import Floats
 from clubchapo.results import History, Segment, Signal
+from clubchapo.settings import DAY
 
 MOST_PANELS = 10  # more would be too flat to read
 COLUMNS_OF_INK = 2000  # about the picture's width in pixels: a longer series is drawn as its extremes
@@ -28,7 +29,6 @@ LONGEST_NAME = 60
 GAP_SHARE, GAP_STEPS = 0.02, 5  # a pause this much of the whole, and this many usual steps, breaks the line
 ROUND_STEPS = 1, 2, 5, 10
 MARGINS = 0.008, 0.012, 0.98, 0.976  # left, bottom, width and height, as shares of the figure
-DAY = 86_400
 DRAWABLE_DAYS = -600_000, 2_500_000  # leaves Matplotlib room for ticks within the years 1 to 9999
 
 INK, MUTED, RULE = "#22303f", "#5d6879", "#d5dae1"

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Annotated
 
 import msgspec
+import numpy as np
 
 from clubchapo.calibrated.regimes.clusters import Boundary
 from clubchapo.calibrated.streaming.engine import CalibratedEngine
@@ -22,7 +23,7 @@ from clubchapo.detector.detector import Detector, Saved
 from clubchapo.detector.state import HIGHEST, MISSING
 from clubchapo.events import Cause, Incident
 from clubchapo.findings import Finding
-from clubchapo.incidents.policy import next_deadline
+from clubchapo.incidents.policy import LEVELS, next_deadline
 from clubchapo.incidents.state import Accept, Control, Now, State, Tick
 from clubchapo.inputs.channel import IDENTIFIER_TRIAL
 from clubchapo.inputs.checks import Count, decoded
@@ -311,7 +312,7 @@ class Pipeline:
         warm = (last or count >= self._warm_at()) and not ledger.blind
         if self.alerting:
             self.told, record = segmenter.next_record(
-                engine, self.told, count, self.settings.sensitivity, self._explain
+                engine, self.told, count, self.settings.sensitivity, self._unexplained
             )
             if record:
                 self.step(record)
@@ -342,6 +343,17 @@ class Pipeline:
         return self._compare(
             max([self.window.oldest, *earlier]), found.index, self.window.stop, tuple(found.channels)
         )
+
+    def _unexplained(self, found: Boundary) -> tuple[Cause, ...]:
+        """Its cause, unless that is a move of level that the detector cannot have missed, and let pass."""
+        cause = self._explain(found)
+        if cause and cause[0].kind in LEVELS and (name := cause[0].channel) in self.names[1:]:
+            number = self.names.index(name, 1)
+            since = self.window.values(found.index, self.window.stop)[:, number - 1]
+            is_plain = abs(cause[0].after - cause[0].before) > PARAMETERS.plain * np.nanstd(since)
+            if is_plain and not any(number in episode.members for episode in self.publisher.state.episodes):
+                return ()
+        return cause
 
     def _compare(self, start: int, index: int, stop: int, seen_in: tuple[int, ...]) -> tuple[Cause, ...]:
         """What differs between two segments in the window."""

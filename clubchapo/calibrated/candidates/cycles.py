@@ -10,8 +10,8 @@ import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE
 from clubchapo.inputs.window import Floats
+from clubchapo.settings import DAY
 
-DAY = 86_400.0
 DAYS = 7  # looked at on each side, so that a Monday is like the Friday before
 AROUND = 6  # blocks compared on each side of the change
 ALIKE = 0.25  # the most that two days may differ, as a share of the variation around the change

@@ -34,11 +34,11 @@ class CalibratedEngine(State):
     With `notable`, a change from a normal regime leads to another only if it scores that many times any
     change that did not. The others are the feed's own restlessness, and cost neither matching nor reviews.
     Among several channels that wander one is always changing, so their bar is high from the start. The
-    thresholds are then the usual ones, and the caller applies the sensitivity to what is found.
+    thresholds are then no higher than usual, and the caller applies a lower sensitivity to what is found.
     """
 
     def __init__(self, settings: Resolved, window: Window, notable: float | None = None) -> None:
-        sensitivity = settings.sensitivity if notable is None else DEFAULT_SENSITIVITY
+        sensitivity = max(settings.sensitivity, 1 if notable is None else DEFAULT_SENSITIVITY)
         self.thresholds, scale = Thresholds.at(sensitivity), Scale.of(settings.min_segment)
         most, self.notable = settings.regimes if notable is None else None, notable
         super().__init__(RecentBlocks(scale, window), Clusters(most, scale, self.thresholds))

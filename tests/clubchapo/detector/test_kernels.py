@@ -7,7 +7,16 @@ from clubchapo import Tracker
 from clubchapo.detector import exemplars, limits, season, windows
 from clubchapo.detector.detector import TUNED
 from clubchapo.detector.regression import CENTRE, ERROR
-from clubchapo.detector.state import BASELINE, DAY_SLOTS, EXEMPLARS, MIDDLE, QUICK, REGIME, SEASONS
+from clubchapo.detector.state import (
+    BASELINE,
+    DAY_SLOTS,
+    EXEMPLAR_COLUMNS,
+    EXEMPLARS,
+    MIDDLE,
+    QUICK,
+    REGIME,
+    SEASONS,
+)
 from clubchapo.parameters import PARAMETERS
 from tests.support.feeds import noise, shifted
 
@@ -35,7 +44,7 @@ def test_the_level_is_a_running_median(count):
 def test_the_nearest_exemplar_is_a_trusted_one_of_the_regimes_asked_for(trend):
     channel = detector_after(shifted(0, 3000, (2000, 2500, 9))).channels[1]
     view = channel["views"][MIDDLE]
-    kept = view["exemplars"][: view["size"]]
+    kept = {name: view["exemplars"][name][: view["size"]] for name in EXEMPLAR_COLUMNS.names}
     assert len(set(kept["regime"])) > 1
     for regime in set(kept["regime"].tolist()):
         level = np.maximum(np.abs(kept["level"] - view["level"]) - view["leeway"], 0)

@@ -156,3 +156,13 @@ def test_a_higher_sensitivity_never_hears_less(seed, direction):
         heard.append({(start - 1000) // 500 for start in starts})
     assert all(fewer <= more for fewer, more in pairwise(heard))
     assert heard[-1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_constant_channel_that_turns_noisy_is_not_called_over_and_over(seed):
+    assert 1 <= len(calls(replay(np.r_[np.zeros(1000), noise(seed, 4000)])[1])) <= 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_end_of_a_modest_lasting_shift_is_no_new_incident(seed):
+    assert len(calls(replay(shifted(seed, 4000, (1200, 2300, -3)))[1])) == 1
