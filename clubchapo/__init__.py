@@ -8,6 +8,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from clubchapo.durations import parse_duration
 from clubchapo.errors import InputError, SettingsError, StateError
 from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, Severity, format_time
 from clubchapo.inputs.answers import check_answer
@@ -45,6 +46,7 @@ __all__ = [
     "compile_kernels",
     "distance",
     "format_time",
+    "parse_duration",
     "score",
     "segment",
 ]

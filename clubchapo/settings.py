@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import lru_cache
 from itertools import pairwise
 from numbers import Integral, Real
-from typing import Any, TypeVar, cast
+from operator import index
+from typing import Any, TypeVar
 
+from clubchapo.durations import in_seconds, seconds, written
 from clubchapo.errors import SettingsError
 
 METHODS = ("calibrated", "paper")
@@ -28,18 +29,6 @@ MOST_BY_TIME = 10**7  # so that a burst of close times cannot turn `7d` into all
 RERUNS_PER_SEGMENT = 4
 LONGEST_STEP = 4  # times the median
 EVERY_CHANNEL = "*"
-DAY = 86_400
-UNIT_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": DAY}
-SPELLINGS = {  # those of pandas, by their seconds. A month or a year has no one length.
-    0.001: "ms L milli millis millisecond milliseconds",
-    1: "s S sec second seconds",
-    60: "m T min Min minute minutes",
-    3600: "h H hr hour hours",
-    86_400: "d D day days",
-    604_800: "w W week weeks",
-}
-SPELLED = {word: size for size, words in SPELLINGS.items() for word in words.split()}
-TERM = re.compile(r" *(\d{1,12}(?:\.\d{1,9})?)? *([A-Za-z]+)| *(\d{1,6}):(\d\d):(\d\d(?:\.\d{1,9})?)")
 
 Length = int | str  # observations, or a duration such as "15m"
 Rule = TypeVar("Rule")
@@ -172,16 +161,12 @@ class Resolved(Settings):
     every: int
 
 
-def whole(name: str, value: object, low: int, high: int, why: str = "") -> int:
+def whole(name: str, value: Any, low: int, high: int, why: str = "") -> int:
     """`value` as an int, or an error that names the setting and its range."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    counts = isinstance(value, Integral) and hasattr(value, "__index__")  # a NumPy duration has none
+    if isinstance(value, bool) or not counts or not low <= index(value) <= high:
         raise SettingsError(f"{name} must be a whole number from {low} to {high:,}{why}, not {value!r}")
-    return int(value)
-
-
-def seconds(duration: str) -> float:
-    """The length of a duration that `Settings` has accepted."""
-    return float(duration[:-1]) * UNIT_SECONDS[duration[-1]]
+    return index(value)
 
 
 def usual_step(times: Iterable[float] | None) -> float | None:
@@ -221,35 +206,9 @@ def _resolved(settings: Settings, step: float | None) -> Resolved:
 
 
 def _length(name: str, value: object, low: int = 1, high: int = LARGEST_WINDOW, why: str = "") -> Length:
-    if getattr(getattr(value, "dtype", None), "kind", "") == "m":  # NumPy's
-        value = cast(Any, value).astype("m8[us]").item()
-    duration = _duration(_in_seconds(value.total_seconds()) if isinstance(value, timedelta) else value)
-    if duration is not None:
+    if (duration := written(value)) is not None:
         return duration
     return whole(name, value, low, high, f"{why}, or a duration such as 90s, 15m, 2h or 7d")
-
-
-def _duration(text: object) -> str | None:
-    """A duration in one of the units s, m, h and d, or None if the text is none.
-
-    >>> [_duration(text) for text in ("15 m", "15min", "1h30min", "D", "0 days 00:00:30", "1M")]
-    ['15m', '900s', '5400s', '86400s', '30s', None]
-    """
-    if not isinstance(text, str) or TERM.sub("", text).strip():
-        return None
-    terms = TERM.findall(text)
-    total = sum(
-        float(count or 1) * SPELLED.get(unit, math.nan)
-        if unit
-        else 3600 * int(hours) + 60 * int(minutes) + float(rest)
-        for count, unit, hours, minutes, rest in terms
-    )
-    plain = len(terms) == 1 and terms[0][0] and terms[0][1] in UNIT_SECONDS
-    return None if not total >= 1e-6 else "".join(terms[0]) if plain else _in_seconds(total)
-
-
-def _in_seconds(count: float) -> str:
-    return f"{count:.6f}".rstrip("0").rstrip(".") + "s"
 
 
 def _window(given: object, min_segment: Length) -> Length:
@@ -258,7 +217,7 @@ def _window(given: object, min_segment: Length) -> Length:
         given = SEGMENTS_PER_WINDOW * min_segment if given is None else given
         return _length("window", given, 2 * min_segment, why=why)
     least = 2 * seconds(min_segment)
-    given = _in_seconds(SEGMENTS_PER_WINDOW * seconds(min_segment)) if given is None else given
+    given = in_seconds(SEGMENTS_PER_WINDOW * seconds(min_segment)) if given is None else given
     window = _length("window", given, 2 * SMALLEST_SEGMENT, why=why)
     if isinstance(window, str) and seconds(window) < least:
         raise SettingsError(f"window must be at least twice min_segment, {min_segment}, not {window}")

@@ -10,6 +10,9 @@ x-clubchapo: &clubchapo
   cap_drop: [ALL]
   restart: unless-stopped
 
+secrets:
+  clubchapo_token: {environment: CLUBCHAPO_TOKEN}
+
 services:
   kafka:
     image: apache/kafka:4.1.1
@@ -65,6 +68,7 @@ services:
   prometheus:
     image: prom/prometheus:v3.5.0
     volumes: ["./prometheus:/etc/prometheus:ro"]
+    secrets: [clubchapo_token]
     ports: ["127.0.0.1:9090:9090"]
 
   grafana:

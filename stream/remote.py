@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ssl
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 CONNECT_SECONDS = 10.0
 LONGEST_DETAIL = 300
+LONGEST_RETRY_AFTER = 3600.0  # a mistaken header must not stop us for days
 
 
 def is_web_address(url: str) -> bool:
@@ -83,3 +86,16 @@ def answered(response: httpx.Response, detail: object = None) -> str:
 
 def unanswered(error: Exception) -> str:
     return f"does not answer ({str(error) or type(error).__name__})"
+
+
+def retry_after(header: str, now: float) -> float:
+    """The seconds that a Retry-After header asks for, as a number or a date; 0 if it is neither."""
+    try:
+        seconds = float(header)
+    except ValueError:
+        try:
+            moment = parsedate_to_datetime(header)
+        except (ValueError, OverflowError):
+            return 0.0
+        seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - now
+    return min(seconds, LONGEST_RETRY_AFTER) if seconds > 0 else 0.0

@@ -28,8 +28,8 @@ from clubchapo.detector.state import (
     Tuned,
 )
 from clubchapo.detector.windows import largest_counted
+from clubchapo.durations import DAY
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel
-from clubchapo.settings import DAY
 
 PUNCTUAL = 1800.0  # seconds, within which two times of day are the same
 

@@ -33,9 +33,9 @@ from clubchapo.detector.state import (
     Tuned,
 )
 from clubchapo.detector.windows import MEDIAN, average, describe, kept_step, level, median, middle, push
+from clubchapo.durations import DAY
 from clubchapo.inputs.window import Floats
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel, lane_kernel
-from clubchapo.settings import DAY
 
 SLOW_TICKS = 4  # between two looks at the slow view
 

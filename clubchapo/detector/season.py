@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from clubchapo.detector.state import DAY_SLOTS, DAYS, Regime, Seasons, Tuned
+from clubchapo.durations import DAY
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel
-from clubchapo.settings import DAY
 
 SLOTS, WEEK = DAYS * DAY_SLOTS, 7 * DAY_SLOTS
 LONGEST_GAP = DAY_SLOTS // 24 + 1  # slots that a level is carried across: an hourly feed still has a season

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 
+from clubchapo.durations import seconds
 from clubchapo.events import Cause
 from clubchapo.incidents.state import Episode, Moment, Now, State
-from clubchapo.settings import Length, Resolved, for_channel, seconds
+from clubchapo.settings import Length, Resolved, for_channel
 
 LEVELS = ("level", "rate")
 NEVER = math.inf, math.inf

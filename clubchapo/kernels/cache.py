@@ -17,10 +17,12 @@ import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
 from numba.core.caching import NullCache
@@ -69,8 +71,15 @@ class KernelCache(NullCache):  # type: ignore[misc]
             yield folder / f"{source.stem}.{function.__name__}-{variant}.kernel"
 
     def _seal(self, code: bytes) -> bytes:
-        tools = [sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK]
+        tools = [sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK, _compiler()]
         return hashlib.sha256(repr([*tools, *_ingredients(self._dispatcher, set())]).encode() + code).digest()
+
+
+@cache
+def _compiler() -> str:
+    """What decides the machine code besides a kernel's own source: LLVM, and the modules of this package."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return _short_hash((llvmlite.__version__, sources))
 
 
 def _folders(package: Path) -> Iterator[Path]:

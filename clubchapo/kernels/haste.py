@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from numba.core import config
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.types.functions import BaseFunction
 
 _FUNCTIONS: Any = BaseFunction
+_CONFIG: Any = config
 _search = _FUNCTIONS.get_call_type
 _found: dict[tuple[Any, ...], Any] = {}
 
@@ -20,15 +22,16 @@ def hurrying() -> Iterator[None]:
     """Compiling makes millions of objects, which the garbage collector would go through again and again.
 
     And for each `+` or `<` that it meets, Numba searches all that it knows of that operator, several times.
+    Kernels are compiled even under NUMBA_DISABLE_JIT, since as plain Python they cannot read their records.
     """
     with global_compiler_lock:
-        collecting, search = gc.isenabled(), _FUNCTIONS.get_call_type
+        collecting, search, disabled = gc.isenabled(), _FUNCTIONS.get_call_type, _CONFIG.DISABLE_JIT
         gc.disable()
-        _FUNCTIONS.get_call_type = _search_once
+        _FUNCTIONS.get_call_type, _CONFIG.DISABLE_JIT = _search_once, False
         try:
             yield
         finally:
-            _FUNCTIONS.get_call_type = search
+            _FUNCTIONS.get_call_type, _CONFIG.DISABLE_JIT = search, disabled
             if collecting:
                 gc.enable()
 

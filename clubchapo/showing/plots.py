@@ -14,10 +14,10 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from clubchapo.durations import DAY
 from clubchapo.errors import InputError
 from clubchapo.inputs.window import Floats
 from clubchapo.results import History, Segment, Signal
-from clubchapo.settings import DAY
 
 MOST_PANELS = 10  # more would be too flat to read
 COLUMNS_OF_INK = 2000  # about the picture's width in pixels: a longer series is drawn as its extremes

@@ -6,5 +6,6 @@ rule_files: [rules.yml]
 
 scrape_configs:
   - job_name: clubchapo
+    authorization: {credentials_file: /run/secrets/clubchapo_token}  # without it there are only totals
     static_configs:
       - targets: ["clubchapo:9464"]

@@ -13,11 +13,10 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import UTC
-from email.utils import parsedate_to_datetime
+from dataclasses import dataclass, field
 from functools import partial
 from http import HTTPStatus
+from typing import Any
 
 import httpx
 import msgspec
@@ -28,13 +27,13 @@ from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
 from stream.alerts.signing import call_headers
 from stream.alerts.standing import Standing
+from stream.remote import retry_after
 
 log = logging.getLogger(__name__)
 
 CALLS_AT_ONCE = 8  # a few stalled calls leave room for the rest, and a small receiver is not swamped
 FIRST_PAUSE = 0.5  # seconds; it doubles with each failure
 LONGEST_PAUSE = 60.0  # so a receiver that is back is called within a minute
-LONGEST_RETRY_AFTER = 3600.0  # a mistaken header must not silence alerts for days
 WARNING_GAP = 10.0  # seconds between warnings, however many calls are failing
 ANSWER_KEPT = 500  # bytes of a refusal's body that go into its dead letter
 TRY_LATER = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_EARLY, HTTPStatus.TOO_MANY_REQUESTS)
@@ -42,7 +41,8 @@ TRY_LATER = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_EARLY, HTTPStatus.TOO_MA
 MAY_PASS = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 REMINDER_SECONDS = 15.0  # how soon an Alertmanager that restarts has the open incidents again
 REMINDERS_IN_A_CALL = 200
-STRAGGLER_SECONDS = 0.25  # for the other members of a cluster, once one has taken a call
+STRAGGLER_SECONDS = 3.0  # at a stop, for the members of a cluster that are behind
+MOST_BEHIND = 10_000  # calls that may wait for those
 # At most so many calls in so many seconds. A Teams flow answers 202 even to those that it drops.
 PACES = {"slack": (1, 1.0), "teams": (24, 300.0), "pagerduty": (100, 60.0)}
 
@@ -54,6 +54,14 @@ class Refusal:
     status: int
     answer: str
     body: bytes
+
+
+@dataclass
+class _Member:
+    """One URL of a cluster. `silent_at` is when it last gave no answer."""
+
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    silent_at: float = -math.inf
 
 
 Delivery = Future[Refusal | None]
@@ -77,6 +85,8 @@ class Courier:
         self._slots = asyncio.Semaphore(1 if self.reminds else CALLS_AT_ONCE)
         calls, self._period = PACES.get(webhook.format, (1, 0.0))
         self._turns = deque([-math.inf] * calls, calls)  # when the latest calls were made
+        self._members = {url: _Member() for url in webhook.targets}
+        self._behind: set[asyncio.Task[Any]] = set()
         self._quiet_until = self._warn_after = 0.0
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="webhook", daemon=True)
@@ -97,6 +107,8 @@ class Courier:
         self._loop.close()
 
     async def _abandon(self) -> None:
+        if self._behind:
+            await asyncio.wait(self._behind, timeout=STRAGGLER_SECONDS)
         tasks = asyncio.all_tasks() - {asyncio.current_task()}
         for task in tasks:
             task.cancel()
@@ -171,19 +183,37 @@ class Courier:
             return None
 
     async def _post_to_all(self, call_id: str, body: bytes) -> tuple[httpx.Response, str]:
-        """The first success stands for a cluster, and reminders bring its other members up to date."""
-        calls = [asyncio.create_task(self._post(url, call_id, body)) for url in self.webhook.targets]
-        try:
-            for call in asyncio.as_completed(calls):
-                with suppress(TimeoutError, httpx.HTTPError, OSError):
-                    if (answer := await call)[0].is_success:
-                        await asyncio.wait(calls, timeout=STRAGGLER_SECONDS)
-                        return answer
-            return next((call for call in calls if call.exception()), calls[0]).result()  # it may yet pass
-        finally:
-            for call in calls:
-                call.cancel()
-            await asyncio.gather(*calls, return_exceptions=True)
+        """The first success stands for a cluster. Its other members still get the call, each in its turn."""
+        if len(self._members) == 1:
+            return await self._post(self.webhook.targets[0], call_id, body)
+        calls = [asyncio.create_task(self._post_in_turn(url, call_id, body)) for url in self._members]
+        for task in calls:
+            self._behind.add(task)
+            task.add_done_callback(self._caught_up)
+        for call in asyncio.as_completed(calls):
+            with suppress(TimeoutError, httpx.HTTPError, OSError):
+                if (answer := await call)[0].is_success:
+                    return answer
+        return next((call for call in calls if call.exception()), calls[0]).result()  # it may yet pass
+
+    async def _post_in_turn(self, url: str, call_id: str, body: bytes) -> tuple[httpx.Response, str]:
+        """Calls that wait behind one that gets no answer are left to the reminders."""
+        member, queued = self._members[url], time.monotonic()
+        if member.turn.locked() and len(self._behind) > MOST_BEHIND:
+            raise TimeoutError
+        async with member.turn:
+            if member.silent_at > queued:
+                raise TimeoutError
+            try:
+                return await self._post(url, call_id, body)
+            except TimeoutError:
+                member.silent_at = time.monotonic()
+                raise
+
+    def _caught_up(self, call: asyncio.Task[Any]) -> None:
+        self._behind.remove(call)
+        if not call.cancelled() and (error := call.exception()):
+            log.debug("A member of the cluster missed a call, and will be reminded: %r", error)
 
     async def _post(self, url: str, call_id: str, body: bytes) -> tuple[httpx.Response, str]:
         """One deadline covers the whole call. A status that has come stands, whatever its body does."""
@@ -207,16 +237,3 @@ class Courier:
         if (now := time.monotonic()) >= self._warn_after:
             self._warn_after = now + WARNING_GAP
             log.warning("The webhook at %s %s. Trying again", self.webhook.origin, what)
-
-
-def retry_after(header: str, now: float) -> float:
-    """The seconds that a Retry-After header asks for, as a number or a date; 0 if it is neither."""
-    try:
-        seconds = float(header)
-    except ValueError:
-        try:
-            moment = parsedate_to_datetime(header)
-        except (ValueError, OverflowError):
-            return 0.0
-        seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - now
-    return min(seconds, LONGEST_RETRY_AFTER) if seconds > 0 else 0.0

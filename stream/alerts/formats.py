@@ -9,11 +9,13 @@ from typing import Any
 from urllib.parse import urlencode
 
 import msgspec
+from msgspec.structs import replace
 
 from clubchapo import format_time
 from stream.alerts.memory import Alert
 from stream.alerts.options import WebhookOptions
 from stream.alerts.sentences import CLOSE_ALL, Words, clipped, in_words, inert
+from stream.masking import masked
 from stream.monitoring.logs import printable
 
 Json = dict[str, Any]
@@ -46,6 +48,8 @@ def requests(alert: Alert, webhook: WebhookOptions) -> list[Alert]:
     """What is posted for an alert. A chat has nothing to close, so it hears once of several endings."""
     if webhook.format in ("alertmanager", "pagerduty") and (warning := alert.superseded):
         return [alert, warning]
+    if webhook.format == "pagerduty" and alert.storm and not alert.opens:  # the first alert closes too
+        return [alert, replace(alert, id=f"{alert.id}-first", storm=None, severity=alert.storm.founder)]
     if webhook.format not in ("slack", "teams") or alert.opens or alert.storm:
         return [alert]
     return [] if alert.repeats or (alert.still_abnormal and alert.reason in CLOSE_ALL) else [alert]
@@ -63,6 +67,8 @@ def _severity(alert: Alert) -> str:
 def _link(alert: Alert, webhook: WebhookOptions) -> str:
     if alert.storm:
         return f"{webhook.page}/"
+    if webhook.format != "standard" and (hidden := masked(alert.series)) != alert.series:
+        return f"{webhook.page}/#{urlencode({'search': hidden.rpartition('****')[2]})}"
     incident = {"incident": alert.change_id.rpartition(":")[2]} if alert.change_id else {}
     return f"{webhook.page}/#{urlencode({'series': alert.series} | incident)}"
 

@@ -39,7 +39,7 @@ class Member(msgspec.Struct, omit_defaults=True):
         rank: Its place among the storm's calls.
         ending: The reason of its closing call, once that has come.
         closed_alone: That call was made, since nothing else had joined.
-        rose_alone: Likewise for its rise to critical.
+        rose_alone: Likewise for its rise to critical, and `rose_unsent` if that was held back.
     """
 
     storm: str
@@ -50,6 +50,7 @@ class Member(msgspec.Struct, omit_defaults=True):
     still_abnormal: bool = False
     closed_alone: bool = False
     rose_alone: bool = False
+    rose_unsent: bool = False
 
 
 class Told(msgspec.Struct, omit_defaults=True):
@@ -217,6 +218,7 @@ class Gatherer:
         storm = self._storms[member.storm]
         member.opening = replace(member.opening, severity="critical")
         self._changed |= {member.opening.incident, member.storm}
+        member.rose_unsent = len(storm.members) > 1
         if len(storm.members) == 1:
             member.rose_alone = storm.told.critical = True
         elif not (told := storm.told).critical:  # the others are likely to rise too
@@ -262,7 +264,7 @@ def _onset(alert: Alert, now: float) -> Onset:
 
 
 def _summary(storm: Storm) -> Alert:
-    """It is about the founder's incident, so a receiver that keeps alerts keeps one for the whole storm."""
+    """It is about the founder's incident, but has a key of its own, so that the first one notifies."""
     members = sorted(storm.members, key=lambda member: (member.onset.time, member.rank))
     standing = dict.fromkeys(member.opening.series for member in members if member.ending is None)
     odd = set(storm.odd())
@@ -276,6 +278,7 @@ def _summary(storm: Storm) -> Alert:
         endings=dict(Counter(member.ending for member in members if member.ending)),
         still_abnormal=len({member.opening.series for member in members if member.still_abnormal}),
         critical=len(storm.critical()),
+        founder="warning" if storm.founder.rose_unsent else storm.founder.opening.severity,
     )
     founder = storm.founder.opening
     risen = summary.critical > 0 and not storm.told.critical

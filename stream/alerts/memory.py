@@ -62,7 +62,7 @@ class Alert(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def key(self) -> str:
         """What Alertmanager and PagerDuty know it by. Only an alert that is new to them is sure to notify."""
-        return f"{self.incident}-critical" if self.severity == "critical" else self.incident
+        return self.incident + "-storm" * bool(self.storm) + "-critical" * (self.severity == "critical")
 
     @property
     def superseded(self) -> Alert | None:
@@ -84,6 +84,7 @@ class Summary(msgspec.Struct, frozen=True):
         endings: How many of its incidents have closed, by their reasons.
         still_abnormal: How many series had some other incident open when theirs closed.
         critical: How many of the series that it still holds are critical.
+        founder: The severity with which its first alert was last sent.
     """
 
     series: int
@@ -95,6 +96,7 @@ class Summary(msgspec.Struct, frozen=True):
     endings: dict[str, int]
     still_abnormal: int
     critical: int = 0
+    founder: Severity | None = None
 
 
 class Call(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -10,9 +10,10 @@ from clubchapo import SettingsError, Severity
 from stream.alerts.signing import signing_key
 from stream.errors import require_seconds
 from stream.http.options import HttpOptions, split_address
-from stream.kafka.options import Connection, KafkaOptions, check_group, check_topic_name
+from stream.kafka.options import STARTS, Connection, KafkaOptions, check_group, check_topic_name, service_name
 from stream.remote import is_web_address, origin
 
+RELEASED_GROUP = "clubchapo-alert"  # the default before 0.4.0
 DEFAULT_TIMEOUT = 10.0
 FORMATS = ("standard", "alertmanager", "slack", "teams", "pagerduty")
 ALERTMANAGER_PATH = "/api/v2/alerts"
@@ -105,28 +106,38 @@ class WebhookOptions:
 
 @dataclass(frozen=True)
 class AlertOptions:
-    """`clubchapo alert`'s place in a cluster. Each webhook needs a group of its own.
+    """`clubchapo alert`'s place in a cluster.
 
     Attributes:
         topic: The service's output topic.
-        start: Where a group that has never run begins.
+        group: By default it is `service`, so that each webhook has its own.
+        start: What a group that has never run sends: what is still `open`, all from the `earliest` event, or
+            only what comes after the `latest`.
         listen: HOST:PORT for /metrics and the probes, if they are wanted.
     """
 
     connection: Connection
     topic: str
     webhook: WebhookOptions
-    group: str = "clubchapo-alert"
-    start: str = "earliest"
+    group: str = ""
+    start: str = "open"
     session_timeout: float = KafkaOptions.session_timeout
     listen: str | None = None
 
     def __post_init__(self) -> None:
-        check_group(self.group, self.start, self.session_timeout)
+        object.__setattr__(self, "group", self.group or self.service)
+        check_group(self.start, ("open", *STARTS), self.session_timeout)
         check_topic_name("--topic", self.topic)
         check_topic_name("the dead-letter topic, named after --group and --topic,", self.dead_letters)
         if self.listen is not None:
             split_address(self.listen)
+
+    @property
+    def service(self) -> str:
+        """The default group, which depends on the topic and the receiver."""
+        webhook = self.webhook
+        key = webhook.secret if webhook.format == "pagerduty" else None
+        return service_name(RELEASED_GROUP, self.topic, webhook.format, *sorted(webhook.targets), key or "")
 
     @property
     def state(self) -> str:

@@ -6,15 +6,17 @@ import logging
 from collections import deque
 from collections.abc import Iterable, Sequence
 from concurrent.futures import wait
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import msgspec
+from msgspec.structs import replace
 
 from stream.alerts.courier import Courier, Delivery
 from stream.alerts.events import Change, Event, UnreadableEventError, read_event
 from stream.alerts.gathering import Gatherer
 from stream.alerts.memory import EMPTY, Alert, Memory
-from stream.alerts.policy import decide
+from stream.alerts.policy import Decision, decide
 from stream.alerts.records import pack_memory, unpack_memory
 from stream.alerts.standing import Standing
 
@@ -54,7 +56,7 @@ class _Step:
     """What one event changed. `position` grows to cover the events after it that changed nothing."""
 
     position: int
-    memory: tuple[str, Memory] | None = None
+    memories: dict[str, Memory] = field(default_factory=dict)
     calls: list[tuple[int, Alert, Delivery]] = field(default_factory=list)
     unreadable: DeadLetter | None = None
     resent: int | None = None
@@ -78,6 +80,7 @@ class Relay:
         self._steps: deque[_Step] = deque()
         self._latest: dict[str, Delivery] = {}
         self._warned = False
+        self._past: int | None = None  # the last position that is being passed over
         self._standing = self._reminders = None
         if courier.reminds:
             self._standing = Standing(alert for each in self._memories.values() for alert in each.unanswered)
@@ -92,7 +95,24 @@ class Relay:
         """The last unsettled delivery of each series."""
         return list(self._latest.values())
 
+    def pass_over(self, last: int) -> None:
+        """Of the events up to this position, sends only what is still open at the end of them."""
+        self._past = last
+        self.reach(-1)
+
+    def end_past(self, last: int) -> None:
+        """Passes over nothing after this position."""
+        if self._past is not None:
+            self.pass_over(min(self._past, last))
+
     def feed(self, position: int, message: bytes) -> None:
+        if self._past is not None:
+            if position <= self._past:
+                with suppress(UnreadableEventError):
+                    if event := read_event(message):
+                        self._decide(event)
+                return
+            self.reach(self._past)
         step = _Step(position)
         try:
             if event := read_event(message):
@@ -130,6 +150,13 @@ class Relay:
 
     def reach(self, position: int) -> None:
         """Moves on to a position that holds nothing to act on."""
+        if self._past is not None:
+            if position < self._past:
+                return
+            self._past, step = None, _Step(position, dict(self._memories))
+            for memory in self._memories.values():
+                self._send([replace(alert, reason=None) for alert in memory.unanswered], step)
+            self._steps.append(step)
         if self._steps:
             self._steps[-1].position = position
         else:
@@ -144,8 +171,7 @@ class Relay:
             progress.position = step.position
             if step.resent is not None:
                 progress.resent = step.resent
-            if step.memory:
-                progress.memories[step.memory[0]] = pack_memory(step.memory[1])
+            progress.memories |= {series: pack_memory(memory) for series, memory in step.memories.items()}
             letters = [step.unreadable, *(self._close_call(*call) for call in step.calls)]
             progress.dead_letters += filter(None, letters)
         return progress
@@ -164,18 +190,26 @@ class Relay:
         if isinstance(event, Change) and event.label not in ("normal", "abnormal") and not self._warned:
             self._warned = True
             log.warning("%r is labelled %r. Only series with regimes=2 raise alerts", series, event.label)
-        before = self._memories.pop(series, EMPTY)
+        before = self._memories.get(series, EMPTY)
+        memory, alerts = self._decide(event)
+        if memory != before:
+            step.memories[series] = memory
+        self._send(alerts, step)
+        if self._standing and step.memories:
+            for opening in memory.called:  # so that reminders say what is wrong now
+                self._standing.note(opening)
+
+    def _decide(self, event: Event) -> Decision:
+        before = self._memories.pop(event.series, EMPTY)
         memory, alerts = decide(before, event, self._courier.webhook.min_severity)
         if memory != EMPTY:
-            self._memories[series] = memory
-        if memory != before:
-            step.memory = series, memory
+            self._memories[event.series] = memory
+        return memory, alerts
+
+    def _send(self, alerts: list[Alert], step: _Step) -> None:
         for alert in alerts:
             if not (self._gatherer and self._gatherer.holds(alert)):
                 self._call(step.position, alert, step)
-        if self._standing and step.memory:
-            for opening in memory.called:  # so that reminders say what is wrong now
-                self._standing.note(opening)
 
     def _call(self, position: int, alert: Alert, step: _Step) -> None:
         if self._standing:

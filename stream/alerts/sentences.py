@@ -10,6 +10,7 @@ from typing import NamedTuple
 from clubchapo import Cause
 from stream.alerts.memory import Alert, Summary
 from stream.causes import NOW_NORMAL, causes_in_words, likeness_in_words
+from stream.masking import masked
 from stream.monitoring.logs import printable
 
 CAUSES_TOLD, SHARED_TOLD = 3, 5
@@ -161,6 +162,8 @@ def inert(text: str) -> str:
 
 
 def clipped(text: str, longest: int = LONGEST_PHRASE) -> str:
+    """Every name and phrase of a user's passes through this, which also hides card numbers."""
+    text = masked(text)
     return text if len(text) <= longest else text[: longest - 1] + "…"
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from typing import Any
@@ -21,19 +22,20 @@ from stream.alerts.courier import WARNING_GAP, Courier
 from stream.alerts.gathering import Gatherer
 from stream.alerts.health import Health, exposed
 from stream.alerts.metrics import AlertMetrics
-from stream.alerts.options import AlertOptions
+from stream.alerts.options import RELEASED_GROUP, AlertOptions
 from stream.alerts.refused import RESENT_KEY, Refused, decode_mark, encode_mark
 from stream.alerts.relay import Progress, Relay, finish
 from stream.kafka import checkpoints, clients
 from stream.kafka.batches import Batch
 from stream.kafka.dead_letters import dead_letter
 from stream.kafka.errors import UnavailableError
-from stream.kafka.layout import COMPACTED, Layout, group_lag, require_compaction, skip_backlog
+from stream.kafka.inheritance import with_inherited_group
+from stream.kafka.layout import COMPACTED, Layout, end_offsets, group_lag, require_compaction, skip_backlog
 from stream.kafka.lookout import OUTAGE_SECONDS, Lookout
 from stream.kafka.membership import Membership
 from stream.kafka.reader import Reader, apply
 from stream.kafka.topics import ensure_topic, find_topic, grow_topic, size_limits
-from stream.kafka.transactions import Outgoing, Transactions, new_transactional_id
+from stream.kafka.transactions import Outgoing, Transactions
 
 log = logging.getLogger(__name__)
 
@@ -48,9 +50,8 @@ NO_TIMESTAMP = -1
 def run_alerts(options: AlertOptions, stop: threading.Event) -> None:
     """Delivers until `stop` is set, and waits out brokers that are down."""
     registry = CollectorRegistry()
-    transactional_id = new_transactional_id(options.group)
-    restored = checkpoints.Checkpoints(options.group)
-    warn_after = 0.0
+    instance, restored, chosen = uuid.uuid4().hex, checkpoints.Checkpoints(), None
+    began, warn_after = time.time(), 0.0
     if options.webhook.page_url is None:
         log.info("Calls link to the page at %s; --page-url sets another address", options.webhook.page)
     with (
@@ -59,8 +60,11 @@ def run_alerts(options: AlertOptions, stop: threading.Event) -> None:
     ):
         while not stop.is_set():
             try:
+                chosen = chosen or with_inherited_group(options, RELEASED_GROUP)
                 with ExitStack() as stack:
-                    _Member(options, courier, health, restored, transactional_id, stack).run(stop)
+                    _Member(
+                        chosen, courier, health, restored, f"{chosen.group}-{instance}", began, stack
+                    ).run(stop)
             except UnavailableError as error:
                 health.waiting = str(error)
                 if time.monotonic() >= warn_after:
@@ -92,13 +96,15 @@ class _Member:
         health: Health,
         restored: checkpoints.Checkpoints,
         identity: str,
+        began: float,
         stack: ExitStack,
     ) -> None:
         self._options, self._courier, self._health = options, courier, health
-        self._checkpoints = restored
+        self._checkpoints, self._began = restored, 1000 * began
         self._relays: dict[int, Relay] = {}
         self._paused: dict[int, int] = {}
         self._ends: dict[int, int] = {}  # the offsets committed
+        self._pasts: dict[int, int] = {}  # where the events end that were there before the group
         self._gatherer: Gatherer | None = None
         connection = options.connection
         self._admin = stack.enter_context(closing(clients.admin(connection)))
@@ -129,6 +135,8 @@ class _Member:
             else:
                 for number, batch in fetched.items():
                     self._feed(number, batch)
+                for number in [number for number in self._pasts if self._group.lag(number) == 0]:
+                    self._relays[number].reach(self._pasts.pop(number) - 1)  # they may have been deleted
                 if self._gatherer:
                     self._gatherer.tick()
                 self._commit(stop)
@@ -145,31 +153,36 @@ class _Member:
             raise UnavailableError(f"the partitions of topic {options.topic} have changed")
         committed = {number: self._committed(number, stop) for number in assigned}
         tables = self._read_state(assigned, stop)
+        with clients.explained(f"find the end of topic {options.topic}"):
+            ends = end_offsets(self._admin, self._events, committed=True)
         refused = Refused(options, stop) if options.webhook.resend else None
         if stop.is_set():
             return
         for number, table in sorted(tables.items()):
             try:
-                self._restore(number, table, committed[number], refused)
+                self._restore(number, table, committed[number], refused, ends[number])
             except StateError as error:
                 raise StateError(f"topic {options.state}, partition {number}: {error}") from error
         if not assigned:
             log.info("Standing by: other members of group %s have all the partitions", options.group)
             return
-        place = f"topic {options.topic}, partitions {sorted(assigned)}"
+        place = f"topic {options.topic}, partitions {sorted(assigned)}, in group {options.group}"
         log.info("Delivering alerts to %s from %s", options.webhook.origin, place)
 
     def _restore(
-        self, number: int, table: dict[bytes, bytes], committed: Any, refused: Refused | None
+        self, number: int, table: dict[bytes, bytes], committed: Any, refused: Refused | None, end: int
     ) -> None:
         resent = decode_mark(table.pop(RESENT_KEY, None))
-        checkpoint = self._checkpoints.take(table, self._events, number, committed)
+        checkpoint = self._checkpoints.take(table, self._options.group, self._events, number, committed)
         storms = {key: table.pop(key) for key in list(table) if key.startswith(STORM_PREFIX)}
         if number == STORM_PARTITION and self._options.webhook.gathers:
             self._gatherer = Gatherer(self._courier, _named(storms, STORM_PREFIX))
         self._relays[number] = Relay(self._courier, _named(table, SERIES_PREFIX), self._gatherer)
         if offset := checkpoints.resume_offset(self._events, number, checkpoint, committed):
             self._ends[number] = offset
+        if offset is None and self._options.start == "open":
+            self._relays[number].pass_over(end - 1)
+            self._pasts[number] = end
         if refused and offset and (calls := refused.since(resent, number)):
             self._relays[number].resend(offset - 1, calls, refused.end)
         self._group.start(number, offset)
@@ -193,12 +206,16 @@ class _Member:
 
     def _feed(self, number: int, batch: Batch) -> None:
         relay = self._relays[number]
-        for offset, (value, _, _) in zip(batch.offsets, batch.messages, strict=True):
+        if batch.offset + 1 >= self._pasts.get(number, 0):
+            self._pasts.pop(number, None)
+        for offset, (value, _, written) in zip(batch.offsets, batch.messages, strict=True):
+            if written >= self._began:
+                relay.end_past(offset - 1)
             if value is not None:
                 relay.feed(offset, value)
         relay.reach(batch.offset)
         if relay.full:
-            self._group.pause(number)
+            self._group.hold(number, True)
             self._paused[number] = batch.offset + 1
 
     def _commit(self, stop: threading.Event) -> None:
@@ -234,7 +251,7 @@ class _Member:
         for series, memory in progress.memories.items():
             yield Outgoing(options.state, memory, SERIES_PREFIX + series.encode(), partition=number)
         end = progress.position + 1
-        checkpoint = checkpoints.encode(options.group, self._events, end, serial=end)
+        checkpoint = checkpoints.encode(options, self._events, end, serial=end)
         yield Outgoing(options.state, checkpoint, checkpoints.KEY, partition=number)
         if progress.resent is not None:
             yield Outgoing(options.state, encode_mark(progress.resent), RESENT_KEY, partition=number)
@@ -250,6 +267,7 @@ class _Member:
         self._relays.clear()
         self._paused.clear()
         self._ends.clear()
+        self._pasts.clear()
         if self._gatherer:
             self._gatherer.abandon()
         self._gatherer = None

@@ -31,20 +31,22 @@ def run(values: Values) -> None:
     layout, limits = Layout(**values.of(LAYOUT)), Limits(**values.of(LIMITS))
     processing = ProcessingOptions(layout, limits, **values.of(UPKEEP), **values.of(SERVING))
     http = HttpOptions(**values.of(HTTP))
-    serve = _on_kafka(values) if values.get("brokers") is not None else _embedded(values)
+    serve = _on_kafka(values, layout) if values.get("brokers") is not None else _embedded(values)
     with until_stopped():
         load_kernels(methods, "service", log.info)
         serve(settings_for, processing, http=http)
 
 
-def _on_kafka(values: Values) -> Callable[..., None]:
+def _on_kafka(values: Values, layout: Layout) -> Callable[..., None]:
     # A shared file or environment may hold these for other commands, so only flags are refused.
     if values.flags(WEBHOOK):
         raise SettingsError("with --brokers, webhooks are called by `clubchapo alert`, not by serve")
     if flags := values.flags(DATABASE):
         raise SettingsError(f"{flags[0]} is for serve with no broker; with --brokers, state is kept in Kafka")
     values.require("input_topic", "output_topic")
-    kafka = KafkaOptions(Connection(**values.of(CONNECTION)), **values.of(TOPICS))
+    kafka = KafkaOptions(
+        Connection(**values.of(CONNECTION)), **values.of(TOPICS), series_field=layout.series_field
+    )
     if values.get("webhook"):
         log.warning("A webhook is set, but with brokers only `clubchapo alert` calls it")
     from stream.kafka.service import serve

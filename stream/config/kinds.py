@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
-from clubchapo import Severity
+from clubchapo import Severity, parse_duration
 
 TRUTHS = {
     "1": True,
@@ -21,7 +21,6 @@ TRUTHS = {
     "no": False,
     "off": False,
 }
-UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,7 @@ def _whole(raw: object) -> int:
 
 
 def _seconds(raw: object) -> float:
-    number, unit = re.split("(?=[smhd]?$)", str(raw), maxsplit=1)
-    return float(number) * UNIT_SECONDS[unit]
+    return float(str(raw)) if (duration := parse_duration(raw)) is None else duration
 
 
 def _names(raw: object) -> tuple[str, ...]:
@@ -82,7 +80,7 @@ def _path(raw: object) -> Path:
 
 TEXT = Kind("TEXT", "text", _text)
 WHOLE = Kind("N", "a whole number", _whole)
-SECONDS = Kind("SECONDS", "a number of seconds, or a time such as 5m, 2h or 7d", _seconds)
+SECONDS = Kind("TIME", "a number of seconds, or a time such as 5m, 2h or 7d", _seconds)
 LENGTH = Kind("N|TIME", "a whole number, or a time such as 90s, 15m, 2h or 7d", _length)
 EXCURSION = Kind("N|TIME", LENGTH.expected, lambda raw: raw if raw == "min_segment" else _length(raw))
 BY_CHANNEL = Kind("VALUE", "a value, or pairs such as flow=5,temp=2", _by_channel)

@@ -117,7 +117,7 @@ class AvroReader:
         layout, leaves = self._layout, _Walk(named, self._limits).leaves(parsed["fields"][0]["type"])
         changes = {"op", "after", "source"} <= {path[0] for path, _ in leaves if path}
         row = ("after",) * changes  # where an observation's own fields are
-        wanted = {layout.series_field, layout.time_field, *(layout.columns or ())}
+        wanted = {layout.series_path, layout.time_field, *(layout.columns or ())}
         wanted |= {".".join((*row, path)) for path in wanted}
         free = {path: leaf for path, leaf in leaves if path and ".".join(path) not in wanted}
         dropped = tuple(path for path, leaf in free.items() if _is_moment(leaf) or _is_opaque(leaf))

@@ -8,9 +8,9 @@ from typing import Any, cast, get_args
 import msgspec
 
 from clubchapo import InputError, check_answer, format_time
-from stream.decode.names import series_name
+from stream.decode.names import pop_series
 from stream.decode.options import CONTROL_FIELD, Layout, Limits
-from stream.decode.readings import Command, Control, Part, Refusal, excerpt
+from stream.decode.readings import Command, Control, Parts, Refusal, excerpt
 from stream.decode.syntax import parse
 from stream.decode.times import LATEST, time_or
 
@@ -85,18 +85,17 @@ def _id(field: str, given: object, series: str | None = None) -> int:
     return int(digits)
 
 
-def read_controls(raw: bytes, name: str | None, limits: Limits) -> list[Part] | None:
+def read_controls(raw: bytes, name: str | None, layout: Layout, limits: Limits) -> Parts | None:
     """The controls of a message that is nothing else, or None."""
     if raw[:1] not in b"{[ \t\r\n" or QUOTED_FIELD not in raw or raw.lstrip()[:1] not in b"{[":
         return None
     parsed = parse(raw, limits)
-    controls: list[Part] = []
+    controls: Parts = []
     for row in parsed if type(parsed) is list else [parsed]:
         if type(row) is not dict or type(row.get(CONTROL_FIELD)) is not str:
             return None
         row.pop(Layout.time_field, None)
-        given = row.pop(Layout.series_field, None)
-        controls += filter(None, [as_control(name or series_name(given), row, None)])
+        controls += filter(None, [as_control(pop_series(row, name, layout), row, None)])
     return controls
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from copy import copy
 from typing import Any
 
@@ -10,23 +11,24 @@ from msgspec import UNSET
 from stream.decode import debezium, line_protocol, telegraf
 from stream.decode.controls import as_control, read_controls
 from stream.decode.metrics import metric_parts
-from stream.decode.names import KEY_ERRORS, series_name
+from stream.decode.names import KEY_ERRORS, pop_series
 from stream.decode.options import CONTROL_FIELD, Layout, Limits
 from stream.decode.readings import (
     LARGEST_EXACT,
     SOLE_CHANNEL,
     Batch,
-    Part,
+    Parts,
     Refusal,
     Sample,
     as_readings,
 )
 from stream.decode.runs import Row, Runs
 from stream.decode.syntax import flatten, parse, parse_strictly
-from stream.decode.times import LATEST_MILLISECOND, UNIT_BOUNDARY, pop_times, sent_time, time_or
+from stream.decode.times import UNIT_BOUNDARY, pop_times, sent_time, time_or
 from stream.decode.uniform import PlainReader, read_table
 
 OPEN_BRACKET = ord("[")
+LINES_BYTES = 2**18  # of JSON Lines, which are read together
 NUMBERS = (int, float)
 # As whole numbers, which the usual time compares with most quickly.
 SECONDS_END, MILLISECONDS_END = int(UNIT_BOUNDARY), int(1e3 * UNIT_BOUNDARY)
@@ -40,7 +42,7 @@ class Decoder:
         self._max_bytes = limits.max_message_bytes
         self._columns = layout.columns
         self._branches = None if layout.columns is None else _branches(layout)
-        self._series_field, self._time_field = layout.series_field, layout.time_field
+        self._time_field = layout.time_field
         self._guesses_time = layout.time_field == Layout.time_field
         self._json = layout.format == "json"
         self._plain = PlainReader(layout) if self._json and PlainReader.suits(layout) else None
@@ -50,16 +52,16 @@ class Decoder:
 
             self._avro = AvroReader(layout, limits)
 
-    def decode(self, value: bytes | None, key: bytes | None, timestamp: int | None) -> Sample | list[Part]:
+    def decode(self, value: bytes | None, key: bytes | None, timestamp: int | None) -> Sample | Parts:
         """One sample, or the message's parts in order for each series.
 
         Raises:
             Refusal: The message cannot be read.
             RegistryUnavailableError: It cannot be read yet.
         """
+        if value is None:  # a tombstone
+            return []
         if not value:
-            if value is None and debezium.is_row_key(key):
-                return []
             raise Refusal("empty", "the message is empty")
         if len(value) > self._max_bytes:
             raise too_large(self._limits)
@@ -73,52 +75,67 @@ class Decoder:
             item = parse_strictly(value)
         except (ValueError, RecursionError):
             item = None
-        if type(item) is dict and ("op" in item or "schema" in item) and (event := debezium.change_in(item)):
-            return self._change(event, name, sent)
+        if type(item) is dict and ("op" in item or "schema" in item) and debezium.change_in(item):
+            return self._parts(item, name, sent)
         return self._sample(item, name, sent) or self._parts(parse(value, self._limits), name, sent)
 
     def decode_alike(self, messages: Batch) -> list[Sample] | None:
         """What `decode` gives for each message, much sooner, if all are plain samples; otherwise None."""
         return None if self._plain is None else self._plain.batch(messages, self._max_bytes)
 
-    def decode_body(self, body: bytes, key: bytes | None) -> list[Part]:
-        """The parts of a request's body, which is one JSON value or JSON Lines."""
+    def decode_body(self, body: bytes, key: bytes | None) -> Parts:
+        """The parts of a request's body, which is one message or JSON Lines."""
         try:
             return as_parts(self.decode(body, key, None))
         except Refusal as refusal:
             if refusal.reason != "not_json" or not _starts_with_a_value(body, self._limits):
                 raise
-        parts: list[Part] = []
-        for number, line in enumerate(body.split(b"\n"), 1):
+        name, parts, lines = key.decode("utf-8", KEY_ERRORS) if key else None, Parts(), io.BytesIO(body)
+        first = 1
+        while some := lines.readlines(LINES_BYTES):
             try:
-                parts += as_parts(self.decode(line, key, None)) if line.strip() else []
-            except Refusal as refusal:
-                raise Refusal(refusal.reason, f"line {number}: {refusal}") from None
+                parts += self._lines(some, name)
+            except Refusal:
+                for number, line in enumerate(some, first):
+                    try:
+                        parts += self._lines([line], name)
+                    except Refusal as refusal:
+                        raise Refusal(refusal.reason, f"line {number}: {refusal}") from None
+            first += len(some)
         return parts
+
+    def _lines(self, lines: list[bytes], name: str | None) -> Parts:
+        if not self._json:
+            return [
+                part
+                for line in lines
+                if line.strip()
+                for part in as_parts(self.decode(line, (name or "").encode(), None))
+            ]
+        try:
+            items = list(map(parse_strictly, lines))
+        except (ValueError, RecursionError):
+            items = [parse(line, self._limits) for line in lines if line.strip()]
+        if list in map(type, items):
+            items = [item for line in items for item in (line if type(line) is list else [line])]
+        return self._items(items, name, None)
 
     def _other_format(
         self, value: bytes, key: bytes | None, name: str | None, sent: float | None
-    ) -> Sample | list[Part]:
+    ) -> Sample | Parts:
         """Controls are JSON whatever the format of the observations."""
-        if controls := read_controls(value, name, self._limits):
+        if controls := read_controls(value, name, self._layout, self._limits):
             return controls
         if self._avro is not None:
             item, name = self._avro.value(value), self._avro.key(key) or name
-            if event := debezium.change_in(item):
-                return self._change(event, name, sent)
+            if debezium.change_in(item):
+                return self._parts(item, name, sent)
             return self._sample(copy(item), name, sent) or self._parts(item, name, sent)
         if self._layout.format == "influx":
             metrics = line_protocol.read_message(value)
         else:
             metrics = telegraf.read_metrics(parse(value, self._limits))
         return metric_parts(metrics, self._columns, self._limits, sent)
-
-    def _change(self, event: dict[str, Any], name: str | None, sent: float | None) -> list[Part]:
-        """The key is the row's own, so a series field that has been named comes before it."""
-        named = self._series_field != Layout.series_field
-        made = event["source"].get("ts_ms")
-        time = made / 1e3 if type(made) is int and 0 <= made <= LATEST_MILLISECOND else sent
-        return self._parts(debezium.observations(event, self._layout), None if named else name, time)
 
     def _sample(self, item: Any, name: str | None, sent: float | None) -> Sample | None:
         """A single flat observation, read with as few calls as can be; None for anything else."""
@@ -127,7 +144,7 @@ class Decoder:
         row = item if type(item) is dict and not self._branches else self._row(item)
         if CONTROL_FIELD in row:
             return None
-        given, time = row.pop(self._series_field, None), row.pop(self._time_field, UNSET)
+        series, time = pop_series(row, name, self._layout), row.pop(self._time_field, UNSET)
         if time is UNSET and self._guesses_time:
             time = pop_times(row, self._columns or ())
         if self._columns is not None or not row:
@@ -143,28 +160,35 @@ class Decoder:
             time = time / 1e3 if time >= SECONDS_END else float(time)
         else:
             time = time_or(time, sent)
-        return name or series_name(given), time, content
+        return series, time, content
 
-    def _array(self, value: bytes, name: str | None, sent: float | None) -> list[Part]:
-        if self._plain is None or (readings := self._plain.array(value, name, sent)) is None:
-            items = parse(value, self._limits)
-            readings = None if self._branches else read_table(items, self._layout, name, sent)
-            if readings is None:
-                return self._parts(items, name, sent)
-        return [readings]
+    def _array(self, value: bytes, name: str | None, sent: float | None) -> Parts:
+        readings = self._plain.array(value, name, sent) if self._plain else None
+        return [readings] if readings else self._items(parse(value, self._limits), name, sent)
 
-    def _parts(self, parsed: Any, name: str | None, sent: float | None) -> list[Part]:
+    def _items(self, items: list[Any], name: str | None, sent: float | None) -> Parts:
+        readings = None if self._branches else read_table(items, self._layout, name, sent)
+        return [readings] if readings else self._parts(items, name, sent)
+
+    def _parts(self, parsed: Any, name: str | None, sent: float | None) -> Parts:
         runs = Runs()
         for item in parsed if type(parsed) is list else (parsed,):
-            row = self._row(item)
-            given, time = row.pop(self._series_field, None), row.pop(self._time_field, UNSET)
-            if time is UNSET and self._guesses_time:
-                time = pop_times(row, self._columns or ())
-            series = name or series_name(given)
-            if CONTROL_FIELD in row and (control := as_control(series, row, self._columns)):
-                runs.add_control(control)
-            else:
-                runs.add(series, time, self._channels(row))
+            event = debezium.change_in(item)
+            for observation in (
+                [item] if event is None else debezium.observations(event, self._layout, self._limits)
+            ):
+                row = self._row(observation)
+                series, time = pop_series(row, name, self._layout), row.pop(self._time_field, UNSET)
+                if time is UNSET and self._guesses_time:
+                    time = pop_times(row, self._columns or ())
+                if CONTROL_FIELD in row and (control := as_control(series, row, self._columns)):
+                    runs.add_control(control)
+                else:
+                    runs.add(
+                        series,
+                        debezium.made_at(event) if event and time is UNSET else time,
+                        self._channels(row),
+                    )
         return runs.parts(self._limits, sent)
 
     def _row(self, item: Any) -> Row:
@@ -188,7 +212,7 @@ class Decoder:
         return row
 
 
-def as_parts(decoded: Sample | list[Part]) -> list[Part]:
+def as_parts(decoded: Sample | Parts) -> Parts:
     if isinstance(decoded, tuple):
         return [as_readings(decoded)]
     return decoded
@@ -211,5 +235,5 @@ def _starts_with_a_value(body: bytes, limits: Limits) -> bool:
 
 def _branches(layout: Layout) -> set[str]:
     """Every path that leads to a field of the layout."""
-    paths = [layout.series_field, layout.time_field, *(layout.columns or ())]
+    paths = [layout.series_path, layout.time_field, *(layout.columns or ())]
     return {path[:at] for path in paths for at, letter in enumerate(path) if letter == "."}

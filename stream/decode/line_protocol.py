@@ -9,6 +9,7 @@ from functools import lru_cache
 from msgspec import UNSET
 
 from stream.decode.metrics import Metric
+from stream.decode.names import KEY_ERRORS
 from stream.decode.readings import Cell, Refusal, excerpt
 from stream.decode.syntax import other_format
 from stream.labels import series_key
@@ -31,20 +32,26 @@ WORDS: dict[str, Cell] = {
 LONGEST_CACHED = 1000
 
 
-def read_message(raw: bytes) -> list[Metric]:
+def read_message(raw: bytes) -> list[Metric | Refusal]:
+    """Each line's metric, or why it has none."""
     try:
         text = raw.decode("utf-8-sig")
     except UnicodeError:
-        raise Refusal("not_line_protocol", f"the message is not UTF-8 text{other_format(raw)}") from None
-    metrics, position = [], 0
+        if look := other_format(raw):
+            raise Refusal("not_line_protocol", f"the message is not UTF-8 text{look}") from None
+        text = raw.decode("utf-8-sig", KEY_ERRORS)
+    metrics, position, number, counted = list[Metric | Refusal](), 0, 1, 0
     while (position := _skip(text, position)) < len(text):
         try:
             metric, position = read_line(text, position)
+            metrics.append(metric)
         except ValueError as error:
-            number, line = text.count("\n", 0, position) + 1, text[position:].partition("\n")[0]
-            why = "it looks like JSON" if line[0] in "{[" else error
-            raise Refusal("not_line_protocol", f"line {number}, {excerpt(line)}: {why}") from None
-        metrics.append(metric)
+            number, counted = number + text.count("\n", counted, position), position
+            position = end if (end := text.find("\n", position)) > 0 else len(text)
+            why = "it looks like JSON" if text[counted] in "{[" else error
+            metrics.append(
+                Refusal("not_line_protocol", f"line {number}, {excerpt(text[counted:position])}: {why}")
+            )
     if not metrics:
         raise Refusal("empty", "the message is empty")
     return metrics

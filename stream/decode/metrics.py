@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from stream.decode.options import Limits
-from stream.decode.readings import Part, Refusal, Sample
+from stream.decode.readings import Parts, Refusal, Sample
 from stream.decode.runs import Row, Runs
 from stream.decode.times import time_or
 
@@ -11,17 +11,21 @@ Metric = tuple[str, object, Row]  # the series, the time as written or UNSET, an
 
 
 def metric_parts(
-    metrics: list[Metric], columns: tuple[str, ...] | None, limits: Limits, sent: float | None
-) -> Sample | list[Part]:
+    found: list[Metric | Refusal], columns: tuple[str, ...] | None, limits: Limits, sent: float | None
+) -> Sample | Parts:
     """A batch mixes measurements, so a metric with none of `columns` is passed over if another has one."""
+    refusals, metrics = (
+        [one for one in found if isinstance(one, Refusal)],
+        [one for one in found if not isinstance(one, Refusal)],
+    )
     if metrics and columns is not None:
         chosen = ((s, t, {name: row[name] for name in columns if name in row}) for s, t, row in metrics)
         if not (metrics := [metric for metric in chosen if metric[2]]):
             raise Refusal("no_channels", f"no metric has any of the fields {', '.join(columns)}")
-    if len(metrics) == 1:
+    if len(metrics) == 1 and not refusals:
         series, time, row = metrics[0]
         return series, time_or(time, sent), row
     runs = Runs()
     for metric in metrics:
         runs.add(*metric)
-    return runs.parts(limits, sent)
+    return [*runs.parts(limits, sent, apart=True), *refusals]

@@ -9,7 +9,7 @@ from clubchapo import SettingsError
 from stream.errors import require_whole
 from stream.remote import check_url
 
-CONTROL_FIELD = "control"
+SERIES_FIELD, CONTROL_FIELD = "series", "control"
 FORMATS = ("json", "telegraf", "influx", "avro")
 METRIC_FORMATS = ("telegraf", "influx")
 
@@ -19,7 +19,7 @@ class Layout:
     """The format of a message, and the fields of an observation. A dotted path reaches into nested JSON.
 
     Attributes:
-        series_field: Names the series of a message that has no key.
+        series_field: Names the series. Without it the key does, or else the field `series`.
         time_field: Holds the observation's time.
         columns: The channels to watch, or None for every other field.
         format: One of `FORMATS`.
@@ -28,7 +28,7 @@ class Layout:
         schema_registry_ca: The certificates to trust for it, in place of the usual ones.
     """
 
-    series_field: str = "series"
+    series_field: str | None = None
     time_field: str = "time"
     columns: tuple[str, ...] | None = None
     format: str = "json"
@@ -40,12 +40,16 @@ class Layout:
         self._check_format()
         if self.columns is not None and not self.columns:
             raise SettingsError("columns must name at least one field")
-        fields = [self.series_field, self.time_field, *(self.columns or ())]
+        fields = [self.series_path, self.time_field, *(self.columns or ())]
         if not all(fields):
             raise SettingsError("series_field, time_field and columns cannot be empty names")
         for name in fields:
             if fields.count(name) > 1:
                 raise SettingsError(f"{name!r} is named twice among series_field, time_field and columns")
+
+    @property
+    def series_path(self) -> str:
+        return SERIES_FIELD if self.series_field is None else self.series_field
 
     def _check_format(self) -> None:
         if self.format not in FORMATS:

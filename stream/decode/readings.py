@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, get_args
 from msgspec import Struct
 
 from stream.errors import ServiceError
+from stream.masking import masked
 
 DEFAULT_SERIES = "default"
 SOLE_CHANNEL = "value"
@@ -104,6 +105,11 @@ class Refusal(ValueError):  # noqa: N818
         self.reason = reason
 
 
+# A batch of metrics is read line by line, so it can hold refusals among its parts.
+Parts = list[Part | Refusal]
+Decoded = Sample | Parts | Refusal
+
+
 class RegistryUnavailableError(ServiceError):
     """A message's schema cannot be had at present. Nothing was changed: offer the message again later."""
 
@@ -118,5 +124,5 @@ def excerpt(value: object) -> str:
     """A sender's value, quoted and short enough for an error message."""
     if isinstance(value, dict | list):
         return "an object" if isinstance(value, dict) else "an array"
-    text = repr(value[: EXCERPT_LENGTH + 1] if isinstance(value, str) else value)
+    text = masked(repr(value[: 2 * EXCERPT_LENGTH] if isinstance(value, str) else value))
     return text if len(text) <= EXCERPT_LENGTH else f"{text[:EXCERPT_LENGTH]}…"

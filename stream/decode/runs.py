@@ -6,7 +6,7 @@ from itertools import chain
 from typing import Any
 
 from stream.decode.options import Limits
-from stream.decode.readings import Control, Part, Readings, as_readings
+from stream.decode.readings import Control, Parts, Readings, Refusal, as_readings
 from stream.decode.syntax import check_gaps, too_many_channels
 from stream.decode.times import read_times, time_or
 
@@ -32,9 +32,18 @@ class Runs:
         self._parts.append(control)
         self._open.pop(control.series, None)
 
-    def parts(self, limits: Limits, sent: float | None) -> list[Part]:
+    def parts(self, limits: Limits, sent: float | None, apart: bool = False) -> Parts:
+        """With `apart`, a series that cannot be read gives a refusal in its place, and spares the others."""
         check_gaps(sum(_gaps(part[1]) for part in self._parts if isinstance(part, tuple)))
-        return [part if isinstance(part, Control) else _readings(part, limits, sent) for part in self._parts]
+        parts = Parts()
+        for part in self._parts:
+            try:
+                parts.append(part if isinstance(part, Control) else _readings(part, limits, sent))
+            except Refusal as refusal:
+                if not apart:
+                    raise
+                parts.append(refusal)
+        return parts
 
 
 def _readings(run: Run, limits: Limits, sent: float | None) -> Readings:

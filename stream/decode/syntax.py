@@ -68,7 +68,7 @@ def flatten(
     {'pump.flow': 32, 'pump.axes.0': 1, 'pump.axes.1': 2}
     """
     flat: dict[str, Any] = {}
-    others = (layout.series_field, layout.time_field)
+    others = (layout.series_path, layout.time_field)
 
     def visit(items: Iterable[tuple[Any, Any]], prefix: str, depth: int) -> None:
         if depth > limits.max_nesting:

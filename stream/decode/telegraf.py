@@ -18,7 +18,7 @@ def is_telegraf(parsed: Any) -> bool:
     return "name" in first and first.keys() <= {"name", "tags", "fields", "timestamp"}
 
 
-def read_metrics(parsed: Any) -> list[Metric]:
+def read_metrics(parsed: Any) -> list[Metric | Refusal]:
     return [_metric(item) for item in _items(parsed)]
 
 
@@ -28,18 +28,18 @@ def _items(parsed: Any) -> list[Any]:
     return parsed if type(parsed) is list else [parsed]
 
 
-def _metric(item: Any) -> Metric:
+def _metric(item: Any) -> Metric | Refusal:
     if type(item) is not dict or type(fields := item.get("fields")) is not dict:
-        raise Refusal(
+        return Refusal(
             "bad_shape",
             "a Telegraf metric is an object of name, tags, fields and timestamp; this has no fields",
         )
     name, tags = item.get("name"), item.get("tags") or {}
     if type(name) is not str or not name:
-        raise Refusal("bad_series", f"a Telegraf metric's name must be text, not {excerpt(name)}")
+        return Refusal("bad_series", f"a Telegraf metric's name must be text, not {excerpt(name)}")
     if type(tags) is not dict or not set(map(type, tags.values())).isdisjoint((dict, list)):
-        raise Refusal("bad_series", f"the tags of {excerpt(name)} must be an object of plain values")
+        return Refusal("bad_series", f"the tags of {excerpt(name)} must be an object of plain values")
     if not fields:
-        raise Refusal("no_channels", f"the metric {excerpt(name)} has no field")
+        return Refusal("no_channels", f"the metric {excerpt(name)} has no field")
     pairs = ((key, "" if value is None else str(value)) for key, value in tags.items())
     return series_key(name, pairs), item.get("timestamp", UNSET), fields

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import sqlite3
+import stat
 import threading
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from contextlib import ExitStack, closing, contextmanager
@@ -12,6 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 from clubchapo import StateError
+from stream.embedded import files
 from stream.embedded.options import EmbeddedOptions
 from stream.errors import ServiceError
 from stream.processing.output import Effect, Output, Receipt
@@ -33,6 +36,8 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+
+TABLES = {"state": ("key", "value"), "events": ("cursor", "series", "body"), "answers": ("key", "digest")}
 
 Result = TypeVar("Result")
 
@@ -80,8 +85,8 @@ class Database:
         with self._explained("open"), ExitStack() as stack:
             if self.path.is_dir():
                 raise ServiceError(f"{self.path} is a folder; --state must name a file")
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._claim(stack.enter_context(_connect(self.path.with_name(f"{self.path.name}.lock"), 0)))
+            self.path.parent.mkdir(stat.S_IRWXU, parents=True, exist_ok=True)
+            self._file = stack.enter_context(files.claimed(self.path, SCHEMA))
             self._connection = stack.enter_context(_connect(self.path, BUSY_SECONDS))
             self._prepare()
             self.events = StoredEvents(stack.enter_context(_connect(self.path, BUSY_SECONDS)))
@@ -142,9 +147,22 @@ class Database:
                     [KEPT_ANSWERS],
                 )
 
+    def has_room(self, size: int) -> bool:
+        """Whether so many bytes can be stored now. No request has an empty key."""
+        try:
+            self.store(
+                lambda to: to.execute("REPLACE INTO answers VALUES (0, '', zeroblob(?), 0, NULL)", [size])
+            )
+            self.store(lambda to: to.execute("DELETE FROM answers WHERE key = ''"))
+        except ServiceError:
+            return False
+        return True
+
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         with self._lock, self._explained("write"), self._connection as connection:
+            if not os.path.samestat(os.fstat(self._file), self.path.stat()):
+                raise OSError("it has been replaced by another file")
             connection.execute("BEGIN IMMEDIATE")
             yield connection
 
@@ -156,30 +174,31 @@ class Database:
                 last = min(last, self._value(f"SELECT ifnull(min(cursor), {last}) FROM alert_progress"))
             self._connection.execute("DELETE FROM events WHERE cursor <= ?", [last])
 
-    def _claim(self, lock: sqlite3.Connection) -> None:
-        """Locks an empty database beside the real one. The system frees it however the process ends."""
-        try:
-            lock.execute("PRAGMA journal_mode = OFF")
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                raise
-            raise ServiceError(
-                f"{self.path} is in use by another clubchapo; give each its own --state"
-            ) from None
-
     def _prepare(self) -> None:
         """Looks before it writes, so that a file it cannot use stays as it is."""
         application, version = self._value("PRAGMA application_id"), self._value("PRAGMA user_version")
-        if not (application or version or self._value("SELECT count(*) FROM sqlite_master")):
-            self._connection.executescript(SCHEMA)
-        elif application != APPLICATION_ID:
+        if not (application or self._value("SELECT count(*) FROM sqlite_master")):
+            raise StateError(
+                f"{self.path} is empty, so its state is lost; restore a backup, or delete it to start anew"
+            )
+        if application != APPLICATION_ID:
             raise StateError(f"{self.path} is another program's database; choose another --state")
-        elif not 1 <= version <= VERSION:
+        if not 1 <= version <= VERSION:
             raise StateError(
                 f"{self.path} is in format {version}, from a newer release; "
                 f"this one reads formats up to {VERSION}"
             )
+        for (problem,) in self._connection.execute("PRAGMA quick_check(1)"):
+            if problem != "ok":
+                raise StateError(f"{self.path} is corrupt: {' '.join(problem.split())}")
+        for table, columns in TABLES.items():
+            if missing := set(columns) - {
+                row[1] for row in self._connection.execute(f"PRAGMA table_info({table})")
+            }:
+                raise StateError(
+                    f"{self.path} is corrupt: it has no column {min(missing)} in a table {table}"
+                )
+        files.make_private(self.path)
         self._connection.execute("PRAGMA journal_mode = WAL")
         self._connection.execute("PRAGMA synchronous = FULL")
 

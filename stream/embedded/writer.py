@@ -14,6 +14,7 @@ from functools import partial
 
 from clubchapo import StateError
 from stream.decode.decoder import too_large
+from stream.decode.options import METRIC_FORMATS
 from stream.decode.readings import Part, Refusal, RegistryUnavailableError
 from stream.embedded.database import Answer, Database
 from stream.errors import ServiceError
@@ -21,13 +22,13 @@ from stream.http.ingest import KeyReusedError
 from stream.monitoring.metrics import Metrics
 from stream.processing.output import Receipt, Reject
 from stream.processing.processor import Processor
+from stream.state.shelf import DamagedSpillError
 
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.05
 RETRY_SECONDS = 1.0
 GROUP_SECONDS = 0.05  # the longest that a request waits for others to join its commit, when busy
-DECODED_SIZE = 16  # the bytes of Python objects that a byte of a request can become
 
 Job = tuple[Callable[[], Receipt], Future[Receipt]]
 
@@ -39,17 +40,20 @@ class Writer:
         self, processor: Processor, database: Database, metrics: Metrics, stop: threading.Event
     ) -> None:
         self._processor, self._database, self._metrics, self._stop = processor, database, metrics, stop
-        self.max_bytes = processor.options.limits.max_message_bytes
+        self.max_bytes, self.room = processor.options.limits.max_message_bytes, processor.memory.room
+        self.lenient = processor.options.layout.format in METRIC_FORMATS
         self.failure: Exception | None = None
         self._closed: str | None = "restoring state"
         self._restoring = False
+        self._unwritable: str | None = None  # why the last commit failed, until one as large succeeds
+        self._failed_bytes = 0
         self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._door = threading.Lock()
         self._answers: dict[str, Answer] = {}
         self._thread = threading.Thread(target=self._run, name="writer", daemon=True)
 
     def unready(self) -> str | None:
-        return self._closed or ("restoring state" if self._restoring else None)
+        return self._closed or ("restoring state" if self._restoring else self._unwritable)
 
     def restore(self, progress: Callable[[float], object] | None = None) -> None:
         self._processor.drop(0)
@@ -80,12 +84,7 @@ class Writer:
         if body is None:
             raise too_large(processor.options.limits)
         if key is None:
-            with processor.lock:
-                if not processor.memory.make_room(DECODED_SIZE * len(body)):
-                    detail = (
-                        f"there is no room to read {len(body):,} bytes at once: {processor.memory.shortage()}"
-                    )
-                    raise Refusal("too_large", detail)
+            processor.make_room(body)
             return processor.apply(processor.decoder.decode_body(body, series))
         digest = hashlib.sha256(b"%d:%b%b" % (len(series), series, body)).digest()
         answer = self._answers.get(key) or self._database.answer(key)
@@ -133,7 +132,7 @@ class Writer:
             why = self._processor.memory.shortage() if isinstance(error, MemoryError) else str(error)
             for future in outcomes:
                 future.set_exception(ServiceError(f"nothing was stored: {why}"))
-            if not isinstance(error, ServiceError | MemoryError):
+            if not isinstance(error, ServiceError | MemoryError | DamagedSpillError):
                 raise
             traceback.clear_frames(error.__traceback__)  # they hold the memory that a restore needs
             self._recover(why)
@@ -147,6 +146,9 @@ class Writer:
 
     def _work(self, outcomes: dict[Future[Receipt], Receipt | Exception]) -> bool:
         """Runs the waiting jobs. Returns False once the last there will ever be has run."""
+        if self._processor.memory.short:
+            time.sleep(TICK_SECONDS)
+            return True
         try:
             job = self._jobs.get(timeout=0 if self._processor.busy else TICK_SECONDS)
             deadline = time.monotonic() + GROUP_SECONDS
@@ -158,7 +160,7 @@ class Writer:
                         outcomes[future] = work()
                     except (Refusal, KeyReusedError, RegistryUnavailableError) as error:
                         outcomes[future] = error
-                if time.monotonic() > deadline:
+                if time.monotonic() > deadline or self._processor.memory.short:
                     return True
                 job = self._jobs.get_nowait()
         except queue.Empty:
@@ -170,10 +172,17 @@ class Writer:
         output.rejects += [Reject(0, 0, refusal.reason, str(refusal)) for refusal in refusals]
         if output or answers:
             started = time.perf_counter()
-            self._database.commit(output, answers)
+            try:
+                self._database.commit(output, answers)
+            except ServiceError as error:
+                self._unwritable = str(error)
+                self._failed_bytes = sum(len(record.value or b"") for record in output.records)
+                raise
             self._metrics.committed(output, time.perf_counter() - started)
         else:
             self._metrics.committed(output, None)
+        if self._unwritable and self._database.has_room(self._failed_bytes):
+            self._unwritable = None
 
     def _recover(self, why: str) -> None:
         """Memory is ahead of the file, as after a full disk. The file is the truth."""

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from clubchapo import InputError
 from stream.files.blocks import Block, Cells, listed, quoted
 from stream.files.cells import as_texts, folded
 from stream.files.numbers import common_unit
@@ -26,6 +27,7 @@ UNIQUE = 0.95  # words that repeat less than this identify rows; they do not des
 UNIQUE_ROWS = 48
 SHARED_TIMES = 0.7  # with several series, there are at most this many distinct times a row
 ROWS_A_SERIES = 5
+YEARLESS = re.compile(r"(?:\w{2,9},? +)?(?:\w{1,9}\.?[ /.-]+\w{1,9}\.?),? +\d\d?:\d\d\b.*")
 
 
 def words(name: str) -> str:
@@ -168,3 +170,18 @@ def why_no_channel(name: str, texts: list[str]) -> str | None:
         return "row numbers"
     rising = len(texts) >= FEW_ROWS and (steps > 0).all()
     return "row numbers" if rising and is_row_number(name) else None
+
+
+def refuse_misread(samples: dict[str, list[str]], timed: bool) -> None:
+    """Raises if a column that would be taken for categories or identifiers shows the table to be misread."""
+    for name, texts in samples.items():
+        if not timed and 2 * sum(bool(YEARLESS.fullmatch(text)) for text in texts) > len(texts):
+            raise InputError(
+                f"the times in {quoted(name)}, such as {quoted(texts[0])}, have no year;"
+                " add it to them, or leave the column out with --exclude"
+            )
+        if len(labels := set(texts)) > 1 and all(label.endswith((":", "=")) for label in labels):
+            raise InputError(
+                f"its lines are different readings ({listed(sorted(labels))}), not the rows of one table;"
+                f" if each is a series, say so with --series-field {quoted(name)}"
+            )

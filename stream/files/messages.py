@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from stream.decode.controls import control_fields
 from stream.decode.line_protocol import write_line
-from stream.decode.options import Layout
+from stream.decode.options import SERIES_FIELD, Layout
 from stream.decode.readings import Control, Part, Readings
 from stream.decode.runs import Row
 from stream.decode.times import UNIT_BOUNDARY
@@ -53,7 +53,7 @@ def as_messages(
 
 
 def as_message(control: Control, named: bool) -> bytes:
-    series = {Layout.series_field: control.series} if named else {}
+    series = {SERIES_FIELD: control.series} if named else {}
     return msgspec.json.encode(series | control_fields(control))
 
 
@@ -65,7 +65,7 @@ def _cells(column: Column) -> list[Any]:
 
 def _items(name: str, batch: Batch, format: str, named: bool) -> Iterator[bytes]:
     """A time of null says that there is none, so that the service does not take Kafka's timestamp."""
-    series = {Layout.series_field: name} if named else {}
+    series = {SERIES_FIELD: name} if named else {}
     for time, row in _rows(batch):
         if format == "influx":
             yield write_line(name, time, row).encode()

@@ -9,10 +9,10 @@ from msgspec import UNSET
 
 from stream.decode.line_protocol import read_line
 from stream.decode.metrics import Metric
-from stream.decode.options import CONTROL_FIELD, Layout
+from stream.decode.options import CONTROL_FIELD, SERIES_FIELD, Layout
 from stream.files.blocks import BLOCK_RECORDS, Block, Report, Table, as_columns
 
-SERIES, TIME = Layout.series_field, Layout.time_field
+SERIES, TIME = SERIES_FIELD, Layout.time_field
 RESERVED = (SERIES, TIME, CONTROL_FIELD)  # no channel of a message has these names
 VOTING_LINES = 10
 

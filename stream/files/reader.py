@@ -16,6 +16,7 @@ from stream.decode.readings import DEFAULT_SERIES
 from stream.files.batches import Batch, Column
 from stream.files.blocks import AmbiguityError, Block, Faults, Report, Table, listed, quoted
 from stream.files.cells import as_texts
+from stream.files.clock_changes import in_order
 from stream.files.formats import open_table
 from stream.files.numbers import Numbers
 from stream.files.options import FileOptions
@@ -24,6 +25,7 @@ from stream.files.source import Source
 from stream.files.times import Seconds, direction
 
 FEWEST_STEPS = 3  # one time that goes back does not make a file newest first
+MISREAD_SHARE, MANY_BAD_ROWS = 0.1, 50  # more bad rows than both show that the good ones are misread too
 MOST_NAMES = 30
 PAUSE = Batch(np.empty(0, np.int64), np.empty(0, object), None, {})
 
@@ -70,8 +72,8 @@ class Reader:
 
     def batches(self, advance: Callable[[], object] = lambda: None) -> Iterator[Batch]:
         """An empty batch says that a live source has paused. `advance` is called as the reading goes on."""
-        empty = True
-        for batch in self._oldest_first(self._in_file_order(advance)):
+        empty, batches = True, self._oldest_first(self._in_file_order(advance))
+        for batch in in_order(batches, self.options.zone()) if self.options.timezone else batches:
             empty = empty and not len(batch)
             yield batch
         if empty and self._others:
@@ -98,6 +100,12 @@ class Reader:
                 except AmbiguityError as error:
                     raise InputError(f"{self.report.unit} {block.places[error.position]}: {error}") from None
             self.report.flush()
+            if not source.live and report.skipped > max(MISREAD_SHARE * self._rows, MANY_BAD_ROWS):
+                total = report.skipped + self._rows
+                raise InputError(
+                    f"{report.skipped:,} of its first {total:,} rows do not fit the rest,"
+                    " so it is not one table, or is not being read as it was meant"
+                )
             batches = [batch for batch in batches if len(batch) and (batch.values or batch.control)]
             yield from batches or [PAUSE] * self.source.live
             advance()

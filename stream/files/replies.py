@@ -8,6 +8,7 @@ from typing import Any
 from clubchapo import InputError
 from stream.decode import telegraf
 from stream.decode.metrics import Metric
+from stream.decode.readings import Refusal
 from stream.files import home_assistant
 from stream.files.blocks import quoted
 from stream.labels import prometheus_name, series_key
@@ -62,7 +63,10 @@ def prometheus(reply: Any) -> Iterator[Metric]:
 
 
 def _telegraf(value: Any) -> Iterator[Metric]:
-    yield from telegraf.read_metrics(value)
+    for metric in telegraf.read_metrics(value):
+        if isinstance(metric, Refusal):
+            raise metric
+        yield metric
 
 
 def _influx(reply: Any) -> Iterator[Metric]:

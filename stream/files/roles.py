@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 
 from clubchapo import InputError
-from stream.decode.options import CONTROL_FIELD, Layout
+from stream.decode.options import CONTROL_FIELD, SERIES_FIELD
 from stream.files import hunches
 from stream.files.blocks import Block, Cells, Report, Table, check_width, listed, quoted
 from stream.files.cells import Categories, as_texts, sample, spread
@@ -74,6 +74,8 @@ class Roles:
         left_out = {name: "--exclude" for name in samples if named(name, self._options.exclude)}
         samples = {name: texts for name, texts in samples.items() if name not in left_out}
         parts = self._choose_time(samples) + self._choose_series(samples) + labels
+        if self._options.columns is None and not self._table.keyed:
+            hunches.refuse_misread(samples, timed=bool(self.time))
         used = self._choose_channels(samples, left_out)
         for what, kind in (("categories", Categories), ("numbers", Numbers)):
             if names := [channel.name for channel in used if isinstance(channel.cells, kind)]:
@@ -153,7 +155,7 @@ class Roles:
             return []
         asked = self._options.series_field or self._table.series
         choices = samples if asked else self._free(samples)
-        self.series = next((name for name in choices if named(name, [asked or Layout.series_field])), None)
+        self.series = next((name for name in choices if named(name, [asked or SERIES_FIELD])), None)
         times, why = self.time_cells(self._block), ""
         guess = (
             self.series is None and len(samples) > 1 and not (asked or self._options.series or self.channels)

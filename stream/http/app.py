@@ -15,8 +15,8 @@ from starlette.routing import BaseRoute, Route
 from starlette.types import ASGIApp
 
 from stream import page
-from stream.http.guard import METRICS, Guard
-from stream.http.ingest import Inbox, post_observations
+from stream.http.guard import METRICS, TRUSTED, Guard
+from stream.http.ingest import Inbox, Ingest
 from stream.http.options import HttpOptions
 from stream.http.replies import HttpError, reply
 from stream.monitoring.metrics import Metrics
@@ -33,14 +33,15 @@ def build_app(
     unhealthy: Probe,
     inbox: Inbox | None,
 ) -> ASGIApp:
-    def scrape(_: Request) -> Response:
-        return Response(generate_latest(metrics.registry), media_type=EXPOSITION)
+    def scrape(request: Request) -> Response:
+        named = generate_latest(metrics.by_series) if request.scope[TRUSTED] else b""
+        return Response(generate_latest(metrics.registry) + named, media_type=EXPOSITION)
 
     routes = [
         Route("/healthz", partial(_probe, unhealthy, "unhealthy")),
         Route("/readyz", partial(_probe, unready, "not_ready")),
         Route(METRICS, scrape),
-        Route("/v1/observations", partial(post_observations, inbox), methods=["POST"]),
+        Route("/v1/observations", Ingest(inbox).post, methods=["POST"]),
         *api,
         *page.routes(),
     ]

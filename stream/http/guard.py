@@ -1,6 +1,6 @@
 """Decides who may ask for what.
 
-With a token, everything but health and metrics needs it. With none, only a loopback service answers,
+With a token, all but health and the metrics' totals needs it. With none, only a loopback service answers,
 and it must still keep out the web pages that its user has open: they can post to loopback, or read it
 by pointing a host name of their own at it. Other instances sign their questions with the token instead.
 """
@@ -21,6 +21,7 @@ from stream.http.replies import HttpError
 
 HEALTH = ("/healthz", "/readyz")
 METRICS = "/metrics"
+TRUSTED = "clubchapo.trusted"  # in a request's scope
 READING = ("GET", "HEAD")
 FROM_THE_PAGE = "x-requested-with"
 CHALLENGE = {"WWW-Authenticate": 'Basic realm="clubchapo"'}
@@ -38,27 +39,29 @@ class Guard:
 
         app = self._app
         try:
-            self._check(scope["method"], scope["path"], Headers(scope=scope))
+            scope[TRUSTED] = self._check(scope["method"], scope["path"], Headers(scope=scope))
         except HttpError as error:
             app = error.response
         await app(scope, receive, send_marked)
 
-    def _check(self, method: str, path: str, headers: Headers) -> None:
+    def _check(self, method: str, path: str, headers: Headers) -> bool:
+        """Whether the caller may see the names and values of series."""
         if path in HEALTH:
-            return
+            return False
         if self._token is None and self._loopback:
             _check_local(method, headers)
-        elif path == METRICS:
-            return
+        elif path == METRICS and (self._token is None or "authorization" not in headers):
+            return False
         elif self._token is None:
             detail = (
                 "off loopback this needs a token, and the service has none; start it with CLUBCHAPO_TOKEN"
             )
             raise HttpError(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})
         elif path == INSTANCE:
-            return  # the route checks the signature, which covers the body
+            return False  # the route checks the signature, which covers the body
         elif not hmac.compare_digest(_credential(method, headers), self._token.encode()):
             raise HttpError(401, "unauthorized", "send the token as 'Authorization: Bearer TOKEN'", CHALLENGE)
+        return True
 
 
 def _credential(method: str, headers: Headers) -> bytes:

@@ -21,7 +21,7 @@ class HttpOptions:
 
     Attributes:
         listen: HOST:PORT, with an IPv6 host in brackets. Port 0 takes any free one.
-        token: Needed for everything but health and metrics. Optional on loopback.
+        token: Needed for all but health and the metrics' totals. Optional on loopback.
         max_labelled_series: How many series get metrics of their own.
         advertise: Where the group's other instances reach this one: HOST, HOST:PORT or a URL with no path.
     """

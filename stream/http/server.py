@@ -79,7 +79,9 @@ class HttpServer:
         self._thread.start()
         log.info("listening on %s", self.url, extra={"url": self.url})
         if options.token is None and not options.loopback:
-            log.warning("no token is set, so only health and metrics are served; set CLUBCHAPO_TOKEN")
+            log.warning(
+                "no token is set, so only health and the metrics' totals are served; set CLUBCHAPO_TOKEN"
+            )
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -17,6 +17,7 @@ Message = tuple[bytes | None, bytes | None, int]
 BATCHED_FORMAT = 2  # the record format since Kafka 0.11
 POLL_BYTES = 32 * 2**20  # about the most memory that one poll's messages take, however well they compress
 POLL_TO_FETCH = 8  # how much small messages grow in memory
+LEAST_FETCH_BYTES = 2**15  # of one partition; each has its share, since it may have to wait for the others
 MESSAGE_BYTES = 400  # that a message takes besides its own, by the time it is decoded
 
 
@@ -28,7 +29,9 @@ class Batch(NamedTuple):
     messages: list[Message]
 
 
-def batch_consumer(connection: Connection, poll_bytes: int, **config: Any) -> KafkaConsumer:
+def batch_consumer(
+    connection: Connection, poll_bytes: int, partitions: int = 1, **config: Any
+) -> KafkaConsumer:
     """A consumer whose `poll` gives a `Batch` wherever it gave a record, about `poll_bytes` at a time.
 
     Its high-water marks stop at the first open transaction, as its reading does. It fetches ahead only while
@@ -38,7 +41,7 @@ def batch_consumer(connection: Connection, poll_bytes: int, **config: Any) -> Ka
     consumer = clients.consumer(
         connection,
         fetch_max_bytes=fetch_bytes,
-        max_partition_fetch_bytes=fetch_bytes,
+        max_partition_fetch_bytes=max(fetch_bytes // partitions, LEAST_FETCH_BYTES),
         max_poll_records=poll_bytes,
         **config,
     )

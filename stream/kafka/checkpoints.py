@@ -13,7 +13,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import MutableMapping
-from typing import Any
+from typing import Annotated, Any, Protocol
 
 import msgspec
 from kafka import OffsetAndMetadata
@@ -23,8 +23,10 @@ from stream.kafka.errors import UnavailableError
 from stream.kafka.topics import Topic
 
 KEY = b"offset"
-SCHEMA = 1
+SCHEMA, NOTE_SCHEMA = 2, 1
 DOUBT_SECONDS = 60  # well past the time that an election takes to reach every broker
+
+Offset = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 
 log = logging.getLogger(__name__)
 
@@ -33,14 +35,43 @@ class _Versioned(msgspec.Struct, omit_defaults=True):
     schema: int
 
 
+class Cursor(msgspec.Struct, frozen=True, omit_defaults=True):
+    """A place in the repartition topic. `taken` has each sender's last envelope, and how much of that."""
+
+    topic_id: str = ""
+    offset: Offset = 0
+    taken: dict[int, tuple[Offset, Offset]] = {}
+
+
 class Checkpoint(_Versioned):
-    """The stored state is the result of every message before `offset`."""
+    """The stored state is the result of every message before `offset`, and before `inbox`.
+
+    `service` is the default group of whoever wrote it. Both that and `inbox` came with format 2.
+    """
 
     group: str
     topic: str
     topic_id: str
-    offset: int
+    offset: Offset
     serial: int = 0
+    service: str = ""
+    inbox: Cursor = Cursor()
+
+
+class Progress(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What the other partitions need to know of one.
+
+    Attributes:
+        routed: The offset before which all its messages have been read, and forwarded if need be.
+        stamp: The highest timestamp among those.
+        received: The offset before which all of its inbox has been examined.
+        scattered: When it last met a message that was not keyed by its series, in epoch seconds.
+    """
+
+    routed: int = 0
+    stamp: int = 0
+    received: int = 0
+    scattered: int = 0
 
 
 class _Note(_Versioned):
@@ -48,24 +79,36 @@ class _Note(_Versioned):
 
     next_id: int
     serial: int = 0
+    progress: Progress | None = None
 
 
-def encode(group: str, source: Topic, offset: int, serial: int = 0) -> bytes:
-    return msgspec.json.encode(Checkpoint(SCHEMA, group, source.name, source.id, offset, serial))
+class Owner(Protocol):
+    """The options of `serve` or of `alert`."""
+
+    @property
+    def group(self) -> str: ...
+
+    @property
+    def service(self) -> str: ...
+
+
+def encode(owner: Owner, source: Topic, offset: int, serial: int, inbox: Cursor = Cursor()) -> bytes:  # noqa: B008
+    checkpoint = Checkpoint(SCHEMA, owner.group, source.name, source.id, offset, serial, owner.service, inbox)
+    return msgspec.json.encode(checkpoint)
+
+
+def read(data: bytes) -> Checkpoint:
+    try:
+        schema = msgspec.json.decode(data, type=_Versioned).schema
+        if 1 <= schema <= SCHEMA:
+            return msgspec.json.decode(data, type=Checkpoint)
+    except (ValueError, RecursionError) as error:
+        raise StateError(f"record 'offset' is corrupt: {error}") from error
+    raise StateError(f"record 'offset' has format {schema}, from a newer release; this one reads {SCHEMA}")
 
 
 def decode(data: bytes, group: str, source: Topic) -> Checkpoint:
-    try:
-        schema = msgspec.json.decode(data, type=_Versioned).schema
-        checkpoint = msgspec.json.decode(data, type=Checkpoint) if schema == SCHEMA else None
-    except (ValueError, RecursionError) as error:
-        raise StateError(f"record 'offset' is corrupt: {error}") from error
-    if checkpoint is None:
-        raise StateError(
-            f"record 'offset' has format {schema}, from a newer release; this one reads {SCHEMA}"
-        )
-    if not 0 <= checkpoint.offset < 2**63:
-        raise StateError(f"record 'offset' is corrupt: {checkpoint.offset} is not an offset")
+    checkpoint = read(data)
     if (checkpoint.group, checkpoint.topic) != (group, source.name):
         raise StateError(
             f"it belongs to group {checkpoint.group!r} on topic {checkpoint.topic!r}, "
@@ -77,12 +120,11 @@ def decode(data: bytes, group: str, source: Topic) -> Checkpoint:
 class Checkpoints:
     """Takes the checkpoints out of a group's restored state. It outlives connections."""
 
-    def __init__(self, group: str) -> None:
-        self._group = group
+    def __init__(self) -> None:
         self._doubted: dict[int, float] = {}  # since when a partition's state has seemed out of date
 
     def take(
-        self, records: MutableMapping[bytes, bytes], source: Topic, number: int, committed: Any
+        self, records: MutableMapping[bytes, bytes], group: str, source: Topic, number: int, committed: Any
     ) -> Checkpoint | None:
         """A state that is behind the group's offset must be read again, until the rest is plainly lost.
 
@@ -91,7 +133,7 @@ class Checkpoints:
             StateError: The checkpoint is corrupt, newer or another group's.
         """
         stored, now = records.pop(KEY, None), time.monotonic()
-        checkpoint = None if stored is None else decode(stored, self._group, source)
+        checkpoint = None if stored is None else decode(stored, group, source)
         behind = checkpoint is not None and is_ahead(committed, checkpoint.serial)
         if behind and now - self._doubted.setdefault(number, now) < DOUBT_SECONDS:
             raise UnavailableError(
@@ -101,8 +143,16 @@ class Checkpoints:
         return checkpoint
 
 
-def group_offset(offset: int, next_id: int, serial: int = 0) -> OffsetAndMetadata:
-    return OffsetAndMetadata(offset, msgspec.json.encode(_Note(SCHEMA, next_id, serial)).decode(), -1)
+def group_offset(
+    offset: int, next_id: int, serial: int = 0, progress: Progress | None = None
+) -> OffsetAndMetadata:
+    note = _Note(NOTE_SCHEMA, next_id, serial, progress)
+    return OffsetAndMetadata(offset, msgspec.json.encode(note).decode(), -1)
+
+
+def noted_progress(committed: Any) -> Progress:
+    note = _note(committed)
+    return note.progress if note and note.progress else Progress(committed.offset if committed else 0)
 
 
 def noted_id(committed: Any) -> int | None:

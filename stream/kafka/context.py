@@ -18,6 +18,7 @@ class Context:
     """What one session takes over from the last.
 
     Attributes:
+        instance: Tells this process's transactional id from those of the others.
         lost: Counts input that the brokers deleted before it was read.
         pulse: Called during long work. It raises if the service is to stop.
         report: Hears why the session is waiting.
@@ -25,7 +26,7 @@ class Context:
 
     options: KafkaOptions
     holdings: Holdings
-    transactional_id: str
+    instance: str
     metrics: Metrics
     events: RecentEvents
     lost: Counter

@@ -1,4 +1,4 @@
-"""The five topics that the service needs, made ready."""
+"""The six topics that the service needs, made ready."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
 from kafka.errors import UnknownMemberIdError
-from kafka.protocol.consumer import OffsetSpec
+from kafka.protocol.consumer import IsolationLevel, OffsetSpec
 
 from stream.kafka.clients import explained
 from stream.kafka.errors import BrokerError
@@ -29,13 +29,18 @@ log = logging.getLogger(__name__)
 class Layout:
     input: Topic
     state: Topic
+    repartition: Topic | None = None
+
+    @property
+    def topics(self) -> list[Topic]:
+        return list(filter(None, (self.input, self.state, self.repartition)))
 
     def replaces(self, earlier: Layout) -> bool:
         """Whether a topic was deleted and made again since `earlier`."""
-        return (self.input.id, self.state.id) != (earlier.input.id, earlier.state.id)
+        return [topic.id for topic in self.topics] != [topic.id for topic in earlier.topics]
 
     def stands(self, admin: KafkaAdminClient) -> bool:
-        found = [(topic, find_topic(admin, topic.name)) for topic in (self.input, self.state)]
+        found = [(topic, find_topic(admin, topic.name)) for topic in self.topics]
         return all(now is not None and now.id == then.id for then, now in found)
 
 
@@ -45,15 +50,17 @@ def prepare(admin: KafkaAdminClient, options: KafkaOptions) -> Layout:
     topics: dict[str, Topic] = {}
     problems = []
     for name, partitions, configs in (
+        (options.state, source.partitions, COMPACTED),  # first, since it tells a new service from an old one
+        (options.register, 1, COMPACTED),
+        (options.repartition, source.partitions, None),
         (options.output_topic, source.partitions, None),
         (options.dead_letters, 1, None),
-        (options.state, source.partitions, COMPACTED),
-        (options.register, 1, COMPACTED),
     ):
         try:
             topics[name] = ensure_topic(admin, name, partitions, configs)
             if configs:
                 require_compaction(admin, name)
+            if name in (options.state, options.repartition):
                 topics[name] = grow_topic(admin, topics[name], partitions)
         except BrokerError as error:
             if type(error) is not BrokerError:
@@ -61,7 +68,7 @@ def prepare(admin: KafkaAdminClient, options: KafkaOptions) -> Layout:
             problems.append(str(error))
     if problems:
         raise BrokerError("; ".join(problems))
-    layout = Layout(source, topics[options.state])
+    layout = Layout(source, topics[options.state], topics[options.repartition])
     if options.start == "latest":
         skip_backlog(admin, options.group, layout)
     return layout
@@ -81,14 +88,14 @@ def skip_backlog(admin: KafkaAdminClient, group: str, layout: Layout) -> None:
     This happens once, so neither lost offsets nor added partitions make the service skip anything later.
     """
     with explained(f"start group {group} at the latest offsets"):
-        if _group_offsets(admin, group, layout.input) or any(_ends(admin, layout.state).values()):
+        if group_offsets(admin, group, layout.input) or any(end_offsets(admin, layout.state).values()):
             return
         offsets = {
             TopicPartition(layout.input.name, number): OffsetAndMetadata(end)
-            for number, end in _ends(admin, layout.input).items()
+            for number, end in end_offsets(admin, layout.input).items()
         }
         errors = [error for error in admin.alter_group_offsets(group, offsets).values() if error.errno]
-        if errors and not _group_offsets(admin, group, layout.input):  # a peer may have been first
+        if errors and not group_offsets(admin, group, layout.input):  # a peer may have been first
             if errors[0] is UnknownMemberIdError:
                 raise BrokerError(f"--start latest needs a --group of its own, and {group} is in use")
             raise errors[0]()
@@ -97,15 +104,20 @@ def skip_backlog(admin: KafkaAdminClient, group: str, layout: Layout) -> None:
 def group_lag(admin: KafkaAdminClient, group: str, topic: Topic) -> dict[int, int]:
     """How far the group's offsets are from each partition's end, without reading it."""
     with explained(f"find the lag of group {group}"):
-        offsets = _group_offsets(admin, group, topic)
-        return {number: max(end - offsets.get(number, 0), 0) for number, end in _ends(admin, topic).items()}
+        offsets = {number: found.offset for number, found in group_offsets(admin, group, topic).items()}
+        return {
+            number: max(end - offsets.get(number, 0), 0) for number, end in end_offsets(admin, topic).items()
+        }
 
 
-def _group_offsets(admin: KafkaAdminClient, group: str, topic: Topic) -> dict[int, int]:
+def group_offsets(admin: KafkaAdminClient, group: str, topic: Topic) -> dict[int, OffsetAndMetadata]:
     committed = admin.list_group_offsets(group)[group]
-    return {each.partition: found.offset for each, found in committed.items() if each.topic == topic.name}
+    return {each.partition: found for each, found in committed.items() if each.topic == topic.name}
 
 
-def _ends(admin: KafkaAdminClient, topic: Topic) -> dict[int, int]:
+def end_offsets(admin: KafkaAdminClient, topic: Topic, committed: bool = False) -> dict[int, int]:
+    """With `committed`, they stop at the first open transaction."""
     wanted = {TopicPartition(topic.name, number): OffsetSpec.LATEST for number in range(topic.partitions)}
-    return {each.partition: end.offset for each, end in admin.list_partition_offsets(wanted).items()}
+    level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
+    ends = admin.list_partition_offsets(wanted, isolation_level=level)
+    return {each.partition: end.offset for each, end in ends.items()}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
@@ -15,14 +14,13 @@ from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAs
 from stream.kafka import clients
 from stream.kafka.batches import POLL_BYTES, Batch, batch_consumer, lag, merge
 from stream.kafka.options import Connection
+from stream.kafka.reader import restart
 
 JOIN_POLL_MS = 500
 FETCH_WAIT_MS = 100  # a partition that has just been started waits this long for the fetch in flight
 METADATA_MS = 5000  # how soon the group's leader sees added partitions
 HEARTBEAT_MS = 1000  # how soon a member hears of a rebalance
 LOOKUP_MS = 500
-
-log = logging.getLogger(__name__)
 
 
 class Membership:
@@ -45,16 +43,19 @@ class Membership:
         skipped: Callable[[int], None] = lambda count: None,
         client_id: str = clients.CLIENT_ID,
         poll_bytes: int = POLL_BYTES,
+        partitions: int = 1,
         sole: bool = False,
     ) -> None:
         self._topic = topic
         self._doing = f"read topic {topic} in group {group}"
         self._skipped = skipped
+        self._held: set[int] = set()
         assignor = _SoleAssignor() if sole else StickyPartitionAssignor()
         assignor.member_assignment = [TopicPartition(topic, number) for number in owned] or None
         self._consumer = batch_consumer(
             connection,
             poll_bytes,
+            partitions,
             group_id=group,
             client_id=client_id,
             auto_offset_reset="none",
@@ -101,7 +102,7 @@ class Membership:
             except errors.OffsetOutOfRangeError as error:
                 fetched = {}
                 for partition, offset in error.args[0].items():
-                    self._restart(partition, offset)
+                    self._skipped(restart(self._consumer, partition, offset))
         if self._listener.failure:
             raise self._listener.failure
         return {partition.partition: merge(batches) for partition, batches in fetched.items()}
@@ -114,10 +115,13 @@ class Membership:
         else:
             self._consumer.seek(partition, offset)
         self._consumer.resume(partition)
+        self._held.discard(number)
 
-    def pause(self, number: int) -> None:
-        """Stop reading a partition until the next `start`."""
-        self._consumer.pause(TopicPartition(self._topic, number))
+    def hold(self, number: int, held: bool) -> None:
+        """Stop reading a started partition, or go on."""
+        if held != (number in self._held):
+            (self._consumer.pause if held else self._consumer.resume)(TopicPartition(self._topic, number))
+            self._held ^= {number}
 
     def committed(self, number: int) -> Any:
         """The group's `OffsetAndMetadata` or None. TimeoutError while an open transaction holds it."""
@@ -136,18 +140,6 @@ class Membership:
         """Leave the group, with no call to `before_rebalance`."""
         self._listener.before_rebalance = lambda: None
         clients.discard(self._consumer)
-
-    def _restart(self, partition: TopicPartition, offset: int) -> None:
-        first = self._consumer.beginning_offsets([partition])[partition]
-        if first > offset:
-            self._skipped(first - offset)
-            cause = f"offsets {offset} to {first - 1} were deleted before they were read"
-            resume = first
-        else:
-            resume = min(offset, self._consumer.end_offsets([partition])[partition])
-            cause = f"the log ends before offset {offset}"
-        log.warning("Topic %s, partition %d: %s; going on from %d", *partition, cause, resume)
-        self._consumer.seek(partition, resume)
 
 
 class _SoleAssignor(StickyPartitionAssignor):  # type: ignore[misc]

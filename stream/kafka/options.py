@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +14,7 @@ OAUTH, MSK_IAM = "OAUTHBEARER", "AWS_MSK_IAM"
 PASSWORD_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 SASL_MECHANISMS = (*PASSWORD_MECHANISMS, OAUTH, MSK_IAM)
 EXTENSION = re.compile(r"(?!auth=)[A-Za-z]+=[ -~]+")  # RFC 7628
+RELEASED_GROUP = "clubchapo"  # the default before 0.4.0
 STARTS = ("earliest", "latest")
 TOPIC_NAME = re.compile(r"(?!\.\.?$)[A-Za-z0-9._-]{1,249}")
 ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(?P<port>\d{1,5}))?", re.ASCII)
@@ -93,27 +95,31 @@ class KafkaOptions:
     """The service's place in a cluster. Times are in seconds.
 
     `partitions` is for an input topic that has to be created, and `start` for a group that has never run.
+    With no `group` it is `service`, which depends on the topics and on the `series_field`.
     """
 
     connection: Connection
     input_topic: str
     output_topic: str
-    group: str = "clubchapo"
+    group: str = ""
     state_topic: str | None = None
     dead_letter_topic: str | None = None
     partitions: int | None = None
     start: str = "earliest"
     commit_interval: float = 1.0
     session_timeout: float = 10.0
+    series_field: str | None = None
 
     def __post_init__(self) -> None:
-        check_group(self.group, self.start, self.session_timeout)
+        object.__setattr__(self, "group", self.group or self.service)
+        check_group(self.start, STARTS, self.session_timeout)
         names = {
             "--input-topic": self.input_topic,
             "--output-topic": self.output_topic,
             "--dead-letter-topic": self.dead_letters,
             "--state-topic": self.state,
-            "the series topic, named after --state-topic,": self.register,
+            "the repartition topic, named after --state-topic,": self.repartition,
+            "the series topic": self.register,
         }
         for flag, name in names.items():
             check_topic_name(flag, name)
@@ -126,6 +132,11 @@ class KafkaOptions:
             )
 
     @property
+    def service(self) -> str:
+        """The default group, which only instances of the same service share."""
+        return service_name(RELEASED_GROUP, self.input_topic, self.output_topic, self.series_field or "")
+
+    @property
     def state(self) -> str:
         """The compacted topic that holds the trackers."""
         return self.state_topic or f"{self.group}-{self.input_topic}-state"
@@ -136,15 +147,22 @@ class KafkaOptions:
         return f"{self.state}-series"
 
     @property
+    def repartition(self) -> str:
+        """The topic that takes messages to the partition that holds their series."""
+        return f"{self.state}-repartition"
+
+    @property
     def dead_letters(self) -> str:
         return self.dead_letter_topic or f"{self.output_topic}-dead-letters"
 
 
-def check_group(group: str, start: str, session_timeout: float) -> None:
-    if not group:
-        raise SettingsError("--group must not be empty")
-    if start not in STARTS:
-        raise SettingsError(f"--start must be earliest or latest, not {start!r}")
+def service_name(prefix: str, *identity: str) -> str:
+    return f"{prefix}-{hashlib.sha256(chr(0).join(identity).encode(errors='replace')).hexdigest()[:10]}"
+
+
+def check_group(start: str, starts: tuple[str, ...], session_timeout: float) -> None:
+    if start not in starts:
+        raise SettingsError(f"--start must be {' or '.join(starts)}, not {start!r}")
     if not 1 <= session_timeout <= 300:
         raise SettingsError(f"--session-timeout must be from 1 to 300, not {session_timeout}")
 

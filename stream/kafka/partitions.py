@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable, Collection, Iterator, MutableMapping
+from collections.abc import Callable, Iterator, MutableMapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +14,7 @@ from stream.kafka import checkpoints
 from stream.kafka.layout import Layout
 from stream.kafka.membership import Membership
 from stream.kafka.reader import Reader, apply
+from stream.kafka.writing import Outgoing
 from stream.processing.processor import Processor
 
 STALL_SECONDS = 60  # well past the time that brokers take to abort a dead instance's transaction
@@ -23,12 +24,29 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Place:
-    """`offset` is the next to read from the input, and `state_end` the first state offset not yet seen."""
+    """Where the work on a partition stands.
+
+    Attributes:
+        offset: The first input that is neither in the state nor forwarded, and `cursor`, the inbox's.
+        state_end: The first offset of the state topic that has not been seen.
+        serial: That of the latest commit, and `stored`, the group's offset and the progress that it gave.
+        outbox: Dead letters and forwarded messages, for the next commit.
+        changed: Whether it is ahead of what has been committed.
+        direct: Whether its messages are taken as they come.
+        forwarded_at: When it last committed forwarded messages, and `settled`, whether they are examined.
+    """
 
     offset: int | None
     state_end: int
-    group_offset: int | None = None
-    serial: int = 0  # of the latest commit
+    serial: int
+    cursor: checkpoints.Cursor
+    progress: checkpoints.Progress
+    stored: tuple[int, checkpoints.Progress]
+    outbox: list[Outgoing] = field(default_factory=list)
+    changed: bool = False
+    direct: bool = False
+    forwarded_at: float = 0.0
+    settled: bool = False
 
 
 @dataclass
@@ -57,23 +75,6 @@ class _Reading:
     position: int = 0
 
 
-@dataclass
-class Names(Collection[str]):
-    """The names of a partition's series, without a copy of them."""
-
-    processor: Processor
-    partition: int
-
-    def __contains__(self, name: object) -> bool:
-        return isinstance(name, str) and self.processor.tracks(self.partition, name)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.processor.names(self.partition))
-
-    def __len__(self) -> int:
-        return self.processor.count(self.partition)
-
-
 class Partitions:
     """Takes each assigned partition from `waiting` to `running`, or to `broken` if its state is unusable.
 
@@ -86,8 +87,11 @@ class Partitions:
         holdings: Holdings,
         membership: Membership,
         reader: Reader,
+        group: str,
         pulse: Callable[[], None],
+        start: Callable[[int], None],
     ) -> None:
+        self._group, self._begin = group, start
         self._holdings = holdings
         self._membership = membership
         self._reader = reader
@@ -176,7 +180,7 @@ class Partitions:
             return False
         reading = self._readings.pop(number)
         try:
-            offset, serial = self._decode(number, reading.records, committed)
+            place = self._decode(number, reading, committed)
         except StateError as error:
             self.waiting.remove(number)
             self.broken[number] = f"state topic {self._layout.state.name}, partition {number}: {error}"
@@ -184,26 +188,30 @@ class Partitions:
                 "Leaving input partition %d unread and its state untouched: %s", number, self.broken[number]
             )
         else:
-            place = Place(offset, reading.position, committed and committed.offset, serial)
             self._holdings.places[number] = place
             self._start(number)
             count = self._holdings.processor.count(number)
             log.info("Restored %d series on partition %d in %.1f s", count, number, time.monotonic() - began)
         return True
 
-    def _decode(
-        self, number: int, records: MutableMapping[bytes, bytes], committed: Any
-    ) -> tuple[int | None, int]:
-        """The offset to go on from, and the latest commit's serial number."""
+    def _decode(self, number: int, reading: _Reading, committed: Any) -> Place:
+        records, source, inboxes = reading.records, self._layout.input, self._layout.topics[-1]
         if records and checkpoints.KEY not in records:
             raise StateError("record 'offset' is missing, so the other records may not be this service's")
-        checkpoint = self._holdings.checkpoints.take(records, self._layout.input, number, committed)
-        serial = checkpoint.serial if checkpoint else 0
-        next_id = checkpoints.noted_id(committed) or 1
+        checkpoint = self._holdings.checkpoints.take(records, self._group, source, number, committed)
+        next_id, progress = checkpoints.noted_id(committed) or 1, checkpoints.noted_progress(committed)
         self._holdings.processor.load(number, records, progress=lambda _: self._pulse(), next_id=next_id)
-        return checkpoints.resume_offset(self._layout.input, number, checkpoint, committed), serial
+        cursor = checkpoint.inbox if checkpoint else checkpoints.Cursor(inboxes.id, progress.received)
+        return Place(
+            checkpoints.resume_offset(source, number, checkpoint, committed),
+            reading.position,
+            checkpoint.serial if checkpoint else 0,
+            cursor if cursor.topic_id == inboxes.id else checkpoints.Cursor(inboxes.id),
+            progress,
+            stored=(committed.offset if committed else 0, progress),
+        )
 
     def _start(self, number: int) -> None:
-        self._membership.start(number, self._holdings.places[number].offset)
+        self._begin(number)
         self.waiting.remove(number)
         self.running.add(number)

@@ -1,14 +1,15 @@
-"""Reading a compacted topic up to its present end."""
+"""Reading a topic outside any group: up to its present end, or for good."""
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from contextlib import suppress
 from typing import Any
 
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 from kafka.protocol.consumer import IsolationLevel
 
 from stream.kafka import clients
@@ -19,6 +20,9 @@ from stream.kafka.options import Connection
 FETCH_WAIT_MS = 10  # other requests queue behind a fetch that has nothing to return
 POLL_MS = 50
 LOOKUPS = 40  # POLL_MS apart: long enough for an election
+FOLLOW_WAIT_MS = 100
+
+log = logging.getLogger(__name__)
 
 
 class Reader:
@@ -76,6 +80,54 @@ class Reader:
             return self._consumer.end_offsets(partitions)
         finally:
             fetcher._isolation_level = IsolationLevel.READ_COMMITTED
+
+
+class Follower:
+    """Reads some partitions' committed messages as they come, and never waits for any."""
+
+    def __init__(self, connection: Connection, topic: str, poll_bytes: int) -> None:
+        self._topic, self._partitions = topic, list[TopicPartition]()
+        self._consumer = batch_consumer(
+            connection, poll_bytes, auto_offset_reset="none", fetch_max_wait_ms=FOLLOW_WAIT_MS
+        )
+
+    def start(self, number: int, offset: int) -> None:
+        self._partitions.append(TopicPartition(self._topic, number))
+        self._consumer.assign(self._partitions)
+        self._consumer.seek(self._partitions[-1], offset)
+
+    def clear(self) -> None:
+        self._partitions = []
+        self._consumer.unsubscribe()
+
+    def poll(self) -> dict[int, Batch]:
+        with clients.explained(f"read topic {self._topic}"):
+            try:
+                fetched = self._consumer.poll(0) if self._partitions else {}
+            except errors.OffsetOutOfRangeError as error:
+                fetched = {}
+                for partition, offset in error.args[0].items():
+                    restart(self._consumer, partition, offset)
+                    fetched[partition] = [Batch(self._consumer.position(partition) - 1, (), [])]
+        return {partition.partition: merge(found) for partition, found in fetched.items()}
+
+    def close(self) -> None:
+        clients.discard(self._consumer)
+
+
+def restart(consumer: Any, partition: TopicPartition, offset: int) -> int:
+    """Goes on from an offset that is not in the log. Returns how many messages were deleted unread."""
+    first = consumer.beginning_offsets([partition])[partition]
+    if first > offset:
+        resume, cause = first, f"offsets {offset} to {first - 1} were deleted before they were read"
+    else:
+        resume, cause = (
+            min(offset, consumer.end_offsets([partition])[partition]),
+            f"the log ends before offset {offset}",
+        )
+    log.warning("Topic %s, partition %d: %s; going on from %d", *partition, cause, resume)
+    consumer.seek(partition, resume)
+    return int(max(first - offset, 0))
 
 
 def apply(batch: Batch, table: MutableMapping[bytes, bytes]) -> None:

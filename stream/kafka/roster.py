@@ -31,7 +31,7 @@ CHECK_SECONDS = 0.1
 class KafkaRoster:
     """It connects only when it is asked something, so a service that nobody looks at pays nothing."""
 
-    def __init__(self, options: KafkaOptions, running: Callable[[], frozenset[int]]) -> None:
+    def __init__(self, options: Callable[[], KafkaOptions], running: Callable[[], frozenset[int]]) -> None:
         self._options, self._running = options, running
         self._admin: Any = None
         self._roll = Roll()
@@ -57,12 +57,12 @@ class KafkaRoster:
         return self._roll
 
     def deliver(self, controls: Sequence[tuple[Control, int]]) -> bool:
-        topic = self._options.input_topic
+        topic = self._options().input_topic
         messages = [
             Outgoing(topic, *control_message(control)[::-1], partition=at) for control, at in controls
         ]
         with clients.explained(f"write the control to topic {topic}"), ExitStack() as stack:
-            producer = clients.producer(self._options.connection, max_block_ms=DELIVERY_SECONDS * 1000)
+            producer = clients.producer(self._options().connection, max_block_ms=DELIVERY_SECONDS * 1000)
             stack.callback(clients.discard, producer)
             offsets = write(
                 producer, messages, {}, DELIVERY_SECONDS + len(messages) / SLOWEST_MESSAGES_PER_SECOND
@@ -82,15 +82,15 @@ class KafkaRoster:
         self._thread.shutdown(wait=False)
 
     def _look_up(self) -> None:
-        name = self._options.group
+        name = self._options().group
         try:
             with clients.explained(f"list the members of group {name}"):
                 group = self._connected().describe_groups([name])[name]
             if group["error"]:
                 raise UnavailableError(f"could not list the members of group {name}: {group['error']}")
-            topic = find_topic(self._admin, self._options.input_topic)
+            topic = find_topic(self._admin, self._options().input_topic)
             if topic is None:
-                raise UnavailableError(f"topic {self._options.input_topic} does not exist")
+                raise UnavailableError(f"topic {self._options().input_topic} does not exist")
         except ServiceError as error:
             self._disconnect()
             self._roll = replace(self._roll, problem=str(error))
@@ -102,18 +102,18 @@ class KafkaRoster:
         self._roll = Roll(tuple(members.values()), topic.partitions, None, departure)
 
     def _committed(self) -> dict[int, int]:
-        name = self._options.group
+        name = self._options().group
         with clients.explained(f"find the offsets of group {name}"):
             offsets = self._connected().list_group_offsets(name)[name]
         return {
             each.partition: found.offset
             for each, found in offsets.items()
-            if each.topic == self._options.input_topic
+            if each.topic == self._options().input_topic
         }
 
     def _connected(self) -> Any:
         if self._admin is None:
-            self._admin = clients.admin(self._options.connection)
+            self._admin = clients.admin(self._options().connection)
         return self._admin
 
     def _disconnect(self) -> None:

@@ -6,6 +6,7 @@ import gc
 import logging
 import threading
 import time
+import uuid
 from collections.abc import Callable
 from contextlib import closing
 
@@ -18,15 +19,16 @@ from stream.http.server import HttpServer
 from stream.kafka.checkpoints import Checkpoints
 from stream.kafka.context import Context
 from stream.kafka.errors import UnavailableError
-from stream.kafka.options import KafkaOptions
+from stream.kafka.inheritance import with_inherited_group
+from stream.kafka.options import RELEASED_GROUP, KafkaOptions
 from stream.kafka.partitions import Holdings
 from stream.kafka.roster import KafkaRoster
 from stream.kafka.session import Session
-from stream.kafka.transactions import new_transactional_id
 from stream.monitoring.metrics import Metrics
 from stream.processing.options import ProcessingOptions
 from stream.processing.processor import Processor
 from stream.signals import stop_on_signals
+from stream.state.shelf import DamagedSpillError
 
 RETRY_SECONDS = 0.5
 REPEAT_SECONDS = 30  # between warnings that say the same thing
@@ -72,9 +74,8 @@ class KafkaService:
         http: HttpOptions,
         stop: threading.Event,
     ) -> None:
-        processor = Processor(settings_for, processing, durable=True, resolve=self._resolve)
-        self.options = options
-        self.holdings = Holdings(processor, Checkpoints(options.group))
+        processor = Processor(settings_for, processing, durable=True)
+        self.holdings = Holdings(processor, Checkpoints())
         self.metrics = Metrics(processor, http.max_labelled_series)
         lost = Counter(
             "clubchapo_input_lost",
@@ -82,30 +83,34 @@ class KafkaService:
             registry=self.metrics.registry,
         )
         self.events = RecentEvents()
-        roster = KafkaRoster(options, self.running)
+        roster = KafkaRoster(lambda: self.options, self.running)
         self.server = HttpServer(
             http, processor, self.metrics, self.events, self.unready, self._unhealthy, roster=roster
         )
         self._context = Context(
-            *(options, self.holdings, new_transactional_id(options.group), self.metrics, self.events, lost),
+            *(options, self.holdings, uuid.uuid4().hex, self.metrics, self.events, lost),
             pulse=self.pulse,
             report=self._report,
         )
-        self._stop = stop
+        self._stop, self._has_group = stop, False
         self._session: Session | None = None
         self._outage = f"connecting to Kafka at {options.connection.brokers}"
         self._pulsed_at = self._warned_at = time.monotonic()
 
+    @property
+    def options(self) -> KafkaOptions:
+        """Their group may change when the brokers first answer."""
+        return self._context.options
+
     def run(self) -> None:
-        log.info(
-            "Reading topic %s and writing events to %s", self.options.input_topic, self.options.output_topic
-        )
         while not self._stop.is_set():
             try:
                 self._connect_and_work()
             except UnavailableError as error:
                 self._report(str(error))
                 self._stop.wait(RETRY_SECONDS)
+            except DamagedSpillError as error:
+                log.error("%s; going back to the stored state", error)
             except _StoppingError:
                 break
         log.info("Stopped")
@@ -127,6 +132,10 @@ class KafkaService:
 
     def _connect_and_work(self) -> None:
         self._pulsed_at = time.monotonic()
+        if not self._has_group:
+            self._context.options, self._has_group = with_inherited_group(self.options, RELEASED_GROUP), True
+            topics = self.options.input_topic, self.options.group, self.options.output_topic
+            log.info("Reading topic %s in group %s, and writing events to %s", *topics)
         with closing(Session(self._context, self.server.identity)) as session:
             self._session, self._outage = session, "reconnecting to Kafka"
             try:
@@ -136,10 +145,6 @@ class KafkaService:
                 session.finish()
             finally:
                 self._session = None
-
-    def _resolve(self, partition: int, names: list[str]) -> dict[str, str]:
-        assert self._session is not None
-        return self._session.resolve(partition, names)
 
     def _report(self, outage: str) -> None:
         if outage != self._outage or time.monotonic() - self._warned_at > REPEAT_SECONDS:

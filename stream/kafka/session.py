@@ -6,7 +6,7 @@ import logging
 import time
 from contextlib import ExitStack, closing, suppress
 
-from stream.decode.readings import RegistryUnavailableError
+from clubchapo import StateError
 from stream.kafka import clients
 from stream.kafka.batches import POLL_BYTES, Batch
 from stream.kafka.commits import Commits
@@ -15,18 +15,20 @@ from stream.kafka.errors import UnavailableError
 from stream.kafka.layout import group_lag, prepare
 from stream.kafka.lookout import OUTAGE_SECONDS, Lookout
 from stream.kafka.membership import Membership
-from stream.kafka.partitions import Names, Partitions
-from stream.kafka.reader import Reader
-from stream.kafka.register import Register
-from stream.kafka.topics import size_limits
+from stream.kafka.partitions import Partitions
+from stream.kafka.reader import Follower, Reader
+from stream.kafka.repartition.register import Register
+from stream.kafka.repartition.router import Router
+from stream.kafka.repartition.watermarks import Surveyor
+from stream.kafka.topics import find_topic, size_limits
 from stream.kafka.transactions import give_up
 
 POLL_SECONDS = 0.1  # a poll returns as soon as anything arrives; this bounds how late timers and signals act
+WAITING_POLL_SECONDS = 0.02  # and while messages wait for other partitions, how late their news acts
 FETCH_SECONDS = 0.008  # for the messages that came during a commit of events, before other work goes on
 POLL_SHARE = 0.08  # of the room in memory
 LEAST_POLL_BYTES = 2**20
 RETRY_SECONDS = 0.1
-REREAD_SECONDS = 1  # while the schema registry is down
 FINISH_SECONDS = 5  # at a stop, for observations that wait; the next owner examines the rest
 RECONCILE_SECONDS = 60  # between comparisons of the series register with the state
 
@@ -42,8 +44,7 @@ class Session:
         self._holdings = context.holdings
         self._processor = context.holdings.processor
         self._reconciled_at = self._reported_at = time.monotonic()
-        self._undecoded: dict[int, str] = {}  # why a partition's next messages cannot be read yet
-        self._rereads: dict[int, tuple[float, int]] = {}  # when to read them again, and from where
+        self._troubles: list[str] = []  # why some messages cannot be decoded yet
         self._unread: dict[int, int] = {}  # the lag of partitions that are not running
         self._setback: UnavailableError | None = None  # why a write is being tried again
         self._delayed_at = 0.0
@@ -54,10 +55,16 @@ class Session:
             self._admin = stack.enter_context(closing(clients.admin(connection)))
             self._layout = prepare(self._admin, options)
             self._holdings.adopt(self._layout)
-            written = (options.output_topic, options.dead_letters, options.state, options.register)
+            written = (
+                options.output_topic,
+                options.dead_letters,
+                options.state,
+                options.register,
+                options.repartition,
+            )
             limits = size_limits(self._admin, written)
             self._commits = stack.enter_context(closing(Commits(context, limits)))
-            self._register = Register(connection, options.register, limits[options.register])
+            self._register = Register(connection, options.register, limits[options.register], self._delayed)
             stack.callback(self._register.close)
             reader = stack.enter_context(closing(Reader(connection, options.state, poll_bytes)))
             self._membership = Membership(
@@ -67,9 +74,20 @@ class Session:
                 skipped=context.lost.inc,
                 client_id=client_id,
                 poll_bytes=poll_bytes,
+                partitions=self._layout.input.partitions,
             )
             stack.callback(self._membership.close)
-            self._partitions = Partitions(self._holdings, self._membership, reader, context.pulse)
+            self._inboxes = stack.enter_context(
+                closing(Follower(connection, options.repartition, poll_bytes))
+            )
+            self._surveyor = stack.enter_context(closing(Surveyor(self._admin, options.group, self._layout)))
+            self._router = Router(
+                *(options, self._holdings, self._register, self._surveyor, limits, poll_bytes),
+                at_end=lambda number: self._membership.lag(number) == 0,
+            )
+            self._partitions = Partitions(
+                self._holdings, self._membership, reader, options.group, context.pulse, self._start
+            )
             self._lookout = stack.enter_context(closing(Lookout(self._look)))
             self._clients = stack.pop_all()
 
@@ -79,13 +97,12 @@ class Session:
         if (assigned := self._membership.new_assignment()) is not None:
             self._assign(assigned)
         if not self._membership.joining:
-            for number, batch in fetched.items():
-                self._process(number, batch)
-            self._reread()
+            self._route(fetched)
             self._partitions.step()
             self._examine()
             if time.monotonic() - self._reconciled_at >= RECONCILE_SECONDS:
                 self._reconcile()
+        self._setback = None
         self._lookout.check()
         if time.monotonic() - self._reported_at >= POLL_SECONDS:
             self._report()
@@ -95,24 +112,14 @@ class Session:
             return str(trouble)
         if self._membership.joining:
             return f"joining group {self._options.group}"
-        if broken := {**self._partitions.broken, **self._undecoded}:
-            return "; ".join(dict.fromkeys(broken.values()))
+        if troubles := [*self._partitions.broken.values(), *self._troubles]:
+            return "; ".join(dict.fromkeys(troubles))
         return "restoring state" if self._partitions.progress < 1 else None
 
     def running(self) -> frozenset[int]:
         """The partitions that are being read. Any thread may ask."""
         stalled = self._setback or self._lookout.trouble or self._membership.joining
         return frozenset(() if stalled else self._partitions.running)
-
-    def resolve(self, partition: int, names: list[str]) -> dict[str, str]:
-        while True:
-            try:
-                aliases = self._register.resolve(partition, names)
-            except UnavailableError as error:
-                self._delayed(error)
-            else:
-                self._setback = None
-                return aliases
 
     def finish(self) -> None:
         if self._membership.joining:  # it committed before the rebalance
@@ -127,7 +134,7 @@ class Session:
         self._clients.close()
 
     def _examine(self) -> None:
-        caught_up = [n for n in self._partitions.running if self._membership.lag(n) == 0]
+        caught_up = [n for n in self._partitions.running if self._router.is_idle(n)]
         self._processor.attend(caught_up)
         if self._processor.announcing:  # the rest can wait until these events are out
             self._commit_if_due()
@@ -135,7 +142,7 @@ class Session:
         self._commit_if_due()
 
     def _commit_if_due(self) -> None:
-        if self._commits.seconds_to_next() <= 0:
+        if self._commits.seconds_to_next(self._router.waiting) <= 0:
             self._just_committed |= self._processor.announcing
             self._commit()
 
@@ -152,38 +159,42 @@ class Session:
     def _patience(self) -> float:
         if self._partitions.waiting:
             return 0
-        return min(max(self._commits.seconds_to_next(), 0), POLL_SECONDS, self._processor.patience)
+        waiting = self._router.waiting
+        longest = WAITING_POLL_SECONDS if waiting else POLL_SECONDS
+        return min(max(self._commits.seconds_to_next(waiting), 0), longest, self._processor.patience)
 
     def _assign(self, assigned: set[int]) -> None:
-        if max(assigned, default=0) >= self._layout.input.partitions:
-            self._layout = prepare(self._admin, self._options)
+        partitions, found = self._layout.input.partitions, find_topic(self._admin, self._options.input_topic)
+        if max(assigned, default=0) >= partitions or (found and found.partitions > partitions):
+            self._layout = self._surveyor.layout = prepare(self._admin, self._options)
             self._holdings.adopt(self._layout)
-            if max(assigned) >= self._layout.input.partitions:
+            if max(assigned, default=0) >= self._layout.input.partitions:
                 raise UnavailableError("the brokers do not agree yet on the input's partitions")
             log.info("Topic %s now has %d partitions", self._layout.input.name, self._layout.input.partitions)
             self._commits.reconnect()
         log.info("Assigned partitions %s of topic %s", sorted(assigned), self._options.input_topic)
-        self._undecoded, self._rereads = {}, {}
+        self._router.clear()
+        self._inboxes.clear()
         self._partitions.assign(assigned, self._layout)
 
-    def _process(self, number: int, batch: Batch) -> None:
-        try:
-            rejects = self._processor.process(batch.messages, number)
-        except RegistryUnavailableError as error:  # nothing has changed
-            self._membership.start(number, batch.offsets[0])
-            self._membership.pause(number)
-            self._undecoded[number] = str(error)
-            self._rereads[number] = (time.monotonic() + REREAD_SECONDS, batch.offsets[0])
-            return
-        self._undecoded.pop(number, None)
-        for reject in rejects:
-            self._commits.reject(batch, reject)
-        self._holdings.places[number].offset = batch.offset + 1
-        self._commits.advanced.add(number)
+    def _start(self, number: int) -> None:
+        place = self._holdings.places[number]
+        self._router.start(number)
+        self._membership.start(number, place.offset)
+        self._inboxes.start(number, place.cursor.offset)
 
-    def _reread(self) -> None:
-        for number in [number for number, (due, _) in self._rereads.items() if due <= time.monotonic()]:
-            self._membership.start(number, self._rereads.pop(number)[1])
+    def _route(self, fetched: dict[int, Batch]) -> None:
+        for number, batch in fetched.items():
+            self._router.add(number, batch)
+        for number, batch in self._inboxes.poll().items() if not self._processor.memory.short else ():
+            try:
+                self._router.receive(number, batch)
+            except StateError as error:
+                raise StateError(f"topic {self._options.repartition}, partition {number}: {error}") from None
+        self._router.step(self._partitions.broken)
+        self._troubles = self._router.troubles
+        for number in self._partitions.running:
+            self._membership.hold(number, self._router.is_full(number))
 
     def _delayed(self, error: UnavailableError) -> None:
         """Wait out a broker's failure, since giving a write up costs a restore and a rebalance."""
@@ -200,7 +211,7 @@ class Session:
     def _look(self) -> str | None:
         layout, partitions = self._layout, self._partitions
         if not layout.stands(self._admin):
-            return f"topic {layout.input.name} or its state topic was deleted"
+            return f"topic {layout.input.name} or one of its own topics was deleted"
         if partitions.waiting or partitions.broken:
             with suppress(UnavailableError):
                 self._unread = group_lag(self._admin, self._options.group, layout.input)
@@ -208,7 +219,7 @@ class Session:
 
     def _reconcile(self) -> None:
         with suppress(UnavailableError):  # it can wait for the next time
-            self._register.reconcile({n: Names(self._processor, n) for n in self._partitions.running})
+            self._register.reconcile({n: self._processor.tracked(n) for n in self._partitions.running})
         self._reconciled_at = time.monotonic()
 
     def _report(self) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
@@ -15,7 +14,7 @@ from stream.kafka.errors import ReplacedError, UnavailableError
 from stream.kafka.options import Connection
 from stream.kafka.writing import LINGER_MS, Outgoing, write
 
-__all__ = ["Outgoing", "Transactions", "new_transactional_id"]
+__all__ = ["Outgoing", "Transactions"]
 
 BACKOFF_MS = 50
 RETRY_MS = 5  # a transaction often has to wait a moment for the one before it to be marked
@@ -23,10 +22,6 @@ ABORT_SECONDS = 1
 SLOWEST_BYTES_PER_SECOND = 4 * 2**20  # a large transaction is given time for a link this slow,
 SLOWEST_MESSAGES_PER_SECOND = 2000  # and for a processor this busy
 LONGEST_SECONDS = 900  # the brokers' default transaction.max.timeout.ms
-
-
-def new_transactional_id(group: str) -> str:
-    return f"{group}-{uuid.uuid4().hex}"
 
 
 def give_up(error: UnavailableError) -> NoReturn:

@@ -32,7 +32,7 @@ COUNTS = {
     "asleep": "Series kept in their stored form.",
     "waiting": "Series with observations that have not been examined yet.",
     "quarantined": "Series stopped by unusable state.",
-    "split": "Parts of series that arrive on more than one partition.",
+    "split": "Parts of series that an earlier release split off.",
     "outdated": "Series that keep settings other than the configured ones.",
 }
 PER_SERIES = {
@@ -59,7 +59,7 @@ Band = tuple[tuple[str, str], tuple[float, float, float]]  # the labels, and a n
 
 
 class Fleet(Collector):
-    """`cap` is how many series get metrics of their own, the most urgent first."""
+    """The totals. `cap` is how many series get metrics of their own."""
 
     def __init__(self, processor: Processor, cap: int) -> None:
         self._processor, self._cap = processor, cap
@@ -68,7 +68,6 @@ class Fleet(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         census = self._processor.census()
         yield from self._totals(census)
-        yield from self._per_series(wake=census.tracked <= FEW_SERIES)
         memory = self._processor.memory
         places = {"memory": memory.held, "disk": memory.spilled}
         yield _labelled("asleep_bytes", "The size of the sleeping series.", "place", places)
@@ -89,7 +88,15 @@ class Fleet(Collector):
         ]:
             yield GaugeMetricFamily(PREFIX + name, words, value)
 
-    def _per_series(self, wake: bool) -> Iterator[GaugeMetricFamily]:
+
+class BySeries(Collector):
+    """The metrics that show series' names and values. `cap` is how many get them, the most urgent first."""
+
+    def __init__(self, processor: Processor, cap: int) -> None:
+        self._processor, self._cap = processor, cap
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        wake = self._processor.census().tracked <= FEW_SERIES
         chosen, rows, bands = self._processor.select(limit=self._cap).series, {}, list[Band]()
         for series in chosen:
             with self._processor.lock:

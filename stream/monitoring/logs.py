@@ -8,6 +8,7 @@ import sys
 import time
 
 from clubchapo import SettingsError, format_time
+from stream.masking import masked
 
 LEVELS = ("debug", "info", "warning", "error")
 # Whatever else a record holds came from `extra`.
@@ -46,7 +47,7 @@ class TextFormatter(logging.Formatter):
         lines = [f"{moment} {record.levelname:<7} {record.getMessage()}"]
         if record.exc_info:
             lines += [f"  {line}" for line in self.formatException(record.exc_info).split("\n")]
-        return "\n".join(map(printable, lines))
+        return masked("\n".join(map(printable, lines)))
 
 
 class JsonFormatter(logging.Formatter):
@@ -60,4 +61,13 @@ class JsonFormatter(logging.Formatter):
         entry |= {name: value for name, value in vars(record).items() if name not in STANDARD_FIELDS}
         if record.exc_info:
             entry["exception"] = self.formatException(record.exc_info)
-        return json.dumps(entry, default=str)
+        return json.dumps(_masked(entry), default=lambda value: masked(str(value)))
+
+
+def _masked(value: object) -> object:
+    if isinstance(value, dict):
+        return {masked(str(key)): _masked(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_masked, value))
+    hidden = masked(str(value)) if isinstance(value, str | int | float) else None
+    return value if hidden in (None, str(value)) else hidden

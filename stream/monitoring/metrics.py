@@ -18,7 +18,7 @@ from prometheus_client import (
 
 from clubchapo import ChangePoint, Incident, RegimeEvent
 from stream.decode.readings import REASONS
-from stream.monitoring.fleet import PREFIX, Fleet
+from stream.monitoring.fleet import PREFIX, BySeries, Fleet
 from stream.monitoring.reports import Reports
 from stream.processing.notices import Silence, Stale
 from stream.processing.output import Output
@@ -69,6 +69,8 @@ class Metrics:
         )
         self._fleet = Fleet(processor, max_labelled_series)
         registry.register(self._fleet)
+        self.by_series = CollectorRegistry()
+        self.by_series.register(BySeries(processor, max_labelled_series))
         ProcessCollector(registry=registry)
         Info(f"{PREFIX}build", "The running release.", registry=registry).info({"version": _version()})
         for reason in REASONS:

@@ -10,7 +10,7 @@ import numpy as np
 
 from clubchapo import Settings
 from stream.decode.options import Limits
-from stream.decode.readings import Cell, Control, Part, Readings, Refusal, excerpt
+from stream.decode.readings import Cell, Control, Part, Parts, Readings, Refusal, excerpt
 from stream.decode.syntax import check_gaps, check_name
 from stream.decode.times import EARLIEST, LATEST
 from stream.processing import controls
@@ -44,22 +44,26 @@ class Admission:
         return effects
 
     def admit_each(
-        self, partition: Partition, parts: Sequence[Part], now: float
+        self, partition: Partition, parts: Parts, now: float
     ) -> tuple[list[Effect], list[Refusal]]:
         """Refuses only the series that are at fault, unless all are.
 
         An agent's batch holds whatever metrics were due, and it would send one that is refused for ever.
         """
         series: dict[str, list[Part]] = {}
+        effects, refusals = list[Effect](), list[Refusal]()
         for part in parts:
-            series.setdefault(part.series, []).append(part)
-        effects, refusals = [], []
+            if isinstance(part, Refusal):
+                refusals.append(part)
+            else:
+                series.setdefault(part.series, []).append(part)
+        unread = len(refusals)
         for own in series.values():
             try:
                 effects += self.admit(partition, own, now)
             except Refusal as refusal:
                 refusals.append(refusal)
-        if refusals and len(refusals) == len(series):
+        if refusals and len(refusals) == unread + len(series):
             raise refusals[0]
         return effects, refusals
 
@@ -121,14 +125,16 @@ def _undoes(part: Part) -> bool:
     )
 
 
-def vetted(parts: Sequence[Part]) -> list[Part]:
+def vetted(given: Sequence[Part | Refusal]) -> Parts:
     """Copies of parts that did not come from the decoder, held to what it guarantees."""
+    parts = [part for part in given if not isinstance(part, Refusal)]
     for part in parts:
         if not part.series or part.series.encode(errors="replace").decode() != part.series:
             raise Refusal("bad_series", f"{excerpt(part.series)} cannot be the name of a series")
         if isinstance(part, Control) and part.until is not None and not EARLIEST <= part.until <= LATEST:
             raise Refusal("bad_time", "a silence's end is outside the years 1 to 9999")
-    return [part if isinstance(part, Control) else _copy(part) for part in parts if _has_content(part)]
+    copies = [part if isinstance(part, Control) else _copy(part) for part in parts if _has_content(part)]
+    return [*copies, *(part for part in given if isinstance(part, Refusal))]
 
 
 def _has_content(part: Part) -> bool:

@@ -32,7 +32,7 @@ EASY = 0.55  # below this, the caps are lifted
 TIGHT = 0.6  # above this, they are lowered
 STEP = 0.02  # and again for each further rise of this much
 CROWDED = 0.7  # below this, more series may wake by degrees; above it, sleepers are spilled however few
-FULL = 0.82  # above this, work waits for memory to be freed; if none can be, new series are refused
+FULL = 0.82  # above this, work waits for memory to be freed; if none can be for long, new series are refused
 EXHAUSTED = 0.95
 SLEEPERS_SHARE = 0.4  # sleepers that take less stay in memory, so that a disk is needed only for a crowd
 CUT = 0.8  # what is left of a cap when it is lowered
@@ -42,6 +42,7 @@ LOOK_SECONDS = 0.002  # too short to allocate more than a few megabytes
 RAISE_SECONDS = 1.0  # between two raises of the cap on series awake
 FEW_AWAKE = 1000  # sleepers are spilled to make room for this many, which are probably the busy ones
 CALM_SECONDS = 10.0  # before lifting the caps, or trying again what has failed
+LASTING_SECONDS = 10.0  # after which a shortage is no passing one
 SLEEPS_PER_CALL = 3  # more than the one series that a call can wake, but no pause to speak of
 NEWCOMERS = 16  # of which one stays awake while there is no room for more
 SPILL_BYTES = 2**20  # the least that is worth spilling
@@ -55,7 +56,8 @@ class Memory:
         folder: Where new shelves spill.
         room: The bytes that were free at the start.
         awake: The series that may be put to sleep, in that order, each with the function that does it.
-        full, exhausted: Whether, after freeing all it can, it has no room for new series, or for anything.
+        full: Whether it has long had no room for new series, after freeing all that it can.
+        exhausted: Whether it has no room for anything.
     """
 
     def __init__(self, options: ProcessingOptions, guarded: bool) -> None:
@@ -72,6 +74,7 @@ class Memory:
             )
         self.awake: OrderedDict[Series, Callable[[Series], None]] = OrderedDict()
         self.full = self.exhausted = False
+        self._short_since = math.inf
         self._shelves: WeakValueDictionary[tuple[bool, int], Shelf[Any]] = WeakValueDictionary()
         self._most_awake, self._most_held = self._max_awake, math.inf
         self._high = 0.0
@@ -91,6 +94,13 @@ class Memory:
             shelf: Shelf[Any] = Shelf(self.folder, self.lock, grown or self.keep)
             self._shelves[small, id(shelf)] = shelf
         return shelf
+
+    @property
+    def short(self) -> bool:
+        """Whether input should wait, while the work in hand is finished and its memory freed."""
+        with self.lock:
+            self.keep()
+        return self._short_since < math.inf and not self.full
 
     @property
     def held(self) -> int:
@@ -154,11 +164,13 @@ class Memory:
     def _look(self, now: float) -> None:
         used = self.used()
         risen = used > max(TIGHT, self._high + STEP)
-        if used > FULL and (risen or now - self._freed_at > CALM_SECONDS):
+        pause = RAISE_SECONDS if self._short_since < math.inf and not self.full else CALM_SECONDS
+        if used > FULL and (risen or now - self._freed_at > pause or self._short_since == math.inf):
             used = self._high = self._free(CROWDED)
-            if used > FULL and not self.full:
+            self._short_since, self._freed_at = min(self._short_since, now), monotonic()
+            if used > FULL and not self.full and now - self._short_since >= LASTING_SECONDS:
                 log.error("New series are refused: %s", self.shortage())
-            self.full, self._freed_at = used > FULL, monotonic()
+                self.full = True
         elif risen:
             self._lower(CUT, spill=used > CROWDED or self.held > SLEEPERS_SHARE * self.room)
             self._high = used
@@ -167,8 +179,9 @@ class Memory:
             self._most_awake, self._most_held, self._high = self._max_awake, math.inf, 0.0
         elif now - max(self._lowered_at, self._raised_at) > RAISE_SECONDS:
             self._raise(used, now)
-        self.full &= used > FULL
-        self.exhausted = self.full and used > EXHAUSTED
+        if used <= FULL:
+            self.full, self._short_since = False, math.inf
+        self.exhausted = used > EXHAUSTED and self._short_since < math.inf
         if self._most_held < math.inf and (excess := self.held - self._most_held) >= SPILL_BYTES:
             self._spill(excess)
 

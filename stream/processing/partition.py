@@ -222,15 +222,22 @@ class Partition:
     def _save(self, series: Series, now: float, budgeted: bool) -> None:
         """A series' records are left alone if it is held, or turns out to be as it wakes."""
         name = series.name
-        if self._durable and not (series.waiting is None and self.forms.whole_snapshot(name)):
+        if self._durable and not (series.waiting is None and self._whole_snapshot(name)):
             self.run(series, now)
         if self._durable and name not in self.journal.held:
-            sealed = self.forms.whole_snapshot(name) or self._seal(series)
+            sealed = self._whole_snapshot(name) or self._seal(series)
             self.journal.keep(name, sealed, budgeted)
             if series.awake and not series.fault and len(sealed) <= WORTH_KEEPING:
                 self.forms.put(name, sealed)
         self.journal.unsaved.pop(name, None)
         self.urgent.pop(name, None)
+
+    def _whole_snapshot(self, name: str) -> bytes | None:
+        try:
+            return self.forms.whole_snapshot(name)
+        except OSError as error:
+            self.failure = error
+            raise
 
     def _forget(self, series: Series, now: float, reason: Ending) -> None:
         """Closes the series' change points and incidents, and empties its tracker."""
@@ -282,7 +289,7 @@ class Partition:
         try:
             form = self.forms.read(series.name)
             entry = form.uneventful(series)
-        except ValueError:  # it cannot be read, which waking it will report
+        except (ValueError, OSError):  # it cannot be read, which waking it will report
             return False
         if entry is None:
             self._wake(series, form)
@@ -299,7 +306,8 @@ class Partition:
             stand_in = form.stand_in(name)
             confirmed = tuple(point.id for point in stand_in.tracker.changes() if point.status == "confirmed")
             events = sleeping.replay(stand_in, form.entries) if form.entries else []
-        except (MemoryError, OSError):
+        except (MemoryError, OSError) as error:
+            self.failure = error
             raise
         except Exception as error:
             self.quarantine(series, f"its stored state cannot be read: {error}")

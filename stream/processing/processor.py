@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from typing import cast
 
 from clubchapo import Settings, Tracker
+from stream.decode import sizes
 from stream.decode.decoder import Decoder, as_parts
 from stream.decode.options import METRIC_FORMATS
-from stream.decode.readings import Batch, Part, Refusal, Sample
+from stream.decode.readings import Batch, Decoded, Part, Parts, Refusal
 from stream.errors import ServiceError
 from stream.processing.admission import Admission, vetted
 from stream.processing.directory import Directory
@@ -20,6 +22,7 @@ from stream.processing.pacing import Pacing
 from stream.processing.partition import Partition
 from stream.processing.restore import restore
 from stream.processing.samples import add_samples
+from stream.processing.series import Series
 from stream.processing.upkeep import Upkeep, reconcile_settings
 from stream.state.records import CHUNK_BYTES
 
@@ -27,9 +30,6 @@ FEWEST_ALIKE = 8  # reading messages together has a fixed cost, which fewer do n
 # For all partitions: about 100,000 change points, and as much again for incidents.
 TIMELINE_BYTES = 32 * 2**20
 TIMELINE_SHARE, RESTORE_SHARE = 1 / 32, 1 / 16  # of the room in memory
-
-Decoded = Sample | list[Part] | Refusal
-Resolver = Callable[[int, list[str]], Mapping[str, str]]
 
 
 class Processor(Directory):
@@ -40,8 +40,6 @@ class Processor(Directory):
     Args:
         settings_for: The settings for a series, by name.
         durable: Whether `take` gives state records. If so, a partition must be loaded before it is used.
-        resolve: Given a partition and names that it does not track, the aliases for those of them that
-            belong to another partition. It is called before a batch changes anything.
         retained: Whether messages sent while the service is away wait for it. If not, a series is stale
             only after a whole period of listening.
 
@@ -58,7 +56,6 @@ class Processor(Directory):
         settings_for: Callable[[str], Settings],
         options: ProcessingOptions | None = None,
         durable: bool = False,
-        resolve: Resolver | None = None,
         clock: Callable[[], float] = time.time,
         retained: bool = True,
     ) -> None:
@@ -66,48 +63,69 @@ class Processor(Directory):
         self.decoder = Decoder(options.layout, options.limits)
         super().__init__(Memory(options, guarded=durable or options.max_memory is not None), clock)
         self.last_arrival = 0.0
-        self._settings_for, self._durable, self._resolve = settings_for, durable, resolve
+        self._settings_for, self._durable = settings_for, durable
         self._admission = Admission(settings_for, options.limits, self.memory, self._count_series)
         self._upkeep = Upkeep(options, retained)
         self._pacing = Pacing(self._partitions, self.memory.room)
 
     def process(self, messages: Batch, partition: int = 0) -> list[Reject]:
-        """Takes (value, key, timestamp) messages, and returns the rejects.
+        """Takes (value, key, timestamp) messages, and returns the rejects."""
+        return self.consume(self.decode(messages), partition)
 
-        Each is taken whole or not at all, but in a batch of metrics that holds for each series.
+    def decode(self, messages: Batch) -> Sequence[Decoded]:
+        """Changes no series. Raises RegistryUnavailableError if a message cannot be read yet."""
+        if len(messages) >= FEWEST_ALIKE and (samples := self.decoder.decode_alike(messages)):
+            return samples
+        decoded: list[Decoded] = []
+        for value, key, timestamp in messages:
+            try:
+                if value and len(value) > sizes.LARGE:
+                    self.make_room(value)
+                decoded.append(self.decoder.decode(value, key, timestamp))
+            except Refusal as refusal:
+                decoded.append(refusal)
+        return decoded
+
+    def make_room(self, message: bytes) -> None:
+        """Raises a Refusal if there would be none for decoding it, even with every series asleep."""
+        with self.lock:
+            if not self.memory.make_room(sizes.cost(message)):
+                detail = f"there is no room to read {len(message):,} bytes at once: {self.memory.shortage()}"
+                raise Refusal("too_large", detail)
+
+    def consume(self, decoded: Sequence[Decoded], partition: int = 0) -> list[Reject]:
+        """Each message is taken whole or not at all, but in a batch of metrics that holds for each series.
 
         Raises:
             ServiceError: Memory is exhausted. The messages are as yet unread.
         """
-        self._require_memory()
-        decoded = self._decode(messages)
-        aliases = self._aliases(decoded, partition)
+        if self.memory.full:
+            self._require_memory()
         with self.lock:
             target, now = self._partition(partition), self._clock()
-            rejects = self._consume(target, decoded, aliases, now)
+            rejects = self._consume(target, decoded, now)
             target.journal.pack()
             target.output.rejects += rejects
-            if len(rejects) < len(messages):
+            if len(rejects) < len(decoded):
                 self.last_arrival = now
-            self._note_aliases(target, aliases)
             target.save_urgent(now)
             self._upkeep.hear(target, now)
             self._pacing.relieve(now)
         return rejects
 
-    def apply(self, parts: Sequence[Part], partition: int = 0) -> Receipt:
+    def apply(self, parts: Sequence[Part | Refusal], partition: int = 0) -> Receipt:
         """Takes one message that is already decoded. Columns and times may be NumPy arrays.
 
         Raises:
             Refusal: None of it was taken.
         """
-        parts = vetted(parts)
-        if self._exhausted():
+        checked = vetted(parts)
+        if self.memory.full and self._exhausted():
             raise Refusal("too_many_series", f"there is no room for more: {self.memory.shortage()}")
         with self.lock:
             target, now = self._partition(partition), self._clock()
             before = target.output.observations
-            effects, refusals = self._admit(target, parts, now)
+            effects, refusals = self._admit(target, checked, now)
             rejects = [Reject(0, partition, refusal.reason, str(refusal)) for refusal in refusals]
             target.output.rejects += rejects
             target.save_urgent(now)
@@ -257,8 +275,20 @@ class Processor(Directory):
     def count(self, partition: int) -> int:
         return len(self._partition(partition).series)
 
-    def tracks(self, partition: int, name: str) -> bool:
-        return name in self._partition(partition).series
+    def tracked(self, partition: int) -> Mapping[str, Series]:
+        return self._partition(partition).series
+
+    def mark_parts(self, partition: int, parts: Mapping[str, str]) -> None:
+        """Notes which series an earlier release split off, by the names of the whole ones."""
+        with self.lock:
+            target = self._partition(partition)
+            for whole, name in parts.items():
+                with target.changing(series := target.series[name]):
+                    series.part_of = whole
+
+    def failed(self) -> set[int]:
+        """The partitions whose work was broken off, and which must be loaded again."""
+        return {number for number, partition in self._partitions.items() if partition.failure}
 
     def next_id(self, partition: int) -> int:
         """A number above every id that a change point has had in the partition."""
@@ -294,61 +324,22 @@ class Processor(Directory):
     def _count_series(self) -> int:
         return sum(len(partition.series) for partition in self._partitions.values())
 
-    def _decode(self, messages: Batch) -> Sequence[Decoded]:
-        if len(messages) >= FEWEST_ALIKE and (samples := self.decoder.decode_alike(messages)):
-            return samples
-        decode = self.decoder.decode
-        decoded: list[Decoded] = []
-        for value, key, timestamp in messages:
-            try:
-                decoded.append(decode(value, key, timestamp))
-            except Refusal as refusal:
-                decoded.append(refusal)
-        return decoded
-
-    def _consume(
-        self, partition: Partition, messages: Sequence[Decoded], aliases: Mapping[str, str], now: float
-    ) -> list[Reject]:
+    def _consume(self, partition: Partition, messages: Sequence[Decoded], now: float) -> list[Reject]:
         rejects, position = [], -1
         while (position := add_samples(partition, messages, position + 1, now)) < len(messages):
             decoded = messages[position]
             try:
                 if isinstance(decoded, Refusal):
                     raise decoded
-                if refusals := self._admit(partition, _renamed(as_parts(decoded), aliases), now)[1]:
+                if refusals := self._admit(partition, as_parts(decoded), now)[1]:
                     self.last_arrival = now
-                    rest = f"{len(refusals):,} of the batch's series were refused, and the others were taken"
+                    rest = f"{len(refusals):,} of its lines or series were refused, and the others were taken"
                     raise Refusal(refusals[0].reason, f"{refusals[0]}; {rest}")
             except Refusal as refusal:
                 rejects.append(Reject(position, partition.number, refusal.reason, str(refusal)))
         return rejects
 
-    def _admit(
-        self, partition: Partition, parts: Sequence[Part], now: float
-    ) -> tuple[list[Effect], list[Refusal]]:
+    def _admit(self, partition: Partition, parts: Parts, now: float) -> tuple[list[Effect], list[Refusal]]:
         if self.options.layout.format in METRIC_FORMATS:
             return self._admission.admit_each(partition, parts, now)
-        return self._admission.admit(partition, parts, now), []
-
-    def _aliases(self, messages: Sequence[Decoded], partition: int) -> Mapping[str, str]:
-        if self._resolve is None:
-            return {}
-        known, longest = self._partition(partition).series, self.options.limits.max_name_length
-        rest = [decoded for decoded in messages if type(decoded) is not tuple or decoded[0] not in known]
-        names = {decoded[0] for decoded in rest if type(decoded) is tuple}
-        names.update(part.series for decoded in rest if type(decoded) is list for part in decoded)
-        unknown = sorted(name for name in names.difference(known) if len(name) <= longest)
-        return self._resolve(partition, unknown) if unknown else {}
-
-    @staticmethod
-    def _note_aliases(partition: Partition, aliases: Mapping[str, str]) -> None:
-        for name, alias in aliases.items():
-            if (series := partition.series.get(alias)) is not None and series.alias_of is None:
-                with partition.changing(series):
-                    series.alias_of = name
-
-
-def _renamed(parts: list[Part], aliases: Mapping[str, str]) -> list[Part]:
-    for part in parts if aliases else ():
-        part.series = aliases.get(part.series, part.series)
-    return parts
+        return self._admission.admit(partition, cast(list[Part], parts), now), []

@@ -25,7 +25,7 @@ class Condition(NamedTuple):
 
     @classmethod
     def of(cls, series: Series) -> Condition:
-        marks = series.silenced_until is not None, series.stale, bool(series.alias_of), bool(series.outdated)
+        marks = series.silenced_until is not None, series.stale, bool(series.part_of), bool(series.outdated)
         return cls(series.urgency, series.state, series.severity == "critical", *marks)
 
     def words(self) -> list[str]:

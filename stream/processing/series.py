@@ -45,7 +45,7 @@ class Series(Struct, eq=False, gc=False):
         confirmed: The ids of its open change points that have been confirmed.
         fault: Why the series is quarantined, if it is.
         outdated: How its stored settings differ from the configured ones, if they do.
-        alias_of: The name it was sent under, if another partition has that name.
+        part_of: The series that an earlier release split it off from, which now gets its messages.
         silence_lapses: When a stale series' silence ends by the clock, as no observation will end it.
     """
 
@@ -64,7 +64,7 @@ class Series(Struct, eq=False, gc=False):
     confirmed: tuple[int, ...] = ()
     fault: str | None = None
     outdated: str | None = None
-    alias_of: str | None = None
+    part_of: str | None = None
     stale: bool = False
     silenced_until: float | None = None
     silence_lapses: float | None = None

@@ -91,7 +91,7 @@ class Upkeep:
                 continue
             if series.examined <= rerun_by and series.unexamined:
                 partition.rerun(series, now)
-            if series.seen <= stale_by and series.kinds and not series.stale:
+            if series.seen <= stale_by and series.kinds and not (series.stale or series.part_of):
                 controls.find_stale(partition, series, now)
             if series.silence_lapses is not None and series.silence_lapses <= now and stale_by > -math.inf:
                 controls.lift_silence(partition, series, now)

@@ -203,8 +203,8 @@ def _service_notes(series: Series) -> Iterable[str]:
         yield f"quarantined until a reset control: {series.fault}"
     if series.outdated:
         yield f"keeps its stored settings until a reset control: {series.outdated}"
-    if series.alias_of:
-        yield f"only part of {series.alias_of!r}, which arrives on several partitions; give it a key"
+    if series.part_of:
+        yield f"split off from {series.part_of!r} by an earlier release, and fed only while abnormal"
 
 
 def _time(seconds: float | None) -> str | None:

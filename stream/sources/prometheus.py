@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from functools import partial
+from http import HTTPStatus
 from typing import Any
 
 import httpx
@@ -181,10 +182,16 @@ class Prometheus:
             return reply
         reason = reply.get("error") or remote.plain_text(response)
         words = f"{self._server} {remote.answered(response, reason)}"
-        if stop > start and any(sign in str(reason) for sign in TOO_MUCH):
+        limited = response.status_code == HTTPStatus.TOO_MANY_REQUESTS
+        large = response.status_code == HTTPStatus.REQUEST_ENTITY_TOO_LARGE or any(
+            sign in str(reason) for sign in TOO_MUCH
+        )
+        if stop > start and large and not limited:
             raise _TooMuchError(words)
         if response.status_code in PASSING:
-            raise PassingError(words)
+            raise PassingError(
+                words, remote.retry_after(response.headers.get("retry-after", ""), time.time()), limited
+            )
         if response.status_code in (400, 422):
             raise (InputError if response.status_code == 400 else _UnworkableError)(words)
         if response.status_code in (401, 403):

@@ -90,6 +90,8 @@ class Poster:
         self._patience = math.inf if self._endless else PATIENCE
         reply, status = remote.json_object(response), response.status_code
         if response.is_success and type(accepted := reply.get("accepted")) is int:
+            if reply.get("rejected") and not (accepted or self._mixed or "controls" in reply):
+                raise InputError(f"{self.name} refused it: {cast(Any, reply)['rejected'][0].get('detail')}")
             self.accepted += accepted
             for rejected in cast(list[dict[str, object]], reply.get("rejected", [])):
                 self._leave_out(rejected.get("detail"))

@@ -12,10 +12,18 @@ from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
+from crc32c import crc32c
+
 SIZE_BITS = 40  # a place in the file is one number, its offset above its size, since a tuple is much larger
 SLOT_BITS = 3  # slots come in eight sizes for each power of two, so at most an eighth is wasted
 
+CHECK_BYTES = 4
+
 Key = TypeVar("Key")
+
+
+class DamagedSpillError(OSError):
+    """What was spilled cannot be read. The stored state has it too."""
 
 
 class Shelf(MutableMapping[Key, bytes]):
@@ -45,7 +53,10 @@ class Shelf(MutableMapping[Key, bytes]):
             if (value := self._values.get(key)) is not None:
                 return value
             offset, size = divmod(self._places[key], 1 << SIZE_BITS)
-            return os.pread(self._file, size, offset)
+            stored = os.pread(self._file, size, offset)
+        if stored[:CHECK_BYTES] != _check(value := stored[CHECK_BYTES:]):
+            raise DamagedSpillError("the file that sleeping series were spilled to is damaged")
+        return value
 
     def __setitem__(self, key: Key, value: bytes) -> None:
         with self._lock:
@@ -99,10 +110,10 @@ class Shelf(MutableMapping[Key, bytes]):
             chosen.append(key)
             count -= len(value)
         for key in chosen:
-            self._places[key] = self._write(self._values[key])
+            self._places[key] = self._write(_check(self._values[key]) + self._values[key])
             size = len(self._values.pop(key))
             self.held -= size
-            self.spilled += size
+            self.spilled += CHECK_BYTES + size
 
     def _write(self, value: bytes) -> int:
         if self._file < 0:
@@ -120,6 +131,10 @@ class Shelf(MutableMapping[Key, bytes]):
         else:
             self._end += slot
         return offset << SIZE_BITS | len(value)
+
+
+def _check(value: bytes) -> bytes:
+    return (crc32c(value) ^ 1).to_bytes(CHECK_BYTES)  # so that zeros do not pass
 
 
 def _slot(size: int) -> int:

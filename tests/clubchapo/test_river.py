@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from river import checks, compose, datasets
+from river import anomaly, checks, compose, datasets
 
 from clubchapo.river import Detector
 
@@ -41,3 +41,10 @@ def test_its_weight_does_not_include_the_compiler():
     for row in range(30):
         model.learn_one({"flow": float(row)})
     assert model._raw_memory_usage < 300_000
+
+
+def test_in_a_filter_that_shows_it_every_row_it_opens_an_incident():
+    model = anomaly.QuantileFilter(Detector(), 0.99, protect_anomaly_detector=False)
+    for value in np.random.default_rng(0).normal(np.repeat([0, 12], 500)):
+        model.learn_one({"flow": value})
+    assert [incident.index for incident in model.anomaly_detector.tracker.incidents()] == [500]

@@ -8,6 +8,7 @@ import subprocess
 import time
 import uuid
 from contextlib import closing
+from pathlib import Path
 from urllib.parse import quote
 
 import httpx
@@ -108,6 +109,9 @@ class Stack:
                 {"job_name": job, "static_configs": [{"targets": [at]}]} for job, at in jobs.items()
             ],
         }
+        shipped = yaml.safe_load((DEPLOY / "prometheus" / "prometheus.yml").read_text())["scrape_configs"][0]
+        (token := folder / Path(shipped["authorization"]["credentials_file"]).name).write_text(TOKEN)
+        settings["scrape_configs"][0]["authorization"] = {"credentials_file": str(token)}
         (folder / "prometheus.yml").write_text(yaml.safe_dump(settings))
         flags = [
             f"--config.file={folder}/prometheus.yml",
@@ -146,7 +150,9 @@ def test_every_dashboard_query_returns_data(stack, panel):
 def test_a_channel_is_drawn_outside_the_band_that_was_expected_of_it(stack):
     value, low, high = (
         float(
-            wait_until(lambda one=one: stack.samples(QUERIES[f"series: $channel {one}"]), one)[0]["value"][1]
+            wait_until(lambda one=one: stack.samples(QUERIES[f"series: ${{channel:text}} {one}"]), one)[0][
+                "value"
+            ][1]
         )
         for one in "ABC"
     )
@@ -163,7 +169,12 @@ def test_the_variables_lead_to_a_series_annotations(stack):
     assert {NAME, "pump-1"} <= found["series"]
     (channels,) = (each for each in BOARDS["series"]["templating"]["list"] if each["name"] == "channel")
     listed = stack.samples(channels["query"].removeprefix("query_result"))
-    assert [sample["metric"] for sample in listed] == [{"key": quote(CHANNEL, safe="")}]
+    assert [sample["metric"] for sample in listed] == [{"channel": CHANNEL, "key": quote(CHANNEL, safe="")}]
+    line = '{{channel="{channel}", key="{key}"}} 1 0'.format(
+        **listed[0]["metric"]
+    )  # as Grafana writes a result
+    option = re.search(channels["regex"].strip("/").replace("(?<", "(?P<"), line)
+    assert option.groupdict() == {"text": CHANNEL, "value": quote(CHANNEL, safe="")}
 
     now = int(time.time() * 1000)
     values = {"${series:raw}": NAME, "${__from}": now - 3_600_000, "${__to}": now}
@@ -199,7 +210,9 @@ def test_the_rules_read_metrics_that_exist_and_fire_on_the_real_ones(stack):
 
 @pytest.mark.parametrize("process", ["serve", "alert"])
 def test_promtool_accepts_the_metrics_and_the_docs_list_them(stack, process):
-    text = httpx.get(f"http://{getattr(stack, process)}/metrics").text
+    text = httpx.get(
+        f"http://{getattr(stack, process)}/metrics", headers={"Authorization": f"Bearer {TOKEN}"}
+    ).text
     result = subprocess.run(
         [required("promtool"), "check", "metrics"], input=text, capture_output=True, text=True
     )

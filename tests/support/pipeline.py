@@ -58,6 +58,10 @@ class Sensors:
         return events
 
 
+def unkeyed(messages):
+    return [(None, b'{"series": "%s", %s' % (key, value[1:])) for key, value in messages]
+
+
 class Pipeline(ExitStack):
     """With `partitions=None` the input topic is left for the service to create."""
 
@@ -185,4 +189,5 @@ class Pipeline(ExitStack):
 
 
 def metric(service, name, **labels):
-    return service.metrics.registry.get_sample_value(f"clubchapo_{name}", labels)
+    registry = service.metrics.by_series if "series" in labels else service.metrics.registry
+    return registry.get_sample_value(f"clubchapo_{name}", labels)

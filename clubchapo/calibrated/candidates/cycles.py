@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from clubchapo.calibrated.tables.channels import HUGE
+from clubchapo.durations import DAY
 from clubchapo.inputs.window import Floats
-from clubchapo.settings import DAY
 
 DAYS = 7  # looked at on each side, so that a Monday is like the Friday before
 AROUND = 6  # blocks compared on each side of the change

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from stream.alerts.options import AlertOptions, WebhookOptions
-from stream.config.catalog.kafka import SESSION_TIMEOUT, START
+from stream.config.catalog.kafka import SESSION_TIMEOUT
 from stream.config.kinds import SECONDS, SEVERITY, SWITCH, TEXT, Kind
 from stream.config.option import Group, Option, secret
 from stream.monitoring.logs import configure_logs
@@ -21,8 +21,13 @@ ALERT_TOPIC = Group(
     AlertOptions,
     (
         Option("topic", TEXT, "The service's output topic.", "TOPIC"),
-        Option("group", TEXT, "The consumer group. Each webhook needs its own.", "NAME"),
-        START,
+        Option("group", TEXT, "The consumer group.", "NAME", default="one for each topic and webhook"),
+        Option(
+            "start",
+            TEXT,
+            "What a new group sends: what is open, all from the earliest, or from the latest.",
+            "WHERE",
+        ),
         SESSION_TIMEOUT,
         Option("listen", TEXT, "Serve /metrics, /healthz and /readyz here.", "HOST:PORT"),
     ),

@@ -2,29 +2,15 @@
 
 from __future__ import annotations
 
-import re
-
 from stream.config.catalog.detection import CATEGORIES, NUMBERS
 from stream.config.catalog.http import TOKEN
 from stream.config.catalog.kafka import CONNECTION, PARTITIONS
-from stream.config.kinds import NAMES, PATH, SWITCH, TEXT, WHOLE, Kind
+from stream.config.kinds import NAMES, PATH, SECONDS, SWITCH, TEXT, WHOLE
 from stream.config.option import Group, Option, secret
 from stream.decode.options import Layout, Limits
 from stream.files.options import FileOptions
 from stream.sources.options import PrometheusOptions
 
-UNIT_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800, "y": 31_536_000}
-TERM = re.compile(r"(\d+(?:\.\d+)?)(ms|[smhdwy])")
-
-
-def _duration(raw: object) -> float:
-    """Seconds, or a duration as Prometheus writes them."""
-    if not raw or TERM.sub("", str(raw)):
-        return float(str(raw))
-    return sum(float(number) * UNIT_SECONDS[unit] for number, unit in TERM.findall(str(raw)))
-
-
-DURATION = Kind("TIME", "a time such as 15s, 1h30m, 30d or 2w", _duration)
 COLUMNS = Option("columns", NAMES, "The channels to use.", default="all that hold values")
 FILE = Group(
     "Reading the file",
@@ -59,9 +45,9 @@ PROMETHEUS = Group(
     (
         Option("prometheus", TEXT, "The server.", "URL", field="url"),
         Option("query", TEXT, "What to read, in PromQL. Each series of its result is a series.", "Q"),
-        Option("since", DURATION, "How far back to start.", default="30d"),
-        Option("step", DURATION, "The time between observations.", default="1m"),
-        Option("delay", DURATION, "With --follow, how long a scrape may take to be stored.", default="5s"),
+        Option("since", SECONDS, "How far back to start.", default="30d"),
+        Option("step", SECONDS, "The time between observations.", default="1m"),
+        Option("delay", SECONDS, "With --follow, how long a scrape may take to be stored.", default="5s"),
         secret("prometheus_token", "a bearer token for Prometheus", "token"),
         Option(
             "prometheus_header",
@@ -93,7 +79,13 @@ LAYOUT = Group(
         Option("schema_registry", TEXT, "Where the schemas of Avro messages are.", "URL"),
         secret("schema_registry_auth", "the registry's USER:PASSWORD"),
         Option("schema_registry_ca", PATH, "The certificates to trust for the registry."),
-        Option("series_field", TEXT, "Names the series of a message that has no key.", "PATH"),
+        Option(
+            "series_field",
+            TEXT,
+            "Names each message's series.",
+            "PATH",
+            default="the key, else the field series",
+        ),
         Option("time_field", TEXT, "Holds the observation's time.", "PATH"),
         COLUMNS,
     ),

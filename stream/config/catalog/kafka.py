@@ -38,7 +38,13 @@ TOPICS = Group(
     (
         Option("input_topic", TEXT, "Where observations come from.", "TOPIC"),
         Option("output_topic", TEXT, "Where events go.", "TOPIC"),
-        Option("group", TEXT, "Instances in one consumer group share the partitions.", "NAME"),
+        Option(
+            "group",
+            TEXT,
+            "Instances in one consumer group share the partitions.",
+            "NAME",
+            default="named after the topics",
+        ),
         Option("state_topic", TEXT, "Holds the trackers.", "TOPIC", default="GROUP-INPUT-state"),
         Option("dead_letter_topic", TEXT, "Takes refused messages.", "TOPIC", default="OUTPUT-dead-letters"),
         PARTITIONS,

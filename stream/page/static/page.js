@@ -29,6 +29,11 @@ const address = () => new URLSearchParams(location.hash.slice(1));
 function follow() {
   const [at, incident] = ["at", "incident"].map((key) => (/^\d+$/.test(address().get(key)) ? Number(address().get(key)) : null));
   const name = address().get("series") ?? sole;
+  if (address().has("search")) {  // a link that must not hold the series' whole name
+    byId("search").value = address().get("search");
+    byId("search").dispatchEvent(new Event("input"));
+    browse(true);
+  }
   list.choose(name);
   incidents.choose();
   detail.choose(name, { at, incident });

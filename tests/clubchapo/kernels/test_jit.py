@@ -4,6 +4,7 @@ import gc
 import importlib
 import math
 import os
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -179,3 +180,13 @@ def test_a_kernels_byte_dot_is_numpys(length):
     rows = np.random.default_rng(0).integers(-128, 128, (3, length), np.int8)
     rows[0] = -128
     assert [compiled(a, b) for a in rows for b in rows] == [byte_dot(a, b) for a in rows for b in rows]
+
+
+def test_a_kernel_compiles_where_numba_is_switched_off(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from clubchapo.kernels.jit import kernel\n"
+        "from clubchapo.kernels.primitives import zeros\n"
+        "print(kernel(lambda count: len(zeros(count)) + abs(-1.0) ** 0.5)(3))\n"
+    )
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert subprocess.check_output([sys.executable, tmp_path / "own.py"], env=environment).strip() == b"4.0"

@@ -223,8 +223,9 @@ def test_a_storm_outlives_a_restart(state, receiver, monkeypatch):
             values = 1e4 + random.uniform(0, 1, 400 * len(levels)) + np.repeat(levels, 400)
             service.submit([Readings(f"web-{n}", {"value": values}) for n in range(20)]).result(PATIENCE)
             receiver.wait_for(count)
-    assert [event["event_action"] for event in receiver.taken()] == ["trigger", "trigger", "resolve"]
-    assert len({event["dedup_key"] for event in receiver.taken()}) == 1
+    assert [event["event_action"] for event in receiver.wait_for(4)] == ["trigger"] * 2 + ["resolve"] * 2
+    keys = [event["dedup_key"] for event in receiver.taken()]
+    assert (len(set(keys)), keys) == (2, keys[::-1])  # the first summary notifies, and both are resolved
     assert receiver.taken()[2]["payload"]["summary"].startswith("The storm of 20 series")
 
 

@@ -11,12 +11,14 @@ from prometheus_client import CollectorRegistry
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from clubchapo import SettingsError
-from stream.alerts.courier import LONGEST_RETRY_AFTER, PACES, Courier, retry_after
+from stream.alerts.courier import PACES, Courier
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
 from stream.alerts.relay import Relay
+from stream.monitoring.logs import JsonFormatter, TextFormatter
+from stream.remote import LONGEST_RETRY_AFTER, retry_after
 from tests.support.announcer import Announcer
-from tests.support.receiver import HANG_UP, STALL, Reply
+from tests.support.receiver import HANG_UP, STALL, Receiver, Reply
 from tests.support.waiting import wait_until
 
 SECRET = "whsec_c2lnbiBlYWNoIGNhbGwgd2l0aCB0aGlz"
@@ -270,3 +272,30 @@ def test_a_chat_is_called_no_faster_than_it_takes_messages(receiver, relay_of, m
     settled(relay_of([message for name in "abcde" for message in Announcer(name).fail()], format="teams"))
     assert all(call.at >= started + 0.3 * (number // 2) for number, call in enumerate(receiver.calls))
     assert len(receiver.calls) == 5
+
+
+def test_a_slow_member_of_an_alertmanager_cluster_gets_every_alert_in_order(receiver, registry):
+    with closing(Receiver()) as slow:
+        slow.answer = lambda alerts: time.sleep(0.3) or Reply()
+        webhook = WebhookOptions(f"{receiver.url}, {slow.url}", format="alertmanager")
+        with closing(Courier(webhook, AlertMetrics(registry))) as courier:
+            relay, pump = Relay(courier), Announcer()
+            for position, message in enumerate(pump.fail() + pump.recover() + pump.fail() + pump.recover()):
+                relay.feed(position, message)
+            settled(relay)
+            relay.abandon()
+        assert [call.body for call in slow.calls] == [call.body for call in receiver.calls]
+        assert len(slow.calls) == 4
+
+
+@pytest.mark.parametrize("format", ["slack", "teams", "pagerduty"])
+@pytest.mark.parametrize("name", ["4111111111111111", "card 4111 1111 1111 1111"])
+def test_people_see_only_the_last_digits_of_a_card(receiver, relay_of, caplog, format, name):
+    caplog.set_level(logging.INFO, "stream")
+    settled(relay_of(Announcer(name).fail(), format=format))
+    (call,) = receiver.calls
+    logged = "".join(
+        style.format(record) for record in caplog.records for style in (TextFormatter(), JsonFormatter())
+    )
+    for text in (call.body.decode(), logged):
+        assert ("****1111" in text, "4111" in text) == (True, False)

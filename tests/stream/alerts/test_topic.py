@@ -44,7 +44,8 @@ class Cluster:
         self.names = self.options()
 
     def options(self, **more):
-        return AlertOptions(self.connection, self.topic, self.webhook, self.topic, session_timeout=3, **more)
+        more = {"group": self.topic, "start": "earliest", "session_timeout": 3} | more
+        return AlertOptions(self.connection, self.topic, self.webhook, **more)
 
     def publish(self, messages, partition=0, topic=None, key=b"pump"):
         """Returns the offset after the last message."""
@@ -88,6 +89,7 @@ class Cluster:
     def command(self):
         flags = {"brokers": self.connection.brokers, "topic": self.topic, "group": self.topic}
         flags |= {"webhook": self.webhook.url, "session-timeout": 3, "webhook-timeout": PATIENCE}
+        flags |= {"start": "earliest"}
         process = subprocess.Popen(
             [
                 sys.executable,
@@ -298,3 +300,25 @@ def test_every_call_arrives_in_order_through_a_kill_a_freeze_and_rebalances(clus
     for pump in pumps:
         assert first_receipts(receiver, pump.series) == ["abnormal", "recovered", "abnormal", "retracted"]
     assert all(Webhook(b"secret").verify(call.body, dict(call.headers)) for call in receiver.calls)
+
+
+def test_a_first_start_sends_only_what_is_still_open_and_each_webhook_has_its_own_group(cluster, receiver):
+    over, open_ = Announcer("over"), Announcer("open")
+    cluster.publish(over.fail() + over.recover() + open_.fail() + open_.escalate())
+    groups = set()
+    for count, path in enumerate(("a", "b"), 1):
+        cluster.webhook = WebhookOptions(f"{receiver.url}/{path}")
+        groups.add(cluster.options(group="").group)
+        with cluster.alerting(group="", start="open"):
+            receiver.wait_for(count)
+    assert [(one["series"], one["severity"]) for one in receiver.taken()] == [("open", "critical")] * len(
+        groups
+    )
+    cluster.publish(open_.recover() + over.fail() + over.recover())
+    with cluster.alerting(group="", start="open"):
+        later = receiver.wait_for(5)[2:]
+    assert sorted((one["series"], one["status"]) for one in later) == [
+        ("open", "recovered"),
+        ("over", "abnormal"),
+        ("over", "recovered"),
+    ]

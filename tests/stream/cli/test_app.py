@@ -61,7 +61,7 @@ def test_help_loads_nothing_heavy():
         (("segment", "step.csv", *PROMETHEUS), "one or the other"),
         (("watch", *PROMETHEUS), "needs --query"),
         (("watch", *PROMETHEUS, "--query", "up", "--step", "0s"), "--step must be"),
-        (("watch", *PROMETHEUS, "--query", "up", "--since", "1 month"), "such as 15s"),
+        (("watch", *PROMETHEUS, "--query", "up", "--since", "1 month"), "such as 5m"),
         (("backtest", *PROMETHEUS, "--query", "up", "--labels", "x"), "--labels is for files"),
         (("serve", *BROKERS), "needs --input-topic and --output-topic"),
         (("serve", "--input-topic", "in"), "needs --brokers"),

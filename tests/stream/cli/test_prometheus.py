@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from types import SimpleNamespace
 
 import httpx
 import numpy as np
@@ -207,3 +208,25 @@ def test_a_server_that_is_not_there_is_named_without_its_password(monkeypatch):
     source = Prometheus(PrometheusOptions(f"http://me:hunter2@127.0.0.1:{free_ports(1)[0]}", "up"))
     with pytest.raises(ServiceError, match=r"at http://127.0.0.1:\d+ does not answer"):
         list(Reader(source, FileOptions(), print).batches())
+
+
+def test_a_rate_limit_is_waited_for_and_a_reply_that_is_too_large_halves_the_page(monkeypatch):
+    script, asked, waits = [(429, "Rate limit exceeded"), (413, "Reply size")], [], []
+
+    def answer(request):
+        start, end = (float(request.url.params[name]) for name in ("start", "end"))
+        asked.append(round((end - start) / 60) + 1)
+        if script:
+            status, words = script.pop(0)
+            return httpx.Response(status, json={"error": words}, headers={"Retry-After": "7"})
+        result = [{"metric": {"__name__": "up"}, "values": [[start, "1"]]}]
+        return httpx.Response(
+            200, json={"status": "success", "data": {"resultType": "matrix", "result": result}}
+        )
+
+    monkeypatch.setattr(
+        "stream.remote.client", lambda *_: httpx.Client(transport=httpx.MockTransport(answer))
+    )
+    monkeypatch.setattr("stream.sources.patience.time.sleep", waits.append)
+    assert list(batches(SimpleNamespace(url="http://127.0.0.1:1"), "up", since=86_400))
+    assert (waits, asked[:3]) == ([7.0], [1000, 1000, 500])

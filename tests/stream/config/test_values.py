@@ -9,6 +9,7 @@ from stream.config.catalog.commands import COMMANDS
 from stream.config.catalog.detection import DETECTION
 from stream.config.catalog.http import HTTP
 from stream.config.values import Values, misspelt_variables
+from stream.kafka.options import KafkaOptions
 
 GROUPS = [group for groups in COMMANDS.values() for group in groups]
 
@@ -114,7 +115,8 @@ def test_options_and_the_fields_of_their_targets_correspond():
         arguments = {
             option.argument for group in GROUPS if group.target is target for option in group.options
         }
-        assert arguments == inspect.signature(target).parameters.keys() - composed, target
+        borrowed = {"series_field"} if target is KafkaOptions else set()
+        assert arguments == inspect.signature(target).parameters.keys() - composed - borrowed, target
 
 
 def test_the_manual_names_every_flag():

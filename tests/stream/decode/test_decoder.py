@@ -5,12 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import msgpack
 
-from clubchapo import SettingsError
+from clubchapo import Settings, SettingsError
 from stream.decode.decoder import Decoder, as_parts
 from stream.decode.options import Layout, Limits
 from stream.decode.readings import Control, Readings, Refusal
 from stream.decode.syntax import parse
 from stream.processing.channels import conform
+from stream.processing.options import ProcessingOptions
+from stream.processing.processor import Processor
 
 T = 1773051273.0
 
@@ -126,7 +128,7 @@ def test_each_series_keeps_its_order_around_a_control():
 @pytest.mark.parametrize(
     ("raw", "reason", "words"),
     [
-        (None, "empty", "empty"),
+        (b"", "empty", "empty"),
         (b" \n", "empty", "empty"),
         (b"21,5", "not_json", "not JSON"),
         (b'{"value":"\xff"}', "not_json", "UTF-8"),
@@ -140,7 +142,7 @@ def test_each_series_keeps_its_order_around_a_control():
         (b'{"time":true,"value":1}', "bad_time", "True"),
         (b'{"time":-9e10,"value":1}', "bad_time", "years 1 to 9999"),
         (b'{"time":"0001-01-01T00:00:00+14:00","value":1}', "bad_time", "years 1 to 9999"),
-        (b'{"time":1' + b"0" * 400 + b',"value":1}', "bad_time", "1000"),
+        (b'{"time":1' + b"0" * 400 + b',"value":1}', "bad_time", "0000"),
         (b'{"control":"explode"}', "bad_control", "'explode'"),
         (b'{"control":"silence"}', "bad_control", "'until'"),
         (b'{"control":"silence","until":"soon"}', "bad_time", "'soon'"),
@@ -165,7 +167,7 @@ def test_refusals_name_their_cause(raw, reason, words):
 
 def test_a_body_may_be_json_lines_or_one_indented_value():
     decoder = Decoder(Layout(), Limits())
-    assert [part.count for part in decoder.decode_body(b'1\r\n\r\n[2,3]\n{"value":4}\n', None)] == [1, 2, 1]
+    assert [part.count for part in decoder.decode_body(b'1\r\n\r\n[2,3]\n{"value":4}\n', None)] == [4]
     assert decoder.decode_body(b'{\n "value": 1\n}', b"p") == [Readings("p", {"value": [1]}, [None])]
     with pytest.raises(Refusal, match="line 3"):
         decoder.decode_body(b"1\n2\nthree", None)
@@ -232,3 +234,24 @@ def test_the_usual_messages_are_read_together():
     assert decoder.decode_alike([(b"1", b"a", 2000), (b"2", b"b", -1)]) == [("a", 2, 1), ("b", None, 2)]
     assert decoder.decode_alike([(b'{"series":"a","value":1}', None, 2000)]) == [("a", 2, 1)]
     assert decoder.decode_alike([(b"1" + b" " * 30, b"a", None)]) is None
+
+
+@pytest.mark.parametrize("field", ["account", "series"])
+@pytest.mark.parametrize("shape", [lambda row: row, lambda row: [row, row], lambda row: row | {"more": 1}])
+def test_the_named_field_wins_over_the_key_which_stands_in_for_it(field, shape):
+    processor = Processor(lambda _: Settings(), ProcessingOptions(Layout(series_field=field)))
+    for row in ({field: "named", "value": 1.5}, {"value": 1.5}):
+        processor.process([(json.dumps(shape(row)).encode(), b"key", None)] * 10)
+    assert processor.names(0) == ["named", "key"]
+
+
+def test_a_mongodb_change_is_read_and_a_tombstone_is_no_reject():
+    after = {"account": "a", "amount": {"$numberDecimal": "12.5"}, "time": {"$date": 1773051273000}}
+    event = {"op": "c", "after": json.dumps(after), "source": {}}
+    decoder = Decoder(Layout(series_field="account"), Limits())
+    assert decoder.decode(json.dumps(event).encode(), b'{"id":1}', None) == [
+        Readings("a", {"amount": [12.5]}, [1773051273.0])
+    ]
+    assert decoder.decode(None, None, None) == decoder.decode(None, b"plain", None) == []
+    with pytest.raises(Refusal, match=r"capture\.mode"):
+        decoder.decode(json.dumps(event | {"op": "u", "after": None}).encode(), None, None)

@@ -18,7 +18,11 @@ T = 1773051273
 
 def decode(format, raw, key=b"routing-key", **layout):
     raw = raw.encode() if isinstance(raw, str) else raw
-    return as_parts(Decoder(Layout(format=format, **layout), Limits()).decode(raw, key, 9000))
+    parts = as_parts(Decoder(Layout(format=format, **layout), Limits()).decode(raw, key, 9000))
+    for part in parts:
+        if isinstance(part, Refusal):
+            raise part
+    return parts
 
 
 def metric(host, time=T, **fields):

@@ -4,6 +4,8 @@ import gzip
 import json
 import sys
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 import pytest
@@ -189,3 +191,29 @@ def test_any_text_is_read_or_refused_with_a_message(read, content):
     with suppress(InputError):
         result = read(content)
         assert all(len(column) == len(result.series) for column in result.values.values())
+
+
+@pytest.mark.parametrize("minutes", [10, 60])
+@pytest.mark.parametrize("newest_first", [False, True])
+def test_the_repeated_hour_of_local_times_is_read_in_order(read, minutes, newest_first):
+    moments = [datetime(2026, 10, 24, 22, tzinfo=UTC) + timedelta(minutes=minutes * at) for at in range(40)]
+    rows = [
+        f"{moment.astimezone(ZoneInfo('Europe/Berlin')):%F %T},{name},1"
+        for moment in moments
+        for name in "ab"
+    ]
+    text = "\n".join(["time,series,flow", *(rows[::-1] if newest_first else rows)])
+    assert read(text, timezone="Europe/Berlin").times == [f"{one:%FT%T}Z" for one in moments for _ in "ab"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["15/01/2026 00:00", "Ping: 18.3 ms", "Download: 31.8 Mbit/s"] * 5, "different readings"),
+        (["a,b", *["1,2", "3,4", "reboot,at,noon,again"] * 100], "do not fit the rest"),
+        ([f"Jan 05 00:{minute:02}:00,{minute}.5" for minute in range(60)], "no year"),
+    ],
+)
+def test_a_file_that_would_be_misread_is_refused(read, lines, words):
+    with pytest.raises(InputError, match=words):
+        read("\n".join(lines))

@@ -61,7 +61,7 @@ def test_a_bad_control_is_refused_by_name(client, body, status, error):
     assert (response.status_code, response.json()["error"]) == (status, error)
 
 
-def test_on_kafka_a_control_reaches_an_aliased_series_of_another_format(broker, topic):
+def test_on_kafka_a_control_reaches_a_scattered_series_of_another_format(broker, topic):
     processing = ProcessingOptions(Layout(format="influx"))
     with (
         Pipeline(broker, topic) as pipeline,
@@ -75,11 +75,10 @@ def test_on_kafka_a_control_reaches_an_aliased_series_of_another_format(broker, 
         for partition in (0, 1):
             pipeline.send([(None, b"pump,site=a flow=1.5")], partition)
             pipeline.settle()
-        name, alias = sorted(counts())
-        assert alias == f"{name}@1"
-        answer = client.post("/v1/controls", json={"series": alias, "control": "reset"})
+        assert counts() == {"pump,site=a": 2}
+        answer = client.post("/v1/controls", json={"series": "pump,site=a", "control": "reset"})
         assert (answer.status_code, answer.json()["result"]) in [(200, "applied"), (202, "pending")]
-        wait_until(lambda: counts() == {name: 1, alias: 0}, "the reset")
+        wait_until(lambda: counts() == {"pump,site=a": 0}, "the reset")
         assert pipeline.dead_letters() == []
 
 

@@ -161,7 +161,7 @@ def test_one_bad_series_in_an_agents_batch_costs_only_itself(tmp_path):
         )
     assert (taken.status_code, taken.json()["accepted"]) == (200, 3)
     assert [each["error"] for each in taken.json()["rejected"]] == ["name_too_long"]
-    assert refused.status_code == 400
+    assert (refused.status_code, refused.json()["accepted"], len(refused.json()["rejected"])) == (200, 0, 1)
 
 
 def test_brackets_in_a_pattern_are_part_of_a_name_before_they_are_a_set(service):

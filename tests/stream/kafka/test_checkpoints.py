@@ -1,4 +1,5 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from kafka import OffsetAndMetadata
@@ -12,9 +13,12 @@ STORED = (FIXTURES / "checkpoint-1.json").read_bytes()
 SOURCE = Topic("readings", 1, "530dc598-bd7d-4faa-b328-8083622a3689")
 
 
-def test_format_1_is_read_and_written():
+def test_each_format_is_read_and_the_latest_is_written():
     assert checkpoints.decode(STORED, "clubchapo", SOURCE).offset == 10432
-    assert checkpoints.encode("clubchapo", SOURCE, 10432) == STORED
+    latest, inbox = (FIXTURES / "checkpoint-2.json").read_bytes(), checkpoints.Cursor("id", 90, {3: (95, 2)})
+    assert checkpoints.decode(latest, "clubchapo", SOURCE).inbox == inbox
+    owner = SimpleNamespace(group="clubchapo", service="clubchapo-0123456789")
+    assert checkpoints.encode(owner, SOURCE, 10432, 7, inbox) == latest
     note = (FIXTURES / "offset-note-1.json").read_text()
     assert checkpoints.noted_id(OffsetAndMetadata(5, note)) == 17
     assert checkpoints.group_offset(5, 17).metadata == note

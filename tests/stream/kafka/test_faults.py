@@ -23,8 +23,12 @@ from tests.support.waiting import wait_until
 pytestmark = pytest.mark.kafka
 
 
-def test_instances_are_killed_frozen_and_stopped_while_series_sleep(broker, topic):
-    with Pipeline(broker, topic, 4, session_timeout=2) as pipeline, Trial(pipeline) as trial:
+@pytest.mark.parametrize("scattered", [False, True])
+def test_instances_are_killed_frozen_and_stopped_while_series_sleep(broker, topic, scattered):
+    with (
+        Pipeline(broker, topic, 4, session_timeout=2) as pipeline,
+        Trial(pipeline, scattered=scattered) as trial,
+    ):
         trial.join()
         trial.join()
         for instance in trial.instances:

@@ -1,6 +1,9 @@
 """Brokers that limit topics' settings and the size of messages, as hosted ones do."""
 
+import json
+import re
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from stream.kafka.layout import COMPACTED
 from stream.kafka.reader import Reader
 from stream.kafka.sending import send
 from stream.kafka.topics import ensure_topic, topic_config
+from tests.support.instance import Instance
 from tests.support.pipeline import Pipeline, Sensors
 
 pytestmark = pytest.mark.kafka
@@ -88,3 +92,21 @@ def test_a_poll_is_bounded_however_well_its_messages_compress(pipeline):
         polls = [fetched[0].offsets for fetched in reader.read({0: range(300)}) if fetched]
     assert [offset for offsets in polls for offset in offsets] == list(range(300))
     assert max(map(len, polls)) <= 21
+
+
+@pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="the peak is read from /proc")
+def test_a_compressed_backlog_and_a_large_message_are_taken_within_the_memory(pipeline):
+    def array(count):
+        return json.dumps(
+            [{"time": 1773000000 + at, "value": at * 7 % 11 + 0.5} for at in range(count)]
+        ).encode()
+
+    small, large = array(700), array(210_000)
+    pipeline.send([(b"s%d" % (number % 200), small) for number in range(800)], compression_type="zstd")
+    pipeline.configure(pipeline.options.input_topic, {"max.message.bytes": str(2**24)})
+    pipeline.send([(b"large", large)], compression_type="zstd", max_request_size=2**24)
+    with Instance(pipeline.options, "--max-memory=400M") as instance:
+        pipeline.settle()
+        status = Path(f"/proc/{instance.process.pid}/status").read_text()
+        assert instance.metric("clubchapo_observations_total") == 800 * 700 + 210_000
+    assert int(re.search(r"VmHWM:\s*(\d+)", status)[1]) < 400 * 1024

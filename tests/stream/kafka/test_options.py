@@ -51,7 +51,7 @@ def test_bad_options_name_their_flag(changes, words):
 
 def test_several_brokers_and_the_derived_topic_names():
     assert Connection("one:9092, [::1]:9093").addresses == ["one:9092", "[::1]:9093"]
-    options = KafkaOptions(BROKERS, "in", "out")
+    options = KafkaOptions(BROKERS, "in", "out", "clubchapo")
     names = (options.state, options.register, options.dead_letters)
     assert names == ("clubchapo-in-state", "clubchapo-in-state-series", "out-dead-letters")
 
@@ -61,3 +61,15 @@ def test_an_unreadable_certificate_is_named_before_connecting(tmp_path, option):
     (tmp_path / "notes.txt").write_text("not a certificate")
     with pytest.raises(SettingsError, match=f"--{option.replace('_', '-')} .*notes.txt"):
         clients.admin(Connection(BROKERS.brokers, **{option: tmp_path / "notes.txt"}))
+
+
+def test_only_instances_of_one_service_share_the_default_group():
+    services = [
+        ("a-b", "c", None),
+        ("a", "b-c", None),
+        ("a", "c", None),
+        ("a", "c", "card"),
+        ("a", "c", None),
+    ]
+    groups = [KafkaOptions(BROKERS, source, out, series_field=field).group for source, out, field in services]
+    assert (len(set(groups)), groups[2]) == (4, groups[4])

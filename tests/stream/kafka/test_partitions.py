@@ -1,4 +1,4 @@
-"""Partitions that move, stay and are added, and series that are on more than one."""
+"""Partitions that move, stay and are added."""
 
 import json
 from contextlib import closing
@@ -8,16 +8,12 @@ from pathlib import Path
 import pytest
 
 from stream.kafka.layout import COMPACTED
-from stream.kafka.register import Register
+from stream.kafka.repartition.register import Register
 from stream.kafka.topics import ensure_topic, find_topic, grow_topic
 from tests.support.pipeline import Pipeline, Sensors, metric
 from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.kafka
-
-
-def unkeyed(messages):
-    return [(None, b'{"series": "%s", %s' % (key, value[1:])) for key, value in messages]
 
 
 def test_a_partition_that_stays_goes_on_without_a_restore(pipeline, caplog):
@@ -26,12 +22,13 @@ def test_a_partition_that_stays_goes_on_without_a_restore(pipeline, caplog):
     with pipeline.serving() as first:
         pipeline.settle()
         with pipeline.serving() as second:
-            wait_until(lambda: pipeline.members() == 2, "two members")
+            wait_until(lambda: len(first.running()) == len(second.running()) == 1, "a partition for each")
             before = metric(first, "observations_total")
             pipeline.send(sensors.messages(200))
             pipeline.settle()
             wait_until(lambda: metric(first, "observations_total") > before, "the first's share")
             wait_until(lambda: metric(second, "observations_total") > 0, "the second's share")
+        wait_until(lambda: len(first.running()) == 2, "the partition's return")
         pipeline.send(sensors.messages(200))
         pipeline.settle()
     assert caplog.text.count("Restored ") == 4  # two at the start, and the moving one there and back
@@ -65,29 +62,6 @@ def test_added_partitions_get_state_and_are_read_from_their_beginning(pipeline, 
     assert pipeline.events() == sensors.expected() | late.expected()
 
 
-@pytest.mark.parametrize("form", [list, unkeyed])
-def test_a_series_on_two_instances_is_reported_and_its_parts_kept_apart(pipeline, caplog, form):
-    part = Sensors(1)
-    with pipeline.serving() as first, pipeline.serving() as second:
-        wait_until(lambda: pipeline.members() == 2, "two members")
-        for count in (1, 399):
-            messages = form(part.messages(count))
-            for partition in (0, 1):
-                pipeline.send(messages, partition)
-            pipeline.settle()
-        assert metric(first, "series_split") + metric(second, "series_split") == 1
-    assert "Series 'pump-0' arrives on partitions" in caplog.text
-    messages = form(part.messages(200))
-    for partition in (1, 0):
-        pipeline.send(messages, partition)
-    pipeline.process()
-    events = pipeline.events()
-    (alias,) = events.keys() - {"pump-0"}
-    assert alias in ("pump-0@0", "pump-0@1")
-    part.values[alias] = part.values["pump-0"]
-    assert events == part.expected()
-
-
 def test_the_register_frees_expired_names_and_renews_lost_claims(pipeline):
     topic = pipeline.options.register
     ensure_topic(pipeline.admin, topic, 1, COMPACTED)
@@ -95,13 +69,11 @@ def test_the_register_frees_expired_names_and_renews_lost_claims(pipeline):
         closing(Register(pipeline.connection, topic)) as one,
         closing(Register(pipeline.connection, topic)) as two,
     ):
-        assert one.resolve(0, ["gone", "shared"]) == {}
-        assert two.resolve(1, ["shared"]) == {"shared": "shared@1"}
+        assert one.homes(0, ["gone", "shared"]) == {"gone": 0, "shared": 0}
+        assert two.homes(1, ["shared"]) == {"shared": 0}
         one.reconcile({0: ["unclaimed"]})
-        assert two.resolve(1, ["gone", "shared", "unclaimed"]) == {
-            "shared": "shared@1",
-            "unclaimed": "unclaimed@1",
-        }
+        two.refresh(1, ["gone"])
+        assert two.homes(1, ["gone", "shared", "unclaimed"]) == {"gone": 1, "shared": 1, "unclaimed": 0}
 
 
 def test_claims_of_format_1_are_honoured(pipeline):
@@ -110,5 +82,4 @@ def test_claims_of_format_1_are_honoured(pipeline):
     claims = json.loads((Path(__file__).parent / "fixtures/claims-1.json").read_text())
     pipeline.send([(key.encode(), json.dumps(value).encode()) for key, value in claims.items()], topic=topic)
     with closing(Register(pipeline.connection, topic)) as register:
-        assert register.resolve(3, ["pump-7"]) == {}
-        assert register.resolve(5, ["pump-7"]) == {"pump-7": "pump-7@5"}
+        assert register.homes(5, ["pump-7", "pump-7@5"]) == {"pump-7": 3, "pump-7@5": 5}

@@ -129,7 +129,7 @@ def test_a_state_topic_of_one_record(single, sensors):
     single.send([(b"skipped", b"1")])
     ensure_topic(single.admin, single.options.state, 1, COMPACTED)
     checkpoint = checkpoints.encode(
-        single.options.group, find_topic(single.admin, single.options.input_topic), 1
+        single.options, find_topic(single.admin, single.options.input_topic), 1, 0
     )
     single.send([(checkpoints.KEY, checkpoint)], topic=single.options.state)
     service = single.process(sensors.messages(400))
@@ -217,7 +217,7 @@ def test_settings_that_differ_from_the_states_are_reported_and_not_mixed_in(sing
     ("prefix", "value", "words"),
     [
         (b"offset", b"\x00garbage", "record 'offset' is corrupt"),
-        (b"offset", b'{"schema": 2}', "from a newer release"),
+        (b"offset", b'{"schema": 3}', "from a newer release"),
         (b"journal/", b"garbage", "of its journal cannot be read"),
     ],
 )

@@ -114,9 +114,9 @@ def test_the_documented_permissions_suffice_and_missing_topics_are_all_named(pip
     with pytest.raises(BrokerError) as caught:
         pipeline.process(connection=guest)
     lines = str(caught.value).split("; ")
-    names = [options.output_topic, options.dead_letters, options.state, options.register]
+    names = [options.state, options.register, options.repartition, options.output_topic, options.dead_letters]
     assert [line.split()[1] for line in lines] == names
-    assert lines[2].endswith("create it with 2 partition(s) and cleanup.policy=compact")
+    assert lines[0].endswith("create it with 2 partition(s) and cleanup.policy=compact")
 
     pipeline.process()  # as an administrator would make them
     pipeline.process(sensors.messages(400), connection=guest)

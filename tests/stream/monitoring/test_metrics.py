@@ -10,7 +10,9 @@ FAULTY = 'z"\\\n{'
 
 
 def scrape(metrics):
-    families = text_string_to_metric_families(generate_latest(metrics.registry).decode())
+    families = text_string_to_metric_families(
+        b"".join(map(generate_latest, (metrics.registry, metrics.by_series))).decode()
+    )
     samples = [sample for family in families for sample in family.samples]
     return {(s.name.removeprefix("clubchapo_"), *s.labels.values()): s.value for s in samples}
 

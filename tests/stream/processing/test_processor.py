@@ -9,7 +9,6 @@ from stream.decode.readings import Readings, Refusal
 from stream.processing import views
 from stream.processing.processor import Processor
 from tests.support.processing import (
-    SETTINGS,
     START,
     STEP_AT,
     Rig,
@@ -251,22 +250,6 @@ def test_what_a_reader_lost_to_a_lack_of_memory_is_not_committed(monkeypatch):
             work()
     rig.restart()
     assert count(rig, "default") == 2
-
-
-def test_an_alias_keeps_the_parts_of_a_split_series_apart():
-    asked = []
-
-    def resolve(partition, names):
-        asked.append((partition, names))
-        return {"p": "p@1"} if partition else {}
-
-    processor = Processor(lambda _: SETTINGS, resolve=resolve)
-    for partition in (0, 1, 0):
-        processor.process([message({"series": "p", "value": 1}), message(2, key="p")], partition)
-    assert asked == [(0, ["p"]), (1, ["p"])]
-    whole, part = (views.describe(processor, name, 0) for name in ("p", "p@1"))
-    assert (whole["count"], part["count"]) == (4, 2)
-    assert "several partitions" in part["notes"][0]
 
 
 def test_decoded_columns_are_checked_like_messages():

@@ -121,9 +121,9 @@ def test_shelves_spill_evenly_and_those_of_small_items_last(tmp_path):
     for shelf in shelves:
         shelf.update({number: bytes(100) for number in range(10)})
     keeper._spill(1000)
-    assert [shelf.spilled for shelf in shelves] == [500, 0, 500]
+    assert [shelf.spilled for shelf in shelves] == [520, 0, 520]
     keeper._spill(1200)
-    assert [shelf.spilled for shelf in shelves] == [1000, 200, 1000]
+    assert [shelf.spilled for shelf in shelves] == [1040, 208, 1040]
 
 
 def test_a_crowd_of_passing_series_does_not_put_the_busy_ones_to_sleep():
@@ -194,7 +194,10 @@ def test_series_stay_awake_again_once_memory_that_was_short_is_back(crowded, mon
     assert rig.processor.census().asleep == 0
 
 
-def test_with_no_disk_series_that_fit_are_kept_and_more_are_refused_naming_memory(crowded, tmp_path):
+def test_with_no_disk_series_that_fit_are_kept_and_more_are_refused_naming_memory(
+    crowded, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(memory, "LASTING_SECONDS", 0)
     rig = Rig(spill_dir=tmp_path)
     tmp_path.rmdir()
     reject = fill(rig, 200)[0]
@@ -235,3 +238,11 @@ def test_the_containers_limit_is_the_default(tmp_path, groups, files):
         5,
         700_000,
     ]
+
+
+def test_a_passing_shortage_makes_input_wait_and_refuses_nothing(crowded):
+    rig = Rig()
+    crowded[0] = 0.9
+    assert (rig.processor.memory.short, fill(rig, 3)) == (True, [])
+    crowded[0] = 0.5
+    assert not rig.processor.memory.short

@@ -59,7 +59,7 @@ def soak(cluster, arguments):
     session_timeout = 10 if arguments.default_timeouts else 3
     with (
         Pipeline(cluster, "soak", 4, session_timeout, commit_interval=0.1) as pipeline,
-        Trial(pipeline, arguments.seed, series=12) as trial,
+        Trial(pipeline, arguments.seed, series=12, scattered=not arguments.keyed) as trial,
     ):
         outages = Outages(pipeline, cluster, arguments.seed)
         try:
@@ -102,6 +102,7 @@ def keep_logs(processes):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.support.soak", description=__doc__)
     parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--keyed", action="store_true", help="keep each series on one partition")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", nargs="+", choices=[*OF_INSTANCES, *OF_BROKERS], help="kinds of fault")
     parser.add_argument("--default-timeouts", action="store_true", help="Kafka's and serve's, not short ones")

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 
 from stream.kafka import clients
 from tests.support.instance import Instance
-from tests.support.pipeline import MIN_SEGMENT, Sensors
+from tests.support.pipeline import MIN_SEGMENT, Sensors, unkeyed
 from tests.support.waiting import PATIENCE, wait_until
 
 UNREADABLE = (b"{broken", b"\xff\xfe\x00", b'{"value": "text among numbers"}', b'{"control": "explode"}')
@@ -20,18 +20,23 @@ FEED_STEP = 5  # observations of each series between pauses
 
 
 class Trial(ExitStack):
-    """Each fault returns once the service is making progress again."""
+    """Each fault returns once the service is making progress again.
 
-    def __init__(self, pipeline, seed=0, series=8):
+    With `scattered`, each series' messages go to another partition at each step of the feed.
+    """
+
+    def __init__(self, pipeline, seed=0, series=8, scattered=False):
         super().__init__()
         self.pipeline = pipeline
         self.random = random.Random(seed)
-        self._seed = seed
+        self._seed, self._scattered = seed, scattered
         self.generations = [Sensors(series, seed)]
         self.instances, self.spawned = [], []
         self.unreadable = []
         self._done = threading.Event()
-        pipeline.send(self._messages(FIRST_STEP))
+        first = self._messages(FIRST_STEP)
+        pipeline.send(first[:-series] if scattered else first)
+        pipeline.send(unkeyed(first[-series:]) if scattered else ())
         pool = self.enter_context(ThreadPoolExecutor(1))
         self.callback(self._done.set)
         self._feeding = pool.submit(self._feed, random.Random(seed))
@@ -119,14 +124,18 @@ class Trial(ExitStack):
         return self.instances.pop(self.random.randrange(len(self.instances)))
 
     def _feed(self, dice):
-        topic = self.pipeline.options.input_topic
+        topic, partitions = self.pipeline.options.input_topic, len(self.pipeline.ends())
         with closing(clients.producer(self.pipeline.connection, linger_ms=10)) as producer:
             while not self._done.wait(FEED_PAUSE):
                 messages = self._messages(FEED_STEP)
-                receipts = [producer.send(topic, value, key) for key, value in messages]
+                places = {key: dice.randrange(partitions) for key, _ in messages if self._scattered}
+                receipts = [
+                    producer.send(topic, value, key, partition=places.get(key)) for key, value in messages
+                ]
                 if dice.random() < 0.2:
                     value = dice.choice(UNREADABLE)
-                    receipts.append(producer.send(topic, value, dice.choice(messages)[0]))
+                    key = dice.choice(messages)[0]
+                    receipts.append(producer.send(topic, value, key, partition=places.get(key)))
                     self.unreadable.append((receipts[-1], value))
                 for receipt in receipts:
                     receipt.get(PATIENCE)

@@ -1,32 +1,39 @@
-"""Which partition each series is on, agreed among all instances.
+"""Which partition is each series' home, agreed among all instances.
 
 A partition that meets a new name claims it in a one-partition topic, and reads up to its own claim. The first
-claim keeps the name; on any other partition the series is tracked as `NAME@PARTITION`. Claims are outside the
-transactions, and can be rebuilt from the state at any time.
+claim holds. Claims are outside the transactions, and can be rebuilt from the state at any time.
 """
 
 from __future__ import annotations
 
-import logging
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache
 
+from kafka.partitioner import murmur2
+
 from stream.kafka import clients
+from stream.kafka.errors import UnavailableError
 from stream.kafka.options import Connection
 from stream.kafka.reader import Reader
+from stream.kafka.transactions import give_up
 from stream.kafka.writing import LINGER_MS, USUAL_LIMIT, Outgoing, write
 
 CLAIM = b'{"schema":1}'
 CLAIMS_AT_ONCE = 10_000  # bounds the memory and the time of one write
-NAMES_LOGGED = 5  # at a time; adding partitions can move thousands of series at once
-
-log = logging.getLogger(__name__)
 
 
 class Register:
-    def __init__(self, connection: Connection, topic: str, limit: int = USUAL_LIMIT) -> None:
-        self._topic, self._limits = topic, {topic: limit}
+    """`delayed` hears of each setback in finding homes. If it returns, that is tried again."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        topic: str,
+        limit: int = USUAL_LIMIT,
+        delayed: Callable[[UnavailableError], None] = give_up,
+    ) -> None:
+        self._topic, self._limits, self._delayed = topic, {topic: limit}, delayed
         self._claims: dict[str, tuple[int, ...]] = {}  # the partitions that claim a name, first first
         self._counts: Counter[int] = Counter()  # of each partition's claims
         self._position = 0
@@ -37,24 +44,21 @@ class Register:
             self._reader.close()
             raise
 
-    def resolve(self, partition: int, names: list[str]) -> dict[str, str]:
-        """New names for those of a partition's new series that another partition had first."""
-        if not self._position:
-            self._catch_up()
-        aliases = {name: f"{name}@{partition}" for name in names}
-        unsettled = [name for name in names if not self._holds(partition, aliases[name])]
-        self._write((partition, name, CLAIM) for name in unsettled if not self._holds(partition, name))
-        split = [name for name in unsettled if self._claims.get(name, (partition,))[0] != partition]
-        for name in split[:NAMES_LOGGED]:
-            log.warning(
-                "Series %r arrives on partitions %d and %d, so neither sees all of it; the part on %d is "
-                "tracked as %r. Its producer must use the series as the message key",
-                *(name, self._claims[name][0], partition, partition, aliases[name]),
-            )
-        if len(split) > NAMES_LOGGED:
-            log.warning("%d more series on partition %d are split too", len(split) - NAMES_LOGGED, partition)
-        self._write((partition, aliases[name], CLAIM) for name in split)
-        return {name: alias for name, alias in aliases.items() if self._holds(partition, alias)}
+    def homes(self, partition: int, names: list[str], spread: int | None = None) -> dict[str, int]:
+        """A new series' home is this partition, or with `spread`, one of so many, by its hash."""
+        if any(name not in self._claims for name in names):
+            self._insist(lambda: self._claim(partition, names, spread))
+        return {name: self._claims.get(name, (partition,))[0] for name in names}
+
+    def refresh(self, partition: int, names: list[str]) -> None:
+        """Reads the latest claims, unless these series are known to be at home in this partition."""
+        if any(self._claims.get(name, (None,))[0] != partition for name in names):
+            self._insist(self._catch_up)
+
+    def elsewhere(self, partition: int, names: list[str]) -> list[str]:
+        """Those of some series that have another home."""
+        self.refresh(partition, names)
+        return [name for name in names if self._claims.get(name, (partition,))[0] != partition]
 
     def reconcile(self, tracked: Mapping[int, Collection[str]]) -> None:
         """Make these partitions' claims match their series: release the expired, and renew any lost.
@@ -73,6 +77,26 @@ class Register:
     def close(self) -> None:
         clients.discard(self._producer)
         self._reader.close()
+
+    def _insist(self, work: Callable[[], None]) -> None:
+        while True:
+            try:
+                return work()
+            except UnavailableError as error:
+                self._delayed(error)
+
+    def _claim(self, partition: int, names: list[str], spread: int | None) -> None:
+        if not self._position:
+            self._catch_up()
+        wanted = {
+            name: (murmur2(name.encode()) & 0x7FFFFFFF) % spread if spread else partition
+            for name in names
+            if name not in self._claims
+        }
+        self._write((home, name, CLAIM) for name, home in wanted.items())
+        self._write(
+            (home, name, None) for name, home in wanted.items() if self._claims.get(name, (home,))[0] != home
+        )
 
     def _holds(self, partition: int, name: str) -> bool:
         return partition in self._claims.get(name, ())

@@ -1,0 +1,35 @@
+"""About how much memory messages take while they are decoded and examined."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from stream.decode.readings import Batch
+
+MESSAGE_BYTES, GROWTH = 400, 16  # for each message, and for each of its bytes
+LARGE = 2**16  # bytes, from which a message is worth a closer look
+# What each of these characters begins or ends: a value, a line, a field, an object or an array.
+MARKS = {b",": 100, b"\n": 100, b"=": 100, b"{": 300, b"[": 100}
+COPIES = 4
+
+
+def cost(value: bytes) -> int:
+    if len(value) < LARGE:
+        return MESSAGE_BYTES + GROWTH * len(value)
+    if value[0] == 0:  # Avro has no marks, and its numbers can be single bytes
+        return COPIES * GROWTH * len(value)
+    return COPIES * len(value) + sum(size * value.count(mark) for mark, size in MARKS.items())
+
+
+def batch_cost(messages: Batch) -> int:
+    return MESSAGE_BYTES * len(messages) + GROWTH * sum([len(value or b"") for value, _, _ in messages])
+
+
+def slices(messages: Batch, budget: int, start: int = 0) -> Iterator[tuple[int, int, int]]:
+    """The start, stop and cost of consecutive slices, each within the budget or of a single message."""
+    total, half = batch_cost(messages), len(messages) // 2
+    if total <= budget or not half:
+        yield start, start + len(messages), total
+    else:
+        yield from slices(messages[:half], budget, start)
+        yield from slices(messages[half:], budget, start + half)
