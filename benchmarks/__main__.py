@@ -36,6 +36,7 @@ BY_CPU_TIME = (
     "sensitivity",
     "memory",
     "scaling",
+    "context",
     *LONG,
 )
 BY_THE_CLOCK = ("startup", "cores", "service", "accounts")  # each of these has the machine to itself

@@ -12,7 +12,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 Standing = Literal["provisional", "confirmed", "final", "retracted"]
 Ending = Literal["recovered", "settled", "accept", "mark_normal", "reset", "retracted", "superseded"]
 Why = Literal["accept", "answer", "mode", "clock"]
-Kind = Literal["level", "spread", "dependence", "correlation", "mix", "rate", "missing", "stuck"]
+Kind = Literal["level", "spread", "dependence", "correlation", "mix", "rate", "missing", "stuck", "limit"]
 Severity = Literal["warning", "critical"]
 
 
@@ -23,7 +23,14 @@ class Cause:
     `before` and `after` are the median (`level`), the standard deviation (`spread`), the
     autocorrelation at `lag` (`dependence`), the correlation with `other` (`correlation`), the
     share of `category` (`mix`), a counter's or the arrivals' rate a second (`rate`) or the share of values
-    that are present (`missing`). For `stuck` they are the level before, and the value that is repeated.
+    that are present (`missing`). For `stuck` they are the level before, and the value that is repeated. For
+    `limit` they are the hard limit and the value that is past it.
+
+    Attributes:
+        given: The drivers, or `its peers`, if `before` is what is usual given them.
+        turn: The signed degrees from `before` to `after`, if they are angles.
+        limit: The hard limit that the channel is past, or is drifting towards.
+        observations_to_limit, seconds_to_limit: How long it will take to get there, at its present pace.
     """
 
     channel: str
@@ -33,6 +40,11 @@ class Cause:
     lag: int | None = None
     other: str | None = None
     category: str | None = None
+    given: str | None = None
+    turn: float | None = None
+    limit: float | None = None
+    observations_to_limit: int | None = None
+    seconds_to_limit: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return _present(asdict(self))

@@ -90,3 +90,12 @@ class Parameters(NamedTuple):
 
 
 PARAMETERS = Parameters()
+
+# These apply only with a setting.
+FINEST_CELL = 0.2  # of the drivers' deviations: within this, most relations are nearly straight
+CELL_MEMORY = 1000.0  # values of which a cell's level is the mean, so that wear is not learned as it comes
+HUBER = 2.5  # deviations: a value that is farther out teaches a cell no more than one that is so far
+LEAST_SCATTER = 0.25  # of the usual, since a cell in which a machine stands still has none of its own
+COMPRESSION = 8.0  # deviations, past which a residual grows by its logarithm, so that one fault has one level
+PEER_SHARE = 0.25  # of their median, by which healthy peers may differ however alike the others are,
+PEER_DEVIATIONS = 4.0  # besides so many of their median absolute deviations

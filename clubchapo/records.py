@@ -9,6 +9,7 @@ from msgspec import Struct
 from clubchapo.events import Cause
 
 SEGMENTATION = -1  # the `source` of its records. The detector's have the number of their channel.
+LIMIT = 2  # the `regime` of a channel that is past a hard limit
 
 Learned = Literal["mode", "clock"]
 

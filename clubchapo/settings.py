@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
 from numbers import Integral, Real
 from operator import index
 from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
 
 from clubchapo.durations import in_seconds, seconds, written
 from clubchapo.errors import SettingsError
+from clubchapo.local_time import days_of
 
 METHODS = ("calibrated", "paper")
 DIRECTIONS = ("both", "up", "down")
@@ -29,8 +31,21 @@ MOST_BY_TIME = 10**7  # so that a burst of close times cannot turn `7d` into all
 RERUNS_PER_SEGMENT = 4
 LONGEST_STEP = 4  # times the median
 EVERY_CHANNEL = "*"
+MOST_DRIVERS = 8
+# These shape what a tracker stores, so it keeps them for life. All others can be changed as it runs.
+STRUCTURAL = (
+    "regimes",
+    "min_segment",
+    "window",
+    "every",
+    "method",
+    "max_categories",
+    "numbers",
+    "categories",
+)
 
 Length = int | str  # observations, or a duration such as "15m"
+Limits = tuple[float | None, float | None]
 Rule = TypeVar("Rule")
 
 
@@ -40,7 +55,7 @@ class Settings:
 
     `min_segment`, `window`, `min_excursion` and `accept_after` count observations, or are durations such as
     `"90s"`, `"15m"`, `"2h"` or `"7d"`, which may be spelled as in pandas or be a `timedelta`.
-    `min_change` and `direction` take one value, or one for each channel
+    `min_change`, `direction` and `limits` take one value, or one for each channel
     by name, with `"*"` for the rest. The settings from `min_excursion` to `gauges` are about what is normal,
     so they apply with `regimes=2` and the default method.
 
@@ -56,6 +71,12 @@ class Settings:
         accept_after: A steady abnormal regime becomes normal after this long. By default, never.
         min_change: Smaller moves are not abnormal. It is in the channel's units, or a share such as `"5%"`.
         direction: `up` or `down` if only moves that way are abnormal.
+        limits: The lowest and highest value, either of which may be None. Past them a channel is critical.
+        drivers: Channels that explain the others, which are judged given them.
+        peers: Whether the channels should behave alike.
+        angles: Channels in degrees, which wrap.
+        timezone: The clock that days and weeks go by. By default, UTC.
+        holidays: Dates, or regions such as `"DE-BY"`. On those days a Sunday's behaviour is normal too.
         counters: Channels that are running totals, and so are watched by their rate.
         gauges: Channels that are not, though they may only rise.
         numbers: Channels that hold numbers, even whole ones in quotes.
@@ -78,6 +99,12 @@ class Settings:
     accept_after: Length | None
     min_change: tuple[tuple[str, float | str], ...]
     direction: tuple[tuple[str, str], ...]
+    limits: tuple[tuple[str, Limits], ...]
+    drivers: tuple[str, ...]
+    peers: bool
+    angles: tuple[str, ...]
+    timezone: str | None
+    holidays: tuple[str, ...]
     counters: tuple[str, ...]
     gauges: tuple[str, ...]
     numbers: tuple[str, ...]
@@ -97,6 +124,12 @@ class Settings:
         accept_after: Length | timedelta | None = None,
         min_change: Any = None,
         direction: Any = None,
+        limits: Any = None,
+        drivers: str | Iterable[str] = (),
+        peers: bool = False,
+        angles: str | Iterable[str] = (),
+        timezone: str | ZoneInfo | None = None,
+        holidays: str | Iterable[str | date] = (),
         counters: str | Iterable[str] = (),
         gauges: str | Iterable[str] = (),
         numbers: str | Iterable[str] = (),
@@ -124,15 +157,47 @@ class Settings:
             "accept_after": None if accept_after is None else _length("accept_after", accept_after),
             "min_change": _by_channel("min_change", min_change, _amount),
             "direction": _by_channel("direction", direction, _direction),
+            "limits": _by_channel("limits", {EVERY_CHANNEL: limits} if _is_pair(limits) else limits, _limits),
+            "drivers": _names("drivers", drivers),
+            "peers": peers,
+            "angles": _names("angles", angles),
+            "timezone": None if timezone is None else _timezone(timezone),
+            "holidays": _holidays(holidays),
             "counters": _names("counters", counters),
             "gauges": _names("gauges", gauges),
             "numbers": _names("numbers", numbers),
             "categories": _names("categories", categories),
         }.items():
             object.__setattr__(self, name, value)
-        for one, other in (("counters", "gauges"), ("numbers", "categories")):
+        for one, other in (("counters", "gauges"), ("counters", "angles"), ("numbers", "categories")):
             if both := set(getattr(self, one)) & set(getattr(self, other)):
                 raise SettingsError(f"{min(both)!r} cannot be in both {one} and {other}")
+        if not isinstance(peers, bool):
+            raise SettingsError(f"peers must be True or False, not {peers!r}")
+        if self.drivers and (peers or len(self.drivers) > MOST_DRIVERS or EVERY_CHANNEL in self.drivers):
+            raise SettingsError(
+                f"drivers must name at most {MOST_DRIVERS} channels, and do not go with peers"
+            )
+
+    def changed(self, **settings: Any) -> Settings:
+        """These settings with some others, for a tracker that goes on.
+
+        Raises:
+            SettingsError: One is wrong, or cannot be changed without a reset.
+        """
+        if unknown := settings.keys() - vars(self).keys():
+            raise SettingsError(f"there is no setting {min(unknown)!r}")
+        new = Settings(**vars(self) | settings)
+        for name in STRUCTURAL:
+            if getattr(new, name) != getattr(self, name):
+                raise SettingsError(
+                    f"{name} shapes what a tracker has stored, so it takes a new one to change it"
+                )
+        return new
+
+    def changeable(self) -> dict[str, Any]:
+        """Those that `changed` can change."""
+        return {name: value for name, value in vars(self).items() if name not in STRUCTURAL}
 
     @property
     def timed(self) -> bool:
@@ -182,6 +247,10 @@ def for_channel(rules: tuple[tuple[str, Rule], ...], channel: str, default: Rule
     """What a setting that is given by channel says of one."""
     given = dict(rules)
     return given.get(channel, given.get(EVERY_CHANNEL, default))
+
+
+def is_named(names: tuple[str, ...], channel: str) -> bool:
+    return channel in names or EVERY_CHANNEL in names
 
 
 def default_min_segment(count: int) -> int:
@@ -250,6 +319,48 @@ def _direction(given: object) -> str:
     if given not in DIRECTIONS:
         raise SettingsError(f"direction must be 'up', 'down' or 'both', not {given!r}")
     return str(given)
+
+
+def _is_pair(given: object) -> bool:
+    return isinstance(given, list | tuple) and len(given) == 2 and not isinstance(given[0], list | tuple)
+
+
+def _limits(given: Any) -> Limits:
+    """A pair, or text such as `10:` or `-5:90`. An infinite limit is none."""
+    try:
+        pair = [part.strip() or None for part in given.split(":")] if isinstance(given, str) else given
+        low, high = (
+            sign * math.inf if part is None else float(part) for sign, part in zip((-1, 1), pair, strict=True)
+        )
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not (low <= high and low < math.inf and high > -math.inf):
+        raise SettingsError(
+            f"limits must be the lowest and then the highest value, as in 10:90 or 10:, not {given!r}"
+        )
+    return low if math.isfinite(low) else None, high if math.isfinite(high) else None
+
+
+def _timezone(given: object) -> str:
+    try:
+        return ZoneInfo(str(given)).key
+    except (KeyError, ValueError, OSError):
+        raise SettingsError(f"timezone must be a name such as Europe/Paris, not {given!r}") from None
+
+
+def _holidays(given: object) -> tuple[str, ...]:
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    days = {
+        f"{one:%Y-%m-%d}" if isinstance(one, date) else str(one).strip() for one in listed if one is not None
+    }
+    for one in days:
+        try:
+            days_of(one)
+        except ValueError:
+            raise SettingsError(
+                f"holidays must be dates such as 2026-01-26, or regions such as DE or DE-BY, not {one!r}"
+            ) from None
+    return tuple(sorted(days))
 
 
 def _names(name: str, given: object) -> tuple[str, ...]:

@@ -201,6 +201,19 @@ class Tracker:
         self._feed.driver.answer(about, name and name.strip(), None if expected is None else bool(expected))
         return self._told()
 
+    def configure(self, **settings: Any) -> list[Event]:
+        """Changes what counts as abnormal, and keeps what has been learned and announced.
+
+        A channel whose readings come to mean something else, as when it gets a driver, is learned again from
+        the window. An open incident that the new settings would not have opened is retracted.
+
+        Raises:
+            SettingsError: A setting is wrong, or needs a new tracker. Nothing was changed.
+        """
+        if (changed := self.settings.changed(**settings)) != self.settings:
+            self._feed.configure(changed)
+        return self._told()
+
     def set_learning(self, learning: bool) -> list[Event]:
         """Stops or resumes the learning of what is normal, as for planned work. Detection goes on."""
         self._feed.driver.set_learning(learning)
@@ -380,7 +393,7 @@ class Tracker:
         return [
             *too_short(self.count, min_segment),
             *feed.encoder.notes(),
-            *silent_channels(self.recent(min_segment), min_segment),
+            *(() if self.settings.peers else silent_channels(self.recent(min_segment), min_segment)),
             *(f"{feed.encoder.channels[column].name!r} {words}" for column, words in feed.driver.notes()),
             *(unused_settings(self.settings, self.channels, timed) if self.count else ()),
         ]

@@ -47,9 +47,7 @@ def likeness_in_words(like: str | None, time: str | None, seconds: float | None,
         parts = [f"Like the incident of {day.day} {day:%B}"]
     parts += [f"named '{printable(name)}'"] if name else []
     if seconds is not None and 1 <= seconds < math.inf:
-        unit, size = next((each for each in LENGTHS if seconds >= 2 * each[1]), LENGTHS[-1])
-        count = round(seconds / size)
-        parts.append(f"which lasted {count:,} {unit}{'s' * (count != 1)}")
+        parts.append(f"which lasted {_length(seconds)}")
     return ", ".join(parts) + "."
 
 
@@ -67,7 +65,7 @@ def causes_in_words(causes: Iterable[Cause], timed: bool = True) -> list[str]:
     >>> causes_in_words([Cause("flow", "level", 32.1, 30.6), Cause("arrivals", "rate", 0.001, 0.01)])
     ['flow: level fell from 32.1 to 30.6', 'arrivals: rate rose from 3.6 to 36 an hour']
     """
-    return [printable(_cause_in_words(cause, timed)) for cause in causes]
+    return [printable(_cause_in_words(cause, timed) + _forecast_in_words(cause)) for cause in causes]
 
 
 def _cause_in_words(cause: Cause, timed: bool) -> str:
@@ -79,6 +77,15 @@ def _cause_in_words(cause: Cause, timed: bool) -> str:
     if kind == "stuck":
         was, stuck = _told_apart(before, after)
         return f"{cause.channel}: stuck at {stuck}" + (f", from about {was}" if was != stuck else "")
+    if kind == "limit" or (cause.given and kind != "spread"):
+        usual, now = _told_apart(before, after)
+        if kind == "limit":
+            side = "above" if after > before else "below"
+            return f"{cause.channel} is {now}, {side} its limit of {before:,.12g}"
+        given = cause.given if cause.given == "its peers" else f"this {cause.given}"
+        return f"{cause.channel} is {now}, where about {usual} is usual for {given}"
+    if cause.turn is not None:
+        return f"{cause.channel}: turned by {cause.turn:+.3g}°, from {before:.3g}° to {after:.3g}°"
     if kind in ("mix", "missing"):
         what = f"share of {cause.category}" if kind == "mix" else "share of readings present"
         scale, sign = 100, "%"
@@ -93,6 +100,21 @@ def _cause_in_words(cause: Cause, timed: bool) -> str:
     if first == last:
         return f"{cause.channel}: {what} changed, and is about {last}{unit}"
     return f"{cause.channel}: {what} {'rose' if after > before else 'fell'} from {first} to {last}{unit}"
+
+
+def _forecast_in_words(cause: Cause) -> str:
+    if cause.limit is None or (count := cause.observations_to_limit) is None:
+        return ""
+    span = (
+        _length(cause.seconds_to_limit) if (cause.seconds_to_limit or 0) >= 1 else f"{count:,} observations"
+    )
+    return f", and at this pace reaches its limit of {cause.limit:,.12g} in about {span}"
+
+
+def _length(seconds: float | None) -> str:
+    unit, size = next((each for each in LENGTHS if (seconds or 0) >= 2 * each[1]), LENGTHS[-1])
+    count = round((seconds or 0) / size)
+    return f"{count:,} {unit}{'' if count == 1 else 's'}"
 
 
 def _period(*rates: float) -> tuple[str, int]:

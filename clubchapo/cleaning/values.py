@@ -18,6 +18,7 @@ IDLE = 20  # a channel that rises in fewer than one reading of so many is no cou
 RESIDUE = 1e-15  # of a total
 CELLS = 32  # among which a text channel's categories are shared out
 SHARE_MEMORY = 4096.0  # readings
+TURN = 360.0
 
 Cleaner = Any  # a record of the type below
 
@@ -72,6 +73,12 @@ def clean(cleaner: Cleaner, raw: float, at: float, calm: bool) -> float:
     shown = cleaner.rises >= max(FEWEST_RISES * (1 + IDLE * cleaner.falls), 2 * cleaner.came / IDLE)
     cleaner.doubt = shown and cleaner.came >= FEWEST_VALUES and calm
     return raw
+
+
+@inlined_kernel
+def wrapped(degrees: float, near: float) -> float:
+    """The same angle, within half a turn of another."""
+    return degrees - TURN * np.floor((degrees - near) / TURN + 0.5) if near == near else degrees
 
 
 @inner_kernel

@@ -14,33 +14,35 @@ from msgspec import Struct
 from clubchapo.cleaning.clock import new_clock
 from clubchapo.cleaning.values import COUNTER, GAUGE, NAMED_COUNTER, TEXT, UNDECIDED, new_cleaner
 from clubchapo.detector import queries
+from clubchapo.detector.causes import Report, cause_of, in_units
+from clubchapo.detector.drivers import model_shape
 from clubchapo.detector.regression import DEVIATION, GROUP
 from clubchapo.detector.scan import scan
+from clubchapo.detector.season import shift_clock
 from clubchapo.detector.state import (
     ABSORBED,
+    ALONE,
     ARRIVALS,
     CHANNEL,
     DAILY,
+    DRIVEN,
+    DRIVER,
     HIGHEST,
     MISSING,
     MODE,
     NEVER,
     NEW,
     OPENED,
-    RECOVERED,
     SERIES,
-    SPREAD,
-    STUCK,
     Records,
 )
-from clubchapo.events import Cause
 from clubchapo.inputs.checks import floats, require
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.kernels.jit import Entry
+from clubchapo.local_time import period_at
 from clubchapo.parameters import PARAMETERS, Parameters
-from clubchapo.record.causes import rounded
 from clubchapo.records import Changed, Closed, Learned, Opened, Record
-from clubchapo.settings import EVERY_CHANNEL, Resolved
+from clubchapo.settings import EVERY_CHANNEL, Resolved, for_channel, is_named
 
 TUNED = np.array([tuple(PARAMETERS)], [(name, "f8") for name in Parameters._fields])
 SCAN, PREVIEW = Entry(scan), Entry(queries.preview)
@@ -59,23 +61,15 @@ class Saved(Struct):
     bands: bytearray
     matrices: bytearray
     vectors: bytearray
+    models: bytearray
 
 
-class Report(NamedTuple):
-    """The fields of `REPORT`."""
+class Column(NamedTuple):
+    """One that is `gone` has been left out, or has given its name to a later one."""
 
-    news: int
-    regime: int
-    status: int
-    onset: int
-    kind: int
-    before: float
-    after: float
-    previous: float
-    score: float
-    critical: int
-    sudden: int
-    made_at: int
+    name: str
+    text: bool
+    gone: bool = False
 
 
 class Detector:
@@ -83,60 +77,133 @@ class Detector:
 
     Attributes:
         bands: [index // stride, in a ring; column; low or high], the band that held then.
+            With drivers it is kept for each observation, with the value.
+        models: That of each column, given the drivers.
         scores: Gets the score at each index that it has room for.
     """
 
     __slots__ = (
-        "_arguments", "_bound", "bands", "channels", "matrices", "scores", "series", "settings", "states",
-        "stride", "vectors",
+        "_arguments", "_bound", "bands", "channels", "matrices", "models", "scores", "series", "settings",
+        "states", "stride", "vectors",
     )  # fmt: skip
 
     def __init__(self, settings: Resolved, scores: Floats = NOTHING, saved: Saved | None = None) -> None:
         """Raises ValueError if what was `saved` does not fit."""
         self.settings, self.scores = settings, scores
-        self.stride = max(SHORTEST_STRIDE, settings.window // BANDS)
         nothing = bytearray()
         saved = saved or Saved(
-            bytearray(_new_series(settings)), bytearray(_new_channel(GAUGE)), *[nothing] * 3
+            bytearray(_new_series(settings)), bytearray(new_channel(GAUGE)), *[nothing] * 4
         )
         self.states, self.channels = (
             np.frombuffer(saved.series, SERIES, 1),
             np.frombuffer(saved.channels, CHANNEL),
         )
         self.series, columns = self.states[0], len(self.channels) - 1
-        self.bands = floats(saved.bands, settings.window // self.stride + 2, columns, 2)
-        self.matrices, self.vectors = NO_MATRICES, NO_ROWS
+        drivers = int(self.series["drivers"])
+        self.bands = floats(saved.bands, *self._band_shape(drivers))
+        self.matrices, self.vectors, self.models = NO_MATRICES, NO_ROWS, NO_MATRICES
         if saved.matrices:
             self.matrices = floats(saved.matrices, 2, columns, min(columns, GROUP))
+        if saved.matrices or self.series["peers"]:
             self.vectors = floats(saved.vectors, DEVIATION + 1, columns)
+        if drivers:
+            self.models = floats(saved.models, columns, *model_shape(drivers))
         self._bound: object = None
 
     def saved(self) -> Saved:
-        arrays: tuple[Any, ...] = self.states, self.channels, self.bands, self.matrices, self.vectors
+        arrays: tuple[Any, ...] = (
+            self.states,
+            self.channels,
+            self.bands,
+            self.matrices,
+            self.vectors,
+            self.models,
+        )
         return Saved(*(bytearray(array.data) if array.size else bytearray() for array in arrays))
 
     def check(self, columns: int) -> None:
         """Kernels check no bounds, so what they index by in a stored detector is checked here."""
-        require(len(self.channels) == columns + 1 and IS_SOUND.call(self.channels), "the detector's counts")
+        sound = len(self.channels) == columns + 1 and IS_SOUND.call(self.states, self.channels)
+        require(sound, "the detector's counts")
 
-    def add_channels(self, added: list[tuple[str, bool]]) -> None:
-        """Each is a name, and whether it holds text."""
-        new = [_new_channel(TEXT if text else self._nature(name)) for name, text in added]
+    def add_channels(self, columns: list[Column]) -> list[int]:
+        """Takes all the columns, of which the last are new. Returns what `assign` does."""
+        known = len(self.channels) - 1
+        new = [new_channel(_nature(self.settings, column)) for column in columns[known:]]
         self.channels = np.frombuffer(bytearray().join([self.channels.tobytes(), *new]), CHANNEL)
-        self.bands = np.hstack((self.bands, np.full((len(self.bands), len(new), 2), np.nan)))
-        self.series["crowd"] = math.log(max(len(self.channels) - 1, 1))
+        self.series["crowd"] = math.log(max(len(columns), 1))
+        self.bands, self.models = (
+            _widened(self.bands, 1, len(new), np.nan),
+            _widened(self.models, 0, len(new), 0),
+        )
+        outdated = self.assign(columns)
         self.forget_relations()
+        return [number for number in outdated if number <= known] if known else []
+
+    def configure(self, settings: Resolved, columns: list[Column]) -> list[int]:
+        """Goes on under other settings. Returns what `assign` does."""
+        before, series, self.settings = self.settings, self.series, settings
+        self.states[["bar", "outliers"]] = np.frombuffer(_new_series(settings), SERIES)[["bar", "outliers"]]
+        offset, series["until"] = series["offset"], -math.inf
+        self.follow_calendar()
+        shift_clock(self.channels, series["offset"] - offset)
+        outdated = set(self.assign(columns))
+        for number, column in enumerate(columns, 1):
+            cleaner, nature = self.channels["cleaner"][number], _nature(self.settings, column)
+            if nature != _nature(before, column):
+                if (nature == NAMED_COUNTER) != (cleaner["nature"] in (COUNTER, NAMED_COUNTER)):
+                    outdated.add(number)
+                cleaner["nature"] = nature
+        if before.peers != settings.peers:
+            self.forget_relations()
+        return sorted(outdated)
+
+    def assign(self, columns: list[Column]) -> list[int]:
+        """Gives the channels their roles and limits. Returns those whose readings mean something else now."""
+        settings, channels = self.settings, self.channels
+        roles, angles = channels["role"].copy(), channels["angle"].copy()
+        driving = [settings.peers, *(name in settings.drivers and not gone for name, _, gone in columns)]
+        channels["role"] = np.where(driving, DRIVER, DRIVEN if any(driving) else ALONE)
+        channels["role"][ARRIVALS] = DRIVER if settings.peers else ALONE
+        for channel, (name, text, _) in zip(channels[1:], columns, strict=True):
+            lowest, highest = (None, None) if text else for_channel(settings.limits, name, (None, None))
+            channel["lowest"] = -math.inf if lowest is None else lowest
+            channel["highest"] = math.inf if highest is None else highest
+            channel["angle"] = not text and is_named(settings.angles, name)
+            channel["role"] = ALONE if text and channel["role"] == DRIVEN else channel["role"]
+        changed = angles != channels["angle"]
+        if driving != (roles == DRIVER).tolist():
+            changed |= (roles != ALONE) | (channels["role"] != ALONE)
+            self.bands = np.full(self._band_shape(sum(driving)), np.nan)
+            self.models = np.zeros((len(columns), *model_shape(sum(driving))) if any(driving) else (2, 0, 0))
+        self.states[["drivers", "peers"]], self._bound = (sum(driving), settings.peers), None
+        numbers: list[int] = np.flatnonzero(changed).tolist()
+        return numbers
+
+    def forget(self, columns: list[Column], column: int) -> None:
+        """Makes a column's channel anew, for a peer that has taken it over."""
+        made = self.channels["made"][column + 1]
+        self.channels[column + 1] = np.frombuffer(
+            new_channel(_nature(self.settings, columns[column])), CHANNEL
+        )[0]
+        self.channels["made"][column + 1], self.bands[:, column], self.models[column] = made, np.nan, 0.0
+        self.assign(columns)
 
     def forget_relations(self, for_now: bool = False) -> None:
-        """Begins the regression again, or `for_now` does without it."""
-        self.matrices, self.vectors = NO_MATRICES, NO_ROWS
-        if (columns := len(self.channels) - 1) > 1 and not for_now:
-            self.matrices, self.vectors = (
-                np.zeros((2, columns, min(columns, GROUP))),
-                np.zeros((DEVIATION + 1, columns)),
-            )
+        """Begins the regression again, or `for_now` does without it. Peers have their median instead."""
+        columns, peers = len(self.channels) - 1, self.series["peers"]
+        regressed = columns > 1 and not (for_now or peers)
+        self.matrices = np.zeros((2, columns, min(columns, GROUP))) if regressed else NO_MATRICES
+        self.vectors = np.zeros((DEVIATION + 1, columns)) if regressed or peers else NO_ROWS
+        if not for_now:
             self.series["samples"] = self.series["fit_due"] = 0
         self._bound = None
+
+    def follow_calendar(self) -> None:
+        series = self.series
+        if (time := series["trusted"]) < series["since"] or time >= series["until"]:
+            period = period_at(self.settings.timezone, self.settings.holidays, float(time))
+            self.states[list(period._fields)] = tuple(period)
 
     def scan(self, window: Window, start: int, stop: int) -> int:
         """Returns `stop`, or the complement of the count at which there was news."""
@@ -160,6 +227,7 @@ class Detector:
         )
         while (start := self.scan(window, start, stop)) < 0:
             start, self.series["boundary"] = ~start, False
+            self.follow_calendar()
         self.series["warm_up"] = warm_up
 
     def records(self, names: list[str]) -> Iterator[Record]:
@@ -173,11 +241,18 @@ class Detector:
             if not told.regime:
                 yield Closed(number, told.onset, "settled" if told.news == ABSORBED else "recovered", learned)
                 continue
-            said = (_cause(number, names[number], told),), min(told.score, HIGHEST), bool(told.critical)
+            said = (
+                (cause_of(self.channels[number], names[number], told, number == ARRIVALS),),
+                min(told.score, HIGHEST),
+                bool(told.critical),
+            )
             if told.news == OPENED:
-                yield Opened(
-                    number, told.regime, told.onset, *said, told.previous, learned, bool(told.sudden)
+                previous = (
+                    in_units(self.channels[number], told.previous)
+                    if told.regime > MISSING
+                    else said[0][0].before
                 )
+                yield Opened(number, told.regime, told.onset, *said, previous, learned, bool(told.sudden))
             else:
                 yield Changed(number, *said)
 
@@ -215,71 +290,38 @@ class Detector:
         ]
 
     def band(self, start: int, stop: int) -> Floats:
-        """[row, low or high, column]: the band that held at each of those observations in the window."""
+        """[row; low, high and perhaps the value; column], for those observations in the window."""
         held = self.bands.take(
             np.arange(start // self.stride, stop // self.stride + 1) % len(self.bands), axis=0
         )
         return held.transpose(0, 2, 1).repeat(self.stride, axis=0)[start % self.stride :][: stop - start]
 
-    def relearn(self, window: Window, number: int, start: int) -> None:
-        """Forgets a channel, and takes its readings in the window from `start` on for normal.
-
-        One that is in doubt becomes a counter, or ceases to be one, and its readings are made anew.
-        """
-        old, pupil = self.channels[number].copy(), Detector(self.settings)
-        nature, doubt = int(old["cleaner"]["nature"]), old["cleaner"]["doubt"]
-        nature = nature if not doubt else GAUGE if nature == COUNTER else COUNTER
-        pupil.add_channels([("", nature == TEXT)])
-        pupil.channels["cleaner"]["nature"][1] = {COUNTER: NAMED_COUNTER, UNDECIDED: GAUGE}.get(
-            nature, nature
-        )
-        pupil.series["crowd"] = self.series["crowd"]
-        past = window.column(max(number - 1, 0))
-        pupil.replay(past, max(start, window.oldest), window.stop, teaching=True)
-        self.channels[number] = pupil.channels[min(number, 1)]
-        channel = self.channels[number]
-        channel["made"], channel["cleaner"]["nature"] = old["made"], nature
-        if old["report"]["regime"]:
-            channel["report"]["news"], channel["report"]["index"] = RECOVERED, window.stop - 1
-        if doubt:
-            channel["cleaner"]["came"], channel["cleaner"]["rises"] = (
-                old["cleaner"]["came"],
-                old["cleaner"]["rises"],
-            )
-            channel["cleaner"]["counted_until"] = window.stop if nature == GAUGE else 0
-            window.own_readings()
-            self.bands[:, number - 1] = np.nan
-        if start <= window.oldest and number != ARRIVALS and window.buffers[2] is not None:
-            window.values(window.oldest, window.stop)[:, number - 1] = past.values(
-                window.oldest, window.stop
-            )[:, 0]
-        self.forget_relations()
+    def _band_shape(self, drivers: int) -> tuple[int, int, int]:
+        self.stride = 1 if drivers else max(SHORTEST_STRIDE, self.settings.window // BANDS)
+        return self.settings.window // self.stride + 2, len(self.channels) - 1, 3 if drivers else 2
 
     def _bind(self, buffers: tuple[Floats, Floats | None, Floats | None], origin: int, reach: int) -> None:
         """Whatever replaces one of these arrays sets `_bound` to None, so that this is done again."""
         rows, times, readings = self._bound = buffers
         self._arguments = (
             *(TUNED, rows, NOTHING if times is None else times, NO_ROWS if readings is None else readings),
-            *(self.states, self.channels, self.matrices, self.vectors, self.bands, self.scores),
+            *(self.states, self.channels, self.matrices, self.vectors, self.models, self.bands, self.scores),
             *(origin, reach, self.stride),
         )
 
-    def _nature(self, name: str) -> int:
-        for named in (name, EVERY_CHANNEL):
-            if named in self.settings.counters or named in self.settings.gauges:
-                return NAMED_COUNTER if named in self.settings.counters else GAUGE
-        return UNDECIDED
+
+def _nature(settings: Resolved, column: Column) -> int:
+    if column.text:
+        return TEXT
+    for named in (column.name, EVERY_CHANNEL):
+        if named in (*settings.counters, *settings.gauges, *settings.angles):
+            return NAMED_COUNTER if named in settings.counters else GAUGE
+    return UNDECIDED
 
 
-def _cause(number: int, name: str, told: Report) -> Cause:
-    if told.regime == MISSING:
-        return Cause(name, "missing", 1.0, 0.0)
-    if number == ARRIVALS and told.kind != SPREAD:  # its readings are the logarithms of gaps
-        return Cause(name, "rate", *(float(f"{math.exp(-gap):.4g}") for gap in (told.before, told.after)))  # type: ignore[arg-type]
-    figures = rounded(told.before), rounded(told.after)
-    return Cause(
-        name, "stuck" if told.regime == STUCK else "spread" if told.kind == SPREAD else "level", *figures
-    )
+def _widened(array: Floats, axis: int, more: int, fill: float) -> Floats:
+    shape = (*array.shape[:axis], more, *array.shape[axis + 1 :])
+    return np.concatenate((array, np.full(shape, fill, float)), axis)
 
 
 @lru_cache(maxsize=256)
@@ -287,6 +329,7 @@ def _new_series(settings: Resolved) -> bytes:
     series: Records = new_clock(SERIES)
     series[["warm_up", "patience"]] = settings.min_segment, settings.window // 2
     series[["due_count", "due_elapsed"]] = math.inf
+    series[["since", "until"]] = -math.inf, -math.inf if settings.timezone or settings.holidays else math.inf
     series["bar"] = TUNED["bar"][0] ** ((5 - settings.sensitivity) / 2)
     series["outliers"] = (
         settings.min_excursion - 0.5 if settings.min_excursion in (1, 2) else TUNED["outliers"][0]
@@ -295,10 +338,11 @@ def _new_series(settings: Resolved) -> bytes:
 
 
 @cache
-def _new_channel(nature: int) -> bytes:
+def new_channel(nature: int) -> bytes:
     channel = np.zeros((), CHANNEL)
     channel["cleaner"], channel["made"], channel["known"] = new_cleaner(nature), MISSING, 1
-    channel[["reading", "residual"]] = channel["seasons"][["low", "high"]] = np.nan
+    channel[["lowest", "highest", "scale"]] = -math.inf, math.inf, 1.0
+    channel[["reading", "value", "residual"]] = channel["seasons"][["low", "high"]] = np.nan
     regimes = channel["regimes"][: MISSING + 1]
-    regimes["id"], regimes["status"], regimes["large"] = range(MISSING + 1), NEW, (False, True, True)
+    regimes["id"], regimes["status"], regimes["large"][1:] = range(MISSING + 1), NEW, True
     return channel.tobytes()

@@ -146,7 +146,7 @@ def enter(p: Tuned, series: Series, channel: Channel, number: int, length: int) 
     channel.known = known_regimes(channel)
     stay.start, stay.noticed, stay.anchored = start, channel.count, channel.count
     stay.onset = channel.index - int((length - 1) * channel.pace + 0.5)
-    stay.began = series.trusted - (channel.index - stay.onset) * series.mean_gap
+    stay.began = series.trusted + series.offset - (channel.index - stay.onset) * series.mean_gap
     stay.opener = stay.witness = QUICK
     stay.back = stay.sustained = stay.large = stay.critical = 0
     stay.jump, stay.peak = 0.0, 1.0
@@ -230,7 +230,7 @@ def _measure(p: Tuned, series: Series, channel: Channel, now: float) -> None:
     if stay.sustained >= p.sustained:
         series.boundary |= not channel.regimes[channel.regime].large
         stay.large = channel.regimes[channel.regime].large = True
-        if move >= p.least_move * abs(channel.before):
+        if move >= p.least_move * abs(channel.expected / channel.scale + channel.before):
             stay.critical, channel.worst = True, max(channel.worst, move)
 
 
@@ -243,7 +243,9 @@ def _has_settled(p: Tuned, channel: Channel) -> bool:
     unanswered = channel.regimes[channel.regime].status < ACCEPTED and not is_expected(p, channel)
     rougher = DEVIATION * (channel.slow_rough - channel.regimes[channel.parent].rough)
     mild = not stay.sustained and max(move, rougher) < channel.worst / 4 if channel.worst else True
-    return bool(channel.count - stay.anchored >= p.settle and unanswered and mild)
+    return bool(
+        channel.count - stay.anchored >= p.settle and unanswered and mild and not channel.report.forecast
+    )
 
 
 @inlined_kernel

@@ -5,6 +5,7 @@ from __future__ import annotations
 from clubchapo.cleaning.values import TEXT
 from clubchapo.detector.state import (
     BASELINE,
+    DRIVEN,
     MIDDLE,
     QUICK,
     SLOW,
@@ -42,7 +43,10 @@ def is_trained(channel: Channel, v: int) -> bool:
 @inlined_kernel
 def is_armed(series: Series, channel: Channel, v: int) -> bool:
     """Whether a view knows enough of the present regime to say that the channel has left it."""
-    warm = channel.index >= series.warm_up and 4 * channel.count >= series.warm_up
+    warm = (
+        channel.index >= series.warm_up
+        and (1 if channel.role == DRIVEN else 4) * channel.count >= series.warm_up
+    )
     learned = v == QUICK or channel.regimes[channel.regime].blocks[v] >= 2
     return bool(warm and learned and is_trained(channel, v))
 
@@ -81,7 +85,9 @@ def is_nil(p: Tuned, channel: Channel, level: float) -> bool:
     """Whether a level is far under the lowest that is normal, at this time or at any."""
     parent = channel.regimes[channel.parent if channel.regime else BASELINE]
     lowest = max(parent.low, channel.seasons.low)
-    return bool(abs(level) < p.nil * lowest and lowest > p.plain * parent.noise)
+    if channel.role == DRIVEN:
+        return bool(level == -p.spike)
+    return bool(abs(level) < p.nil * lowest and lowest > p.plain * parent.noise and not channel.angle)
 
 
 @inlined_kernel

@@ -9,7 +9,18 @@ import numpy as np
 
 from clubchapo.detector import regimes
 from clubchapo.detector.detector import LEARNED, TUNED, Detector
-from clubchapo.detector.state import ACCEPTED, ARRIVALS, BASELINE, FAULT, MISSING, NEW, SETTLED, STUCK, Regime
+from clubchapo.detector.state import (
+    ACCEPTED,
+    ARRIVALS,
+    BASELINE,
+    FAULT,
+    LIMIT,
+    MISSING,
+    NEW,
+    SETTLED,
+    STUCK,
+    Regime,
+)
 from clubchapo.detector.windows import DEVIATION
 from clubchapo.events import Kind
 from clubchapo.kernels.jit import Entry
@@ -17,6 +28,7 @@ from clubchapo.parameters import PARAMETERS as P
 from clubchapo.records import Learned
 
 PLANT = Entry(regimes.plant)
+FIXED = {"stuck": STUCK, "missing": MISSING}
 
 
 class Visits(NamedTuple):
@@ -39,7 +51,7 @@ def find(detector: Detector, number: int, id: int) -> Regime | None:
 def mark(detector: Detector, number: int, id: int, said: Literal["normal", "fault", "named"]) -> None:
     """A regime that has been answered never settles or becomes a mode. A name alone unlearns nothing."""
     regime, channel = find(detector, number, id), detector.channels[number]
-    if regime is None or (said == "named" and regime["status"] != NEW):
+    if regime is None or id == LIMIT or (said == "named" and regime["status"] != NEW):
         return
     if regime["status"] == SETTLED:
         channel["known"] &= ~(1 << int(np.flatnonzero(channel["regimes"]["id"] == id)[0]))
@@ -58,8 +70,8 @@ def plant(
     detector: Detector, number: int, kind: Kind, before: float, after: float, reach: float = 0.0
 ) -> int:
     """Remembers a regime by a cause's figures alone, with levels up to `reach` either way. Returns its id."""
-    if kind in ("stuck", "missing"):
-        return STUCK if kind == "stuck" else MISSING
+    if kind in FIXED:
+        return FIXED[kind]
     channel, level = detector.channels[number], after
     rough = float(channel["regimes"][BASELINE]["rough"])
     if kind == "spread":

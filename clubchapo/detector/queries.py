@@ -4,10 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from clubchapo.cleaning.values import GAUGE, TEXT
+from clubchapo.cleaning.values import GAUGE, TEXT, wrapped
 from clubchapo.detector.exemplars import nearest, slack
 from clubchapo.detector.limits import bar, is_armed
-from clubchapo.detector.state import EXEMPLARS, FAULT, MIDDLE, QUICK, REGIMES, TICK, VIEWS, Channel, Records
+from clubchapo.detector.state import (
+    DRIVEN,
+    DRIVER,
+    EXEMPLARS,
+    FAULT,
+    HIGHEST,
+    MIDDLE,
+    QUICK,
+    REGIMES,
+    TICK,
+    VIEWS,
+    Channel,
+    Records,
+)
 from clubchapo.detector.windows import MEDIAN, level
 from clubchapo.inputs.window import Floats
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel
@@ -24,7 +37,9 @@ def preview(parameters: Records, states: Records, channels: Records, row: Floats
         for v in range(MIDDLE, VIEWS):
             score = max(score, channel.views[v].score)
         x = row[number - 1] if number and channel.cleaner.nature <= GAUGE else np.nan
-        if x == x and is_armed(series, channel, QUICK):
+        score = HIGHEST * bar(series) if x < channel.lowest or x > channel.highest else score
+        x = wrapped(x, channel.value) if channel.angle else x
+        if x == x and is_armed(series, channel, QUICK) and channel.role != DRIVEN:
             point = view.level, view.trend
             view.level, view.trend = p.level_weight * x, x - level(channel, MEDIAN - 1)
             distance = nearest(view, channel.known, channel.count, 1.0)[1] - slack(
@@ -50,21 +65,23 @@ def outlook(parameters: Records, channels: Records) -> tuple[float, float, float
     channel = channels[len(channels) - 1]
     regime = channel.regimes[channel.regime]
     if len(channels) == 2 and channel.cleaner.nature <= GAUGE and channel.count:
-        return steps, regime.floor, regime.ceiling
+        return steps, max(regime.floor, channel.lowest), min(regime.ceiling, channel.highest)
     return steps, -np.inf, np.inf
 
 
 @inner_kernel
-def is_sound(channels: Records) -> bool:
+def is_sound(states: Records, channels: Records) -> bool:
     """Whether all that the kernels index by is within bounds."""
-    sound = True
+    sound, drivers = channels[0].role != DRIVEN, 0
     for number in range(len(channels)):
         channel = channels[number]
+        drivers += channel.role == DRIVER
+        sound &= channel.role != DRIVEN or states[0].drivers > 0
         for place in (channel.regime, channel.source, channel.parent):
             sound &= 0 <= place < REGIMES
         sound &= 0 <= channel.stay.opener < VIEWS and 0 <= channel.stay.witness < VIEWS
         sound &= 0 <= channel.cleaner.nature <= TEXT and _has_sound_memory(channel)
-    return sound
+    return bool(sound and drivers == states[0].drivers)
 
 
 @inlined_kernel

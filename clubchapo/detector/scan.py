@@ -5,19 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from clubchapo.cleaning.clock import COPY, LATE, NEW, NEW_PACE, irregular, log_gap, tick
-from clubchapo.cleaning.values import TEXT, clean
+from clubchapo.cleaning.values import NAMED_COUNTER, TEXT, TURN, clean, wrapped
+from clubchapo.detector.drivers import residual
 from clubchapo.detector.excursions import depart, follow
 from clubchapo.detector.exemplars import look
 from clubchapo.detector.limits import bar, is_armed, is_nil
+from clubchapo.detector.peers import common_level
 from clubchapo.detector.regimes import is_normal
 from clubchapo.detector.regression import FIRST_FIT, predict, refit
 from clubchapo.detector.reports import draw_band, report
-from clubchapo.detector.rules import come_back, is_plain_step, is_stuck, miss
+from clubchapo.detector.rules import come_back, is_past_limit, is_plain_step, is_stuck, is_unlike, miss
 from clubchapo.detector.season import LONGEST_GAP, follow_season
 from clubchapo.detector.state import (
     ARRIVALS,
     BASELINE,
+    COMMON,
     DAY_SLOTS,
+    DRIVEN,
+    DRIVER,
     HIGHEST,
     MIDDLE,
     MISSING,
@@ -38,6 +43,7 @@ from clubchapo.inputs.window import Floats
 from clubchapo.kernels.jit import inlined_kernel, inner_kernel, lane_kernel
 
 SLOW_TICKS = 4  # between two looks at the slow view
+LONGEST_ARC = TURN * 5 / 8
 
 
 @lane_kernel
@@ -50,6 +56,7 @@ def scan(
     channels: Records,
     matrices: Floats,
     vectors: Floats,
+    models: Floats,
     bands: Floats,
     scores: Floats,
     origin: int,
@@ -71,10 +78,16 @@ def scan(
         series.arrival = (
             tick(series, values, times, max(0, row - reach), row, series.patience) if time == time else NEW
         )
+        if series.peers and series.arrival != COPY:  # each has a clock of its own
+            series.arrival = NEW
         ignored = series.arrival in (COPY, LATE)
         news = series.arrival != NEW and not (ignored and len(readings))
         if not ignored:
-            news |= _take(p, series, channels, values[row], time, index)
+            _clean(series, channels, values[row], time, index)
+            if series.peers:
+                channels[COMMON].reading = common_level(p, series, channels, vectors)
+            news |= _judge(p, series, channels, models, values[row], time == time, index)
+            news |= series.trusted < series.since or series.trusted >= series.until
             if matrices.size and index % TICK == 0:
                 if series.samples >= max(series.fit_due, FIRST_FIT):
                     refit(p, series, matrices, vectors)
@@ -82,7 +95,7 @@ def scan(
         for column in range(values.shape[1] if len(readings) else 0):
             channel = channels[column + 1]
             reading = values[row, column] if channel.cleaner.nature == TEXT else channel.reading
-            readings[row, column] = np.nan if ignored else reading
+            readings[row, column] = np.nan if ignored or channel.role == DRIVER else reading
         if index < len(scores):
             scores[index] = series.score
         if (news and not ignored) or index % stride == 0:
@@ -94,29 +107,61 @@ def scan(
 
 
 @inlined_kernel
-def _take(p: Tuned, series: Series, channels: Records, row: Floats, time: float, index: int) -> bool:
-    """One observation. Returns whether there is news."""
-    unclocked, news, score = irregular(series), False, 0.0
+def _clean(series: Series, channels: Records, row: Floats, time: float, index: int) -> None:
+    """Makes each channel's `reading` of one observation, or NaN."""
+    unclocked, arrivals = irregular(series), channels[ARRIVALS]
+    arrivals.reading = log_gap(series) if time == time and (unclocked or arrivals.regime) else np.nan
+    for column in range(len(row)):
+        channel, value = channels[column + 1], row[column]
+        if value == value:
+            at = index if unclocked or time != time else time
+            value = clean(channel.cleaner, value, at, is_normal(channel, channel.regime))
+        if value == value:
+            value = _unwrapped(series, channel, value) if channel.angle else value
+            channel.repeated = value == channel.value
+            channel.value = row[column] if channel.cleaner.nature == TEXT else value
+        channel.reading = value
+
+
+@inner_kernel
+def _unwrapped(series: Series, channel: Channel, degrees: float) -> float:
+    """An angle goes on from its last value, until it is well over half a turn from its usual one."""
+    usual = channel.expected + channel.scale * channel.regimes[BASELINE].mean
+    value = wrapped(degrees, channel.value)
+    if channel.count and abs(value - usual) > LONGEST_ARC:
+        value = wrapped(value, usual)
+        if abs(value - level(channel, 0)) > TURN / 2:
+            channel.fresh, series.boundary = MEDIAN - 1, True
+    return value
+
+
+@inlined_kernel
+def _judge(
+    p: Tuned, series: Series, channels: Records, models: Floats, row: Floats, timed: bool, index: int
+) -> bool:
+    """Takes the readings of one observation. Returns whether there is news."""
+    news, score = False, 0.0
     for number in range(len(channels)):
-        channel, reading, was = channels[number], np.nan, channels[number].regime
+        channel, was, ticked = channels[number], channels[number].regime, False
         series.learning = not series.paused or channel.count < 2 * series.warm_up
         if series.arrival != NEW:
             _break_off(channel, series.arrival == NEW_PACE)
-        if number == ARRIVALS:
-            reading = log_gap(series) if time == time and (unclocked or channel.regime) else np.nan
-        elif row[number - 1] == row[number - 1]:
-            at = index if unclocked or time != time else time
-            reading = clean(channel.cleaner, row[number - 1], at, is_normal(channel, channel.regime))
-            if channel.absent:
-                come_back(p, series, channel, index)
-        elif channel.count:
+        raw = row[number - 1] if number else np.nan
+        if raw == raw and channel.absent:
+            come_back(p, series, channel, index)
+        elif raw != raw and number and channel.cleaner.came:
             miss(p, series, channel, index)
-        channel.reading, ticked = reading, False
-        if reading == reading:
-            push(p, channel, reading, index)
+        raw = channel.reading if channel.cleaner.nature == NAMED_COUNTER else raw
+        if channel.role == DRIVEN and channel.reading == channel.reading:
+            calm = is_normal(channel, channel.regime)
+            channel.reading = residual(p, series, channels, channel, models[number - 1], calm)
+        if channel.reading == channel.reading:
+            push(p, channel, channel.reading, index)
             ticked = channel.count % TICK == 0
-            if not is_stuck(p, series, channel):
-                _observe(p, series, channel, ticked, time == time, number == series.suspect)
+        judged = not is_past_limit(p, series, channel, raw, index) and channel.reading == channel.reading
+        judged = judged and (channel.role != DRIVER or number == COMMON)
+        if judged and not (is_unlike(p, series, channel) or is_stuck(p, series, channel)):
+            _observe(p, series, channel, ticked, timed, number == series.suspect)
         if channel.regime != was or (ticked and channel.regime + channel.report.regime):
             report(p, series, channel)
         news |= channel.report.news + channel.cleaner.doubt > 0
@@ -193,8 +238,9 @@ def _look_at_season(p: Tuned, series: Series, channel: Channel) -> None:
         level(channel, 0),
     )
     off = abs(view.detail) > baseline.limit[SEASON] and not is_normal(channel, channel.regime)
-    learning = series.learning and not (off and series.trusted - channel.stay.began < DAY)
-    follow_season(p, seasons, baseline, series.trusted, now if learning else np.nan)
+    time = series.trusted + series.offset
+    learning = series.learning and not series.holiday and not (off and time - channel.stay.began < DAY)
+    follow_season(p, seasons, baseline, time, now if learning else np.nan, series.holiday)
     if seasons.low <= seasons.high:
         look(p, series, channel, SEASON, now, 0.0, now - median(seasons.low, now, seasons.high))
     else:

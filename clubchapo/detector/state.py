@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from clubchapo import records
 from clubchapo.cleaning.clock import CLOCK
 from clubchapo.cleaning.values import CLEANER
 
@@ -22,13 +23,16 @@ Seasons = Any
 View = Any
 Tuned = Any
 
-ARRIVALS = 0  # the channel of the gaps between observations. Column k is channel k + 1.
+# Channel 0 has the gaps between observations, or the common level of peers. Column k is channel k + 1.
+ARRIVALS = COMMON = 0
 QUICK, MIDDLE, SLOW, SEASON, RELATION = range(5)
-VIEWS, EXEMPLARS, REGIMES = 5, 48, 16  # of a channel, of a view, and of a channel
-BASELINE, STUCK, MISSING = range(3)  # a channel's first regimes; the rest are found as they come
+VIEWS, EXEMPLARS, REGIMES = 5, 48, 18  # of a channel, of a view, and of a channel
+# A channel's first regimes. The views rest in all but the baseline. Others are found as they come.
+BASELINE, STUCK, LIMIT, UNLIKE, MISSING = 0, 1, records.LIMIT, 3, 4
+ALONE, DRIVER, DRIVEN = range(3)  # a channel's role
 UNUSED, NEW, SETTLED, MODE, DAILY, ACCEPTED, FAULT = range(7)  # a regime's status
 OPENED, CHANGED, RECOVERED, ABSORBED = range(1, 5)  # a report's news
-LEVEL, SPREAD = range(2)  # what is wrong, in a regime other than STUCK and MISSING
+LEVEL, SPREAD = range(2)  # what is wrong, in a regime after MISSING
 READINGS, LEVELS, STEPS = 128, 32, 24  # how many of the latest are kept
 TICK = 3  # readings between two looks at any view but the quick one
 DAY_SLOTS, DAYS = 96, 8  # of the seasonal table
@@ -103,7 +107,7 @@ STAY = np.dtype(
         ("start", "i8"),  # the count before its first reading
         ("noticed", "i8"),  # the count at which the regime was entered
         ("onset", "i8"),  # the index of its first reading,
-        ("began", "f8"),  # and about its time
+        ("began", "f8"),  # and about its time, by the local clock
         ("opener", "i8"),  # the view that showed it
         ("witness", "i8"),  # the quickest view that plainly does
         ("previous", "f8"),  # the level just before it
@@ -132,6 +136,7 @@ REPORT = np.dtype(
         ("score", "f8"),
         ("critical", "i8"),
         ("sudden", "i8"),
+        ("forecast", "i8"),  # whether the reader was told when a hard limit will be reached
         ("count", "i8"),  # at which it was made
     ]
 )
@@ -154,6 +159,16 @@ SEASONS = np.dtype(
 CHANNEL = np.dtype(
     [
         ("reading", "f8"),  # of the latest observation, or NaN
+        ("value", "f8"),  # the latest, cleaned. It is the reading too, unless the channel is DRIVEN.
+        ("repeated", "i8"),  # whether it is the same as the one before
+        ("role", "i8"),
+        ("angle", "i8"),
+        ("lowest", "f8"),  # the hard limits
+        ("highest", "f8"),
+        ("expected", "f8"),  # the value that the drivers lead to, or 0,
+        ("scale", "f8"),  # and the deviation about it, or 1
+        ("offset", "f8"),  # a peer's usual distance from the median,
+        ("apart", "i8"),  # and a leaky count of its values that were too far from that
         ("count", "i8"),
         ("index", "i8"),  # of the latest reading
         ("pace", "f8"),  # observations for each reading
@@ -204,6 +219,16 @@ SERIES = np.dtype(
         ("learning", "i8"),  # whether the channel in hand may learn, as one that is warming up always may
         ("due_count", "f8"),  # at which the caller wants to be told, news or not,
         ("due_elapsed", "f8"),  # or the seconds that the clock will then have run
+        ("drivers", "i8"),  # how many channels are
+        ("peers", "i8"),  # whether the columns are,
+        ("members", "i8"),  # how many of them are present,
+        ("turns", "i8"),  # and the values that they have had since the last reading of their common level
+        ("median", "f8"),  # of their latest values,
+        ("spread", "f8"),  # and the median absolute deviation
+        ("offset", "f8"),  # the `Period` of the local clock
+        ("holiday", "i8"),
+        ("since", "f8"),
+        ("until", "f8"),
         ("arrival", "i8"),  # what kind of observation the latest was
         ("boundary", "i8"),  # whether a channel has just entered or left a large regime
         ("score", "f8"),

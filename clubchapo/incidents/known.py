@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from clubchapo.incidents.state import Answer, KnownRegime, State, Tag, Verdict
+from clubchapo.incidents.state import Answer, KnownRegime, State, Tag, Verdict, is_hard
 
 MOST_REGIMES, MOST_TAGS = 16, 512
 
@@ -46,6 +46,8 @@ def judge(state: State, id: int, verdict: Verdict) -> State:
         state, id, (tag for episode in state.episodes if episode.known == id for tag in episode.tags)
     )
     judged = replace(state.regimes[id], verdict=verdict)
+    if judged.normal and is_hard(judged.tags):
+        return state
     for other in state.regimes.values():
         if other.verdict and other.normal != judged.normal and other.id != id:
             state = forget(state, other.id, judged.tags)

@@ -9,14 +9,14 @@ from msgspec.structs import replace
 from clubchapo.events import Cause, Ending
 from clubchapo.incidents import known, policy
 from clubchapo.incidents.policy import LEVELS
-from clubchapo.incidents.state import Accept, Answer, Control, Episode, Member, Now, Phase, State
+from clubchapo.incidents.state import Accept, Answer, Control, Episode, Member, Now, Phase, Reconsider, State
 from clubchapo.parameters import PARAMETERS as P
 from clubchapo.record.causes import MOST_CAUSES
 from clubchapo.records import SEGMENTATION, Changed, Closed, Opened, Record
 from clubchapo.settings import Resolved
 
 MOST_ON_TOP = 8  # episodes of one source, beyond which a further excursion joins the last
-SUSPENDED = ("stuck", "missing")
+SUSPENDED = ("stuck", "missing", "limit")
 
 
 def step(state: State, given: Record | Control, now: Now, settings: Resolved) -> tuple[State, list[Episode]]:
@@ -32,10 +32,16 @@ def step(state: State, given: Record | Control, now: Now, settings: Resolved) ->
             state = _closed(state, given)
         case Answer():
             state = known.answer(state, given)
+        case Reconsider():
+            state = _with(state, (_reconsidered(episode, settings) for episode in state.episodes))
     for episode in state.episodes:
         if not episode.members:
             state = state if episode.phase == "accepted" else known.extend(state, episode.known, episode.tags)
-        elif episode.phase == "open" and (given == Accept() or policy.has_outlasted(episode, now, settings)):
+        elif (
+            episode.phase == "open"
+            and not episode.hard
+            and (given == Accept() or policy.has_outlasted(episode, now, settings))
+        ):
             state = known.judge(state, episode.known, "accept")
     episodes = [
         episode
@@ -55,6 +61,11 @@ def _phase(state: State, episode: Episode, now: Now, settings: Resolved) -> Phas
     return "open" if episode.phase == "open" or policy.is_worth_telling(episode, now, settings) else "pending"
 
 
+def _reconsidered(episode: Episode, settings: Resolved) -> Episode:
+    matters = any(policy.matters(member.cause[0], settings) for member in episode.members.values())
+    return replace(episode, phase="pending") if episode.phase == "open" and not matters else episode
+
+
 def _opened(state: State, record: Opened, now: Now, settings: Resolved) -> State:
     source, tag = record.source, (record.source, record.regime)
     normal = known.normal_regime(state, tag)
@@ -66,10 +77,13 @@ def _opened(state: State, record: Opened, now: Now, settings: Resolved) -> State
         host = next((episode for episode in live if episode.known == normal.id), None)
     elif source == SEGMENTATION:
         host = _explaining(live, record, settings)
-        if host is None and record.cause[0].kind in LEVELS and state.recovered > record.onset:
-            return state  # the detector has seen it come and go
+        if host.hard if host else record.cause[0].kind in LEVELS and state.recovered > record.onset:
+            return state  # it adds nothing to a hard limit, or the detector has seen it come and go
     else:
-        host = _joinable([episode for episode in live if episode.phase != "accepted"], record, now)
+        alike = [
+            one for one in live if one.phase != "accepted" and one.hard == (record.cause[0].kind == "limit")
+        ]
+        host = _joinable(alike, record, now)
     late = host and source != SEGMENTATION and not normal and now.count - host.grew > P.together
     state = _join(
         state,
@@ -121,13 +135,13 @@ def _set_apart(state: State, record: Changed, now: Now) -> State:
 
 
 def _left_behind(episode: Episode, record: Opened, normal: int | None) -> Episode:
-    """A source leaves an episode for a normal regime, the other side of normal, or another cluster."""
+    """A source leaves for a normal regime, another cluster, or the other side of normal or of a limit."""
     if (member := episode.members.get(record.source)) is None or normal == episode.known:
         return episode
     old, new = member.cause[0], record.cause[0]
-    crossed = old.kind == new.kind in LEVELS and (old.after - old.before) * (new.after - old.before) < 0
+    crossed = old.kind == new.kind in LEVELS and (old.after - old.before) * (new.after - new.before) < 0
     crossed = crossed and record.onset - episode.onset[0] > P.wait / 2  # or it is just noise
-    if normal or crossed or record.source == SEGMENTATION:
+    if normal or crossed or record.source == SEGMENTATION or (old.kind == "limit") != (new.kind == "limit"):
         return _leave(
             episode,
             record.source,

@@ -17,7 +17,7 @@ Deadline = tuple[float, float]  # a count, and the clock's seconds: it has come 
 
 def is_worth_telling(episode: Episode, now: Now, settings: Resolved) -> bool:
     out = [member for source, member in episode.members.items() if source not in now.recovering]
-    if not any(_matters(member.cause[0], settings) for member in out):
+    if not any(matters(member.cause[0], settings) for member in out):
         return False
     deadline = _after(episode.onset, settings.min_excursion)
     return deadline == NEVER or _has_come(deadline, now)
@@ -32,14 +32,14 @@ def next_deadline(state: State, settings: Resolved) -> Deadline:
     """When a `Tick` may next change something."""
     deadlines = [NEVER]
     for episode in state.episodes:
-        if episode.phase == "open":
+        if episode.phase == "open" and not episode.hard:
             deadlines.append(_acceptance(episode, settings.accept_after))
-        elif episode.phase == "pending" and any(_matters(cause, settings) for cause in episode.cause):
+        elif episode.phase == "pending" and any(matters(cause, settings) for cause in episode.cause):
             deadlines.append(_after(episode.onset, settings.min_excursion))
     return min(count for count, _ in deadlines), min(elapsed for _, elapsed in deadlines)
 
 
-def _matters(cause: Cause, settings: Resolved) -> bool:
+def matters(cause: Cause, settings: Resolved) -> bool:
     """Whether a cause passes `direction` and `min_change`, which are about moves of level."""
     if cause.kind not in LEVELS or not (settings.direction or settings.min_change):
         return True

@@ -8,12 +8,16 @@ from typing import Literal
 from msgspec import Struct
 
 from clubchapo.events import Cause, Ending, Severity
-from clubchapo.records import Learned, Opened
+from clubchapo.records import LIMIT, SEGMENTATION, Learned, Opened
 
 Phase = Literal["pending", "open", "accepted", "closed"]
 Verdict = Literal["accept", "answer", "refused"]
 Tag = tuple[int, int]  # a source, and its own id for one of its regimes
 Moment = tuple[int, float | None]  # a count of observations, and the seconds that their clock had then run
+
+
+def is_hard(tags: tuple[Tag, ...]) -> bool:
+    return any(id == LIMIT and source != SEGMENTATION for source, id in tags)
 
 
 class Now(Struct, frozen=True):
@@ -51,7 +55,7 @@ class Episode(Struct, frozen=True, array_like=True):
 
     Phase       Means                                            Can become
     pending     It is too brief or too small for the settings.   open, accepted, closed
-    open        It is an incident.                               accepted, closed
+    open        It is an incident.                               pending, accepted, closed
     accepted    It goes on, but its regime is normal.            pending, open, closed
     closed      It has no member left.
 
@@ -81,6 +85,11 @@ class Episode(Struct, frozen=True, array_like=True):
     end: int = 0
     reason: Ending = "recovered"
     learned: Learned | None = None
+
+    @property
+    def hard(self) -> bool:
+        """Whether it is about hard limits. Such an episode is about nothing else, and is never accepted."""
+        return is_hard(self.tags)
 
 
 class KnownRegime(Struct, frozen=True, array_like=True):
@@ -126,4 +135,8 @@ class Tick(Struct, frozen=True):
     """Time has passed."""
 
 
-Control = Accept | Answer | Tick
+class Reconsider(Struct, frozen=True):
+    """The settings have changed."""
+
+
+Control = Accept | Answer | Tick | Reconsider

@@ -62,6 +62,17 @@ class Encoder:
                 rows[run[0] : run[0] + len(run[1]), position] = run[1]
         return rows, [runs[channel][0] for channel in born]
 
+    def check(self, columns: Columns) -> None:
+        """Raises the error that `encode` would."""
+        known = {channel.name: channel for channel in self.channels}
+        for name, column in columns.items():
+            self._read(name, column, known.get(name))
+
+    def rename(self, column: int, name: str) -> None:
+        """Gives a numeric column to a new channel."""
+        self.names = [*(other for other in self.names if other != self.channels[column].name), name]
+        self.channels[column] = Channel(name, None)
+
     def shown(self) -> list[int]:
         """The columns that are not left out, in the order of their names."""
         kept = {c.name: position for position, c in enumerate(self.channels) if not c.identifiers}

@@ -7,7 +7,18 @@ import numpy as np
 from clubchapo.results import Signal
 from clubchapo.settings import EVERY_CHANNEL, Settings
 
-LABEL_SETTINGS = ("min_excursion", "accept_after", "min_change", "direction", "counters")
+LABEL_SETTINGS = (
+    "min_excursion",
+    "accept_after",
+    "min_change",
+    "direction",
+    "counters",
+    "limits",
+    "drivers",
+    "peers",
+    "angles",
+    "holidays",
+)
 DURATIONS = ("min_segment", "window", "min_excursion", "accept_after")
 
 
@@ -37,13 +48,17 @@ def unused_settings(settings: Settings, channels: tuple[str, ...], timed: bool) 
     if settings.regimes != 2 or settings.method == "paper":
         notes = [f"{name} has no effect: it needs regimes=2 and the calibrated method" for name in given]
     else:
-        named = {name: value for name, value in given.items() if isinstance(value, tuple)}
+        named = {
+            name: value for name, value in given.items() if isinstance(value, tuple) and name != "holidays"
+        }
         notes = [
             f"{name} names {channel!r}, which this series does not have"
             for name, rules in named.items()
             for channel in (rule if isinstance(rule, str) else rule[0] for rule in rules)
             if channel not in (*channels, EVERY_CHANNEL)
         ]
+    if settings.holidays and not timed:
+        notes.append("holidays has no effect, since the observations have no times")
     return notes + [
         f"{name} is {value}, but the observations have no times: the default is used"
         for name in DURATIONS

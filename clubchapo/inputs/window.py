@@ -89,11 +89,11 @@ class Window:
         if self.stop == len(values):
             self.first_time = self.time(0)
 
-    def column(self, column: int) -> Window:
-        """A window with a copy of one column, which has readings of its own."""
+    def columns(self, columns: list[int]) -> Window:
+        """A window with a copy of some columns, which has readings of its own."""
         window, times = Window(self.size, self.slack), self.times(self.oldest, self.stop)
-        rows = self.raw(self.oldest, self.stop)[:, [column]]
-        window.restore(self.stop, [False], rows, times, rows)
+        rows = self.raw(self.oldest, self.stop)[:, columns]
+        window.restore(self.stop, [False] * len(columns), rows, times, rows)
         return window
 
     def raw(self, start: int, stop: int) -> Floats:

@@ -39,6 +39,12 @@ class PaperDriver:
     def add_channels(self) -> None:
         """The engine looks at the window."""
 
+    def replace_channel(self, column: int) -> None:
+        """It has no peers."""
+
+    def configure(self) -> None:
+        """None of the settings that can change apply to it."""
+
     def take(self, start: int) -> None:
         window, every, stop = self._window, self._ledger.settings.every, self._window.stop
         if (times := window.times(start, stop)) is not None and len(times := times[~np.isnan(times)]):
@@ -106,6 +112,9 @@ class PaperDriver:
 
     def expected(self, start: int, stop: int) -> Floats:
         return np.full((stop - start, 2, len(self._window.categorical)), np.nan)
+
+    def values(self, start: int, stop: int) -> Floats:
+        return self._window.values(start, stop)
 
     def notes(self) -> list[tuple[int, str]]:
         return []

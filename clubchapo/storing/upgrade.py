@@ -17,7 +17,7 @@ from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, take_sample
 from clubchapo.calibrated.streaming.state import Decisions
 from clubchapo.cleaning.values import COUNTER, GAUGE, TEXT, UNDECIDED
 from clubchapo.detector import memory
-from clubchapo.detector.detector import Detector
+from clubchapo.detector.detector import Column, Detector
 from clubchapo.detector.state import DAILY, FAULT, MIDDLE, MISSING, MODE, NEVER, OPENED, SERIES
 from clubchapo.events import Cause, Incident
 from clubchapo.incidents.state import Episode, KnownRegime, Member, State, Tag, Verdict
@@ -42,9 +42,7 @@ def upgrade(pipeline: Pipeline, legacy: Legacy) -> None:
     if legacy.engine:
         pipeline.engine.restore(converted(legacy.engine, Decisions))
     if window.categorical:
-        detector.add_channels(
-            [(name, text) for name, text in zip(pipeline.names[1:], window.categorical, strict=True)]
-        )
+        detector.add_channels(pipeline.columns)
         cleaned = _clean(pipeline, legacy)
         regimes = _learn(pipeline, legacy)
         _go_on_from(detector, cleaned)
@@ -64,7 +62,7 @@ def _clean(pipeline: Pipeline, legacy: Legacy) -> Detector:
     for column in legacy.counters:
         natures[column + 1] = max(natures[column + 1], COUNTER)
     ahead = Detector(pipeline.settings)
-    ahead.add_channels([("", text) for text in window.categorical])
+    ahead.add_channels([Column("", text) for text in window.categorical])
     ahead.channels["cleaner"]["nature"] = natures
     window.own_readings()
     ahead.replay(window, window.oldest, window.stop, teaching=True)

@@ -37,6 +37,7 @@ def as_control(
         (number, cause)
         for cause in about.cause
         if cause.kind in PLANTED
+        and not cause.given
         and (number := numbers.get(cause.channel)) is not None
         and number not in dict(kept)
     ]

@@ -17,6 +17,12 @@ class Driver(Protocol):
     def add_channels(self) -> None:
         """The window has new columns."""
 
+    def replace_channel(self, column: int) -> None:
+        """A column has been emptied, and belongs to a new peer."""
+
+    def configure(self) -> None:
+        """The ledger has other settings."""
+
     def take(self, start: int) -> None:
         """Examines the observations from `start`, which have just been appended."""
 
@@ -54,6 +60,9 @@ class Driver(Protocol):
 
     def expected(self, start: int, stop: int) -> Floats:
         """[row, low or high, column]: the band that held at each of those observations in the window."""
+
+    def values(self, start: int, stop: int) -> Floats:
+        """[row, column]: those observations as a chart shows them."""
 
     def notes(self) -> list[tuple[int, str]]:
         """Remarks about channels, as (column, words that follow the channel's name)."""

@@ -18,11 +18,12 @@ from clubchapo.record.archive import Archive
 from clubchapo.record.incidents import IncidentLog
 from clubchapo.record.ledger import Ledger
 from clubchapo.results import History
-from clubchapo.settings import Resolved, Settings, usual_step
+from clubchapo.settings import Resolved, Settings, for_channel, usual_step
 from clubchapo.tracking.driver import Driver
+from clubchapo.tracking.members import add_members
 from clubchapo.tracking.pipeline import Pipeline
 
-PRELUDE = 24  # observations whose times turn a duration into a count
+PRELUDE, SHORTEST_PRELUDE = 24, 3  # observations whose times turn a duration into a count
 FLOATS = (float, np.float64)
 NO_LIMIT = 2**62
 NO_SCORES = np.empty(0)
@@ -86,7 +87,7 @@ class Feed:
                 )
                 self.driver.add_channels()
                 births = births[born:]
-            room = PRELUDE - window.stop if self.waiting else self._until_archived()
+            room = self._until_paced(rows[start:]) if self.waiting else self._until_archived()
             stop = min(len(rows), start + min(room, window.room), births[0] if births else NO_LIMIT)
             first = window.stop
             window.append(
@@ -111,7 +112,14 @@ class Feed:
 
     def add_columns(self, columns: Columns, times: Floats | None) -> None:
         self._plain_columns = None
-        self.add(*self.encoder.encode(columns), times)
+        if self.settings.peers and self.settings.method != "paper" and columns.keys() - {*self.encoder.names}:
+            add_members(self, columns, times)
+        else:
+            self.add(*self.encoder.encode(columns), times)
+
+    def configure(self, settings: Settings) -> None:
+        self.settings, self.ledger.settings = settings, settings.resolved(self.step)
+        self.driver.configure()
 
     def add_plain(self, rows: Floats, times: Floats | None) -> None:
         for channel in self.encoder.channels:
@@ -163,7 +171,7 @@ class Feed:
         index, old_times, old, old_band = self.archive.rows(
             start if count is None else 0, len(window.categorical)
         )
-        values = np.concatenate((old, self.window.values(start, window.stop)))
+        values = np.concatenate((old, self.driver.values(start, window.stop)))
         times = window.times(start, window.stop)
         times = None if times is None else np.concatenate((old_times, times))
         signal = self.encoder.signal(0, values, times)
@@ -181,6 +189,20 @@ class Feed:
             high,
         )
 
+    def _until_paced(self, rows: Floats) -> int:
+        """Observations until the prelude ends. A value past a hard limit cuts it short."""
+        window, room = self.window, PRELUDE - self.window.stop
+        seen = [window.raw(0, window.stop), rows[:room]]
+        for column, channel in enumerate(self.encoder.channels[: len(window.categorical)]):
+            low, high = for_channel(self.settings.limits, channel.name, (None, None))
+            values = np.concatenate([part[:, column] for part in seen])
+            past = (values < (-np.inf if low is None else low)) | (
+                values > (np.inf if high is None else high)
+            )
+            if past.any():
+                room = min(room, max(max(int(past.argmax()) + 1, SHORTEST_PRELUDE) - window.stop, 1))
+        return room
+
     def _until_archived(self) -> int:
         """Observations until the oldest part of the window is about to leave it."""
         over = self.window.stop - self.window.size
@@ -188,7 +210,7 @@ class Feed:
 
     def _put_away(self) -> None:
         start, stop = self.window.start, self.window.start + self.archive.part
-        values, times = self.window.values(start, stop), self.window.times(start, stop)
+        values, times = self.driver.values(start, stop), self.window.times(start, stop)
         self.archive.add(start, values, self.driver.expected(start, stop), times, [*self.log.latest.values()])
 
     def _end_prelude(self) -> None:

@@ -17,14 +17,17 @@ from clubchapo.calibrated.regimes.clusters import Boundary
 from clubchapo.calibrated.streaming.engine import CalibratedEngine
 from clubchapo.calibrated.streaming.state import Decisions
 from clubchapo.cleaning.clock import COPY, LATE, NEW_PACE, PAUSE
-from clubchapo.cleaning.values import COUNTER, NAMED_COUNTER, TEXT
+from clubchapo.cleaning.values import COUNTER, TEXT
 from clubchapo.detector import memory
-from clubchapo.detector.detector import Detector, Saved
-from clubchapo.detector.state import HIGHEST, MISSING
+from clubchapo.detector.causes import in_units
+from clubchapo.detector.detector import Column, Detector, Saved
+from clubchapo.detector.forecast import forecast
+from clubchapo.detector.relearning import relearn
+from clubchapo.detector.state import ACCEPTED, ALONE, DRIVEN, DRIVER, HIGHEST, MISSING, UNLIKE
 from clubchapo.events import Cause, Incident
 from clubchapo.findings import Finding
 from clubchapo.incidents.policy import LEVELS, next_deadline
-from clubchapo.incidents.state import Accept, Control, Now, State, Tick
+from clubchapo.incidents.state import Accept, Control, Now, Reconsider, State, Tick
 from clubchapo.inputs.channel import IDENTIFIER_TRIAL
 from clubchapo.inputs.checks import Count, decoded
 from clubchapo.inputs.encoder import Encoder
@@ -90,15 +93,19 @@ class Pipeline:
     def names(self) -> list[str]:
         """Those of the detector's channels."""
         return [
-            "arrivals",
+            "all peers" if self.settings.peers else "arrivals",
             *(channel.name for channel in self.encoder.channels[: len(self.window.categorical)]),
         ]
 
+    @property
+    def columns(self) -> list[Column]:
+        known = self.encoder.channels[: len(self.window.categorical)]
+        latest = {channel.name: channel for channel in known}
+        return [Column(one.name, one.codes is not None, latest[one.name] is not one) for one in known]
+
     def add_channels(self) -> None:
         known, first = self.encoder.channels[: len(self.window.categorical)], len(self.detector.channels) - 1
-        self.detector.add_channels([(channel.name, channel.codes is not None) for channel in known[first:]])
-        if self.detector.counters():
-            self.window.own_readings()
+        self._relearn(self.detector.add_channels(self.columns), teaching=False)
         for column, channel in enumerate(known[first:], first):
             earlier = [
                 at
@@ -108,7 +115,24 @@ class Pipeline:
             if earlier and channel.codes is None:  # its numbers were first taken for categories
                 past = self.window.raw(self.window.oldest, self.window.stop)
                 past[:, column] = known[earlier[-1]].as_numbers(past[:, earlier[-1]])
-                self.detector.relearn(self.window, column + 1, 0)
+                self._relearn([column + 1], teaching=True)
+        self.plan()
+
+    def replace_channel(self, column: int) -> None:
+        self.detector.forget(self.columns, column)
+        self.window.values(self.window.oldest, self.window.stop)[:, column] = math.nan
+        self.engine.forget_tables()
+
+    def configure(self) -> None:
+        self.settings = self.ledger.settings
+        self._timed = self.alerting and bool(self.settings.min_excursion or self.settings.accept_after)
+        self.detector.states[["due_count", "due_elapsed"]] = math.inf
+        self.engine.set_sensitivity(self.settings.sensitivity)
+        self._relearn(self.detector.configure(self.settings, self.columns), teaching=False)
+        if self.alerting:
+            for record in self.records():
+                self.step(record)
+            self.step(Reconsider())
         self.plan()
 
     def take(self, start: int) -> None:
@@ -145,12 +169,23 @@ class Pipeline:
         return answers.known(self.publisher, self.detector) if self.alerting and self.ledger.announced else []
 
     def mark_normal(self) -> None:
-        if self.alerting and self.ledger.regime == self.ledger.normal:
+        """It cannot be done while a channel is past a hard limit."""
+        channels, episodes = self.detector.channels, self.publisher.state.episodes
+        if self.alerting and (self.ledger.regime == self.ledger.normal or any(one.hard for one in episodes)):
             return
         self.engine.mark_normal()
-        for number in self.detector.channels["regime"].nonzero()[0].tolist() if self.alerting else ():
-            self.detector.relearn(self.window, number, int(self.detector.channels["stay"]["onset"][number]))
+        unlike = channels["regime"] == UNLIKE
+        for number in channels["regime"].nonzero()[0].tolist() if self.alerting else ():
+            relearn(
+                self.detector,
+                self.window,
+                self.columns,
+                [number],
+                int(channels["stay"]["onset"][number]),
+                True,
+            )
         memory.unlearn(self.detector)
+        channels["regimes"]["status"][unlike, UNLIKE] = ACCEPTED
         self.detector.channels["report"][["news", "regime"]] = 0
         self.told = None
         self.publisher.mark_normal()
@@ -160,7 +195,7 @@ class Pipeline:
         return round(SCORE_AT_LIMIT * self.distance(None), 2) if self.alerting else self.engine.score
 
     def distance(self, row: Floats | None) -> float:
-        if self.window.stop < self.settings.min_segment:
+        if self.window.stop < self.settings.min_segment and not self.settings.limits:
             return 0.0
         out = float(self.detector.series["score"]) if row is None else self.detector.preview(row)
         return min(max(out, float(bool(self.publisher.log.open()))), HIGHEST)
@@ -193,7 +228,15 @@ class Pipeline:
         return self.detector.counters()
 
     def expected(self, start: int, stop: int) -> Floats:
-        return self.detector.band(start, stop)
+        return self.detector.band(start, stop)[:, :2]
+
+    def values(self, start: int, stop: int) -> Floats:
+        values = self.window.values(start, stop)
+        if not self.detector.series["drivers"]:
+            return values
+        return np.where(
+            self.detector.channels["role"][1:] == ALONE, values, self.detector.band(start, stop)[:, 2]
+        )
 
     def notes(self) -> list[tuple[int, str]]:
         return self.detector.notes() + (
@@ -258,9 +301,9 @@ class Pipeline:
         if self.alerting and (accounted or arrival == NEW_PACE or (arrival == PAUSE and self.engine.wanders)):
             self.engine.cut(count)  # the detector has accounted for a change, or one may have gone unseen
         series["boundary"] = False
-        for number in detector.channels["cleaner"]["doubt"].nonzero()[0].tolist():
-            detector.relearn(window, number, 0)
-            self.engine.forget_tables()
+        detector.follow_calendar()
+        if doubts := detector.channels["cleaner"]["doubt"].nonzero()[0].tolist():
+            self._relearn(doubts, teaching=True)
         for record in self.records():
             if self.alerting:
                 self.step(record)
@@ -270,13 +313,27 @@ class Pipeline:
             self.step(Tick())
         self.plan()
 
+    def _relearn(self, numbers: list[int], teaching: bool) -> None:
+        """Makes those channels' readings anew, and those of any that they drive."""
+        detector, roles = self.detector, self.detector.channels["role"]
+        if detector.counters() or detector.series["drivers"] or self.settings.angles:
+            self.window.own_readings()
+        forming = self.settings.peers and self.window.stop < self.settings.min_segment
+        if numbers and (forming or DRIVER in roles[numbers]):
+            numbers = sorted({*numbers, *np.flatnonzero(roles != ALONE).tolist()})
+        if numbers:
+            relearn(
+                detector, self.window, self.columns, numbers, 0, teaching and not detector.series["drivers"]
+            )
+            self.engine.forget_tables()
+
     def _is_left_out(self, number: int) -> bool:
         """Whether a channel has stopped only because it proved to hold identifiers, or numbers."""
         channel = self.encoder.channels[number - 1]
         return bool(number and channel.identifiers and self.detector.channels["regime"][number] == MISSING)
 
     def _in_words(self, record: Opened | Changed) -> tuple[Cause, ...]:
-        """A counter's level is its rate, and a category's surprise is told as the mix that it comes from."""
+        """A category's surprise is told as the mix that it comes from. A level may be heading for a limit."""
         channel, window = self.detector.channels[record.source], self.window
         nature, (cause,) = channel["cleaner"]["nature"], record.cause
         if nature == TEXT and cause.kind != "missing":
@@ -287,10 +344,28 @@ class Pipeline:
             return (
                 causes.mix(cause.channel, values[: onset - start], values[onset - start :], categories)[1],
             )
+        if channel["role"] == DRIVEN and cause.kind in (*LEVELS, "spread"):
+            cause = replace(cause, given=self._drivers())
+        channel["report"]["forecast"] = False
+        if self.settings.limits and cause.kind in LEVELS and record.source and nature != COUNTER:
+            start = window.stop - max(window.stop - int(channel["stay"]["onset"]), int(PARAMETERS.together))
+            values = self.values(max(start, window.start), window.stop)[:, record.source - 1]
+            if found := forecast(values, channel["lowest"], channel["highest"]):
+                seconds = float(f"{found.observations * self.detector.series['mean_gap']:.3g}") or None
+                cause = replace(
+                    cause,
+                    limit=float(found.limit),
+                    observations_to_limit=found.observations,
+                    seconds_to_limit=seconds,
+                )
+                channel["report"]["forecast"] = True
+        return (cause,)
+
+    def _drivers(self) -> str:
         return (
-            (replace(cause, kind="rate"),)
-            if cause.kind == "level" and nature in (COUNTER, NAMED_COUNTER)
-            else (cause,)
+            "its peers"
+            if self.settings.peers
+            else " and ".join(name for name in self.settings.drivers if name in self.names)
         )
 
     def _catch_up(self, count: int) -> None:
@@ -347,10 +422,13 @@ class Pipeline:
     def _unexplained(self, found: Boundary) -> tuple[Cause, ...]:
         """Its cause, unless that is a move of level that the detector cannot have missed, and let pass."""
         cause = self._explain(found)
+        if self.settings.peers:  # they come and go
+            cause = tuple(one for one in cause if one.kind != "missing")
         if cause and cause[0].kind in LEVELS and (name := cause[0].channel) in self.names[1:]:
             number = self.names.index(name, 1)
             since = self.window.values(found.index, self.window.stop)[:, number - 1]
-            is_plain = abs(cause[0].after - cause[0].before) > PARAMETERS.plain * np.nanstd(since)
+            move = abs(cause[0].after - cause[0].before) / self.detector.channels["scale"][number]
+            is_plain = move > PARAMETERS.plain * np.nanstd(since)
             if is_plain and not any(number in episode.members for episode in self.publisher.state.episodes):
                 return ()
         return cause
@@ -359,10 +437,22 @@ class Pipeline:
         """What differs between two segments in the window."""
         found, names = causes.explained(self.encoder, self.window, start, index, stop, seen_in), self.names
         counters = {names[column + 1] for column in self.counters()}
-        return tuple(
+        found = tuple(
             replace(one, kind="rate") if one.kind == "level" and one.channel in counters else one
             for one in found
         )
+        return tuple(map(self._in_units, found)) if self.detector.series["drivers"] else found
+
+    def _in_units(self, cause: Cause) -> Cause:
+        """The segmentation sees only the residuals of a channel that has drivers."""
+        channel = self.detector.channels[self.names.index(cause.channel, 1)]
+        if channel["role"] != DRIVEN or cause.kind not in (*LEVELS, "spread"):
+            return cause
+        before, after = (
+            causes.rounded(one * channel["scale"] if cause.kind == "spread" else in_units(channel, one))
+            for one in (cause.before, cause.after)
+        )
+        return replace(cause, before=before, after=after, given=self._drivers())
 
     def _schedule(self, earliest: int) -> None:
         """Brings the next report forward to the first turn at which something will be out of date."""

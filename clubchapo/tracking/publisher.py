@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 from msgspec.structs import replace
 
+from clubchapo.cleaning.values import TURN
+from clubchapo.events import Cause
 from clubchapo.incidents import manager
 from clubchapo.incidents.state import Control, Episode, KnownRegime, Now, State
 from clubchapo.inputs.checks import require
+from clubchapo.record.causes import rounded
 from clubchapo.record.incidents import IncidentLog
 from clubchapo.records import SEGMENTATION, Record
+from clubchapo.settings import is_named
 
 SCORE_AT_LIMIT = 6.0  # in events, whose scores are on the scale of the segmentation's z-scores
 EMPTY = State()
@@ -69,6 +74,8 @@ class Publisher:
 
     def _publish(self, episode: Episode) -> None:
         log, id = self.log, self.ids.get(episode.key)
+        if angles := log.ledger.settings.angles:
+            episode = replace(episode, cause=tuple(_on_the_circle(cause, angles) for cause in episode.cause))
         incident = log.latest.get(id or 0)
         if episode.phase == "closed":
             self.ids.pop(episode.key, None)
@@ -86,7 +93,12 @@ class Publisher:
         elif episode.phase == "closed":
             log.close(incident.id, episode.end, episode.reason, **fields)
         elif episode.phase != "open":
-            log.close(incident.id, log.ledger.window.stop - 1, "accept", **fields)
+            log.close(
+                incident.id,
+                log.ledger.window.stop - 1,
+                "accept" if episode.phase == "accepted" else "retracted",
+                **fields,
+            )
         elif incident.end is not None:
             log.reopen(incident.id, cause=episode.cause, **fields)
         else:
@@ -99,3 +111,10 @@ class Publisher:
         regime = self.state.regimes[known]
         learned = learned if learned in ("mode", "clock") and regime.verdict is None else None
         return {"name": regime.name, "expected": regime.verdict if regime.normal else learned}
+
+
+def _on_the_circle(cause: Cause, angles: tuple[str, ...]) -> Cause:
+    if cause.kind != "level" or not is_named(angles, cause.channel):
+        return cause
+    before, after = (rounded(one % TURN) for one in (cause.before, cause.after))
+    return dataclasses.replace(cause, before=before, after=after, turn=rounded(cause.after - cause.before))

@@ -51,6 +51,8 @@ def _value(value: object) -> str:
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
     if value is None:  # only `regimes` can be
         return _text("auto")
     return _text(value) if isinstance(value, str) else repr(value)

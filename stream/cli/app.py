@@ -36,7 +36,7 @@ SUMMARIES = {
 READ_A_FILE = ("backtest", "segment", "watch", "send")
 FILE_HELP = (
     "CSV, JSON, JSON Lines, Excel, Parquet, line protocol or one number a line, gzipped or not;"
-    " - for standard input. Leave it out with --prometheus."
+    " - for standard input. Leave it out with --prometheus or --mqtt."
 )
 SOURCE_NAMES = {"-": "standard input", None: "the query"}
 EPILOG = "Each option can also be a variable, such as CLUBCHAPO_MIN_SEGMENT, or a key in the --config file."

@@ -81,7 +81,9 @@ def _settings(values: Values, recordings: list[Recording]) -> dict[str, Any]:
     channels = tuple(dict.fromkeys(name for recording in recordings for name in recording.rows.values))
     narrowed = any(values.get(name) for name in ("columns", "exclude", "labels"))
     least = {"min_severity": severity} if (severity := values.get("min_severity")) else {}
-    return general | values.of(DETECTION) | least | ({"columns": channels} if narrowed else {})
+    pivot = {"pivot": label} if (label := values.get("pivot")) else {}
+    narrowed = narrowed and not pivot
+    return general | values.of(DETECTION) | least | pivot | ({"columns": channels} if narrowed else {})
 
 
 def _check_labels(recordings: list[Recording]) -> None:

@@ -19,6 +19,7 @@ from stream.errors import require_whole
 from stream.files.batches import Batch
 from stream.files.history import silenced
 from stream.files.messages import WRITTEN_FORMATS, as_message, as_messages
+from stream.files.reader import Server
 from stream.files.source import Source
 from stream.kafka.options import Connection, check_topic_name
 from stream.remote import check_url
@@ -36,7 +37,13 @@ Write = Callable[[Load, bool], Iterator[tuple[str, bytes]]]
 
 def run(values: Values, path: str | None) -> None:
     posting = _posts(values)
-    size = (POSTED_BATCH if posting else 1) if values.get("batch") is None else values.get("batch")
+    reader = open_reader(values, path, values.get("to") if posting else values.get("topic"))
+    subscribed = not isinstance(reader.source, Source | Server)  # each message is then a sender's own
+    size = (
+        (POSTED_BATCH if posting and not subscribed else 1)
+        if values.get("batch") is None
+        else values.get("batch")
+    )
     require_whole("batch", size, 1, LARGEST_BATCH)
     format = values.get("message_format") or Layout.format
     if format not in WRITTEN_FORMATS:
@@ -47,11 +54,12 @@ def run(values: Values, path: str | None) -> None:
             return as_messages(load, size, format, named)
         return ((control.series, as_message(control, named)) for control in load)
 
-    reader = open_reader(values, path)
     with until_stopped(endless=reader.source.follow), ExitStack() as stack:
-        poster = stack.enter_context(closing(_poster(values, reader.source.live))) if posting else None
+        poster = (
+            stack.enter_context(closing(_poster(values, reader.source.live, subscribed))) if posting else None
+        )
         batches = with_progress(reader, "Sending", not reader.source.live)
-        if not isinstance(source := reader.source, Source) and reader.options.series is None:
+        if isinstance(source := reader.source, Server) and reader.options.series is None:
             metric = " ".join(source.name.split()) if values.get("metric") is None else values.get("metric")
             batches = named_by_query(
                 batches, metric, source.values_at, poster.latest if poster else lambda _: None
@@ -60,7 +68,9 @@ def run(values: Values, path: str | None) -> None:
         if poster:
             _post(poster, loads, write)
         else:
-            _produce(values, chain.from_iterable(write(load, False) for load in loads))
+            _produce(
+                values, chain.from_iterable(chain(write(load, False), [None] * subscribed) for load in loads)
+            )
 
 
 def _posts(values: Values) -> bool:
@@ -78,7 +88,7 @@ def _posts(values: Values) -> bool:
     return False
 
 
-def _produce(values: Values, messages: Iterator[tuple[str, bytes]]) -> None:
+def _produce(values: Values, messages: Iterator[tuple[str, bytes] | None]) -> None:
     from stream.kafka.sending import send
 
     connection, topic = Connection(**values.of(CONNECTION)), values.get("topic")
@@ -89,10 +99,10 @@ def _produce(values: Values, messages: Iterator[tuple[str, bytes]]) -> None:
     say(f"sent {count:,} message(s) to {topic}")
 
 
-def _poster(values: Values, endless: bool) -> Poster:
+def _poster(values: Values, endless: bool, lenient: bool) -> Poster:
     from stream.sources.service import Poster
 
-    return Poster(values.get("to"), values.of(SEND_TO).get("token"), endless, say)
+    return Poster(values.get("to"), values.of(SEND_TO).get("token"), endless, say, lenient)
 
 
 def _post(poster: Poster, loads: Iterator[Load], write: Write) -> None:

@@ -14,6 +14,7 @@ from stream.config.catalog.http import HTTP
 from stream.config.catalog.inputs import LAYOUT, LIMITS
 from stream.config.catalog.kafka import CONNECTION, TOPICS
 from stream.config.catalog.service import DATABASE, SERVING, UPKEEP
+from stream.config.reloading import LiveSettings
 from stream.config.values import Values
 from stream.decode.options import Layout, Limits
 from stream.embedded.options import EmbeddedOptions
@@ -27,14 +28,16 @@ log = logging.getLogger(__name__)
 
 def run(values: Values) -> None:
     configure_logs(**values.of(LOGS))
-    settings_for, methods = values.settings()
+    settings = LiveSettings(values)
     layout, limits = Layout(**values.of(LAYOUT)), Limits(**values.of(LIMITS))
-    processing = ProcessingOptions(layout, limits, **values.of(UPKEEP), **values.of(SERVING))
+    processing = ProcessingOptions(
+        layout, limits, **values.of(UPKEEP), **values.of(SERVING), reloads=settings.reloads
+    )
     http = HttpOptions(**values.of(HTTP))
     serve = _on_kafka(values, layout) if values.get("brokers") is not None else _embedded(values)
-    with until_stopped():
-        load_kernels(methods, "service", log.info)
-        serve(settings_for, processing, http=http)
+    with until_stopped(), settings.on_hangup():
+        load_kernels(settings.methods, "service", log.info)
+        serve(settings, processing, http=http)
 
 
 def _on_kafka(values: Values, layout: Layout) -> Callable[..., None]:

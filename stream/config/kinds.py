@@ -86,6 +86,9 @@ EXCURSION = Kind("N|TIME", LENGTH.expected, lambda raw: raw if raw == "min_segme
 BY_CHANNEL = Kind("VALUE", "a value, or pairs such as flow=5,temp=2", _by_channel)
 SWITCH = Kind("", "true or false", lambda raw: TRUTHS[str(raw).lower()])
 NAMES = Kind("A,B", "names with commas between, or a TOML list of them", _names)
+DAYS = Kind(
+    "A,B", NAMES.expected, lambda raw: _names([*map(str, raw)] if isinstance(raw, list) else str(raw))
+)
 ADDRESSES = Kind("HOST:PORT", "HOST:PORT, or several", lambda raw: ",".join(_names(raw)))
 SEVERITY = Kind("LEVEL", "warning or critical", _severity)
 PATH = Kind("FILE", "a path", _path)

@@ -13,6 +13,7 @@ from stream.config.catalog.commands import COMMANDS
 from stream.config.catalog.detection import DETECTION
 from stream.config.option import PREFIX, Group, Option
 from stream.config.toml import OVERRIDES, Config, read_config, read_value
+from stream.decode.pivot import has_peers
 
 CONFIG_VARIABLE = f"{PREFIX}CONFIG"
 LIKELY_TYPO = 0.85  # how like a real variable's name an unknown one must be to earn a warning
@@ -28,7 +29,7 @@ class Values:
     def __init__(self, command: str, flags: Mapping[str, object], environment: Mapping[str, str]) -> None:
         path = flags.get("config") or environment.get(CONFIG_VARIABLE)
         config = read_config(Path(str(path)), command) if path else Config()
-        self._command = command
+        self._command, self._flags, self._environment = command, flags, environment
         self.overrides = config.overrides
         self._options = {option.name: option for group in COMMANDS[command] for option in group.options}
         self._flagged = {name for name, raw in flags.items() if raw is not None}
@@ -42,6 +43,15 @@ class Values:
                 self._given[name] = read_value(option, environment[option.variable], option.variable)
             elif name in config.values:
                 self._given[name] = config.values[name]
+
+    def again(self) -> Values:
+        """With the configuration file as it is now."""
+        return Values(self._command, self._flags, self._environment)
+
+    def other_changes(self, earlier: Values) -> list[str]:
+        """The options that differ, besides the series' settings."""
+        others = self._options.keys() - {option.name for option in DETECTION.options}
+        return sorted(name for name in others if self.get(name) != earlier.get(name))
 
     def get(self, name: str) -> Any:
         return self._given.get(name)
@@ -65,15 +75,20 @@ class Values:
         }
 
     def settings(self) -> tuple[Callable[[str], Settings], set[str]]:
-        """The settings of each series by name, and the methods among them. All are checked now."""
-        general = self.of(DETECTION)
-        settings: dict[str | None, Settings] = {None: Settings(**general)}
-        for pattern, override in self.overrides.items():
+        """The settings of each series by name, and the methods among them. All are checked now.
+
+        A series that `--pivot` has made has peers, unless something is said about that.
+        """
+        general, settings = self.of(DETECTION), dict[tuple[str | None, bool], Settings]()
+        for pattern, override in [(None, {}), *self.overrides.items()]:
             try:
-                settings[pattern] = Settings(**general | override)
+                given = general | override
+                settings[pattern, False] = Settings(**given)
+                settings[pattern, True] = Settings(**{"peers": True} | given | {"drivers": ()})
             except SettingsError as error:
-                raise SettingsError(f'[{OVERRIDES}."{pattern}"] {error}') from None
-        return lambda series: settings[self._pattern(series)], {each.method for each in settings.values()}
+                raise SettingsError(f'[{OVERRIDES}."{pattern}"] {error}' if pattern else error) from None
+        methods = {each.method for each in settings.values()}
+        return lambda series: settings[self._pattern(series), has_peers(series)], methods
 
     def _pattern(self, series: str) -> str | None:
         return next((pattern for pattern in self.overrides if fnmatchcase(series, pattern)), None)

@@ -16,7 +16,7 @@ from stream.decode.times import LATEST, time_or
 
 QUOTED_FIELD = f'"{CONTROL_FIELD}"'.encode()
 ARGUMENTS = {
-    "silence": ("until", "for", "history"),
+    "silence": ("until", "for", "history", "from"),
     "answer": ("incident", "known", "name", "expected"),
     "accept": ("incidents",),
 }
@@ -65,16 +65,23 @@ def new_control(series: str, command: str, fields: Mapping[str, Any]) -> Control
 
 
 def _silence(series: str, fields: Mapping[str, Any]) -> Control:
-    until, seconds, history = (fields.get(field) for field in ARGUMENTS["silence"])
+    until, seconds, history, since = (fields.get(field) for field in ARGUMENTS["silence"])
+    start = time_or(since, None)
+    if start is not None and (history or (until is not None and (time_or(until, None) or 0) <= start)):
+        raise Refusal(
+            "bad_control", "a silence's 'from' must be before its 'until', and does not go with 'history'"
+        )
     if history not in (None, True, False) or (history and until is None):
         raise Refusal("bad_control", "a silence's 'history' must be true or false, and needs a time")
     if seconds is not None:
         if until is not None or type(seconds) not in (int, float) or not 0 < seconds <= LATEST:
             raise Refusal("bad_control", "a silence's 'for' must be seconds above 0, in place of 'until'")
+        if start is not None:
+            return Control(series, "silence", min(start + seconds, LATEST), start=start)
         return Control(series, "silence", seconds=seconds)
     if "until" not in fields:
         raise Refusal("bad_control", "a silence needs 'until': the time when it ends, or null to lift it")
-    return Control(series, "silence", time_or(until, None), history=bool(history))
+    return Control(series, "silence", time_or(until, None), history=bool(history), start=start)
 
 
 def _id(field: str, given: object, series: str | None = None) -> int:
@@ -105,6 +112,7 @@ def control_fields(control: Control) -> dict[str, object]:
         return fields | {"for": control.seconds}
     if control.command == "silence":
         fields |= {"history": True} if control.history else {}
+        fields |= {} if control.start is None else {"from": format_time(control.start)}
         return fields | {"until": None if control.until is None else format_time(control.until)}
     given = {field: getattr(control, field) for field in ARGUMENTS.get(control.command, ())}
     return fields | {field: value for field, value in given.items() if value is not None}

@@ -13,6 +13,7 @@ from stream.decode.controls import as_control, read_controls
 from stream.decode.metrics import metric_parts
 from stream.decode.names import KEY_ERRORS, pop_series
 from stream.decode.options import CONTROL_FIELD, Layout, Limits
+from stream.decode.pivot import pivot
 from stream.decode.readings import (
     LARGEST_EXACT,
     SOLE_CHANNEL,
@@ -45,20 +46,26 @@ class Decoder:
         self._time_field = layout.time_field
         self._guesses_time = layout.time_field == Layout.time_field
         self._json = layout.format == "json"
-        self._plain = PlainReader(layout) if self._json and PlainReader.suits(layout) else None
+        self._plain = (
+            PlainReader(layout) if self._json and PlainReader.suits(layout) and not layout.pivot else None
+        )
         self._avro = None
         if layout.format == "avro":
             from stream.decode.avro import AvroReader
 
             self._avro = AvroReader(layout, limits)
 
-    def decode(self, value: bytes | None, key: bytes | None, timestamp: int | None) -> Sample | Parts:
+    def decode(self, value: bytes | None, key: bytes | None, timestamp: float | None) -> Sample | Parts:
         """One sample, or the message's parts in order for each series.
 
         Raises:
             Refusal: The message cannot be read.
             RegistryUnavailableError: It cannot be read yet.
         """
+        decoded = self._decode(value, key, timestamp)
+        return decoded if self._layout.pivot is None else pivot(as_parts(decoded), self._layout.pivot)
+
+    def _decode(self, value: bytes | None, key: bytes | None, timestamp: float | None) -> Sample | Parts:
         if value is None:  # a tombstone
             return []
         if not value:
@@ -102,7 +109,7 @@ class Decoder:
                     except Refusal as refusal:
                         raise Refusal(refusal.reason, f"line {number}: {refusal}") from None
             first += len(some)
-        return parts
+        return parts if self._layout.pivot is None else pivot(parts, self._layout.pivot)
 
     def _lines(self, lines: list[bytes], name: str | None) -> Parts:
         if not self._json:

@@ -22,6 +22,7 @@ class Layout:
         series_field: Names the series. Without it the key does, or else the field `series`.
         time_field: Holds the observation's time.
         columns: The channels to watch, or None for every other field.
+        pivot: A label whose values become the channels of one series.
         format: One of `FORMATS`.
         schema_registry: The URL of the registry that holds the schemas of Avro messages.
         schema_registry_auth: Its user name and password, with a colon between.
@@ -35,6 +36,7 @@ class Layout:
     schema_registry: str | None = field(default=None, repr=False)
     schema_registry_auth: str | None = field(default=None, repr=False)
     schema_registry_ca: Path | None = None
+    pivot: str | None = None
 
     def __post_init__(self) -> None:
         self._check_format()

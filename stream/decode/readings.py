@@ -71,6 +71,7 @@ class Control(Struct, tag="control", omit_defaults=True):
 
     Attributes:
         until: When a silence ends, in epoch seconds; None lifts it.
+        start: When a planned silence begins. With no end, the one that is planned for then is cancelled.
         history: The silence is for a past that is being sent. It may end in the past, and shortens no other.
         incident, known, name, expected: An answer's arguments, as in `Tracker.answer`.
         seconds: In place of `until`, how long a silence lasts by the series' own clock. It shortens no other.
@@ -87,6 +88,7 @@ class Control(Struct, tag="control", omit_defaults=True):
     history: bool = False
     seconds: float | None = None
     incidents: tuple[int, ...] | None = None
+    start: float | None = None
 
     @property
     def silences(self) -> bool:

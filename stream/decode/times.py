@@ -54,7 +54,7 @@ def read_time(value: object) -> float:
     return seconds
 
 
-def sent_time(timestamp: int | None) -> float | None:
+def sent_time(timestamp: float | None) -> float | None:
     """A transport's timestamp in seconds. Kafka gives -1 for none."""
     return timestamp / 1e3 if timestamp is not None and 0 <= timestamp <= LATEST_MILLISECOND else None
 

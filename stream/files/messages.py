@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace as replace_batch
+from itertools import groupby
 from typing import Any
 
 import msgspec
@@ -12,10 +14,11 @@ from msgspec.structs import replace
 from stream.decode.controls import control_fields
 from stream.decode.line_protocol import write_line
 from stream.decode.options import SERIES_FIELD, Layout
-from stream.decode.readings import Control, Part, Readings
+from stream.decode.pivot import pivot
+from stream.decode.readings import DEFAULT_SERIES, Control, Part, Parts, Readings, Refusal
 from stream.decode.runs import Row
 from stream.decode.times import UNIT_BOUNDARY
-from stream.files.batches import Batch, Column, present
+from stream.files.batches import Batch, Column, join, present
 
 MESSAGE_BYTES = 900_000  # under the megabyte that a broker takes by default
 WRITTEN_FORMATS = ("json", "telegraf", "influx")
@@ -27,6 +30,41 @@ def as_part(name: str, batch: Batch) -> Part:
         return replace(batch.control, series=name)
     columns = {channel: _cells(column) for channel, column in batch.values.items()}
     return Readings(name, columns, None if batch.times is None else _cells(batch.times))
+
+
+def as_batches(parts: Parts, place: int) -> Iterator[Batch]:
+    """Undoes `as_part`. All rows get one `place`."""
+    for kind, run in groupby(parts, type):
+        batches = [_as_batch(part, place) for part in run if not isinstance(part, Refusal)]
+        yield from [join(batches)] if kind is Readings else batches
+
+
+def _as_batch(part: Part, place: int) -> Batch:
+    if isinstance(part, Control):
+        return Batch(np.array([place]), part.series, None, {}, part)
+    times = np.array(part.times, float) if part.times and {*part.times} != {None} else None
+    values = {name: np.fromiter(cells, object) for name, cells in part.columns.items()}
+    return Batch(np.full(part.count, place), part.series, times, values)
+
+
+def pivoted(batch: Batch, label: str, by_series: bool) -> Iterator[Batch]:
+    """With `by_series`, the column that names the series is the label."""
+    if batch.control is not None or not len(batch):
+        yield batch
+        return
+    if by_series:
+        batch = replace_batch(
+            batch, series=DEFAULT_SERIES, values={**batch.values, label: np.array(batch.names(), object)}
+        )
+    for part in pivot([as_part(*item) for item in batch.by_series()], label):
+        for one in as_batches([part], int(batch.places[-1])):
+            yield replace_batch(
+                one, series=one.names()[0], values={name: _typed(cells) for name, cells in one.values.items()}
+            )
+
+
+def _typed(cells: Column) -> Column:
+    return cells.astype(float) if {*map(type, cells)} <= {float, type(None)} else cells
 
 
 def as_messages(

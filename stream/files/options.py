@@ -35,6 +35,7 @@ class FileOptions:
         sheet: The sheet of a workbook.
         numbers: Columns that hold numbers, or `*` for all.
         categories: Columns that hold categories, or `*` for all.
+        pivot: A label or a column whose values become the channels of one series.
     """
 
     columns: tuple[str, ...] | None = None
@@ -54,6 +55,7 @@ class FileOptions:
     sheet: str | None = None
     numbers: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()
+    pivot: str | None = None
 
     def __post_init__(self) -> None:
         if self.columns is not None and not self.columns:

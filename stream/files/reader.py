@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import chain
-from typing import Any, Protocol
+from itertools import chain, groupby
+from typing import Any, Protocol, cast, runtime_checkable
 
 import numpy as np
 
 from clubchapo import InputError
 from stream.decode.controls import ARGUMENTS, new_control
 from stream.decode.options import CONTROL_FIELD
+from stream.decode.pivot import has_peers
 from stream.decode.readings import DEFAULT_SERIES
-from stream.files.batches import Batch, Column
+from stream.files.batches import Batch, Column, join
 from stream.files.blocks import AmbiguityError, Block, Faults, Report, Table, listed, quoted
 from stream.files.cells import as_texts
 from stream.files.clock_changes import in_order
 from stream.files.formats import open_table
+from stream.files.messages import pivoted
 from stream.files.numbers import Numbers
 from stream.files.options import FileOptions
 from stream.files.roles import Roles
@@ -30,14 +32,22 @@ MOST_NAMES = 30
 PAUSE = Batch(np.empty(0, np.int64), np.empty(0, object), None, {})
 
 
-class Server(Protocol):
-    """A source that gives a table by itself. Its attributes mean what a file's do."""
+class Origin(Protocol):
+    """Any source. Its attributes mean what a file's do."""
 
     name: str
     size: int | None
     position: int
     follow: bool
-    live: bool
+
+    @property
+    def live(self) -> bool: ...
+
+
+@runtime_checkable
+class Server(Origin, Protocol):
+    """A source that gives a table by itself."""
+
     end: float
 
     def values_at(self, moment: float) -> dict[str, float]: ...
@@ -52,7 +62,7 @@ class Reader:
         InputError: The source cannot be read, is ambiguous, or has no observation.
     """
 
-    def __init__(self, source: Source | Server, options: FileOptions, say: Callable[[str], object]) -> None:
+    def __init__(self, source: Origin, options: FileOptions, say: Callable[[str], object]) -> None:
         self.source = source
         self.report = Report(say, options.strict, endless=source.live)
         self.options = options
@@ -73,7 +83,8 @@ class Reader:
     def batches(self, advance: Callable[[], object] = lambda: None) -> Iterator[Batch]:
         """An empty batch says that a live source has paused. `advance` is called as the reading goes on."""
         empty, batches = True, self._oldest_first(self._in_file_order(advance))
-        for batch in in_order(batches, self.options.zone()) if self.options.timezone else batches:
+        batches = in_order(batches, self.options.zone()) if self.options.timezone else batches
+        for batch in batches if self.options.pivot is None else self._pivoted(batches, self.options.pivot):
             empty = empty and not len(batch)
             yield batch
         if empty and self._others:
@@ -84,10 +95,27 @@ class Reader:
         if empty:
             raise InputError("it has no observations")
 
+    def _pivoted(self, batches: Iterator[Batch], label: str) -> Iterator[Batch]:
+        """A whole file is pivoted at once, since it may list one member after another."""
+        if self.options.labels is not None:
+            raise InputError("--labels marks rows, and --pivot makes new ones; use one or the other")
+        if isinstance(self.source, Source) and not self.source.live:
+            runs = groupby(filter(len, batches), lambda batch: batch.control is None)
+            batches = chain.from_iterable([join([*run])] if plain else run for plain, run in runs)
+        found = False
+        for batch in batches:
+            for part in pivoted(batch, label, bool(self._roles and self._roles.series == label)):
+                found = found or any(map(has_peers, set(part.names())))
+                yield part
+        if not found:
+            raise InputError(f"--pivot names {quoted(label)}, but it has no such label or column")
+
     def _in_file_order(self, advance: Callable[[], object]) -> Iterator[Batch]:
         source, report = self.source, self.report
         table = (
-            open_table(source, self.options, report) if isinstance(source, Source) else source.table(report)
+            source.table(report)
+            if isinstance(source, Server)
+            else open_table(cast(Source, source), self.options, report)
         )
         self._roles = roles = Roles(self.options, table, self.report, self._again)
         for block in table.blocks:

@@ -111,10 +111,16 @@ class Controls:
             "answer": _answers(before) != _answers(after),
             "mark_normal": before["label"] is not None,
             "reset": True,
-            "silence": before["silenced_until"] != after["silenced_until"],
+            "silence": any(
+                before.get(key) != after.get(key) for key in ("silenced_until", "planned_silences")
+            ),
         }[control.command]
         until = time_or(after["silenced_until"], None)
-        return reply(outcome(Effect(control, before["state"], after["state"], until, changed)))
+        planned = tuple(
+            (time_or(one["from"], None) or 0, time_or(one["until"], None) or 0)
+            for one in after["planned_silences"]
+        )
+        return reply(outcome(Effect(control, before["state"], after["state"], until, changed, None, planned)))
 
 
 def _read(body: bytes | None) -> tuple[Control, _Body]:

@@ -70,6 +70,10 @@ def _in_words(effect: Effect, until: str | None) -> str:
         return DONE[command] + STATES.get(effect.after, "")
     if command != "silence":
         return DONE[command] if effect.changed else NOT_DONE[effect.before]
+    if (start := effect.control.start) is not None and effect.control.until is None:
+        return "The planned silence is cancelled." if effect.changed else "No silence is planned from then."
+    if start is not None and (end := dict(effect.planned).get(start)) is not None:
+        return f"A silence is planned from {format_time(start)} until {format_time(end)}."
     if until is not None:
         return f"Silenced until {until}. Detection goes on."
     if effect.changed:

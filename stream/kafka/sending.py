@@ -19,11 +19,15 @@ DELIVERY_SECONDS = 60  # outlasts a broker's restart
 
 
 def send(
-    connection: Connection, topic: str, messages: Iterable[tuple[str, bytes]], partitions: int | None = None
+    connection: Connection,
+    topic: str,
+    messages: Iterable[tuple[str, bytes] | None],
+    partitions: int | None = None,
 ) -> int:
     """Send each (series, value), keyed by series and in order, and return how many the brokers acknowledged.
 
-    A missing topic is created. If `messages` raises, what came before is delivered first.
+    A missing topic is created. If `messages` raises, what came before is delivered first. So it is at a
+    None, before any more is taken.
     """
     check_topic_name("--topic", topic)
     check_partitions(partitions)
@@ -38,9 +42,10 @@ def send(
         with clients.explained(f"send to topic {topic}"), ExitStack() as finally_:
             finally_.callback(clients.discard, producer)
             finally_.callback(receipts.wait, 0)
-            for series, value in messages:
-                receipts.pending.append(producer.send(topic, value, series.encode()))
-                receipts.wait(UNACKNOWLEDGED)
+            for message in messages:
+                if message is not None:
+                    receipts.pending.append(producer.send(topic, message[1], message[0].encode()))
+                receipts.wait(UNACKNOWLEDGED if message else 0)
     except BrokerError as error:
         raise type(error)(f"{error}. The first {receipts.count:,} message(s) arrived") from error
     return receipts.count

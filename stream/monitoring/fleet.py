@@ -42,6 +42,7 @@ PER_SERIES = {
     "is_stale": "1 while the series has stopped sending.",
     "is_silenced": "1 while the series' calls are held back.",
     "silenced_until_timestamp_seconds": "When the series' silence ends, by its observations' times.",
+    "planned_silence_timestamp_seconds": "When the series' next planned silence begins.",
     "last_observation_timestamp_seconds": "When the series' latest observation arrived.",
     "regime": "The number of the series' present regime; absent during warm-up.",
     "score": "How far out the series is now. From 6 up it is past a limit.",
@@ -51,11 +52,14 @@ PER_CHANNEL = {
     "value": "The channel's latest reading, or its rate if it is a counter.",
     "expected_low": "The lower edge of the band that the channel's level is held to.",
     "expected_high": "The upper edge of that band.",
+    "limit_low": "The channel's lower hard limit.",
+    "limit_high": "Its upper hard limit.",
+    "seconds_to_limit": "How long the channel will take to reach the hard limit that it drifts towards.",
 }
 CHANNELS_A_SERIES = 50  # on average, so that the cap bounds the metrics however wide the series are
 RECENT = 200  # observations in which a channel that is seldom sent is looked for
 
-Band = tuple[tuple[str, str], tuple[float, float, float]]  # the labels, and a number for each of PER_CHANNEL
+Band = tuple[tuple[str, str], tuple[float, ...]]  # the labels, and a number for each of PER_CHANNEL
 
 
 class Fleet(Collector):
@@ -79,6 +83,11 @@ class Fleet(Collector):
         for name, words, value in [
             *((f"series_{name}", words, getattr(census, name)) for name, words in COUNTS.items()),
             ("series_unlabelled", "Series past the cap on labels.", max(0, census.tracked - self._cap)),
+            (
+                "config_last_reload_successful",
+                "0 if the configuration had a mistake at the last SIGHUP.",
+                not processor.options.reloads.failed,
+            ),
             ("memory_limit_bytes", "The memory that the process stays within.", processor.memory.limit),
             (
                 "last_observation_timestamp_seconds",
@@ -128,17 +137,28 @@ class BySeries(Collector):
             "is_stale": series.stale,
             "is_silenced": series.silenced_until is not None,
             "silenced_until_timestamp_seconds": series.silenced_until,
+            "planned_silence_timestamp_seconds": series.planned[0][0] if series.planned else None,
             "last_observation_timestamp_seconds": series.seen,
         }
 
 
 def _bands(series: Series) -> Iterator[Band]:
     """Each numeric channel's latest reading, if it has one, and its band now."""
-    past = series.tracker.history(RECENT)
+    tracker = series.tracker
+    past, limits = tracker.history(RECENT), dict(tracker.settings.limits)
+    causes = [cause for incident in tracker.incidents() if incident.end is None for cause in incident.cause]
+    forecasts = {cause.channel: cause.seconds_to_limit for cause in causes}
     for at, channel in enumerate(past.channels if len(past.index) else ()):
         if channel not in past.categories:
             value = next((value for value in past.values[::-1, at] if value == value), math.nan)
-            yield (series.name, channel), (value, past.low[-1, at], past.high[-1, at])
+            told = *limits.get(channel, limits.get("*", (None, None))), forecasts.get(channel)
+            numbers = (
+                value,
+                past.low[-1, at],
+                past.high[-1, at],
+                *(math.nan if one is None else one for one in told),
+            )
+            yield (series.name, channel), numbers
 
 
 def _info(label: str, names: Iterable[str]) -> GaugeMetricFamily:

@@ -35,6 +35,8 @@ def obey(partition: Partition, control: Control, settings: Settings, now: float)
     announced, answered, problem = len(partition.output.events), False, None
     if command == "reset":
         reset(partition, series, settings, now)
+    elif command == "silence" and control.start is not None:
+        answered = _plan(partition, series, control.start, control.until, now)
     elif command == "silence":
         _silence(partition, series, _with_end(control, series, now), now)
     elif command == "answer" and not series.fault:
@@ -48,16 +50,13 @@ def obey(partition: Partition, control: Control, settings: Settings, now: float)
     result = f" was not taken: {problem}" if problem else "" if changed else " changed nothing"
     level = logging.WARNING if problem else logging.INFO
     log.log(level, "series %r: %s%s", name, command, result, extra={"series": name})
-    return Effect(control, before, series.state, series.silenced_until, changed, problem)
+    return Effect(control, before, series.state, series.silenced_until, changed, problem, series.planned)
 
 
 def _with_end(control: Control, series: Series, now: float) -> Control:
-    """A length runs from the series' latest time, and the whole seconds that have passed since that came."""
     if control.seconds is None:
         return control
-    latest = series.tracker.trusted_time
-    start = now if latest is None else latest + max(int(now - series.seen), 0)
-    until = min(start + control.seconds, LATEST)
+    until = min(_own_time(series, now) + control.seconds, LATEST)
     return replace(control, until=max(until, series.silenced_until or until))
 
 
@@ -93,26 +92,66 @@ def deliver(partition: Partition, series: Series, readings: Readings, kinds: Kin
     """Adds readings. Just before the observation that ends a series' staleness or silence, that is said."""
     if series.stale:
         _set_stale(partition, series, False, now, _coming(partition, series, readings, now))
-    while (until := series.silenced_until) is not None:
+    while (turn := _next_turn(series)) is not None:
         times = readings.times or [None]
-        end = next((at for at, time in enumerate(times) if (now if time is None else time) >= until), None)
+        end = next((at for at, time in enumerate(times) if (now if time is None else time) >= turn), None)
         if end is None:
             break
         if end:
             partition.add(series, _part(readings, slice(end)), kinds, now)
             readings = _part(readings, slice(end, None))
-        if _is_believed(coming := _coming(partition, series, readings, now), series.tracker, until):
-            _set_silence(partition, series, None, coming)
-        elif end + 1 == len(times):
-            break
-        else:
+        if not _is_believed(coming := _coming(partition, series, readings, now), series.tracker, turn):
+            if end + 1 == len(times):
+                break
             partition.add(series, _part(readings, slice(1)), kinds, now)
             readings = _part(readings, slice(1, None))
+        elif series.planned and series.planned[0][0] == turn:
+            _begin_planned(partition, series, now if coming[1] is None else coming[1], coming)
+        else:
+            _set_silence(partition, series, None, coming)
     partition.add(series, readings, kinds, now)
 
 
+def _next_turn(series: Series) -> float | None:
+    """When a silence next begins or ends."""
+    turns = [start for start, _ in series.planned[:1]]
+    turns += [] if series.silenced_until is None else [series.silenced_until]
+    return None if series.fault else min(turns, default=None)
+
+
+def _plan(partition: Partition, series: Series, start: float, until: float | None, now: float) -> bool:
+    """Plans a silence in place of any with the same start, and says whether that changed anything."""
+    before = series.planned
+    others = [plan for plan in before if plan[0] != start]
+    _set_planned(partition, series, sorted(others + ([] if until is None else [(start, until)])))
+    if series.tracker.count:
+        _begin_planned(partition, series, _own_time(series, now), _latest(partition, series, now))
+    return series.planned != before
+
+
+def _begin_planned(partition: Partition, series: Series, time: float, at: Position) -> None:
+    """Begins the silences that are due at a time. None shortens another."""
+    if ends := [until for start, until in series.planned if start <= time]:
+        _set_planned(partition, series, [plan for plan in series.planned if plan[0] > time])
+        if max(ends) > time:
+            _set_silence(partition, series, max([*ends, series.silenced_until or time]), at)
+
+
+def _set_planned(partition: Partition, series: Series, planned: list[tuple[float, float]]) -> None:
+    if not series.fault:
+        with partition.changing(series):
+            series.planned = tuple(planned)
+        partition.save_soon(series)
+
+
+def _own_time(series: Series, now: float) -> float:
+    """A series' latest time, and the whole seconds that have passed since that came."""
+    latest = series.tracker.trusted_time
+    return now if latest is None else latest + max(int(now - series.seen), 0)
+
+
 def _is_believed(coming: Position, tracker: Tracker, until: float) -> bool:
-    """A time that leaps past the end of a silence may be wrong, so it takes a second one to end that."""
+    """A time that leaps past the start or the end of a silence may be wrong, so it takes a second one."""
     time, last = coming[1], tracker.last_time
     if time is None or last is None or last >= until or (earlier := tracker.recent().times) is None:
         return True
@@ -136,7 +175,10 @@ def expire(partition: Partition, series: Series, now: float) -> None:
 
 
 def find_stale(partition: Partition, series: Series, now: float) -> None:
-    _set_stale(partition, series, True, series.seen, _latest(partition, series, now))
+    """A machine that is switched off for planned work sends nothing that could begin its silence."""
+    position = _latest(partition, series, now)
+    _begin_planned(partition, series, _own_time(series, now), position)
+    _set_stale(partition, series, True, series.seen, position)
 
 
 def lift_silence(partition: Partition, series: Series, now: float) -> None:

@@ -10,6 +10,14 @@ from stream.decode.options import Layout, Limits
 from stream.errors import require_seconds, require_whole
 
 
+@dataclass
+class Reloads:
+    """How often the series' settings have been read again, and whether the last attempt failed."""
+
+    count: int = 0
+    failed: bool = False
+
+
 @dataclass(frozen=True)
 class ProcessingOptions:
     """What holds for every series, whatever its own settings.
@@ -17,8 +25,8 @@ class ProcessingOptions:
     Attributes:
         interval: Seconds that an observation may wait unexamined, or None to rerun by count alone.
         expire_after: Seconds without an observation after which a series is forgotten, or None for never.
-        changed_settings: What becomes of a stored series whose settings differ from the present ones:
-            `keep` goes on with the stored settings, and `reset` starts the series again.
+        changed_settings: What becomes of a stored series if a setting that shapes it has changed:
+            `keep` goes on with the stored one, and `reset` starts the series again.
         stale_after: Seconds without an observation after which a series is stale, or None for never.
         max_memory: Bytes that the process may use. A service also keeps within its container's limit.
         max_awake: The most series to keep awake, or None to go by memory alone.
@@ -34,6 +42,7 @@ class ProcessingOptions:
     max_memory: int | None = None
     max_awake: int | None = None
     spill_dir: Path | None = None
+    reloads: Reloads = field(default_factory=Reloads)
 
     def __post_init__(self) -> None:
         for name in ("interval", "expire_after", "stale_after"):

@@ -55,6 +55,7 @@ class Effect(NamedTuple):
     silenced_until: float | None
     changed: bool
     problem: str | None = None
+    planned: tuple[tuple[float, float], ...] = ()
 
 
 class Receipt(NamedTuple):

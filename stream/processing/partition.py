@@ -18,7 +18,7 @@ from stream.processing.memory import Memory
 from stream.processing.notices import Ending, Notice
 from stream.processing.output import Output, Published
 from stream.processing.roster import Roster
-from stream.processing.series import NO_OUTLOOK, Series, any_critical, blank_tracker
+from stream.processing.series import NO_OUTLOOK, Series, any_critical, blank_tracker, structural_difference
 from stream.processing.timeline import Timeline
 from stream.state.items import Begin, Forget, Rerun
 from stream.state.journal import Journal
@@ -60,6 +60,9 @@ class Partition:
     def add(self, series: Series, readings: Readings, kinds: Kinds, now: float) -> None:
         if kinds is not series.kinds and kinds != series.kinds:
             self.run(series, now)  # what waits or is stored is laid out for the old channels
+            if not series.fault and series.tracker.settings.peers:  # those that have left make room
+                kept = {*series.tracker.channels, *readings.columns}
+                kinds = {channel: kind for channel, kind in kinds.items() if channel in kept}
             series.set_kinds(kinds)
         if series.fault:  # it failed on an earlier part of the same message
             return
@@ -89,6 +92,8 @@ class Partition:
             cells = self.backlog.leave(series)
             if cells or then:
                 self.forms.discard(series.name)
+            if series.wanted is not None:
+                self._take_settings(series, series.wanted)
             if cells and (events := series.examine(cells)):
                 self._publish(series, events)
             if then is not None:
@@ -113,12 +118,19 @@ class Partition:
             series.awake is None
             and series.waiting
             and series.state != "blind"
+            and series.wanted is None
             and self._slept_through(series)
         ):
             return
         self.run(series, now)
         if self.urgent:
             self.save_urgent(now)
+
+    def configure(self, series: Series, wanted: Settings, now: float) -> None:
+        """Only an abnormal series can have news at once, so any other is left asleep until it is needed."""
+        series.wanted = wanted
+        if series.state == "abnormal":
+            self.run(series, now)
 
     def rerun(self, series: Series, now: float) -> None:
         self.run(series, now)
@@ -132,7 +144,7 @@ class Partition:
         self.journal.release(series.name)
         first_id = self.journal.next_id if series.fault else series.tracker.next_id
         with self.changing(series):
-            series.fault = series.outdated = None
+            series.fault = series.outdated = series.wanted = None
             series.state, series.critical, series.confirmed, series.kinds = "warming", False, (), {}
             series.seen = series.examined = now
         self._start(series, settings, first_id)
@@ -263,6 +275,17 @@ class Partition:
             self.relist(series)
             self._regrade(series)
         self.emit(series, events)
+
+    def _take_settings(self, series: Series, wanted: Settings) -> None:
+        tracker, series.wanted = series.tracker, None
+        if (outdated := structural_difference(before := tracker.settings, wanted)) != series.outdated:
+            with self.changing(series):
+                series.outdated = outdated
+        tracker.configure(**wanted.changeable())
+        if tracker.news:
+            self._publish(series, tracker.news)
+        if tracker.settings != before:
+            self.save_soon(series)
 
     def _regrade(self, series: Series) -> None:
         if (critical := any_critical(series.tracker.incidents())) != series.critical:

@@ -62,7 +62,7 @@ class Processor(Directory):
         self.options = options = options or ProcessingOptions()
         self.decoder = Decoder(options.layout, options.limits)
         super().__init__(Memory(options, guarded=durable or options.max_memory is not None), clock)
-        self.last_arrival = 0.0
+        self.last_arrival, self._reloads = 0.0, options.reloads.count
         self._settings_for, self._durable = settings_for, durable
         self._admission = Admission(settings_for, options.limits, self.memory, self._count_series)
         self._upkeep = Upkeep(options, retained)
@@ -102,6 +102,7 @@ class Processor(Directory):
         if self.memory.full:
             self._require_memory()
         with self.lock:
+            self._follow_settings()
             target, now = self._partition(partition), self._clock()
             rejects = self._consume(target, decoded, now)
             target.journal.pack()
@@ -123,6 +124,7 @@ class Processor(Directory):
         if self.memory.full and self._exhausted():
             raise Refusal("too_many_series", f"there is no room for more: {self.memory.shortage()}")
         with self.lock:
+            self._follow_settings()
             target, now = self._partition(partition), self._clock()
             before = target.output.observations
             effects, refusals = self._admit(target, checked, now)
@@ -152,6 +154,7 @@ class Processor(Directory):
     def attend(self, partitions: Iterable[int] | None = None) -> None:
         """Sees to the series that are likely to have an event, and to those that are due by the clock."""
         with self.lock:
+            self._follow_settings()
             caught_up = self._among(partitions)
             self._pacing.press(caught_up, self._clock())
             for partition in caught_up:
@@ -240,6 +243,7 @@ class Processor(Directory):
         if next_id > restored.journal.next_id:
             restored.journal.first_id = restored.journal.next_id = next_id
         with self.lock:
+            self._follow_settings()
             self._partitions[partition] = restored
             reconcile_settings(restored, settings, self._settings_for, self.options.changed_settings)
             restored.save_urgent(self._clock())
@@ -293,6 +297,14 @@ class Processor(Directory):
     def next_id(self, partition: int) -> int:
         """A number above every id that a change point has had in the partition."""
         return self._partition(partition).journal.next_id
+
+    def _follow_settings(self) -> None:
+        if self._reloads != (count := self.options.reloads.count):
+            self._reloads, now = count, self._clock()
+            for partition in self._partitions.values():
+                for name, series in partition.series.items():
+                    partition.configure(series, self._settings_for(name), now)
+                partition.save_urgent(now)
 
     def _exhausted(self) -> bool:
         with self.lock:

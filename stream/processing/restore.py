@@ -111,7 +111,7 @@ class _Restore:
             self._covered[name] = item.page, item.batches
             series.seen, series.state, series.unexamined = item.seen, item.state, item.unexamined
             series.stale, series.silenced_until = item.stale, item.silenced_until
-            series.silence_lapses = item.silence_lapses
+            series.silence_lapses, series.planned = item.silence_lapses, item.planned
             series.set_kinds(item.kinds)
             if item.fault is not None:
                 self._faults[name] = item.fault

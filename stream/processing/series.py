@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from msgspec import Struct
 
-from clubchapo import ChangePoint, Incident, News, RegimeEvent, Severity, Tracker
+from clubchapo import ChangePoint, Incident, News, RegimeEvent, Settings, Severity, Tracker
 from stream.decode.readings import LARGEST_EXACT, SOLE_CHANNEL, Cell, Readings
 from stream.processing.channels import LONGEST_CATEGORY, Kinds
 from stream.state.items import State
@@ -45,6 +45,8 @@ class Series(Struct, eq=False, gc=False):
         confirmed: The ids of its open change points that have been confirmed.
         fault: Why the series is quarantined, if it is.
         outdated: How its stored settings differ from the configured ones, if they do.
+        wanted: Settings that it is to take when it is next examined.
+        planned: The start and the end of each silence that has yet to begin, in order.
         part_of: The series that an earlier release split it off from, which now gets its messages.
         silence_lapses: When a stale series' silence ends by the clock, as no observation will end it.
     """
@@ -68,6 +70,8 @@ class Series(Struct, eq=False, gc=False):
     stale: bool = False
     silenced_until: float | None = None
     silence_lapses: float | None = None
+    wanted: Settings | None = None
+    planned: tuple[tuple[float, float], ...] = ()
 
     @property
     def tracker(self) -> Tracker:
@@ -100,7 +104,8 @@ class Series(Struct, eq=False, gc=False):
     def set_kinds(self, kinds: Kinds) -> None:
         """Only while nothing waits, or with the same channels as before."""
         self.kinds = shared(kinds)
-        self.plain = None if self.fault or self.stale or self.silenced_until is not None else self.kinds
+        special = self.fault or self.stale or self.planned or self.silenced_until is not None
+        self.plain = None if special else self.kinds
 
     def cells(self, readings: Readings) -> list[Any]:
         """Readings that conform to the series' kinds, laid out to wait."""
@@ -155,6 +160,14 @@ class Series(Struct, eq=False, gc=False):
                 self.confirmed += (event.id,)
                 confirmations.append(event)
         return confirmations
+
+
+@lru_cache(maxsize=256)
+def structural_difference(old: Settings, new: Settings) -> str | None:
+    """In words, the settings that differ and cannot be changed in a running tracker."""
+    changeable = new.changeable()
+    pairs = ((name, value, getattr(new, name)) for name, value in vars(old).items() if name not in changeable)
+    return ", ".join(f"{name} {value} (now {now})" for name, value, now in pairs if value != now) or None
 
 
 def any_critical(incidents: Iterable[Incident]) -> bool:

@@ -108,6 +108,7 @@ def snapshot(series: Series, position: tuple[int, int], changes: bytes, incident
         series.silenced_until,
         series.silence_lapses,
     )
+    item.planned = series.planned
     return seal(series.name, msgspec.msgpack.encode(item))
 
 

@@ -7,14 +7,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from time import perf_counter
 
 from clubchapo import Settings
 from stream.processing import controls
 from stream.processing.options import ProcessingOptions
 from stream.processing.partition import Partition
-from stream.processing.series import Series
+from stream.processing.series import Series, structural_difference
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +85,10 @@ class Upkeep:
             series = watch.due.pop()
             if series.fault or partition.series.get(series.name) is not series:
                 continue
-            if series.seen <= expire_by and (series.silenced_until or now) <= now:
+            if (
+                series.seen <= expire_by
+                and max([series.silenced_until or now, *(end for _, end in series.planned)]) <= now
+            ):
                 controls.expire(partition, series, now)
                 continue
             if series.examined <= rerun_by and series.unexamined:
@@ -100,27 +102,22 @@ class Upkeep:
 def reconcile_settings(
     partition: Partition, stored: Mapping[str, Settings], settings_for: Callable[[str], Settings], policy: str
 ) -> None:
-    """Keeps or resets each restored series whose settings are not the configured ones, and says so."""
-
-    @cache
-    def differing(old: Settings, new: Settings) -> str:
-        pairs = ((name, value, getattr(new, name)) for name, value in vars(old).items())
-        return ", ".join(f"{name} {value} (now {now})" for name, value, now in pairs if value != now)
-
+    """Gives restored series the configured settings. Those that would need a reset are kept or reset."""
     differences: Counter[str] = Counter()
     examples: dict[str, str] = {}
     for name, settings in stored.items():
         series, wanted = partition.series[name], settings_for(name)
         if settings == wanted:
             continue
-        difference = differing(settings, wanted)
-        differences[difference] += 1
-        examples.setdefault(difference, name)
-        if policy == "reset":
+        if difference := structural_difference(settings, wanted):
+            differences[difference] += 1
+            examples.setdefault(difference, name)
+        if difference and policy == "reset":
             controls.reset(partition, series, wanted, partition.loaded)
         else:
             with partition.changing(series):
                 series.outdated = difference
+            partition.configure(series, wanted, partition.loaded)
     outcome = (
         "they are reset and warm up again"
         if policy == "reset"

@@ -164,6 +164,9 @@ def _summary(series: Series, present: Status) -> dict[str, Any]:
         "severity": series.severity,
         "stale": series.stale,
         "silenced_until": _time(series.silenced_until),
+        "planned_silences": [
+            {"from": _time(start), "until": _time(until)} for start, until in series.planned
+        ],
         "urgency": series.urgency,
         "regime": present.regime,
         "label": present.label,

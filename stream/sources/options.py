@@ -1,4 +1,4 @@
-"""What to ask of Prometheus."""
+"""What to ask of Prometheus, or of an MQTT broker."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ from pathlib import Path
 
 from clubchapo import SettingsError
 from stream.errors import require_seconds
-from stream.remote import check_url
+from stream.remote import check_url, is_web_address
 
 HEADER = re.compile(r"([\w-]+) *[:=]([ -~]*)", re.ASCII)
+MQTT_FILTER = re.compile(r"(?:(?:[^/+#\0]*|\+)/)*(?:[^/+#\0]*|[+#])")
 DAY = 86_400.0
 LONGEST_HISTORY = 50 * 365 * DAY
 SHORTEST_STEP = 0.001  # Prometheus counts milliseconds
@@ -58,3 +59,39 @@ class PrometheusOptions:
         return [
             (found[1], found[2].strip()) for header in self.headers if (found := HEADER.fullmatch(header))
         ]
+
+
+@dataclass(frozen=True)
+class MqttOptions:
+    """A subscription. The user's name goes in the URL.
+
+    Attributes:
+        client_id: Names a session that outlasts the program. Without it, the session ends with the program.
+        ca: The certificates to trust, in place of the usual ones.
+        cert, key: The client's own.
+    """
+
+    url: str = field(repr=False)
+    topics: tuple[str, ...]
+    client_id: str | None = None
+    password: str | None = field(default=None, repr=False)
+    ca: Path | None = None
+    cert: Path | None = None
+    key: Path | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.url.startswith("mqtt") and is_web_address("http" + self.url.removeprefix("mqtt"))):
+            raise SettingsError(
+                "--mqtt must be a URL such as mqtt://broker:1883, or mqtts://user@broker for TLS"
+            )
+        for topic in self.topics or [""]:
+            if not (topic.isprintable() and topic and MQTT_FILTER.fullmatch(topic)):
+                raise SettingsError(
+                    f"--mqtt-topic must be a filter such as plant/+/flow or plant/#, not {topic!r}"
+                )
+        if (self.ca or self.cert or self.key) and not self.url.startswith("mqtts"):
+            raise SettingsError(
+                "certificates are given for the MQTT broker, so its URL must begin with mqtts://"
+            )
+        if self.password and "@" not in self.url:
+            raise SettingsError("the MQTT password needs a user, as in mqtts://USER@broker")

@@ -18,6 +18,7 @@ from stream.sources.patience import PASSING, PassingError, keep_trying
 
 PATH = "/v1/observations"
 LAST_INDEX = 10**17  # past any series' end
+MOST_REASONS = 1000  # that are remembered, so as to say each once
 BODY_BYTES = 2**20
 REPLY_SECONDS = 60.0
 FIRST_PATIENCE, PATIENCE = 20.0, 300.0  # seconds of retrying, before and after the service has once answered
@@ -28,13 +29,16 @@ ADVICE = {
 
 
 class Poster:
-    """Posts messages in order, one request at a time.
+    """Posts messages in order, one request at a time. One that is `lenient` goes on without those refused.
 
     Attributes:
         accepted: The observations that the service has stored.
     """
 
-    def __init__(self, url: str, token: str | None, endless: bool, say: Callable[[str], object]) -> None:
+    def __init__(
+        self, url: str, token: str | None, endless: bool, say: Callable[[str], object], lenient: bool = False
+    ) -> None:
+        self._lenient = lenient
         self._url, self._endless, self._say = remote.below(url, PATH), endless, say
         self.name = f"the service at {remote.origin(url)}"
         self._client = remote.client(REPLY_SECONDS, token)
@@ -89,18 +93,20 @@ class Poster:
         response = keep_trying(attempt, self._patience, self._say)
         self._patience = math.inf if self._endless else PATIENCE
         reply, status = remote.json_object(response), response.status_code
+        misnamed = reply.get("error") == "name_too_long" and self._mixed
+        passable = misnamed or (self._lenient and "error" in reply and status in (400, 409, 413))
         if response.is_success and type(accepted := reply.get("accepted")) is int:
-            if reply.get("rejected") and not (accepted or self._mixed or "controls" in reply):
+            if reply.get("rejected") and not (
+                accepted or self._mixed or self._lenient or "controls" in reply
+            ):
                 raise InputError(f"{self.name} refused it: {cast(Any, reply)['rejected'][0].get('detail')}")
             self.accepted += accepted
             for rejected in cast(list[dict[str, object]], reply.get("rejected", [])):
                 self._leave_out(rejected.get("detail"))
-        elif (misnamed := reply.get("error") == "name_too_long" and self._mixed) and (
-            series or len(lines) == 1
-        ):
-            self._leave_out(reply.get("detail"))
-        elif (misnamed or status == 413) and len(lines) > 1:  # nothing was taken, so halves repeat nothing
-            self._most_bytes = self._most_bytes if misnamed else len(body) // 2
+        elif passable and (len(lines) == 1 or (misnamed and series)):
+            self._leave_out(reply.get("detail"), "series" if misnamed else "message")
+        elif (passable or status == 413) and len(lines) > 1:  # nothing was taken, so halves repeat nothing
+            self._most_bytes = len(body) // 2 if status == 413 else self._most_bytes
             self._post(lines[: len(lines) // 2], series)
             self._post(lines[len(lines) // 2 :], series)
         elif "error" in reply and status in (400, 409, 413, 429):
@@ -109,11 +115,11 @@ class Poster:
             advice = ADVICE.get(status, "" if "error" in reply else "; is that clubchapo serve?")
             raise ServiceError(f"{self.name} {remote.answered(response, reply.get('detail'))}{advice}")
 
-    def _leave_out(self, why: object) -> None:
-        """One of several series is refused, and the others go on."""
+    def _leave_out(self, why: object, what: str = "series") -> None:
+        """Something is refused, and the rest goes on."""
         if why not in self._left_out:
-            self._left_out.add(why)
-            self._say(f"a series is left out: {why}")
+            self._left_out = {why, *(self._left_out if len(self._left_out) < MOST_REASONS else ())}
+            self._say(f"a {what} is left out: {why}")
 
     def _attempt(self, method: str, url: str, **request: Any) -> httpx.Response:
         try:

@@ -67,7 +67,7 @@ class Snapshot(Struct, omit_defaults=True):
 
     The fields after that came with format 2. They let a restore list a series without reading its tracker.
     `incidents` came with format 3. It is MessagePack, as are `settings` and `changes`. So did `batches`,
-    which says that the snapshot was taken after only so many of the page's batches.
+    which says that the snapshot was taken after only so many of the page's batches. `planned` came with 4.
     """
 
     page: Count
@@ -84,6 +84,7 @@ class Snapshot(Struct, omit_defaults=True):
     silence_lapses: float | None = None
     incidents: bytes = b""
     batches: Count = 2**62
+    planned: tuple[tuple[Time, Time], ...] = ()
 
 
 Item = TypeVar("Item", Page, Snapshot)

@@ -1,11 +1,14 @@
 """The tutorials and the README, run as they are written but for their ports and topic names."""
 
+import os
 import re
+import signal
 import time
 from contextlib import suppress
 
 import httpx
 import pytest
+from paho.mqtt import client as paho
 
 from stream.alerts.signing import call_headers
 from tests.support import tools
@@ -34,15 +37,40 @@ def test_the_readmes_backtest(installed, tmp_path):
 
 
 def test_a_sensors_file(installed, tmp_path):
-    tools.required("curl")
+    for tool in ("curl", "mosquitto", "mosquitto_pub"):
+        tools.required(tool)
     with Reader(installed, tmp_path) as reader:
         reader.follow("docs/tutorials/sensor.md")
         wait_until(lambda: reader.printed().count("CALL pump is abnormal") == 2, "both calls")
         page = f"http://127.0.0.1:{reader.places['9464']}"
         assert "<script" in httpx.get(page).text
         incidents = httpx.get(f"{page}/v1/series/pump").json()["incidents"]
+        flow = stop_the_broker_for_a_while(reader, f"{page}/v1/series/plant%2Fpump-2")
+    assert set(flow) >= set(range(1000, 1300))
     assert [incident["name"] for incident in incidents] == ["blocked filter", None]
     assert (tmp_path / "pump.png").stat().st_size
+
+
+def stop_the_broker_for_a_while(reader, series):
+    """A sensor goes on publishing meanwhile. Returns the values that the service has in the end."""
+
+    def values():
+        return httpx.get(series, params={"points": 5000}).json()["signal"]["channels"][0]["values"]
+
+    wait_until(lambda: httpx.get(series).json().get("count") == 899, "the tutorial's readings")
+    sensor = paho.Client(paho.CallbackAPIVersion.VERSION2, "sensor", clean_session=False)
+    sensor.connect("127.0.0.1", int(reader.places["1883"]))
+    sensor.loop_start()
+    reader.callback(sensor.disconnect)
+    for value in range(1000, 1300):
+        sensor.publish("plant/pump-2", f'{{"flow": {value}}}', qos=1)
+        if value == 1150:
+            os.killpg(reader.running["mosquitto"].pid, signal.SIGTERM)
+            wait_until(lambda: "has gone" in reader.printed(), "the outage")
+    time.sleep(2)
+    reader.run("mosquitto -c mosquitto.conf 2>&1 &")
+    wait_until(lambda: 1299 in values(), "the last reading")
+    return values()
 
 
 @pytest.mark.prometheus

@@ -13,7 +13,7 @@ from tests.support.broker.local import free_ports
 from tests.support.shell import ROOT, Shell
 from tests.support.waiting import PATIENCE, wait_until
 
-PORTS = ("9464", "8099", "9090")
+PORTS = ("9464", "8099", "9090", "1883")
 QUESTIONS = ("promtool query",)  # commands that a reader repeats until the answer comes
 
 
@@ -53,6 +53,7 @@ class Reader(Shell):
         super().__init__()
         self.places = (places or {}) | dict(zip(PORTS, map(str, free_ports(len(PORTS))), strict=True))
         self._environment, self._printed = installed | {"FOLDER": str(folder)}, Path(folder, ".printed")
+        self.running = {}  # by the first word of each command's last line
         self._output = self.enter_context(self._printed.open("a"))
 
     def printed(self):
@@ -65,6 +66,7 @@ class Reader(Shell):
         )
         script = f'set -e; cd "$FOLDER"\n{command.removesuffix("&")}'
         process = self.start(script, self._environment, stdout=self._output, stdin=subprocess.DEVNULL)
+        self.running[command.splitlines()[-1].split()[0]] = process
         assert command.endswith("&") or process.wait(PATIENCE) == 0, command
 
     def follow(self, page):

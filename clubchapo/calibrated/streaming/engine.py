@@ -38,10 +38,12 @@ class CalibratedEngine(State):
     """
 
     def __init__(self, settings: Resolved, window: Window, notable: float | None = None) -> None:
-        sensitivity = max(settings.sensitivity, 1 if notable is None else DEFAULT_SENSITIVITY)
-        self.thresholds, scale = Thresholds.at(sensitivity), Scale.of(settings.min_segment)
+        self.thresholds, scale = _thresholds(settings.sensitivity, notable), Scale.of(settings.min_segment)
         most, self.notable = settings.regimes if notable is None else None, notable
         super().__init__(RecentBlocks(scale, window), Clusters(most, scale, self.thresholds))
+
+    def set_sensitivity(self, sensitivity: int) -> None:
+        self.thresholds = self.clusters.thresholds = _thresholds(sensitivity, self.notable)
 
     @property
     def due(self) -> int:
@@ -275,6 +277,10 @@ class CalibratedEngine(State):
         first, stop = self.recent.first_after(before.index), present.index // self.recent.scale.block
         if stop - first >= 2:
             self.clusters.remember(self.recent.sample(before.regime, first, stop))
+
+
+def _thresholds(sensitivity: int, notable: float | None) -> Thresholds:
+    return Thresholds.at(max(sensitivity, 1 if notable is None else DEFAULT_SENSITIVITY))
 
 
 def _size(stretch: Stretch, found: Evidence) -> float:

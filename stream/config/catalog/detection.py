@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from clubchapo import Settings
-from stream.config.kinds import BY_CHANNEL, EXCURSION, LENGTH, NAMES, REGIMES, TEXT, WHOLE
+from stream.config.kinds import BY_CHANNEL, DAYS, EXCURSION, LENGTH, NAMES, REGIMES, SWITCH, TEXT, WHOLE
 from stream.config.option import Group, Option
 
 METHOD = Option("method", TEXT, "calibrated, or paper for the algorithm as published.", "NAME")
@@ -14,6 +14,13 @@ COUNTERS = Option(
 GAUGES = Option("gauges", NAMES, "Channels that are not counters, though they may only rise; * for all.")
 NUMBERS = Option("numbers", NAMES, "Channels that hold numbers, even whole ones in quotes.")
 CATEGORIES = Option("categories", NAMES, "Channels that hold categories, even if they look like numbers.")
+TIMEZONE = Option(
+    "timezone",
+    TEXT,
+    "The clock of days and weeks, and of a file's times that name no zone.",
+    "ZONE",
+    default="UTC",
+)
 SHORTEST = "The shortest stretch that counts as a regime, in observations or time."
 MOST_REGIMES = "The most regimes to tell apart. With 2 they are labelled normal and abnormal."
 DETECTION = Group(
@@ -33,6 +40,12 @@ DETECTION = Group(
             "min_change", BY_CHANNEL, "Smaller moves are not abnormal: 0.5, 5% or flow=0.5,temp=5%.", "SIZE"
         ),
         Option("direction", BY_CHANNEL, "The moves that are abnormal: up, down, both, or flow=down.", "WAY"),
+        Option("limits", BY_CHANNEL, "Past these a channel is critical: flow=10:90,temp=:80.", "LOW:HIGH"),
+        Option("drivers", NAMES, "Channels that explain the others, which are judged given them."),
+        Option("peers", SWITCH, "The channels should behave alike, so one that does not is abnormal."),
+        Option("angles", NAMES, "Channels in degrees, which wrap."),
+        TIMEZONE,
+        Option("holidays", DAYS, "Days that may be like a Sunday: dates, or a region such as DE-BY."),
         COUNTERS,
         GAUGES,
         NUMBERS,

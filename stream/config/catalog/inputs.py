@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from stream.config.catalog.detection import CATEGORIES, NUMBERS
+from stream.config.catalog.detection import CATEGORIES, NUMBERS, TIMEZONE
 from stream.config.catalog.http import TOKEN
 from stream.config.catalog.kafka import CONNECTION, PARTITIONS
 from stream.config.kinds import NAMES, PATH, SECONDS, SWITCH, TEXT, WHOLE
 from stream.config.option import Group, Option, secret
 from stream.decode.options import Layout, Limits
 from stream.files.options import FileOptions
-from stream.sources.options import PrometheusOptions
+from stream.sources.options import MqttOptions, PrometheusOptions
 
 COLUMNS = Option("columns", NAMES, "The channels to use.", default="all that hold values")
+PIVOT = Option("pivot", TEXT, "Makes a label's values the channels of one series of peers.", "LABEL")
 FILE = Group(
     "Reading the file",
     FileOptions,
@@ -27,7 +28,8 @@ FILE = Group(
             "day-first, month-first, year-first; s, ms, us, ns since 1970; excel; or a strptime pattern.",
             "FORMAT",
         ),
-        Option("timezone", TEXT, "The zone of times that name none.", "ZONE", default="UTC"),
+        TIMEZONE,
+        PIVOT,
         Option("order", TEXT, "keep or reverse the rows; auto reverses them if the newest is first.", "HOW"),
         Option("sheet", TEXT, "The sheet of a workbook.", "NAME", default="the one with the most rows"),
         Option("encoding", TEXT, "Such as cp1251 or shift-jis.", "NAME"),
@@ -60,6 +62,26 @@ PROMETHEUS = Group(
         Option("prometheus_ca", PATH, "The certificates to trust for Prometheus.", field="ca"),
     ),
 )
+MQTT = Group(
+    "Reading MQTT, in place of a file",
+    MqttOptions,
+    (
+        Option("mqtt", TEXT, "The broker: mqtt://HOST, or mqtts://USER@HOST for TLS.", "URL", field="url"),
+        Option(
+            "mqtt_topic",
+            NAMES,
+            "What to subscribe to, such as plant/#. It may be repeated.",
+            "FILTER",
+            "topics",
+            repeats=True,
+        ),
+        Option("mqtt_client_id", TEXT, "Names the session that the broker keeps.", "ID", "client_id"),
+        secret("mqtt_password", "the user's password", "password"),
+        Option("mqtt_ca", PATH, "The certificates to trust for the broker.", field="ca"),
+        Option("mqtt_cert", PATH, "A client certificate.", field="cert"),
+        Option("mqtt_key", PATH, "Its key, unless that is in the same file.", field="key"),
+    ),
+)
 FOLLOW = Group("Options", None, (Option("follow", SWITCH, "Keep reading as more comes, until stopped."),))
 JSON = Option("json", SWITCH, "Print JSON, also in a terminal.")
 EVENT_OUTPUT = Group("Options", None, (JSON,))
@@ -88,6 +110,7 @@ LAYOUT = Group(
         ),
         Option("time_field", TEXT, "Holds the observation's time.", "PATH"),
         COLUMNS,
+        PIVOT,
     ),
 )
 LIMITS = Group(

@@ -26,7 +26,12 @@ UPKEEP = Group(
     (
         Option("interval", SECONDS, "Also rerun a series whose new data has waited this long."),
         Option("expire_after", SECONDS, "Forget a series that has been idle this long."),
-        Option("changed_settings", TEXT, "keep or reset a series stored with other settings.", "HOW"),
+        Option(
+            "changed_settings",
+            TEXT,
+            "keep or reset a series stored with another min_segment, window or the like.",
+            "HOW",
+        ),
     ),
 )
 SERVING = Group(

@@ -42,6 +42,11 @@ const QUESTIONS = {
       "Its history, its changes and all that it has learned are forgotten, for good. Its next observations " +
       "are taken as normal, and nothing is detected until it has warmed up again.",
   }),
+  unplan: () => ({
+    verb: "Cancel the planned silence of",
+    confirm: "Cancel the silence",
+    effect: "Alerts are sent during that time as usual.",
+  }),
   silence: (length) => ({
     verb: "Silence",
     confirm: length ? "Silence" : "Lift the silence",
@@ -118,6 +123,7 @@ export class Controls {
     const { subject, control, about = "{}", incidents } = this.#asked;
     const answer = { name: { name: this.#name.value }, expect: { expected: true }, refuse: { expected: false } }[control];
     if (answer) return { ...subject, control: "answer", ...JSON.parse(about), ...answer, incidents };
+    if (control === "unplan") return { ...subject, control: "silence", ...JSON.parse(about), until: null };
     if (control !== "silence") return { ...subject, control, incidents };
     const hours = Number(this.#lengths.value);
     return { ...subject, control, ...(hours ? { for: hours * HOUR } : { until: null }) };

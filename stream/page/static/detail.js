@@ -5,7 +5,7 @@ import { byId, element, fill, linkTo, linkToIncident, pill, pills, severityPill,
 import { Feed } from "./feed.js";
 import { answersTo, showKnown } from "./known.js";
 import { conditions, headline, incidentsOf, inFocus, isIncident, lasted, madeNormal } from "./story.js";
-import { ago, causes, count, ended, number, place, plural } from "./words.js";
+import { ago, causes, count, ended, number, moment, place, plural, told } from "./words.js";
 
 const WHY_UNKNOWN = {
   unknown_series: "There is no such series. It may have expired, or not have sent anything yet.",
@@ -52,7 +52,7 @@ export class SeriesDetail {
     fill(byId("headline"), ...sentences.map((words) => element("p", "", words)));
     fill(byId("answers"), ...(focus && isIncident(focus) ? [which, ...answersTo(series, focus)] : []));
     fill(byId("facts"), facts(series, now).join(" · "));
-    fill(byId("conditions"), ...conditions(series, now).map((words) => element("li", "", words)));
+    fill(byId("conditions"), ...conditions(series, now).map((words) => element("li", "", words)), ...plans(series));
     showNotes(series, this.#fresh);
     const chosen = asked ? focus : null;
     showIncidents(series, chosen);
@@ -68,7 +68,7 @@ export class SeriesDetail {
   }
 }
 
-function facts({ count: observations, last_seen: seen, missing, disorder, copies, late }, now) {
+function facts({ count: observations, last_seen: seen, missing, disorder, copies, late, settings }, now) {
   const gaps = Object.values(missing ?? {}).reduce((sum, each) => sum + each, 0);
   return [
     plural(observations, "observation"),
@@ -77,7 +77,16 @@ function facts({ count: observations, last_seen: seen, missing, disorder, copies
     copies && `${count(copies)} ${copies === 1 ? "copy" : "copies"}`,
     late && `${count(late)} late`,
     disorder && !copies && !late && `${count(disorder)} with a repeated or earlier time`,
+    ...told(settings),
   ].filter(Boolean);
+}
+
+function plans({ planned_silences: planned = [] }) {
+  return planned.map(({ from, until }) => {
+    const cancel = element("button", "", "Cancel");
+    Object.assign(cancel.dataset, { control: "unplan", about: JSON.stringify({ from }) });
+    return element("li", "", `A silence is planned from ${moment(from)} until ${moment(until)}. `, cancel);
+  });
 }
 
 /** Folded away, unless they are the only explanation that there is. */

@@ -54,7 +54,16 @@ function rates(before, after, timed) {
 
 const pair = (before, after) => numbers([before, after], 10 * Math.abs(after - before));
 
-function describe({ channel, kind, before, after, lag, other, category }, timed) {
+function describe({ channel, kind, before, after, lag, other, category, given, turn }, timed) {
+  if (kind === "limit") {
+    const [limit, now] = numbers([before, after], Math.abs(after - before));
+    return `${channel} is ${now}, ${after > before ? "above" : "below"} its limit of ${limit}`;
+  }
+  if (given && kind !== "spread" && kind !== "stuck") {
+    const [usual, now] = pair(before, after);
+    return `${channel} is ${now}, where about ${usual} is usual for ${given === "its peers" ? given : `this ${given}`}`;
+  }
+  if (turn !== undefined) return `${channel} turned by ${number(turn)}°, from ${number(before)}° to ${number(after)}°`;
   if (kind === "missing" && after === 0) return `${channel} stopped arriving`;
   if (kind === "missing" && before === 0) return `${channel} began to arrive`;
   if (kind === "stuck") {
@@ -75,9 +84,30 @@ function describe({ channel, kind, before, after, lag, other, category }, timed)
   return from === to ? `${subject} changed` : `${subject} ${after > before ? "rose" : "fell"} from ${from} to ${to}`;
 }
 
+function forecast({ limit, observations_to_limit: observations, seconds_to_limit: seconds }) {
+  if (observations === undefined) return "";
+  const span = seconds >= 1 ? duration(seconds) : plural(observations, "observation");
+  return `, and at this pace reaches its limit of ${number(limit, MOST_DIGITS)} in about ${span}`;
+}
+
+/** What the series has been told, in a few words each. */
+export function told(settings) {
+  const { limits = [], drivers = [], peers, angles = [], timezone, holidays = [] } = settings ?? {};
+  const range = ([low, high]) =>
+    [low !== null && `at least ${number(low, MOST_DIGITS)}`, high !== null && `at most ${number(high, MOST_DIGITS)}`].filter(Boolean).join(" and ");
+  return [
+    ...limits.map(([channel, pair]) => range(pair) && `${channel === "*" ? "each channel" : channel} ${range(pair)}`),
+    drivers.length && `judged given ${drivers.join(" and ")}`,
+    peers && "channels are peers",
+    angles.length && `${angles.join(", ")} in degrees`,
+    timezone && `${timezone} time`,
+    holidays.length && `holidays: ${holidays.length > 3 ? count(holidays.length) : holidays.join(", ")}`,
+  ];
+}
+
 /** What differs across a change, or the first few of those things. */
 export function causes({ cause, time }, most = Infinity) {
-  const words = cause.slice(0, most).map((each) => describe(each, Boolean(time)));
+  const words = cause.slice(0, most).map((each) => describe(each, Boolean(time)) + forecast(each));
   return words.join("; ") || "no one channel stands out";
 }
 

@@ -84,7 +84,7 @@ def test_a_slots_edge_is_that_of_three_days_or_of_the_same_day_last_week(slot):
         seasons["table"][(slot - ago * DAY_SLOTS + np.arange(-1, 2)) % season.SLOTS].max()
         for ago in range(1, 8)
     ]
-    assert season._edge(seasons, 1.0) == max(sorted(days)[-3], days[-1])
+    assert season._edge(seasons, 1.0, 0) == max(sorted(days)[-3], days[-1])
 
 
 def test_the_residual_is_what_the_other_channels_do_not_explain():

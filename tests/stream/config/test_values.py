@@ -9,7 +9,6 @@ from stream.config.catalog.commands import COMMANDS
 from stream.config.catalog.detection import DETECTION
 from stream.config.catalog.http import HTTP
 from stream.config.values import Values, misspelt_variables
-from stream.kafka.options import KafkaOptions
 
 GROUPS = [group for groups in COMMANDS.values() for group in groups]
 
@@ -110,12 +109,14 @@ def test_only_near_misses_among_variables_are_pointed_out():
 
 
 def test_options_and_the_fields_of_their_targets_correspond():
-    composed = {"connection", "layout", "limits", "webhook", "labels"}
+    composed = {"connection", "layout", "reloads", "webhook", "labels"}
     for target in {group.target for group in GROUPS} - {None}:
         arguments = {
             option.argument for group in GROUPS if group.target is target for option in group.options
         }
-        borrowed = {"series_field"} if target is KafkaOptions else set()
+        borrowed = {"KafkaOptions": {"series_field"}, "ProcessingOptions": {"limits"}}.get(
+            target.__name__, set()
+        )
         assert arguments == inspect.signature(target).parameters.keys() - composed - borrowed, target
 
 

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from clubchapo import Settings
 from stream.alerts.database import deliver_alerts
 from stream.alerts.options import WebhookOptions
-from stream.decode.readings import Readings
+from stream.decode.readings import Control, Readings
 from stream.embedded.options import EmbeddedOptions
 from stream.embedded.service import EmbeddedService
 from stream.http.options import HttpOptions
@@ -122,3 +122,18 @@ def test_a_fault_that_comes_while_the_dialog_is_open_is_not_accepted(browser, tm
         expect(page.locator("#series-incidents tbody tr")).to_have_count(2)
         confirm(page, "The series is abnormal.")
         expect(page.locator("#series-incidents .pill:not(.severity)")).to_have_text(["ongoing", "accepted"])
+
+
+def test_limits_and_planned_silences_are_shown_and_a_plan_is_cancelled(browser, tmp_path):
+    settings, options = Settings(limits={"flow": (10, None)}), EmbeddedOptions(tmp_path / "state.db")
+    with EmbeddedService(
+        lambda _: settings, ProcessingOptions(), options, HttpOptions("127.0.0.1:0")
+    ) as service:
+        Pump(service).give([50.0, 51.0, 4.0])
+        service.submit([Control("pump", "silence", 4e9 + 3600, start=4e9)]).result(PATIENCE)
+        with visiting(browser, f"{service.url}/#series=pump") as page:
+            expect(page.locator("#headline")).to_contain_text("flow is 4, below its limit of 10")
+            expect(page.locator("#facts")).to_contain_text("flow at least 10")
+            page.locator("#conditions").get_by_role("button", name="Cancel").click()
+            confirm(page, "The planned silence is cancelled.")
+            expect(page.locator("#conditions")).not_to_contain_text("planned")

@@ -2,7 +2,7 @@ import pytest
 
 from clubchapo import format_time
 from stream.decode.readings import Control, Refusal
-from tests.support.processing import START, STEP_AT, Rig, message, noise, observations, step
+from tests.support.processing import SETTINGS, START, STEP_AT, Rig, message, noise, observations, step
 
 
 def silence(until, name="p"):
@@ -161,3 +161,42 @@ def test_forgetting_a_series_ends_its_staleness_and_a_silence_puts_off_expiry():
     listen(rig, 100)
     assert rig.processor.names(0) == []
     assert [event["until"] for event in notices(rig, "silence")][1:] == [None]
+
+
+def plan(start, until):
+    return silence(until and START + until) | {"from": START + start}
+
+
+def test_planned_silences_begin_and_end_on_time_through_a_restart():
+    rig, rows = Rig(), observations("p", noise(500))
+    rig.send(rows[:100], plan(300, 350), plan(200, 250), plan(400, 450), plan(400, None))
+    rig.restart()
+    assert not notices(rig, "silence")
+    rig.send(rows[100:])
+    told = [(one["detected_index"], one["until"]) for one in notices(rig, "silence")]
+    assert told == [
+        (200, format_time(START + 250)),
+        (250, None),
+        (300, format_time(START + 350)),
+        (350, None),
+    ]
+
+
+def test_a_machine_that_is_off_for_planned_work_is_silenced_before_it_is_stale():
+    rig = Rig(stale_after=60)
+    rig.send(observations("p", noise(100)), plan(120, 1000))
+    listen(rig, 100)
+    assert [one["type"] for one in rig.events[-2:]] == ["silence", "stale"]
+
+
+def test_a_plan_must_begin_before_it_ends():
+    assert [reject.reason for reject in Rig().send(plan(20, 10)).rejects] == ["bad_control"]
+
+
+def test_settings_reach_stored_series_at_a_restart_and_nothing_is_forgotten():
+    rig = Rig()
+    rig.send(observations("calm", noise(300)), observations("stepped", step()))
+    rig.restart(SETTINGS.changed(direction="down", limits=(None, 20)))
+    rig.send({"series": "calm", "time": START + 300, "value": 25})
+    latest = {one["series"]: one for one in notices(rig, "incident")}
+    assert (latest["stepped"]["reason"], latest["calm"]["index"]) == ("retracted", 300)
