@@ -37,6 +37,7 @@ BY_CPU_TIME = (
     "memory",
     "scaling",
     "context",
+    "payments",
     *LONG,
 )
 BY_THE_CLOCK = ("startup", "cores", "service", "accounts")  # each of these has the machine to itself

@@ -22,12 +22,12 @@ from tests.support.waiting import wait_until
 
 ACCOUNTS = 100_000
 PAYMENTS = 350
-FLAGS = ("--min-segment=20", "--max-memory=2G")
+FLAGS = ("--profile=payments", "--max-memory=2G")
 HOLDERS = 1000  # distinct histories, which the accounts take in turn; each account is tracked on its own
 PAYMENTS_A_DAY = (1.5, 4)
 DAY = 86_400
-# Further payments an account, on average. The second backlog leaves the accounts at different points between
-# their reruns, as those of a fleet that has long been running are.
+# Further payments an account, on average. The second backlog leaves the accounts out of step, as those of a
+# fleet that has long been running are.
 BACKLOGS = (1, 10, 1)
 LONGEST_BACKLOG = 1_000_000
 HISTORIES_A_BATCH, PAYMENTS_A_BATCH = 50, 5000  # within the broker's limit on a batch

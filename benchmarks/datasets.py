@@ -73,6 +73,14 @@ def skab(options: Options) -> list[Run]:
     return runs
 
 
+def payments(options: Options) -> list[tuple[Floats, Floats]]:
+    """The amounts and times of each real account that has at least 60 payments."""
+    with np.load(_find(options, "the real payments", "payments.npz")) as file:
+        account, amounts, times = file["account"], file["amounts"], file["times"]
+    kept = _share(np.flatnonzero(np.bincount(account) >= 60).tolist(), options)
+    return [(amounts[account == one], times[account == one]) for one in kept]
+
+
 def _find(options: Options, data_set: str, name: str) -> Path:
     if options.data is None:
         raise NoDataError(f"name the folder that holds {data_set} with --data")

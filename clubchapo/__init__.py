@@ -12,14 +12,14 @@ from clubchapo.durations import parse_duration
 from clubchapo.errors import InputError, SettingsError, StateError
 from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, Severity, format_time
 from clubchapo.inputs.answers import check_answer
-from clubchapo.results import History, Known, Segment, Signal, Status
+from clubchapo.results import History, Known, Progress, Segment, Signal, Status
 from clubchapo.settings import Settings
 
 if TYPE_CHECKING:
     from clubchapo.paper.api import candidates, distance
     from clubchapo.scoring import score
     from clubchapo.segmentation import Segmentation, segment
-    from clubchapo.tracker import Tracker
+    from clubchapo.tracker import Tracker, progress
     from clubchapo.warmup import compile_kernels
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "InputError",
     "Known",
     "News",
+    "Progress",
     "RegimeEvent",
     "Segment",
     "Segmentation",
@@ -47,6 +48,7 @@ __all__ = [
     "distance",
     "format_time",
     "parse_duration",
+    "progress",
     "score",
     "segment",
 ]
@@ -57,6 +59,7 @@ _HOMES = {
     "candidates": "clubchapo.paper.api",
     "compile_kernels": "clubchapo.warmup",
     "distance": "clubchapo.paper.api",
+    "progress": "clubchapo.tracker",
     "score": "clubchapo.scoring",
     "segment": "clubchapo.segmentation",
 }

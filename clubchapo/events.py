@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
 
@@ -31,6 +31,7 @@ class Cause:
         turn: The signed degrees from `before` to `after`, if they are angles.
         limit: The hard limit that the channel is past, or is drifting towards.
         observations_to_limit, seconds_to_limit: How long it will take to get there, at its present pace.
+        payments: With the payments profile, the latest to cause it: their `index`, `time` and `values`.
     """
 
     channel: str
@@ -45,9 +46,10 @@ class Cause:
     limit: float | None = None
     observations_to_limit: int | None = None
     seconds_to_limit: float | None = None
+    payments: tuple[dict[str, Any], ...] | None = field(default=None, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
-        return _present(asdict(self))
+        return _present(vars(self) | {"payments": self.payments and list(self.payments)})
 
 
 @dataclass(frozen=True)

@@ -99,3 +99,33 @@ LEAST_SCATTER = 0.25  # of the usual, since a cell in which a machine stands sti
 COMPRESSION = 8.0  # deviations, past which a residual grows by its logarithm, so that one fault has one level
 PEER_SHARE = 0.25  # of their median, by which healthy peers may differ however alike the others are,
 PEER_DEVIATIONS = 4.0  # besides so many of their median absolute deviations
+
+
+class Payments(NamedTuple):
+    """Those of the payments profile. Lengths count an account's payments."""
+
+    tail: float = 4.0  # times the skew of its amounts, by which an account's limit exceeds its larger ones
+    prior_skew: float = 0.6  # that a new account is taken to have,
+    prior_weight: float = 4.0  # as if from so many payments
+    most_skew: float = 3.0  # so that many tiny payments do not make any sum usual
+    beyond: float = 1.25  # times its largest amount, which is never suspect
+    records: int = 3  # in a row that are beyond that, are suspect whatever the skew,
+    record_history: int = 16  # once so many have come before them
+    novelty: float = 0.05  # the chance of a new category under which one is suspect
+    first_novelty: float = 0.25  # new categories that an account is taken to have had, besides those seen
+    cluster: float = 1e-4  # the chance under which a run of a rare category is suspect
+    burst: int = 6  # that are timed together, which is more than one shopping trip takes,
+    quicker: float = 8.0  # and are suspect if they come this many times more quickly than any before
+    memory: float = 2000.0  # over which that record fades
+    dated: float = 900.0  # seconds: a time that is a multiple of this may be a mere date
+    critical: int = 3  # suspect ones that make an incident critical,
+    youth: int = 50  # and the square of this over the history more, since first payments show little
+    quiet: int = 10  # ordinary ones that close it, since a thief's come among the owner's own
+
+
+PAYMENTS = Payments()
+
+
+def bar_at(sensitivity: int) -> float:
+    """The least score from which an excursion is reported."""
+    return float(PARAMETERS.bar ** ((5 - sensitivity) / 2))

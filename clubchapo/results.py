@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from clubchapo.events import Cause, Why, format_time, identifier
 
@@ -76,6 +76,9 @@ class Known:
         }
 
 
+BASELINE = Known(0, None, True, "baseline", True, 1, None, None, None, None, (), (), ())
+
+
 @dataclass(frozen=True)
 class Signal:
     """Consecutive observations from index `start`.
@@ -109,6 +112,20 @@ class History:
     values: NDArray[np.float64]
     low: NDArray[np.float64]
     high: NDArray[np.float64]
+
+
+class Progress(NamedTuple):
+    """`unexamined` observations have come since the last of the `reruns`.
+
+    `next_id` is for a new change point, and the rest are as in `Status`.
+    """
+
+    reruns: int
+    unexamined: int
+    copies: int
+    late: int
+    blind: bool
+    next_id: int
 
 
 @dataclass(frozen=True)

@@ -32,9 +32,11 @@ RERUNS_PER_SEGMENT = 4
 LONGEST_STEP = 4  # times the median
 EVERY_CHANNEL = "*"
 MOST_DRIVERS = 8
+PAYMENTS_KEPT = 96
 # These shape what a tracker stores, so it keeps them for life. All others can be changed as it runs.
 STRUCTURAL = (
     "regimes",
+    "profile",
     "min_segment",
     "window",
     "every",
@@ -81,6 +83,8 @@ class Settings:
         gauges: Channels that are not, though they may only rise.
         numbers: Channels that hold numbers, even whole ones in quotes.
         categories: Channels that hold categories, even if they look like numbers.
+        profile: `payments` judges each observation as a payment, by the `window` before it, once there have
+            been half of `min_segment`.
 
     >>> Settings(min_segment=100).window
     2400
@@ -109,6 +113,7 @@ class Settings:
     gauges: tuple[str, ...]
     numbers: tuple[str, ...]
     categories: tuple[str, ...]
+    profile: str | None
 
     def __init__(
         self,
@@ -134,11 +139,22 @@ class Settings:
         gauges: str | Iterable[str] = (),
         numbers: str | Iterable[str] = (),
         categories: str | Iterable[str] = (),
+        profile: str | None = None,
     ) -> None:
         if method not in METHODS:
             raise SettingsError(f"method must be 'calibrated' or 'paper', not {method!r}")
         if regimes is None and method == "paper":
             raise SettingsError(f"method 'paper' needs regimes, a whole number from 1 to {MOST_REGIMES}")
+        if profile is not None:
+            if profile != "payments" or (regimes, method) != (2, "calibrated") or drivers or peers:
+                raise SettingsError(
+                    f"profile must be 'payments', not {profile!r}"
+                    if profile != "payments"
+                    else "a profile needs two regimes and the default method, and no drivers or peers"
+                )
+            min_segment = SMALLEST_SEGMENT if min_segment == DEFAULT_MIN_SEGMENT else min_segment
+            if window is None and isinstance(min_segment, int):
+                window = max(PAYMENTS_KEPT, 2 * min_segment)
         min_segment = _length("min_segment", min_segment, SMALLEST_SEGMENT, LARGEST_SEGMENT)
         window = _window(window, min_segment)
         if every is None and isinstance(min_segment, int):
@@ -167,6 +183,7 @@ class Settings:
             "gauges": _names("gauges", gauges),
             "numbers": _names("numbers", numbers),
             "categories": _names("categories", categories),
+            "profile": profile,
         }.items():
             object.__setattr__(self, name, value)
         for one, other in (("counters", "gauges"), ("counters", "angles"), ("numbers", "categories")):
@@ -194,6 +211,10 @@ class Settings:
                     f"{name} shapes what a tracker has stored, so it takes a new one to change it"
                 )
         return new
+
+    def stated(self) -> dict[str, Any]:
+        """The arguments that make these settings again, less those that say nothing."""
+        return {name: value for name, value in vars(self).items() if value or name == "regimes"}
 
     def changeable(self) -> dict[str, Any]:
         """Those that `changed` can change."""

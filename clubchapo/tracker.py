@@ -14,7 +14,8 @@ from clubchapo.events import ChangePoint, Event, Incident, News
 from clubchapo.inputs.answers import check_answer
 from clubchapo.inputs.columns import as_seconds, split
 from clubchapo.inputs.remarks import silent_channels, too_short, unused_settings
-from clubchapo.results import History, Known, Segment, Signal, Status
+from clubchapo.inputs.window import Floats
+from clubchapo.results import History, Known, Progress, Segment, Signal, Status
 from clubchapo.settings import (
     DEFAULT_MAX_CATEGORIES,
     DEFAULT_MIN_SEGMENT,
@@ -24,7 +25,6 @@ from clubchapo.settings import (
     Settings,
 )
 from clubchapo.storing.forms import load, save
-from clubchapo.storing.glance import is_uneventful
 from clubchapo.tracking.feed import FLOATS, Feed
 
 if TYPE_CHECKING:
@@ -80,24 +80,12 @@ class Tracker:
         """
         return cls._of(load(data))
 
-    @staticmethod
-    def is_uneventful(
-        data: bytes, values: Mapping[str, Sequence[Any]], times: Sequence[float | None]
-    ) -> bool:
-        """Whether a few more observations are sure to cause no event in a stored tracker.
-
-        This takes much less time than restoring it. If so, a caller with many idle series can keep the
-        observations beside the bytes, and ask again with those and the next. False says only that the
-        tracker must be restored to find out.
-
-        Args:
-            values: A list of Python numbers, texts or None for each channel.
-            times: Epoch seconds or None, for each observation.
-
-        Raises:
-            StateError: The bytes are corrupt or come from a newer release.
-        """
-        return is_uneventful(data, values, times)
+    @classmethod
+    def is_uneventful(cls, data: bytes, values: Any, times: Any) -> bool:
+        """Whether more observations would cause no event in a stored tracker. The bytes stay as they are."""
+        tracker = cls.from_bytes(data)
+        tracker.update(values, times)
+        return not tracker.news
 
     @classmethod
     def _of(cls, feed: Feed) -> Tracker:
@@ -113,7 +101,7 @@ class Tracker:
         """Copies and pickles go through the stored form, since a tracker's arrays are views of each other."""
         return self.from_bytes, (self.to_bytes(),)
 
-    def update(self, values: Any, times: Any = None) -> list[Event]:
+    def update(self, values: Any, times: Any = None, *, scores: Floats | None = None) -> list[Event]:
         """Takes one observation or many, and returns the new events.
 
         Args:
@@ -121,11 +109,19 @@ class Tracker:
                 channel to value or column; or a list of mappings. None, NaN and infinities are missing.
             times: Epoch seconds, datetimes or ISO 8601 text. By default, the column or the pandas index that
                 holds datetimes.
+            scores: An array with a float for each observation, which gets their scores as in `score`.
 
         Raises:
             InputError: Naming the cause. No observation of the call is accepted.
         """
         feed = self._feed
+        if scores is not None:
+            columns, seconds = split(values, times, feed.encoder.names)
+            if scores.shape != (count := len(next(iter(columns.values()), ())),):
+                raise InputError(f"got room for {scores.size} scores for {count} observations")
+            with feed.scoring(scores):
+                feed.add_columns(columns, seconds)
+            return self._told()
         value, time = values, times
         if type(values) is ndarray and values.shape == (1,):
             value = values.item()
@@ -150,7 +146,7 @@ class Tracker:
 
     def rerun(self) -> list[Event]:
         """Examines the observations that have come since the last rerun, ahead of the schedule."""
-        if self.unexamined:
+        if progress(self).unexamined:
             self._feed.rerun(last=False)
         return self._told()
 
@@ -233,9 +229,9 @@ class Tracker:
         for incident in self._feed.log.open():
             self._feed.log.end(incident.id, self.count, "reset")
         self._feed.ledger.expire(self.count)
-        events, reruns = self._told(), self.reruns
-        self._feed = Feed(self.settings, self.next_id)
-        self._feed.other_reruns = reruns
+        events, before = self._told(), progress(self)
+        self._feed = Feed(self.settings, before.next_id)
+        self._feed.other_reruns = before.reruns
         return events
 
     @property
@@ -257,24 +253,6 @@ class Tracker:
     def channels(self) -> tuple[str, ...]:
         return tuple(self._feed.encoder.names)
 
-    @property
-    def next_id(self) -> int:
-        """The id that the next new change point will get."""
-        return self._feed.ledger.next_id
-
-    @property
-    def unexamined(self) -> int:
-        """Observations accepted since the last rerun."""
-        return min(self.count - self._feed.examined, self.count % self.resolved.every)
-
-    @property
-    def due(self) -> int:
-        """Observations until the next scheduled rerun.
-
-        With `regimes=2`, an earlier one can cause events too.
-        """
-        return self.resolved.every - self.count % self.resolved.every
-
     def outlook(self) -> tuple[int, float, float]:
         """A count, and the least and greatest usual value of a sole numeric channel.
 
@@ -284,15 +262,6 @@ class Tracker:
         return self._feed.driver.outlook()
 
     @property
-    def reruns(self) -> int:
-        return self._feed.other_reruns + self.count // self.resolved.every
-
-    @property
-    def blind(self) -> bool:
-        """As in `Status`, like `last_time`, `copies` and `late`."""
-        return self._feed.ledger.blind
-
-    @property
     def last_time(self) -> float | None:
         return self._feed.driver.clock()[0]
 
@@ -300,14 +269,6 @@ class Tracker:
     def trusted_time(self) -> float | None:
         """The time that the series has reached. A leap ahead counts once three times in a row agree on it."""
         return self.last_time if (time := self._feed.driver.trusted_time()) is None else time
-
-    @property
-    def copies(self) -> int:
-        return self._feed.driver.clock()[2]
-
-    @property
-    def late(self) -> int:
-        return self._feed.driver.clock()[3]
 
     def changes(self) -> list[ChangePoint]:
         """The latest revision of the last hundred final change points and of all open ones, ascending."""
@@ -366,7 +327,7 @@ class Tracker:
         return plot_history(self.history(), self.segments(), title, ax)
 
     def status(self) -> Status:
-        feed, blind = self._feed, self.blind
+        feed, blind = self._feed, self._feed.ledger.blind
         announced, latest = None if blind else feed.ledger.announced, feed.ledger.latest
         last_time, disorder, copies, late = feed.driver.clock()
         return Status(
@@ -391,9 +352,24 @@ class Tracker:
     def _notes(self, timed: bool) -> list[str]:
         feed, min_segment = self._feed, self.resolved.min_segment
         return [
-            *too_short(self.count, min_segment),
+            *too_short(self.count, min_segment // 2 if self.settings.profile else min_segment),
             *feed.encoder.notes(),
-            *(() if self.settings.peers else silent_channels(self.recent(min_segment), min_segment)),
+            *(
+                ()
+                if self.settings.peers or self.settings.profile
+                else silent_channels(self.recent(min_segment), min_segment)
+            ),
             *(f"{feed.encoder.channels[column].name!r} {words}" for column, words in feed.driver.notes()),
             *(unused_settings(self.settings, self.channels, timed) if self.count else ()),
         ]
+
+
+def progress(tracker: Tracker) -> Progress:
+    """How far a tracker has got, for a program that schedules many."""
+    feed = tracker._feed
+    (_, _, copies, late), ledger, count = feed.driver.clock(), feed.ledger, feed.window.stop
+    reruns, since = (0, 0) if feed.settings.profile else divmod(count, ledger.settings.every)
+    unexamined = min(count - feed.examined, since)
+    return tuple.__new__(
+        Progress, (feed.other_reruns + reruns, unexamined, copies, late, ledger.blind, ledger.next_id)
+    )

@@ -116,6 +116,11 @@ def _detector() -> None:
     tracker.outlook()
 
 
+def _payments() -> None:
+    tracker = Tracker(profile="payments")
+    tracker.update(np.exp(STEP[SEGMENT_LENGTH - MIN_SEGMENT :][: 2 * MIN_SEGMENT]))
+
+
 def _screen() -> None:
     settings = Settings(min_segment=MIN_SEGMENT).resolved()
     window = Window(settings.window, settings.window)
@@ -215,9 +220,9 @@ def _samples() -> Iterator[Any]:
 PLANS: dict[Purpose, tuple[tuple[Step, ...], tuple[Callable[[str], None], ...]]] = {
     "segment": ((_breaks, _causes, _places, _levels, _shapes, _tables), ()),
     "tracker": ((_detector, _causes, _places, _levels, _shapes, _screen), ()),
-    "service": ((_detector, _causes, _places, _slopes, _levels, _shapes, _screen), (_trackers,)),
+    "service": ((_detector, _payments, _causes, _places, _slopes, _levels, _shapes, _screen), (_trackers,)),
     "all": (
-        (_detector, _causes, _places, _levels, _breaks, _shapes, _tables, _screen),
+        (_detector, _payments, _causes, _places, _levels, _breaks, _shapes, _tables, _screen),
         (_trackers, _segments),
     ),
 }

@@ -11,6 +11,7 @@ from clubchapo import Cause
 from stream.monitoring.logs import printable
 
 FEWEST_DIGITS, MOST_DIGITS = 3, 15
+PAYMENTS_TOLD = 6
 DECIMALS = {"mix": 0, "missing": 0, "correlation": 2, "dependence": 2}
 PERIODS = (("a second", 1), ("a minute", 60), ("an hour", 3600), ("a day", 86_400))
 ENDINGS = {
@@ -65,7 +66,10 @@ def causes_in_words(causes: Iterable[Cause], timed: bool = True) -> list[str]:
     >>> causes_in_words([Cause("flow", "level", 32.1, 30.6), Cause("arrivals", "rate", 0.001, 0.01)])
     ['flow: level fell from 32.1 to 30.6', 'arrivals: rate rose from 3.6 to 36 an hour']
     """
-    return [printable(_cause_in_words(cause, timed) + _forecast_in_words(cause)) for cause in causes]
+    return [
+        printable(_cause_in_words(cause, timed) + _forecast_in_words(cause) + _payments_in_words(cause))
+        for cause in causes
+    ]
 
 
 def _cause_in_words(cause: Cause, timed: bool) -> str:
@@ -84,6 +88,10 @@ def _cause_in_words(cause: Cause, timed: bool) -> str:
             return f"{cause.channel} is {now}, {side} its limit of {before:,.12g}"
         given = cause.given if cause.given == "its peers" else f"this {cause.given}"
         return f"{cause.channel} is {now}, where about {usual} is usual for {given}"
+    if cause.payments and kind == "level":
+        return f"{cause.channel} is {after:,.12g}, where about {_told_apart(before, after)[0]} is usual"
+    if cause.payments and not before:
+        return f"{cause.channel}: {cause.category} is new" if cause.category else f"{cause.channel} is new"
     if cause.turn is not None:
         return f"{cause.channel}: turned by {cause.turn:+.3g}°, from {before:.3g}° to {after:.3g}°"
     if kind in ("mix", "missing"):
@@ -109,6 +117,17 @@ def _forecast_in_words(cause: Cause) -> str:
         _length(cause.seconds_to_limit) if (cause.seconds_to_limit or 0) >= 1 else f"{count:,} observations"
     )
     return f", and at this pace reaches its limit of {cause.limit:,.12g} in about {span}"
+
+
+def _payments_in_words(cause: Cause) -> str:
+    """The latest few, each by its values."""
+    told = [
+        " ".join(
+            value if isinstance(value, str) else f"{value:,.12g}" for value in payment["values"].values()
+        )
+        for payment in (cause.payments or ())[-PAYMENTS_TOLD:]
+    ]
+    return f" (payment{'s' if len(told) > 1 else ''}: {'; '.join(told)})" if told else ""
 
 
 def _length(seconds: float | None) -> str:

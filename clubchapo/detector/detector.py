@@ -40,7 +40,7 @@ from clubchapo.inputs.checks import floats, require
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.kernels.jit import Entry
 from clubchapo.local_time import period_at
-from clubchapo.parameters import PARAMETERS, Parameters
+from clubchapo.parameters import PARAMETERS, Parameters, bar_at
 from clubchapo.records import Changed, Closed, Learned, Opened, Record
 from clubchapo.settings import EVERY_CHANNEL, Resolved, for_channel, is_named
 
@@ -79,7 +79,7 @@ class Detector:
         bands: [index // stride, in a ring; column; low or high], the band that held then.
             With drivers it is kept for each observation, with the value.
         models: That of each column, given the drivers.
-        scores: Gets the score at each index that it has room for.
+        scores: A ring that gets the score at each index.
     """
 
     __slots__ = (
@@ -87,9 +87,9 @@ class Detector:
         "states", "stride", "vectors",
     )  # fmt: skip
 
-    def __init__(self, settings: Resolved, scores: Floats = NOTHING, saved: Saved | None = None) -> None:
+    def __init__(self, settings: Resolved, saved: Saved | None = None) -> None:
         """Raises ValueError if what was `saved` does not fit."""
-        self.settings, self.scores = settings, scores
+        self.settings, self.scores = settings, NOTHING
         nothing = bytearray()
         saved = saved or Saved(
             bytearray(_new_series(settings)), bytearray(new_channel(GAUGE)), *[nothing] * 4
@@ -199,6 +199,9 @@ class Detector:
             self.series["samples"] = self.series["fit_due"] = 0
         self._bound = None
 
+    def keep_scores(self, scores: Floats) -> None:
+        self.scores, self._bound = scores, None
+
     def follow_calendar(self) -> None:
         series = self.series
         if (time := series["trusted"]) < series["since"] or time >= series["until"]:
@@ -212,12 +215,6 @@ class Detector:
         # Joining two tuples builds the arguments with no list in between.
         count: int = SCAN.call(*self._arguments + (start, stop))  # noqa: RUF005
         return count
-
-    def has_no_news(self, rows: Floats, times: Floats | None, start: int, stop: int) -> bool:
-        """`scan` with no window, on rows that end at index `stop`."""
-        require(stop - start <= len(rows) == len(rows if times is None else times), "the rows")
-        self._bind((rows, times, None), stop - len(rows), self.settings.window)
-        return bool(SCAN.call(*self._arguments, start, stop) >= 0)
 
     def replay(self, window: Window, start: int, stop: int, teaching: bool) -> None:
         """Scans through any news, which stays in the reports. With `teaching`, all is taken for normal."""
@@ -330,7 +327,7 @@ def _new_series(settings: Resolved) -> bytes:
     series[["warm_up", "patience"]] = settings.min_segment, settings.window // 2
     series[["due_count", "due_elapsed"]] = math.inf
     series[["since", "until"]] = -math.inf, -math.inf if settings.timezone or settings.holidays else math.inf
-    series["bar"] = TUNED["bar"][0] ** ((5 - settings.sensitivity) / 2)
+    series["bar"] = bar_at(settings.sensitivity)
     series["outliers"] = (
         settings.min_excursion - 0.5 if settings.min_excursion in (1, 2) else TUNED["outliers"][0]
     )

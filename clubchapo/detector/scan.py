@@ -96,8 +96,8 @@ def scan(
             channel = channels[column + 1]
             reading = values[row, column] if channel.cleaner.nature == TEXT else channel.reading
             readings[row, column] = np.nan if ignored or channel.role == DRIVER else reading
-        if index < len(scores):
-            scores[index] = series.score
+        if len(scores):
+            scores[index % len(scores)] = series.score
         if (news and not ignored) or index % stride == 0:
             for column in range(values.shape[1]):
                 draw_band(series, channels[column + 1], bands[index // stride % len(bands), column])

@@ -47,6 +47,8 @@ def unused_settings(settings: Settings, channels: tuple[str, ...], timed: bool) 
     given = {name: value for name in LABEL_SETTINGS if (value := getattr(settings, name))}
     if settings.regimes != 2 or settings.method == "paper":
         notes = [f"{name} has no effect: it needs regimes=2 and the calibrated method" for name in given]
+    elif settings.profile and (unused := given.keys() & {"counters", "angles", "holidays"}):
+        notes = [f"{name} has no effect with the payments profile" for name in sorted(unused)]
     else:
         named = {
             name: value for name, value in given.items() if isinstance(value, tuple) and name != "holidays"

@@ -45,6 +45,10 @@ class PaperDriver:
     def configure(self) -> None:
         """None of the settings that can change apply to it."""
 
+    def keep_scores(self, scores: Floats) -> None:
+        if len(scores):
+            self.distance(None)
+
     def take(self, start: int) -> None:
         window, every, stop = self._window, self._ledger.settings.every, self._window.stop
         if (times := window.times(start, stop)) is not None and len(times := times[~np.isnan(times)]):

@@ -28,10 +28,7 @@ PLAIN = b"\0"
 
 
 class Stored(msgspec.Struct):
-    """Its fields are the format. `settings` is JSON, and `driver` is the method's own MessagePack.
-
-    `rest` is the count before which only the detector can have news, or 0. It is there for `glance`.
-    """
+    """Its fields are the format. `settings` is JSON, and `driver` is the method's own MessagePack."""
 
     settings: str
     pace: tuple[Finite | None, bool]
@@ -45,7 +42,6 @@ class Stored(msgspec.Struct):
     archive: tuple[bytearray, bytearray] | None
     ledger: Entries
     driver: bytes
-    rest: Count = 0
 
 
 _decoder = msgspec.msgpack.Decoder(Stored)

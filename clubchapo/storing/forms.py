@@ -24,7 +24,6 @@ def save(feed: Feed) -> bytes:
             settings=_written(feed.settings),
             pace=(feed.step, feed.waiting),
             counts=(window.stop, feed.examined, feed.other_reruns),
-            rest=0 if feed.waiting or not isinstance(feed.driver, Pipeline) else feed.driver.rest(),
             first_time=window.first_time,
             names=feed.encoder.names,
             channels=feed.encoder.channels,
@@ -55,7 +54,7 @@ def load(data: bytes) -> Feed:
 @lru_cache(maxsize=256)
 def _written(settings: Settings) -> str:
     """Many series have the same settings, so they are written and checked once."""
-    return json.dumps(vars(settings), separators=(",", ":"))
+    return json.dumps(settings.stated(), separators=(",", ":"))
 
 
 @lru_cache(maxsize=256)

@@ -8,12 +8,11 @@ from clubchapo.detector import memory
 from clubchapo.detector.detector import Detector
 from clubchapo.errors import InputError
 from clubchapo.events import Incident
+from clubchapo.incidents.publisher import Publisher
 from clubchapo.incidents.state import Answer, KnownRegime
 from clubchapo.inputs.window import Window
-from clubchapo.results import Known
-from clubchapo.tracking.publisher import Publisher
+from clubchapo.results import BASELINE, Known
 
-BASELINE = Known(0, None, True, "baseline", True, 1, None, None, None, None, (), (), ())
 PLANTED = ("level", "rate", "spread", "stuck", "missing")  # causes that a regime can be made again from
 SKETCH = 48  # points
 

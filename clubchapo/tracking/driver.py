@@ -23,6 +23,9 @@ class Driver(Protocol):
     def configure(self) -> None:
         """The ledger has other settings."""
 
+    def keep_scores(self, scores: Floats) -> None:
+        """From now on each observation's score goes in that ring, at its index, unless the ring is empty."""
+
     def take(self, start: int) -> None:
         """Examines the observations from `start`, which have just been appended."""
 

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
 from math import isfinite
 from sys import float_info
 from typing import Any
@@ -10,10 +13,13 @@ from typing import Any
 import numpy as np
 
 from clubchapo.calibrated.scale import Scale
+from clubchapo.detector.state import HIGHEST
+from clubchapo.events import Incident
 from clubchapo.inputs.bounds import DOUBLE, are_within
 from clubchapo.inputs.columns import EARLIEST, LATEST, Columns
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats, Window
+from clubchapo.payments.driver import PaymentsDriver
 from clubchapo.record.archive import Archive
 from clubchapo.record.incidents import IncidentLog
 from clubchapo.record.ledger import Ledger
@@ -32,7 +38,7 @@ NO_SCORES = np.empty(0)
 class Feed:
     """Where a setting is a duration, the first PRELUDE observations wait until they have shown their pace.
 
-    `scores` gets the score at each index that it has room for. `pace` is a stored `step` and `waiting`.
+    `pace` is a stored `step` and `waiting`.
     Unless it is `blank`, the driver must be restored.
 
     Attributes:
@@ -51,11 +57,10 @@ class Feed:
         self,
         settings: Settings,
         first_id: int = 1,
-        scores: Floats = NO_SCORES,
         pace: tuple[float | None, bool] | None = None,
         blank: bool = True,
     ) -> None:
-        self.settings, self._scores = settings, scores
+        self.settings, self._scores = settings, NO_SCORES
         self.encoder = Encoder(settings.max_categories, [], [], settings.numbers, settings.categories)
         self.examined = self.other_reruns = 0
         self._plain_columns: int | None = None
@@ -64,16 +69,46 @@ class Feed:
     def _build(self, step: float | None, waiting: bool, first_id: int, blank: bool = True) -> None:
         self.step, self.waiting, self._quick_until = step, waiting, 0
         resolved = self.settings.resolved(step)
-        self.window = Window(max(resolved.window, PRELUDE * waiting), resolved.every + _lookback(resolved))
+        self.window = Window(max(resolved.window, PRELUDE * waiting), _slack(resolved))
         self.ledger = Ledger(resolved, self.window, first_id)
         self.log = IncidentLog(self.ledger)
         self.archive = Archive(resolved.window)
-        if resolved.method == "paper":
+        if resolved.profile:
+            self.driver: Driver = PaymentsDriver(self.log, self.encoder)
+        elif resolved.method == "paper":
             from clubchapo.paper.driver import PaperDriver
 
-            self.driver: Driver = PaperDriver(self.log, self.encoder)
+            self.driver = PaperDriver(self.log, self.encoder)
         else:
-            self.driver = Pipeline(self.log, self.encoder, self._scores, blank)
+            self.driver = Pipeline(self.log, self.encoder, blank)
+        if len(self._scores):
+            self.driver.keep_scores(self._scores)
+
+    @contextmanager
+    def scoring(self, scores: Floats) -> Iterator[None]:
+        """Fills `scores` with those of as many observations, which are added meanwhile.
+
+        They are at least 1 while an incident is open, but a payment's is its own.
+        """
+        first, opened = self.window.stop, {incident.id: 0 for incident in self.log.open()}
+        self.driver.keep_scores(ring := np.zeros(len(scores)))
+        self._scores = ring
+        try:
+            yield
+        finally:
+            self._scores = NO_SCORES
+            self.driver.keep_scores(NO_SCORES)
+        scores[:] = np.minimum(ring.take(range(first, first + len(ring)), mode="wrap"), HIGHEST)
+        if not self.settings.profile:
+            spans = []
+            for incident in (event for event in self.ledger.news if isinstance(event, Incident)):
+                at = max(incident.revised_index - first, 0)
+                if incident.end is None:
+                    opened.setdefault(incident.id, at)
+                elif incident.id in opened:
+                    spans.append(slice(opened.pop(incident.id), at))
+            for span in (*spans, *(slice(start, None) for start in opened.values())):
+                np.maximum(scores[span], 1, out=scores[span])
 
     def add(self, rows: Floats, births: list[int], times: Floats | None) -> None:
         """`births` are the rows at which the next channels have their first values."""
@@ -204,7 +239,9 @@ class Feed:
         return room
 
     def _until_archived(self) -> int:
-        """Observations until the oldest part of the window is about to leave it."""
+        """Observations until the oldest part of the window is about to leave it. An account keeps none."""
+        if self.settings.profile:
+            return NO_LIMIT
         over = self.window.stop - self.window.size
         return -over if over < 0 else self.archive.part - over % self.archive.part
 
@@ -220,8 +257,10 @@ class Feed:
         self.add(rows, np.isfinite(rows).argmax(axis=0).tolist(), times)
 
 
-def _lookback(settings: Resolved) -> int:
+@lru_cache(maxsize=256)
+def _slack(settings: Resolved) -> int:
     """The observations before the window that a method may read."""
-    if settings.method == "paper":
-        return settings.min_segment
-    return max(settings.min_segment, Scale.of(settings.min_segment).lookback - settings.window)
+    if settings.profile:
+        return 0
+    lookback = 0 if settings.method == "paper" else Scale.of(settings.min_segment).lookback - settings.window
+    return settings.every + max(settings.min_segment, lookback)

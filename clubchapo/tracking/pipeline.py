@@ -27,6 +27,7 @@ from clubchapo.detector.state import ACCEPTED, ALONE, DRIVEN, DRIVER, HIGHEST, M
 from clubchapo.events import Cause, Incident
 from clubchapo.findings import Finding
 from clubchapo.incidents.policy import LEVELS, next_deadline
+from clubchapo.incidents.publisher import SCORE_AT_LIMIT, Publisher
 from clubchapo.incidents.state import Accept, Control, Now, Reconsider, State, Tick
 from clubchapo.inputs.channel import IDENTIFIER_TRIAL
 from clubchapo.inputs.checks import Count, decoded
@@ -39,7 +40,6 @@ from clubchapo.record.ledger import BLANK
 from clubchapo.records import Changed, Closed, Opened, Record
 from clubchapo.results import Known
 from clubchapo.tracking import answers, segmenter
-from clubchapo.tracking.publisher import SCORE_AT_LIMIT, Publisher
 
 PROPOSED = 3  # times min_segment, for which a plain excursion is provisional if no rerun confirms it
 
@@ -73,7 +73,7 @@ class Pipeline:
         "publisher", "report", "settings", "told", "window",
     )  # fmt: skip
 
-    def __init__(self, log: IncidentLog, encoder: Encoder, scores: Floats, blank: bool) -> None:
+    def __init__(self, log: IncidentLog, encoder: Encoder, blank: bool) -> None:
         """One that is not `blank` must be restored."""
         self.ledger, self.encoder, self.publisher = log.ledger, encoder, Publisher(log)
         self.window, self.settings = log.ledger.window, log.ledger.settings
@@ -86,7 +86,7 @@ class Pipeline:
         self.report, self._turn, self._block = math.inf, 0, self.engine.recent.scale.block
         self._timed = self.alerting and bool(self.settings.min_excursion or self.settings.accept_after)
         if blank:
-            self.detector = Detector(self.settings, scores)
+            self.detector = Detector(self.settings)
             self.plan()
 
     @property
@@ -134,6 +134,9 @@ class Pipeline:
                 self.step(record)
             self.step(Reconsider())
         self.plan()
+
+    def keep_scores(self, scores: Floats) -> None:
+        self.detector.keep_scores(scores)
 
     def take(self, start: int) -> None:
         window = self.window
@@ -212,10 +215,6 @@ class Pipeline:
             else due
         )
         return int(max(1, min(steps, due - count))), low, high
-
-    def rest(self) -> int:
-        """The count before which only the detector can have news."""
-        return int(min(self.report, self.engine.due + self._block * self.engine.passes_over_next))
 
     def clock(self) -> tuple[float | None, int, int, int]:
         copies, late, disorder, last = self.detector.tallies()

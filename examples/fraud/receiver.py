@@ -39,7 +39,11 @@ class Handler(BaseHTTPRequestHandler):
         if alert["id"] not in seen and "last_seen" not in alert and alert.get("reason") != "escalated":
             seen.add(alert["id"])
             action = "keep" if alert.get("still_abnormal") else ACTIONS[alert["status"]]
-            print(action, ascii(alert["series"]), "from payment", alert["index"], flush=True)
+            payments = [
+                each["values"] for cause in alert.get("cause", ()) for each in cause.get("payments", ())
+            ]
+            listed = [ascii(payments)] if payments and action == "review" else []
+            print(action, ascii(alert["series"]), "from payment", alert["index"], *listed, flush=True)
         self.send_response(HTTPStatus.NO_CONTENT)
         self.end_headers()
 

@@ -76,7 +76,7 @@ def _toml(values: Values, recordings: list[Recording], advised: int | None) -> s
 
 def _settings(values: Values, recordings: list[Recording]) -> dict[str, Any]:
     """Where columns were left out, the rest are named, so that the service watches what was tried."""
-    defaults = Settings()
+    defaults = Settings(profile=values.get("profile"))
     general = {"sensitivity": defaults.sensitivity, "min_segment": defaults.min_segment}
     channels = tuple(dict.fromkeys(name for recording in recordings for name in recording.rows.values))
     narrowed = any(values.get(name) for name in ("columns", "exclude", "labels"))

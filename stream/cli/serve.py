@@ -30,8 +30,11 @@ def run(values: Values) -> None:
     configure_logs(**values.of(LOGS))
     settings = LiveSettings(values)
     layout, limits = Layout(**values.of(LAYOUT)), Limits(**values.of(LIMITS))
+    scoring = values.get("scores_topic") is not None and values.get("brokers") is not None
+    if scoring and "paper" in settings.methods:
+        raise SettingsError("--method paper gives no scores, so it does not go with --scores-topic")
     processing = ProcessingOptions(
-        layout, limits, **values.of(UPKEEP), **values.of(SERVING), reloads=settings.reloads
+        layout, limits, **values.of(UPKEEP), **values.of(SERVING), scoring=scoring, reloads=settings.reloads
     )
     http = HttpOptions(**values.of(HTTP))
     serve = _on_kafka(values, layout) if values.get("brokers") is not None else _embedded(values)

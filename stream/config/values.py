@@ -84,7 +84,9 @@ class Values:
             try:
                 given = general | override
                 settings[pattern, False] = Settings(**given)
-                settings[pattern, True] = Settings(**{"peers": True} | given | {"drivers": ()})
+                settings[pattern, True] = Settings(
+                    **{"peers": True} | given | {"drivers": (), "profile": None}
+                )
             except SettingsError as error:
                 raise SettingsError(f'[{OVERRIDES}."{pattern}"] {error}' if pattern else error) from None
         methods = {each.method for each in settings.values()}

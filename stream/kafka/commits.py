@@ -22,6 +22,7 @@ from stream.state.records import CHUNK_BYTES
 
 LONGEST_PAUSE = 1  # seconds; commits that sat out a failure say nothing of the next
 AWAITED_PAUSE = 0.1
+GATHERING, LONGEST_GATHERING = 0.5, 0.5  # a share of the time behind, and seconds
 KEY_BYTES = 2**16  # of a state record's limit, left for its batch and its key, which holds a name
 
 
@@ -33,22 +34,29 @@ class Commits:
         self._processor, self._places = context.holdings.processor, context.holdings.places
         state_limit = limits[self._options.state]
         self._chunk_bytes = min(max(state_limit - KEY_BYTES, state_limit // 2), CHUNK_BYTES)
-        self._ended_at = time.monotonic()
+        self._ended_at, self._was_behind = time.monotonic(), False
         self._durations = deque([0.0], maxlen=2)  # one slow commit is no reason to hold up the next
         self._transactions = self._connect()
 
     def seconds_to_next(self, awaited: bool) -> float:
         """An event goes out at once, unless commits would then take more than half of the time.
 
-        So does progress that is `awaited` by other partitions, after a short pause.
+        So does progress that is `awaited` by other partitions, after a short pause, and the end of a backlog.
+        Events that have already waited long behind one are gathered for a little longer.
         """
-        pause = self._options.commit_interval
-        if self._processor.announcing or awaited:
-            least = 0.0 if self._processor.announcing else AWAITED_PAUSE
+        pause, behind = self._options.commit_interval, self._processor.behind
+        self._was_behind |= behind > 0
+        prompt = self._processor.announcing or (self._was_behind and not behind)
+        if prompt or awaited:
+            least = min(GATHERING * behind, LONGEST_GATHERING) if prompt else AWAITED_PAUSE
             pause = min(pause, max(min(self._durations), least), LONGEST_PAUSE)
         return self._ended_at + pause - time.monotonic()
 
     def commit(self, source: Topic, generation: Any, delayed: Callable[[UnavailableError], None]) -> None:
+        """With scores, nothing is left to examine later, or a restore could not tell what had been scored."""
+        if self._options.scores_topic:
+            self._processor.finish()
+        self._was_behind = self._processor.behind > 0
         began, output = time.monotonic(), self._take()
         if changed := self._changed():
             offsets = {}
@@ -121,6 +129,9 @@ class Commits:
         options, places = self._options, {number: self._places[number] for number in numbers}
         for event in output.events:
             yield Outgoing(options.output_topic, event.to_json(), event.series.encode())
+        for scores in output.scores:
+            for message in scores.messages():
+                yield Outgoing(str(options.scores_topic), message, scores.series.encode())
         for place in places.values():
             yield from place.outbox
         for record in output.records:

@@ -55,6 +55,7 @@ def prepare(admin: KafkaAdminClient, options: KafkaOptions) -> Layout:
         (options.repartition, source.partitions, None),
         (options.output_topic, source.partitions, None),
         (options.dead_letters, 1, None),
+        *([(options.scores_topic, source.partitions, None)] if options.scores_topic else []),
     ):
         try:
             topics[name] = ensure_topic(admin, name, partitions, configs)

@@ -109,6 +109,7 @@ class KafkaOptions:
     commit_interval: float = 1.0
     session_timeout: float = 10.0
     series_field: str | None = None
+    scores_topic: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "group", self.group or self.service)
@@ -120,11 +121,12 @@ class KafkaOptions:
             "--state-topic": self.state,
             "the repartition topic, named after --state-topic,": self.repartition,
             "the series topic": self.register,
+            **({} if self.scores_topic is None else {"--scores-topic": self.scores_topic}),
         }
         for flag, name in names.items():
             check_topic_name(flag, name)
         if len(set(names.values())) < len(names):
-            raise SettingsError("the input, output, dead-letter and state topics must all differ")
+            raise SettingsError("the input, output, scores, dead-letter and state topics must all differ")
         check_partitions(self.partitions)
         if not 0 < self.commit_interval <= 60:
             raise SettingsError(

@@ -52,7 +52,7 @@ def serve(
         BrokerError: The brokers refused something that waiting will not mend.
     """
     gc.freeze()
-    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    gc.set_threshold(OBJECTS_PER_COLLECTION, 0, 100)  # survivors move on at once, so that no pause is long
     with stop_on_signals() as stop:
         service = KafkaService(settings_for, processing, kafka, http, stop)
         with service.server:

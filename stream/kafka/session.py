@@ -61,6 +61,7 @@ class Session:
                 options.state,
                 options.register,
                 options.repartition,
+                *filter(None, [options.scores_topic]),
             )
             limits = size_limits(self._admin, written)
             self._commits = stack.enter_context(closing(Commits(context, limits)))
@@ -143,7 +144,7 @@ class Session:
 
     def _commit_if_due(self) -> None:
         if self._commits.seconds_to_next(self._router.waiting) <= 0:
-            self._just_committed |= self._processor.announcing
+            self._just_committed |= self._processor.announcing and not self._processor.behind
             self._commit()
 
     def _current(self) -> bool:

@@ -31,6 +31,7 @@ class ProcessingOptions:
         max_memory: Bytes that the process may use. A service also keeps within its container's limit.
         max_awake: The most series to keep awake, or None to go by memory alone.
         spill_dir: Where sleeping series go when memory is short. By default, the temporary folder.
+        scoring: Whether each observation gets a score, in the same output as its records.
     """
 
     layout: Layout = field(default_factory=Layout)
@@ -42,6 +43,7 @@ class ProcessingOptions:
     max_memory: int | None = None
     max_awake: int | None = None
     spill_dir: Path | None = None
+    scoring: bool = False
     reloads: Reloads = field(default_factory=Reloads)
 
     def __post_init__(self) -> None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import msgspec
 
-from clubchapo import ChangePoint, Incident, News
+from clubchapo import ChangePoint, Incident, News, format_time
 from stream.decode.readings import Control, Reason
 from stream.labels import labels_field
 from stream.processing.notices import Notice
@@ -32,6 +33,21 @@ class Published(NamedTuple):
 
     def to_json(self) -> bytes:
         return msgspec.json.encode(self.to_dict(), enc_hook=lambda number: number.item())
+
+
+class Scores(NamedTuple):
+    """Those of a series' observations from the index `first` on."""
+
+    series: str
+    first: int
+    times: Sequence[float | None]
+    scores: list[float]
+
+    def messages(self) -> Iterator[bytes]:
+        for index, (time, score) in enumerate(zip(self.times, self.scores, strict=True), self.first):
+            written = None if time is None else format_time(time)
+            fields = {"series": self.series, "index": index, "time": written, "score": round(score, 4)}
+            yield msgspec.json.encode(fields)
 
 
 class Reject(NamedTuple):
@@ -82,6 +98,7 @@ class Output:
     events: list[Published] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
+    scores: list[Scores] = field(default_factory=list)
     observations: int = 0
     expired: int = 0
     confirmations: list[ChangePoint] = field(default_factory=list)
@@ -97,6 +114,7 @@ class Output:
         self.events += other.events
         self.rejects += other.rejects
         self.records += other.records
+        self.scores += other.scores
         self.observations += other.observations
         self.expired += other.expired
         self.confirmations += other.confirmations

@@ -17,7 +17,7 @@ MOMENT_SECONDS = 0.02  # the longest that chores keep messages, commits and read
 PRESSING_SECONDS = 0.06  # but a likely event that is left over waits for a whole further commit
 # A pass is cut into slices, between which the input is looked at. Each look has its cost, so a slice lasts a
 # share of the time that the pass has already taken, within these bounds.
-SLICE_SHARE, SHORTEST_SLICE, LONGEST_SLICE = 0.02, 0.004, 0.05
+SLICE_SHARE, SHORTEST_SLICE, LONGEST_SLICE = 0.1, 0.004, 0.05
 SHORT_PASS_SECONDS = 0.2  # a pass and its rest take no longer than this, and a longer pass has no rest
 REST = 4  # times as long as the pass before it
 LONGEST_TURN_SECONDS = 0.1  # for partitions that lag
@@ -32,7 +32,7 @@ class Pacing:
         self._partitions = partitions
         self._most_cells = min(MOST_WAITING_BYTES, WAITING_SHARE * room) / CELL_BYTES
         self._most_owed = COMMIT_SHARE * room
-        self._worked = self._rested = perf_counter()
+        self._worked = self._rested = self._began = perf_counter()
         self._left, self._spent = 0, 0.0  # of the present pass, in series and in seconds
 
     @property
@@ -40,6 +40,12 @@ class Pacing:
         """Seconds until there is something to examine: a pressing series, or the next pass."""
         pressed = any(partition.backlog.pressing for partition in self._partitions.values())
         return 0 if pressed else max(self._rested - perf_counter(), 0)
+
+    @property
+    def behind(self) -> float:
+        """Seconds that the present pass has taken, if it is a long one, and otherwise 0."""
+        taken = perf_counter() - self._began
+        return taken if self._left and taken > SHORT_PASS_SECONDS else 0.0
 
     def work(self, caught_up: list[Partition], now: float) -> None:
         earned = min(BACKLOG_SHARE * (perf_counter() - self._worked), LONGEST_TURN_SECONDS)
@@ -72,7 +78,8 @@ class Pacing:
     def _go_on_with_pass(self, partitions: list[Partition], now: float) -> None:
         began, waiting = perf_counter(), sum(partition.backlog.series for partition in partitions)
         left = min(self._left or waiting, waiting)
-        go_on = self._until(min(max(SLICE_SHARE * self._spent, SHORTEST_SLICE), LONGEST_SLICE))
+        self._began = self._began if self._left else began
+        go_on = self._until(min(max(SLICE_SHARE * (began - self._began), SHORTEST_SLICE), LONGEST_SLICE))
         self._left = max(left - _examine(partitions, now, go_on, left), 0)
         self._spent += perf_counter() - began
         if not self._left:

@@ -9,16 +9,25 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-from clubchapo import ChangePoint, Incident, News, RegimeEvent, Settings, Tracker
+import numpy as np
+
+from clubchapo import ChangePoint, Incident, News, RegimeEvent, Settings, Tracker, progress
 from stream.decode.readings import Readings
 from stream.processing import sleeping
 from stream.processing.backlog import Backlog
 from stream.processing.channels import Kinds
 from stream.processing.memory import Memory
 from stream.processing.notices import Ending, Notice
-from stream.processing.output import Output, Published
+from stream.processing.output import Output, Published, Scores
 from stream.processing.roster import Roster
-from stream.processing.series import NO_OUTLOOK, Series, any_critical, blank_tracker, structural_difference
+from stream.processing.series import (
+    NO_OUTLOOK,
+    Cells,
+    Series,
+    any_critical,
+    blank_tracker,
+    structural_difference,
+)
 from stream.processing.timeline import Timeline
 from stream.state.items import Begin, Forget, Rerun
 from stream.state.journal import Journal
@@ -39,7 +48,10 @@ class Partition:
         failure: What broke off some work, perhaps a reader's, so that the results must not be stored.
     """
 
-    def __init__(self, number: int, now: float, memory: Memory, timeline_room: int, durable: bool) -> None:
+    def __init__(
+        self, number: int, now: float, memory: Memory, timeline_room: int, durable: bool, scoring: bool
+    ) -> None:
+        self._scoring = scoring
         self.number, self.loaded, self._memory, self._durable = number, now, memory, durable
         self.series: dict[str, Series] = {}
         self.forms = sleeping.Forms(memory.shelf(), memory.shelf(small=True))
@@ -87,41 +99,37 @@ class Partition:
         if series.fault or (tracker := series.awake or self._wake(series)) is None:
             return
         self._memory.awake.move_to_end(series)
-        reruns, copies, late, started = tracker.reruns, tracker.copies, tracker.late, perf_counter()
+        before = after = series.progress or progress(tracker)
+        started = perf_counter()
         try:
             cells = self.backlog.leave(series)
             if cells or then:
                 self.forms.discard(series.name)
             if series.wanted is not None:
                 self._take_settings(series, series.wanted)
-            if cells and (events := series.examine(cells)):
+            if cells and (events := self._examine(series, cells)):
                 self._publish(series, events)
             if then is not None:
                 then(tracker)
                 if tracker.news:
                     self._publish(series, tracker.news)
-            series.unexamined, series.outlook = bool(tracker.unexamined), tracker.outlook()
-            if series.state != "abnormal" and tracker.blind != (series.state == "blind"):
+            series.progress = after = progress(tracker)
+            series.unexamined, series.outlook = after.unexamined > 0, tracker.outlook()
+            if after.blind != (series.state == "blind") and series.state != "abnormal":
                 self._restate(series, [])
         except Exception as error:
             self._fail(series, error)
-        self.output.copies += max(tracker.copies - copies, 0)  # a reset starts them again
-        self.output.late += max(tracker.late - late, 0)
-        if reruns := tracker.reruns - reruns:
-            self.output.rerun_seconds.append((perf_counter() - started) / reruns)
-            series.examined = now
+        if after != before:
+            self.output.copies += max(after.copies - before.copies, 0)  # a reset starts them again
+            self.output.late += max(after.late - before.late, 0)
+            if reruns := after.reruns - before.reruns:
+                self.output.rerun_seconds.append((perf_counter() - started) / reruns)
+                series.examined = now
         self._memory.keep()
 
     def examine(self, series: Series, now: float) -> None:
-        """Examines what waits. A series that sleeps is woken only if that may cause an event."""
-        if (
-            series.awake is None
-            and series.waiting
-            and series.state != "blind"
-            and series.wanted is None
-            and self._slept_through(series)
-        ):
-            return
+        if series.awake is None and (names := self.backlog.upcoming()):
+            self.forms.prefetch(names)
         self.run(series, now)
         if self.urgent:
             self.save_urgent(now)
@@ -142,7 +150,7 @@ class Partition:
     def reset(self, series: Series, settings: Settings, now: float) -> None:
         self._forget(series, now, "reset")
         self.journal.release(series.name)
-        first_id = self.journal.next_id if series.fault else series.tracker.next_id
+        first_id = self.journal.next_id if series.fault else progress(series.tracker).next_id
         with self.changing(series):
             series.fault = series.outdated = series.wanted = None
             series.state, series.critical, series.confirmed, series.kinds = "warming", False, (), {}
@@ -154,7 +162,7 @@ class Partition:
         self._forget(series, now, "expired")
         if series.fault:
             return
-        self.journal.first_id = max(self.journal.first_id, series.tracker.next_id)
+        self.journal.first_id = max(self.journal.first_id, progress(series.tracker).next_id)
         self.journal.entries.append(Forget(series.name))
         self.journal.forget(series.name)
         self.urgent.pop(series.name, None)
@@ -166,7 +174,7 @@ class Partition:
     def emit(self, series: Series, events: Sequence[News]) -> None:
         self.output.confirmations += series.follow(events)
         self.output.events += [Published(series.name, event, self.number) for event in events]
-        self.journal.next_id = max(self.journal.next_id, series.tracker.next_id)
+        self.journal.next_id = max(self.journal.next_id, progress(series.tracker).next_id)
         self.save_soon(series)
 
     def relist(self, series: Series) -> None:
@@ -214,7 +222,7 @@ class Partition:
         if series.name not in self.forms and (sealed := self._seal(series)) and not series.fault:
             self.forms.put(series.name, sealed)
         if not series.fault:
-            series.awake, series.outlook = None, NO_OUTLOOK
+            series.awake, series.progress, series.outlook = None, None, NO_OUTLOOK
 
     def quarantine(self, series: Series, fault: str, error: Exception | None = None) -> None:
         self.backlog.leave(series)
@@ -276,6 +284,14 @@ class Partition:
             self._regrade(series)
         self.emit(series, events)
 
+    def _examine(self, series: Series, cells: Cells) -> Sequence[News]:
+        if not self._scoring:
+            return series.examine(cells)
+        first, times = series.tracker.count, cells[:: len(series.kinds) + 1]
+        events = series.examine(cells, scores := np.empty(len(times)))
+        self.output.scores.append(Scores(series.name, first, times, scores.tolist()))
+        return events
+
     def _take_settings(self, series: Series, wanted: Settings) -> None:
         tracker, series.wanted = series.tracker, None
         if (outdated := structural_difference(before := tracker.settings, wanted)) != series.outdated:
@@ -298,34 +314,18 @@ class Partition:
         self.save_soon(series)
 
     def _start(self, series: Series, settings: Settings, first_id: int) -> None:
-        series.awake = Tracker.from_settings(settings, first_id)
+        series.awake, series.progress = Tracker.from_settings(settings, first_id), None
         self.forms.discard(series.name)
-        self.journal.entries.append(Begin(series.name, vars(settings), first_id))
+        self.journal.entries.append(Begin(series.name, settings.stated(), first_id))
         self.journal.unsaved.setdefault(series.name, self.journal.page)
         self._memory.admit(series, self.sleep)
         self._memory.keep()
 
-    def _slept_through(self, series: Series) -> bool:
-        """Adds what waits to a sleeper's stored form if that can cause no event, and otherwise wakes it."""
-        if names := self.backlog.upcoming():
-            self.forms.prefetch(names)
-        try:
-            form = self.forms.read(series.name)
-            entry = form.uneventful(series)
-        except (ValueError, OSError):  # it cannot be read, which waking it will report
-            return False
-        if entry is None:
-            self._wake(series, form)
-            return False
-        self.backlog.leave(series)
-        self.forms.set_entry(series.name, entry)
-        return True
-
-    def _wake(self, series: Series, form: sleeping.Form | None = None) -> Tracker | None:
+    def _wake(self, series: Series) -> Tracker | None:
         """Entries that a restore left with the snapshot are replayed. Any events they cause are news."""
         name, journal = series.name, self.journal
         try:
-            form = form or self.forms.read(name)
+            form = self.forms.read(name)
             stand_in = form.stand_in(name)
             confirmed = tuple(point.id for point in stand_in.tracker.changes() if point.status == "confirmed")
             events = sleeping.replay(stand_in, form.entries) if form.entries else []

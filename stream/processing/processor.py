@@ -273,6 +273,11 @@ class Processor(Directory):
         """Seconds for which a transport may wait for messages before the next `tick`."""
         return self._pacing.rest if self.busy else math.inf
 
+    @property
+    def behind(self) -> float:
+        """Seconds for which it has been working through many series that wait, or 0."""
+        return self._pacing.behind if self.busy else 0.0
+
     def names(self, partition: int) -> list[str]:
         return list(self._partition(partition).series)
 
@@ -320,7 +325,7 @@ class Processor(Directory):
             room = int(min(TIMELINE_BYTES, TIMELINE_SHARE * self.memory.room) / (len(self._partitions) + 1))
             for partition in self._partitions.values():
                 partition.changes.room = partition.incidents.room = room
-        return Partition(number, self._clock(), self.memory, room, self._durable)
+        return Partition(number, self._clock(), self.memory, room, self._durable, self.options.scoring)
 
     def _partition(self, number: int) -> Partition:
         if number not in self._partitions:

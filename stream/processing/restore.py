@@ -9,7 +9,7 @@ from itertools import chain, repeat
 
 import msgspec
 
-from clubchapo import Settings, StateError
+from clubchapo import Settings, StateError, progress
 from stream.decode.readings import Readings
 from stream.processing import sleeping, upgrade
 from stream.processing.partition import Partition
@@ -27,7 +27,7 @@ def restore(
     partition: Partition,
     records: MutableMapping[bytes, bytes],
     room: int,
-    progress: Callable[[float], object],
+    advance: Callable[[float], object],
 ) -> dict[str, Settings]:
     """Fills an empty partition, empties `records`, and returns the stored settings of each series.
 
@@ -38,7 +38,7 @@ def restore(
         StateError: The journal cannot be read, so no series is known to be whole.
     """
     try:
-        return _Restore(partition, records, room).run(progress)
+        return _Restore(partition, records, room).run(advance)
     except StateError as error:
         raise StateError(
             f"the stored state of partition {partition.number} cannot be used: {error}"
@@ -60,7 +60,7 @@ class _Restore:
         self._old: Counter[str] = Counter()
         self._faults: dict[str, str] = {}
 
-    def run(self, progress: Callable[[float], object]) -> dict[str, Settings]:
+    def run(self, advance: Callable[[float], object]) -> dict[str, Settings]:
         if not self._pages:
             if self._snapshots:
                 raise StateError("its journal is missing")
@@ -71,15 +71,15 @@ class _Restore:
         self._follow(head, newest)
         for done, (name, chunks) in enumerate(self._snapshots.items()):
             self._load(name, chunks, newest)
-            progress(done / steps)
+            advance(done / steps)
         for done, number in enumerate(sorted(self._pages), len(self._snapshots)):
             self._sort(number, *(last if number == newest else self._read_page(number)), head)
-            progress(done / steps)
+            advance(done / steps)
         self._shelve()
         self._journal.page = newest + 1
         for name in [*self._old, *(name for name in head.held if name not in self._old)]:
             self._try(name)
-            progress((steps - 1) / steps)
+            advance((steps - 1) / steps)
         self._settle(head)
         return self._settings
 
@@ -205,7 +205,7 @@ class _Restore:
         try:
             form = partition.forms.read(name)
             stand_in, entries = form.stand_in(name), form.entries
-            tracker, first_id = stand_in.tracker, stand_in.tracker.next_id
+            tracker, first_id = stand_in.tracker, progress(stand_in.tracker).next_id
             series.confirmed = tuple(point.id for point in tracker.changes() if point.status == "confirmed")
             events = upgrade.catch_up(stand_in, entries[:old]) + sleeping.replay(stand_in, entries[old:])
             series.awake = tracker
@@ -220,8 +220,8 @@ class _Restore:
         self._settings[name] = tracker.settings
         self._first_pages.setdefault(name, self._journal.page)
         self._unexamined.pop(name, None)
-        self._journal.next_id = max(self._journal.next_id, tracker.next_id)
-        if events or tracker.next_id > first_id:  # what was passed over must not be judged anew
+        self._journal.next_id = max(self._journal.next_id, progress(tracker).next_id)
+        if events or progress(tracker).next_id > first_id:  # what was passed over must not be judged anew
             partition.emit(series, events)
         series.awake = None
         partition.forms.put(name, sealed)

@@ -11,7 +11,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from msgspec import Struct
 
-from clubchapo import ChangePoint, Incident, News, RegimeEvent, Settings, Severity, Tracker
+from clubchapo import (
+    ChangePoint,
+    Incident,
+    News,
+    Progress,
+    RegimeEvent,
+    Settings,
+    Severity,
+    Tracker,
+    progress,
+)
 from stream.decode.readings import LARGEST_EXACT, SOLE_CHANNEL, Cell, Readings
 from stream.processing.channels import LONGEST_CATEGORY, Kinds
 from stream.state.items import State
@@ -35,7 +45,7 @@ class Series(Struct, eq=False, gc=False):
         examined: When the latest rerun was.
         kinds: Its channels. The dict is shared with other series.
         plain: The same, or None while each new observation needs looking at first.
-        awake: Its tracker, unless it sleeps.
+        awake: Its tracker, unless it sleeps, and `progress`, how far that had got when it last ran.
         waiting: Observations that are checked but not examined: each one's time, then its cells.
             A call to a tracker costs as much as dozens of observations, and waking one as hundreds.
             They are packed while all are numbers, since scattered floats slow every allocation down.
@@ -58,6 +68,7 @@ class Series(Struct, eq=False, gc=False):
     kinds: Kinds
     plain: Kinds | None = None
     awake: Tracker | None = None
+    progress: Progress | None = None
     waiting: Cells | None = None
     outlook: tuple[int, float, float] = NO_OUTLOOK
     unexamined: bool = False
@@ -118,11 +129,12 @@ class Series(Struct, eq=False, gc=False):
                 cells[position::stride] = column
         return cells
 
-    def examine(self, cells: Cells) -> Sequence[News]:
+    def examine(self, cells: Cells, scores: Any = None) -> Sequence[News]:
         """Gives waiting observations to the tracker, in the form that it takes most quickly."""
         tracker, kinds, stride = self.tracker, self.kinds, len(self.kinds) + 1
-        numeric = tracker.channels == tuple(kinds) and set(kinds.values()) == {"number"}
-        if numeric and stride == 2 and len(cells) <= 2 * FEW and None not in cells[1::2]:
+        numeric = type(cells) is array or set(kinds.values()) == {"number"}
+        numeric = numeric and tracker.channels == tuple(kinds)
+        if numeric and scores is None and stride == 2 and len(cells) <= 2 * FEW and None not in cells[1::2]:
             news: list[News] = []
             for at in range(0, len(cells), 2):
                 tracker.update(float(cells[at + 1]), cells[at])
@@ -131,13 +143,13 @@ class Series(Struct, eq=False, gc=False):
         timeless = cells[0] is None and set(cells[::stride]) == {None}
         if numeric:
             table = np.array(cells, np.float64).reshape(-1, stride)
-            tracker.update(table[:, 1:], None if timeless else table[:, 0])
+            tracker.update(table[:, 1:], None if timeless else table[:, 0], scores=scores)
             return tracker.news
         columns: dict[str, Any] = {
             channel: cells[at::stride] if kind == "text" else np.array(cells[at::stride], np.float64)
             for at, (channel, kind) in enumerate(kinds.items(), 1)
         }
-        tracker.update(columns, None if timeless else np.array(cells[::stride], np.float64))
+        tracker.update(columns, None if timeless else np.array(cells[::stride], np.float64), scores=scores)
         return tracker.news
 
     def present_state(self, events: Sequence[News]) -> State:
@@ -146,7 +158,7 @@ class Series(Struct, eq=False, gc=False):
         label = regime.label if regime else self.tracker.status().label
         if label == "abnormal":
             return "abnormal"
-        return "blind" if self.tracker.blind else "warming" if label is None else "watching"
+        return "blind" if progress(self.tracker).blind else "warming" if label is None else "watching"
 
     def follow(self, events: Sequence[News]) -> list[ChangePoint]:
         """Keeps up with the tracker's events, and returns those that first confirm a change."""

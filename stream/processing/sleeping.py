@@ -16,8 +16,6 @@ from stream.state.items import Begin, Entry, Forget, Rerun, Snapshot, read_item
 from stream.state.records import seal
 from stream.state.shelf import Shelf
 
-MOST_REPLAYED = 128  # cells, past which a new snapshot is cheaper than examining them again and again
-
 _decode_entries = msgspec.msgpack.Decoder(list[Entry]).decode
 _split_entries = msgspec.msgpack.Decoder(list[msgspec.Raw]).decode
 
@@ -37,24 +35,9 @@ class Form(msgspec.Struct, gc=False):
         tracker = Tracker.from_settings(Settings(**begin.settings), begin.first_id)
         return Series(name, 0, 0, 0, {}, awake=tracker)
 
-    def uneventful(self, series: Series) -> Readings | None:
-        """Its entries with the observations that wait, if those are few and sure to cause no event."""
-        cells: list[Any] = []
-        for entry in self.entries[:MOST_REPLAYED]:
-            if not isinstance(entry, Readings | tuple):
-                return None
-            cells += series.cells(entry if isinstance(entry, Readings) else as_readings(entry))
-        cells += series.waiting or ()
-        if self.snapshot is None or len(cells) > MOST_REPLAYED:
-            return None
-        stride = len(series.kinds) + 1
-        times, columns = cells[::stride], {name: cells[at::stride] for at, name in enumerate(series.kinds, 1)}
-        quiet = Tracker.is_uneventful(self.snapshot.tracker, columns, times)
-        return Readings(series.name, columns, times) if quiet else None
-
 
 class Forms:
-    """The entries have a shelf of their own, so that adding one does not write the snapshot again."""
+    """The entries have a shelf of their own, so that a restore adds to them without reading snapshots."""
 
     def __init__(self, snapshots: Shelf[str], entries: Shelf[str]) -> None:
         self._snapshots, self._entries = snapshots, entries
@@ -68,17 +51,14 @@ class Forms:
         self._snapshots[name] = sealed
 
     def discard(self, name: str) -> None:
-        self._snapshots.discard(name)
-        self._entries.discard(name)
+        if name in self._snapshots:
+            del self._snapshots[name]
+            self._entries.discard(name)
 
     def extend(self, name: str, packed: list[bytes]) -> None:
         """Adds entries that are already in MessagePack."""
         earlier = _split_entries(self._entries[name]) if name in self._entries else []
         self._entries[name] = msgspec.msgpack.encode([*earlier, *map(msgspec.Raw, packed)])
-
-    def set_entry(self, name: str, entry: Entry) -> None:
-        """Replaces all of the entries by one."""
-        self._entries[name] = msgspec.msgpack.encode([entry])
 
     def whole_snapshot(self, name: str) -> bytes | None:
         """The sealed snapshot, if there is one and nothing continues it."""
@@ -155,4 +135,4 @@ def unpacked(settings: bytes) -> Settings:
 
 @lru_cache(maxsize=256)
 def _packed(settings: Settings) -> bytes:
-    return msgspec.msgpack.encode(vars(settings))
+    return msgspec.msgpack.encode(settings.stated())

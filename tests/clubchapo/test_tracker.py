@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import clubchapo
+from clubchapo import progress
 from tests.support.feeds import announced, changes_of, echoing, levels, noise, replay, standing, step
 
 
@@ -108,9 +109,9 @@ def test_a_faint_change_is_provisional_first_and_flush_retracts_what_is_unproven
 def test_rerun_examines_ahead_of_a_slow_schedule():
     tracker = clubchapo.Tracker(regimes=3, min_segment=100, every=2400)
     assert tracker.update(step()) == []
-    assert (tracker.unexamined, tracker.due) == (2000, 400)
+    assert progress(tracker).unexamined == 2000
     assert announced(tracker.rerun()) == ["regime-1"]
-    assert (tracker.unexamined, tracker.rerun()) == (0, [])
+    assert (progress(tracker).unexamined, tracker.rerun()) == (0, [])
 
 
 def test_events_as_json():

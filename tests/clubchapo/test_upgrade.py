@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import clubchapo
+from clubchapo import progress
 from tests.support.feeds import MONDAY, announced, calls, clock, noise
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -45,7 +46,7 @@ def test_the_upgrade_keeps_the_label_and_calls_nobody(stored, name, level, label
 @pytest.mark.parametrize(("name", "level"), [("healthy", 8), ("marked", 0)])
 def test_a_fault_just_after_the_upgrade_is_called_at_once(stored, name, level):
     tracker = stored(name)
-    start, next_id = tracker.count, tracker.next_id
+    start, next_id = tracker.count, progress(tracker).next_id
     (call,) = calls(go_on(tracker, level, 10))
     assert (call.id, call.index) == (next_id, pytest.approx(start, abs=2))
 

@@ -84,13 +84,11 @@ def test_prometheus(installed, tmp_path):
 
 @pytest.mark.kafka
 def test_card_payments(installed, tmp_path, broker, topic):
-    with Reader(installed, tmp_path, {"127.0.0.1:9092": broker.bootstrap, "card-": f"{topic}-"}) as reader:
+    with Reader(installed, tmp_path, {"127.0.0.1:9092": broker.bootstrap, "bank-": f"{topic}-"}) as reader:
         reader.follow("docs/tutorials/cards.md")
-        assert "'acct-1001'" not in reader.printed()
-        told = re.findall(r"(\w+) '(.*)' from payment", reader.printed())
-        assert sorted(told, key=lambda line: line[1]) == [
-            (what, account) for account in ("acct-1002", "acct-1003") for what in ("review", "release")
-        ]
+        told = re.findall(r"review '(.*)' from payment \d+ \[\{'(\w+)", reader.printed())
+    assert {("card-1002", "amount"), ("card-1003", "amount"), ("till-2", "chargeback")} <= set(told)
+    assert "card-1001" not in dict(told)
 
 
 def test_the_receiver_refuses_forgeries_and_recordings_and_acts_once(installed, tmp_path):

@@ -13,7 +13,7 @@ from tests.support.broker.local import free_ports
 from tests.support.shell import ROOT, Shell
 from tests.support.waiting import PATIENCE, wait_until
 
-PORTS = ("9464", "8099", "9090", "1883")
+PORTS = ("9464", "9465", "8099", "9090", "1883")
 QUESTIONS = ("promtool query",)  # commands that a reader repeats until the answer comes
 
 

@@ -77,13 +77,9 @@ class Screen:
         """A new segment begins. A test that has been given up, by an infinite trigger, stays so."""
         self.held, self.triggers = [], np.where(self.triggers < np.inf, 0.0, np.inf)
 
-    def passes_over(self, block: int, bar: float) -> bool:
-        """Whether `run` would call for no test at a block, whatever it holds."""
-        return bar >= 0 and block % 2 == 0 and not self.held
-
     def only_counts(self, block: int, bar: float) -> bool:
-        """Whether it would not judge the channels' kinds either, so that a woken series can put it off."""
-        return self.passes_over(block, bar) and block % WANDER_CHECKS > 0
+        """Whether `run` would neither test nor judge kinds at a block, so that it can be put off."""
+        return bar >= 0 and block % 2 == 0 and not self.held and block % WANDER_CHECKS > 0
 
     def run(
         self,

@@ -56,18 +56,6 @@ class CalibratedEngine(State):
         return bool(self.screen.held or self.boundaries[-1].reviews is not None)
 
     @property
-    def passes_over_next(self) -> bool:
-        """Whether the next block is sure to leave the verdict as it is."""
-        if (
-            not self.notable
-            or self.is_alert
-            or self.provisional
-            or self.boundaries[-1].regime not in self.normal
-        ):
-            return False
-        return self.screen.passes_over(self.recent.blocks, self.bar)
-
-    @property
     def wanders(self) -> bool:
         """Whether the level of some channel does."""
         return WANDERING in self.recent.kinds.tolist()

@@ -27,6 +27,7 @@ DETECTION = Group(
     "Detection",
     Settings,
     (
+        Option("profile", TEXT, "payments, for accounts: one extreme payment can alert.", "NAME"),
         Option("min_segment", LENGTH, SHORTEST),
         Option("regimes", REGIMES, MOST_REGIMES),
         SENSITIVITY,

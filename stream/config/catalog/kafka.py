@@ -45,6 +45,7 @@ TOPICS = Group(
             "NAME",
             default="named after the topics",
         ),
+        Option("scores_topic", TEXT, "Gets a score for each observation.", "TOPIC"),
         Option("state_topic", TEXT, "Holds the trackers.", "TOPIC", default="GROUP-INPUT-state"),
         Option("dead_letter_topic", TEXT, "Takes refused messages.", "TOPIC", default="OUTPUT-dead-letters"),
         PARTITIONS,

@@ -54,7 +54,9 @@ function rates(before, after, timed) {
 
 const pair = (before, after) => numbers([before, after], 10 * Math.abs(after - before));
 
-function describe({ channel, kind, before, after, lag, other, category, given, turn }, timed) {
+function describe({ channel, kind, before, after, lag, other, category, given, turn, payments }, timed) {
+  if (payments && kind === "level") return `${channel} is ${number(after, MOST_DIGITS)}, where about ${number(before)} is usual`;
+  if (payments && !before && kind !== "limit") return category ? `“${category}” is new in ${channel}` : `${channel} is new`;
   if (kind === "limit") {
     const [limit, now] = numbers([before, after], Math.abs(after - before));
     return `${channel} is ${now}, ${after > before ? "above" : "below"} its limit of ${limit}`;
@@ -90,14 +92,20 @@ function forecast({ limit, observations_to_limit: observations, seconds_to_limit
   return `, and at this pace reaches its limit of ${number(limit, MOST_DIGITS)} in about ${span}`;
 }
 
+function listed({ payments }) {
+  const words = (payments ?? []).map(({ index, time, values }) => `${Object.values(values).join(" ")} at ${place(time, index)}`);
+  return words.length ? ` (${words.join("; ")})` : "";
+}
+
 /** What the series has been told, in a few words each. */
 export function told(settings) {
-  const { limits = [], drivers = [], peers, angles = [], timezone, holidays = [] } = settings ?? {};
+  const { limits = [], drivers = [], peers, angles = [], timezone, holidays = [], profile } = settings ?? {};
   const range = ([low, high]) =>
     [low !== null && `at least ${number(low, MOST_DIGITS)}`, high !== null && `at most ${number(high, MOST_DIGITS)}`].filter(Boolean).join(" and ");
   return [
     ...limits.map(([channel, pair]) => range(pair) && `${channel === "*" ? "each channel" : channel} ${range(pair)}`),
     drivers.length && `judged given ${drivers.join(" and ")}`,
+    profile && `${profile} profile`,
     peers && "channels are peers",
     angles.length && `${angles.join(", ")} in degrees`,
     timezone && `${timezone} time`,
@@ -107,7 +115,7 @@ export function told(settings) {
 
 /** What differs across a change, or the first few of those things. */
 export function causes({ cause, time }, most = Infinity) {
-  const words = cause.slice(0, most).map((each) => describe(each, Boolean(time)) + forecast(each));
+  const words = cause.slice(0, most).map((each) => describe(each, Boolean(time)) + forecast(each) + listed(each));
   return words.join("; ") || "no one channel stands out";
 }
 

@@ -62,7 +62,7 @@ def test_copies_keep_their_indices_and_are_counted_but_are_no_evidence(order):
     values = shifted(SEED, 4000, (1500, 1600, 9), (3500, 4000, 9))
     tracker, events = replay(values[order], clock(4000, 10)[order])
     assert [call.index for call in calls(events)] == [1500, 5500]
-    assert (tracker.count, tracker.copies, tracker.late) == (6000, 2000, 0)
+    assert (tracker.count, tracker.status().copies, tracker.status().late) == (6000, 2000, 0)
 
 
 def test_equal_values_in_the_same_second_are_not_copies_where_the_clock_is_coarse():
@@ -76,7 +76,7 @@ def test_a_backlog_among_new_readings_is_counted_and_is_no_evidence():
     values[2000:2500] += 50
     order[2000:3000] = np.column_stack([order[2500:3000], order[2000:2500]]).ravel()
     tracker, events = replay(values[order], clock(4000, 30)[order])
-    assert (calls(events), tracker.late, tracker.copies) == ([], 500, 0)
+    assert (calls(events), tracker.status().late, tracker.status().copies) == ([], 500, 0)
 
 
 @pytest.mark.parametrize("rows", [[1000], [1000, 1001], slice(1200)], ids=["one", "two", "set back"])
@@ -133,7 +133,7 @@ def test_a_channel_that_always_came_and_stops_is_abnormal_until_it_is_back():
 )
 def test_a_series_with_nothing_to_watch_is_blind_and_never_normal(values, settings):
     tracker, events = replay({"receipt": values}, **settings)
-    assert (events, tracker.blind, tracker.status().label) == ([], True, None)
+    assert (events, tracker.status().blind, tracker.status().label) == ([], True, None)
 
 
 def test_whole_numbers_in_quotes_become_a_channel_and_the_one_they_replace_is_not_missed():

@@ -109,7 +109,7 @@ def test_only_near_misses_among_variables_are_pointed_out():
 
 
 def test_options_and_the_fields_of_their_targets_correspond():
-    composed = {"connection", "layout", "reloads", "webhook", "labels"}
+    composed = {"connection", "layout", "reloads", "scoring", "webhook", "labels"}
     for target in {group.target for group in GROUPS} - {None}:
         arguments = {
             option.argument for group in GROUPS if group.target is target for option in group.options

@@ -2,8 +2,10 @@ import json
 import time
 from contextlib import closing
 
+import numpy as np
 import pytest
 
+import clubchapo
 from clubchapo import Settings
 from stream.decode.options import Limits
 from stream.kafka import clients
@@ -163,3 +165,32 @@ def test_the_group_lags_while_observations_wait_and_the_next_owner_ends_that(pip
     pipeline.process()
     assert pipeline.events() == sensors.expected()
     assert "moved back" not in caplog.text
+
+
+def test_each_observation_is_scored_exactly_once_through_a_kill(pipeline):
+    amounts = np.random.default_rng(0).gamma(4, 10, (20, 300)).round(2)
+    amounts[3, 200] = 5000
+    messages = [
+        (b"card-%d" % card, b'{"time": %d, "amount": %.2f}' % (1_700_000_000 + 7001 * at, amounts[card, at]))
+        for at in range(300)
+        for card in range(20)
+    ]
+    topic = f"{pipeline.options.output_topic}-scores"
+    flags = "--profile=payments", f"--scores-topic={topic}"
+    with Instance(pipeline.options, *flags) as instance:
+        pipeline.send(messages[:2000])
+        pipeline.catch_up()
+        pipeline.send(messages[2000:4000])
+        instance.kill()
+    with Instance(pipeline.options, *flags):
+        pipeline.send(messages[4000:])
+        pipeline.catch_up()
+        scored = [json.loads(record.value) for record in pipeline.read(topic)]
+    for card, row in enumerate(amounts):
+        own = [one for one in scored if one["series"] == f"card-{card}"]
+        expected = clubchapo.score({"amount": row}, 1_700_000_000 + 7001 * np.arange(300), profile="payments")
+        assert [one["index"] for one in own] == list(range(300))
+        assert [one["score"] for one in own] == pytest.approx(expected, abs=1e-4)
+    assert max(scored, key=lambda one: one["score"])["time"] == clubchapo.format_time(
+        1_700_000_000 + 7001 * 200
+    )

@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from clubchapo import Settings
+from clubchapo import Settings, progress
 from stream.decode.options import Limits
 from stream.decode.readings import Readings, Refusal
 from stream.processing import views
@@ -204,13 +204,13 @@ def test_interval_reruns_a_slow_series_once_for_its_new_data():
     assert not rig.wait(9)
     assert rig.wait(2).events
     assert not rig.wait(60)
-    assert rig.tracker("p").reruns == 1
+    assert progress(rig.tracker("p")).reruns == 1
 
 
 def test_a_failing_tracker_stops_only_its_own_series(monkeypatch):
     rig = Rig()
     rig.send(*({"series": name, "value": 0} for name in ("bad", "good")))
-    monkeypatch.setattr(rig.tracker("bad"), "update", lambda *_: 1 / 0)
+    monkeypatch.setattr(rig.tracker("bad"), "update", lambda *_, **__: 1 / 0)
     rig.send(*observations("bad", noise(50)), *observations("good", step()))
     rig.restart()
     assert rig.processor.find("good").state == "abnormal"
@@ -232,7 +232,7 @@ def test_a_series_that_cannot_describe_itself_does_not_hide_the_others(monkeypat
 def test_running_out_of_memory_is_not_blamed_on_a_series(monkeypatch):
     rig = Rig()
     rig.send(0)
-    monkeypatch.setattr(rig.tracker("default"), "update", lambda *_: bytes(2**60))
+    monkeypatch.setattr(rig.tracker("default"), "update", lambda *_, **__: bytes(2**60))
     with pytest.raises(MemoryError):
         rig.send(noise(50))
     rig.restart()
@@ -243,7 +243,7 @@ def test_what_a_reader_lost_to_a_lack_of_memory_is_not_committed(monkeypatch):
     rig = Rig()
     rig.send(0)
     rig.send(1, patient=True)
-    monkeypatch.setattr(rig.processor.find("default").tracker, "update", lambda *_: bytes(2**60))
+    monkeypatch.setattr(rig.processor.find("default").tracker, "update", lambda *_, **__: bytes(2**60))
     rig.processor.process([message(2)])
     for work in (lambda: rig.tracker("default"), rig.commit):
         with pytest.raises(MemoryError):

@@ -3,7 +3,7 @@ import random
 import msgspec
 import pytest
 
-from clubchapo import Settings, StateError, Tracker
+from clubchapo import Settings, StateError, Tracker, progress
 from stream.processing import views
 from stream.state import records
 from stream.state.journal import PAGE_OVERHEAD
@@ -153,11 +153,11 @@ def test_a_tracker_found_unreadable_on_waking_is_kept_with_all_that_was_accepted
 def test_reset_replaces_an_unreadable_series_with_fresh_ids():
     rig = busy_rig()
     rig.records[SNAPSHOT] = b"?"
-    used = rig.tracker("p").next_id
+    used = progress(rig.tracker("p")).next_id
     rig.restart()
     rig.send({"series": "p", "control": "reset"}, {"series": "p", "value": 1})
     rig.restart()
-    assert rig.tracker("p").next_id >= used > 1
+    assert progress(rig.tracker("p")).next_id >= used > 1
     assert views.describe(rig.processor, "p", 0)["count"] == 1
 
 
@@ -195,7 +195,7 @@ def test_ids_go_on_from_the_floor_only_if_the_records_were_lost():
         rig.records = dict(kept)
         rig.processor.load(0, kept, next_id=floor)
         rig.send(1)
-        assert rig.tracker("default").next_id == first_id
+        assert progress(rig.tracker("default")).next_id == first_id
     assert floor > 1
 
 

@@ -1,0 +1,1 @@
+"""The payments profile: rules for accounts, which hand their records to the same incident manager."""
