@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from clubchapo.durations import parse_duration
 from clubchapo.errors import InputError, SettingsError, StateError
-from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, Severity, format_time
+from clubchapo.events import Cause, ChangePoint, Event, Incident, News, RegimeEvent, Severity
 from clubchapo.inputs.answers import check_answer
 from clubchapo.results import History, Known, Progress, Segment, Signal, Status
 from clubchapo.settings import Settings
+from clubchapo.times import EARLIEST, LATEST, format_time, parse_time
 
 if TYPE_CHECKING:
     from clubchapo.paper.api import candidates, distance
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from clubchapo.warmup import compile_kernels
 
 __all__ = [
+    "EARLIEST",
+    "LATEST",
     "Cause",
     "ChangePoint",
     "Event",
@@ -48,6 +51,7 @@ __all__ = [
     "distance",
     "format_time",
     "parse_duration",
+    "parse_time",
     "progress",
     "score",
     "segment",

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
 
+from clubchapo.times import format_time
+
 SCHEMA = 1
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Standing = Literal["provisional", "confirmed", "final", "retracted"]
 Ending = Literal["recovered", "settled", "accept", "mark_normal", "reset", "retracted", "superseded"]
@@ -199,19 +199,6 @@ class Incident:
 
 Event = ChangePoint | RegimeEvent
 News = Event | Incident
-
-
-def format_time(seconds: float) -> str:
-    """Seconds since the epoch as RFC 3339 in UTC, with a fraction only where there is one.
-
-    >>> format_time(1773051273.25)
-    '2026-03-09T10:14:33.250Z'
-    """
-    moment = EPOCH + timedelta(seconds=seconds)
-    digits = (
-        "microseconds" if moment.microsecond % 1000 else "milliseconds" if moment.microsecond else "seconds"
-    )
-    return moment.isoformat(timespec=digits).replace("+00:00", "Z")
 
 
 def identifier(series: str | None, number: int) -> str:

@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from clubchapo.events import Cause, Why, format_time, identifier
+from clubchapo.events import Cause, Why, identifier
+from clubchapo.times import format_time
 
 if TYPE_CHECKING:
     import numpy as np

@@ -8,8 +8,8 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 import numpy as np
 
-from clubchapo.inputs.columns import EARLIEST, LATEST
 from clubchapo.inputs.window import Floats
+from clubchapo.times import EARLIEST, LATEST
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
 Finite = Annotated[float, msgspec.Meta(ge=-1e308, le=1e308)]

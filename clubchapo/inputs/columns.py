@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from clubchapo.errors import InputError
 from clubchapo.inputs.bounds import DOUBLE, are_within
 from clubchapo.inputs.window import Floats
+from clubchapo.times import EARLIEST, LATEST, parse_time
 
 Columns = dict[str, NDArray[Any]]
 
 SOLE_CHANNEL = "value"
-EARLIEST, LATEST = -62_135_596_800.0, 253_402_300_799.0  # the years 1 and 9999, in epoch seconds
 
 
 def split(values: Any, times: Any, known: Sequence[str] = ()) -> tuple[Columns, Floats | None]:
@@ -101,12 +101,10 @@ def _seconds(times: NDArray[Any]) -> Floats:
 def _second(time: Any) -> float:
     if time is None or time != time:
         return np.nan
-    if isinstance(time, str):
-        time = datetime.fromisoformat(time)
     if isinstance(time, np.datetime64):
         time = time.astype("M8[us]").item()
-    if isinstance(time, datetime):
-        return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+    if isinstance(time, str | datetime):
+        return parse_time(time)
     if isinstance(time, date):
         return datetime(time.year, time.month, time.day, tzinfo=UTC).timestamp()
     return float(time)

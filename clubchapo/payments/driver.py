@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from clubchapo import records
 from clubchapo.detector.state import HIGHEST
-from clubchapo.events import Cause, Incident, format_time
+from clubchapo.events import Cause, Incident
 from clubchapo.incidents.publisher import SCORE_AT_LIMIT, Publisher
 from clubchapo.incidents.state import Accept, Answer, Control, Now, Reconsider, State, Tick
 from clubchapo.inputs.checks import Count, decoded, flat, floats, require
@@ -27,6 +27,7 @@ from clubchapo.record.incidents import IncidentLog
 from clubchapo.records import Changed, Closed, Opened, Record
 from clubchapo.results import BASELINE, Known
 from clubchapo.settings import Resolved, for_channel
+from clubchapo.times import format_time
 
 JUDGE = Entry(rules.judge)
 NO_TIMES, NONE_EXCLUDED = np.empty(0), np.empty(0, np.int64)

@@ -18,10 +18,10 @@ from clubchapo.events import (
 )
 from clubchapo.findings import Finding, Verdict
 from clubchapo.inputs.checks import Count, require
-from clubchapo.inputs.columns import EARLIEST, LATEST
 from clubchapo.inputs.window import Window
 from clubchapo.results import Segment
 from clubchapo.settings import Resolved
+from clubchapo.times import EARLIEST, LATEST
 
 Causes = tuple[Cause, ...]
 Explain = Callable[[int, int, int, tuple[int, ...]], Causes]

@@ -16,7 +16,7 @@ from clubchapo.calibrated.scale import Scale
 from clubchapo.detector.state import HIGHEST
 from clubchapo.events import Incident
 from clubchapo.inputs.bounds import DOUBLE, are_within
-from clubchapo.inputs.columns import EARLIEST, LATEST, Columns
+from clubchapo.inputs.columns import Columns
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.payments.driver import PaymentsDriver
@@ -25,6 +25,7 @@ from clubchapo.record.incidents import IncidentLog
 from clubchapo.record.ledger import Ledger
 from clubchapo.results import History
 from clubchapo.settings import Resolved, Settings, for_channel, usual_step
+from clubchapo.times import EARLIEST, LATEST
 from clubchapo.tracking.driver import Driver
 from clubchapo.tracking.members import add_members
 from clubchapo.tracking.pipeline import Pipeline

@@ -56,25 +56,11 @@ class Incident(msgspec.Struct, frozen=True, omit_defaults=True):
         return self.revised_index, self.revised_time
 
 
-class Change(msgspec.Struct, frozen=True, omit_defaults=True):
-    """A `change_point` or `regime` event. Stored, and hashed into ids: keep the fields' order."""
+class Regime(msgspec.Struct, frozen=True):
+    """A `regime` event. It causes no alert, but its label may show that the series never can."""
 
-    type: str
     series: str
-    regime: int
     label: str
-    index: int
-    detected_index: int
-    time: str | None = None
-    detected_time: str | None = None
-    id: str | None = None
-    change_id: str | None = None
-    status: str | None = None
-    score: float | None = None
-    cause: tuple[dict[str, Any], ...] = ()
-    reason: str | None = None
-    revision: int | None = None
-    from_regime: int | None = None
 
 
 class Notice(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -101,12 +87,11 @@ class _Heading(msgspec.Struct):
     type: str
 
 
-Event = Incident | Change | Notice
+Event = Incident | Regime | Notice
 
 TYPES: dict[str, type[Event]] = {
     "incident": Incident,
-    "change_point": Change,
-    "regime": Change,
+    "regime": Regime,
     "silence": Notice,
     "stale": Notice,
 }

@@ -8,7 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from clubchapo import Severity
-from stream.alerts.events import SCHEMA, Change
+from stream.alerts.events import SCHEMA
 
 Status = Literal["abnormal", "stale", "recovered", "retracted"]
 
@@ -114,21 +114,17 @@ class Call(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Memory(msgspec.Struct, frozen=True, omit_defaults=True):
-    """What is remembered of one series. It empties once the series is normal and its changes are final.
+    """What is remembered of one series. It empties once the series is normal.
 
     Attributes:
         open: The calls for its open incidents, oldest first.
         stale: The call for its having stopped.
         history: Its silence is only that of a history being sent.
-        change: A change into abnormal that neither an incident event nor a regime event has followed.
-        regime: Its abnormal regime, for as long as only an earlier release has told of its open incidents.
     """
 
     open: tuple[Call, ...] = ()
     stale: Call | None = None
     silenced: bool = False
-    change: Change | None = None
-    regime: int | None = None
     history: bool = False
 
     @property

@@ -9,7 +9,6 @@ import msgspec
 from msgspec.structs import replace
 
 from clubchapo import Severity
-from stream.alerts import earlier
 from stream.alerts.events import Event, Incident, Notice
 from stream.alerts.memory import Alert, Call, Memory, Status, new_alert
 
@@ -24,15 +23,10 @@ def decide(memory: Memory, event: Event, least: Severity = "warning") -> Decisio
         occasion = [event.id, event.status, *event.when]
         if event.severity and event.status == "open" and event.revision > 1:
             occasion.append(event.revision)  # it can be accepted and reopened twice at one observation
-        return _on_incident(earlier.outgrown(memory), event, occasion, least)
-    if isinstance(event, Notice):
-        return _on_stale(memory, event) if event.type == "stale" else _on_silence(memory, event, least)
-    memory, incidents = earlier.untold(memory, event)
-    alerts: list[Alert] = []
-    for incident in incidents:
-        memory, more = _on_incident(memory, incident, earlier.occasion(event), least)
-        alerts += more
-    return memory, alerts
+        return _on_incident(memory, event, occasion, least)
+    if not isinstance(event, Notice):
+        return memory, []
+    return _on_stale(memory, event) if event.type == "stale" else _on_silence(memory, event, least)
 
 
 def _on_incident(memory: Memory, incident: Incident, occasion: object, least: Severity) -> Decision:

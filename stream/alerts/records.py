@@ -9,10 +9,17 @@ import msgspec
 from msgspec.structs import replace
 
 from clubchapo import StateError
-from stream.alerts.events import Change
 from stream.alerts.memory import EMPTY, Call, Memory, new_alert
 
 VERSION = 4  # 3 is the same without severities
+
+
+class _Change(msgspec.Struct, frozen=True):
+    """A change point, as versions 1 and 2 kept it."""
+
+    id: str | None = None
+    score: float | None = None
+    cause: tuple[dict[str, Any], ...] = ()
 
 
 class _Versioned(msgspec.Struct):
@@ -28,7 +35,7 @@ class _Call2(Call, frozen=True):
 
 
 class _Memory2(msgspec.Struct):
-    changes: tuple[Change, ...] = ()
+    changes: tuple[_Change, ...] = ()
     open: tuple[_Call2, ...] = ()
     stale: Call | None = None
     silenced: bool = False
@@ -47,7 +54,7 @@ class _Call1(msgspec.Struct):
 
 
 class _Memory1(msgspec.Struct):
-    changes: tuple[Change, ...] = ()
+    changes: tuple[_Change, ...] = ()
     open: _Call1 | None = None
 
 
@@ -88,10 +95,7 @@ def _from_version_2(old: _Memory2) -> Memory:
             (each.opening for each in calls if each.opening.change_id == call.opening.change_id), None
         )
         calls.append(Call(replace(call.opening, repeats=first.id if first else None), call.called))
-    if calls:
-        return Memory(tuple(calls), old.stale, old.silenced, regime=old.open[0].regime)
-    change = next((change for change in reversed(old.changes) if change.label == "abnormal"), None)
-    return Memory((), old.stale, old.silenced, change)
+    return Memory(tuple(calls), old.stale, old.silenced)
 
 
 def _from_version_1(series: str, old: _Memory1) -> _Memory2:

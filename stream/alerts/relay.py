@@ -13,7 +13,7 @@ import msgspec
 from msgspec.structs import replace
 
 from stream.alerts.courier import Courier, Delivery
-from stream.alerts.events import Change, Event, UnreadableEventError, read_event
+from stream.alerts.events import Event, Regime, UnreadableEventError, read_event
 from stream.alerts.gathering import Gatherer
 from stream.alerts.memory import EMPTY, Alert, Memory
 from stream.alerts.policy import Decision, decide
@@ -187,7 +187,7 @@ class Relay:
 
     def _apply(self, event: Event, step: _Step) -> None:
         series = event.series
-        if isinstance(event, Change) and event.label not in ("normal", "abnormal") and not self._warned:
+        if isinstance(event, Regime) and event.label not in ("normal", "abnormal") and not self._warned:
             self._warned = True
             log.warning("%r is labelled %r. Only series with regimes=2 raise alerts", series, event.label)
         before = self._memories.get(series, EMPTY)

@@ -11,14 +11,13 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, suppress
-from typing import Any
+from contextlib import ExitStack, closing
 
 from kafka import KafkaAdminClient, TopicPartition
 from prometheus_client import CollectorRegistry
 
 from clubchapo import StateError
-from stream.alerts.courier import WARNING_GAP, Courier
+from stream.alerts.courier import Courier
 from stream.alerts.gathering import Gatherer
 from stream.alerts.health import Health, exposed
 from stream.alerts.metrics import AlertMetrics
@@ -26,20 +25,19 @@ from stream.alerts.options import RELEASED_GROUP, AlertOptions
 from stream.alerts.refused import RESENT_KEY, Refused, decode_mark, encode_mark
 from stream.alerts.relay import Progress, Relay, finish
 from stream.kafka import checkpoints, clients
-from stream.kafka.batches import Batch
+from stream.kafka.batches import POLL_BYTES, Batch
 from stream.kafka.dead_letters import dead_letter
 from stream.kafka.errors import UnavailableError
 from stream.kafka.inheritance import with_inherited_group
 from stream.kafka.layout import COMPACTED, Layout, end_offsets, group_lag, require_compaction, skip_backlog
-from stream.kafka.lookout import OUTAGE_SECONDS, Lookout
-from stream.kafka.membership import Membership
-from stream.kafka.reader import Reader, apply
+from stream.kafka.lookout import OUTAGE_SECONDS
+from stream.kafka.loop import Outages, Session
+from stream.kafka.partitions import Holdings, Restored
 from stream.kafka.topics import ensure_topic, find_topic, grow_topic, size_limits
 from stream.kafka.transactions import Outgoing, Transactions
 
 log = logging.getLogger(__name__)
 
-POLL_SECONDS = 0.1
 RETRY_SECONDS = 2.0
 TRANSACTION_SECONDS = 15.0
 SERIES_PREFIX, STORM_PREFIX = b"series/", b"storm/"
@@ -50,27 +48,29 @@ NO_TIMESTAMP = -1
 def run_alerts(options: AlertOptions, stop: threading.Event) -> None:
     """Delivers until `stop` is set, and waits out brokers that are down."""
     registry = CollectorRegistry()
-    instance, restored, chosen = uuid.uuid4().hex, checkpoints.Checkpoints(), None
-    began, warn_after = time.time(), 0.0
+    instance, chosen, began = uuid.uuid4().hex, None, time.time()
+    holdings, outages = Holdings(_Tables(), checkpoints.Checkpoints()), Outages("")
     if options.webhook.page_url is None:
         log.info("Calls link to the page at %s; --page-url sets another address", options.webhook.page)
     with (
         exposed(registry, options.listen) as health,
         closing(Courier(options.webhook, AlertMetrics(registry))) as courier,
     ):
-        while not stop.is_set():
+
+        def connect_and_work() -> None:
+            nonlocal chosen
             try:
                 chosen = chosen or with_inherited_group(options, RELEASED_GROUP)
-                with ExitStack() as stack:
-                    _Member(
-                        chosen, courier, health, restored, f"{chosen.group}-{instance}", began, stack
-                    ).run(stop)
+                identity = f"{chosen.group}-{instance}"
+                with closing(
+                    _AlertSession(chosen, courier, health, holdings, identity, began, stop)
+                ) as session:
+                    session.run(stop)
             except UnavailableError as error:
                 health.waiting = str(error)
-                if time.monotonic() >= warn_after:
-                    warn_after = time.monotonic() + WARNING_GAP
-                    log.warning("Waiting for Kafka: %s", error)
-                stop.wait(RETRY_SECONDS)
+                raise
+
+        outages.outlast(connect_and_work, stop)
 
 
 def _prepare_topics(admin: KafkaAdminClient, options: AlertOptions) -> Layout:
@@ -86,123 +86,121 @@ def _prepare_topics(admin: KafkaAdminClient, options: AlertOptions) -> Layout:
     return layout
 
 
-class _Member:
-    """One stay in the consumer group, from connecting until a stop or an error."""
+class _Tables(dict[int, Restored]):
+    """The partitions that have been read, until all have. A storm needs every one."""
 
+    def new_records(self) -> dict[bytes, bytes]:
+        return {}
+
+    def drop(self, partition: int) -> None:
+        self.pop(partition, None)
+
+
+class _AlertSession(Session):
     def __init__(
         self,
         options: AlertOptions,
         courier: Courier,
         health: Health,
-        restored: checkpoints.Checkpoints,
+        holdings: Holdings[_Tables],
         identity: str,
         began: float,
-        stack: ExitStack,
+        stop: threading.Event,
     ) -> None:
         self._options, self._courier, self._health = options, courier, health
-        self._checkpoints, self._began = restored, 1000 * began
+        self._holdings, self._began, self._stop, self._restoring = holdings, 1000 * began, stop, False
         self._relays: dict[int, Relay] = {}
         self._paused: dict[int, int] = {}
         self._ends: dict[int, int] = {}  # the offsets committed
         self._pasts: dict[int, int] = {}  # where the events end that were there before the group
         self._gatherer: Gatherer | None = None
         connection = options.connection
-        self._admin = stack.enter_context(closing(clients.admin(connection)))
-        self._events = _prepare_topics(self._admin, options).input
-        self._limits = size_limits(self._admin, (options.state, options.dead_letters))
-        self._transactions = stack.enter_context(
-            closing(Transactions(connection, identity, TRANSACTION_SECONDS, self._limits))
-        )
-        self._group = Membership(
-            connection, options.group, options.topic, options.session_timeout, sole=options.webhook.gathers
-        )
-        stack.callback(self._group.close)
-        health.answered({})
-        self._lookout = stack.enter_context(closing(Lookout(self._look)))
-        stack.callback(self._abandon)
+        with ExitStack() as stack:
+            self._admin = stack.enter_context(closing(clients.admin(connection)))
+            self._layout = _prepare_topics(self._admin, options)
+            self._events = self._layout.input
+            self._limits = size_limits(self._admin, (options.state, options.dead_letters))
+            self._transactions = stack.enter_context(
+                closing(Transactions(connection, identity, TRANSACTION_SECONDS, self._limits))
+            )
+            health.answered({})
+            stack.callback(self._abandon)
+            membership = {"session_timeout": options.session_timeout, "sole": options.webhook.gathers}
+            self._join(stack, connection, options.group, holdings, POLL_BYTES, **membership)
 
-    def run(self, stop: threading.Event) -> None:
-        while not stop.is_set():
-            self._lookout.check()
-            fetched = self._group.poll(POLL_SECONDS)
-            if self._group.joining:
-                self._health.waiting = f"joining group {self._options.group}"
-                self._abandon()
-            elif (assigned := self._group.new_assignment()) is not None:
-                self._abandon()
-                self._take_over(assigned, stop)
-                self._health.waiting = None
-            else:
-                for number, batch in fetched.items():
-                    self._feed(number, batch)
-                for number in [number for number in self._pasts if self._group.lag(number) == 0]:
-                    self._relays[number].reach(self._pasts.pop(number) - 1)  # they may have been deleted
-                if self._gatherer:
-                    self._gatherer.tick()
-                self._commit(stop)
+    def _assign(self, assigned: set[int]) -> None:
+        self._abandon()
+        if _prepare_topics(self._admin, self._options).input != self._events:  # a new producer will know them
+            raise UnavailableError(f"the partitions of topic {self._options.topic} have changed")
+        self._restoring = True
+
+    def _load(self, restored: Restored) -> None:
+        self._holdings.store[restored.number] = restored
+
+    def _start(self, number: int) -> None:
+        """None is read until all are restored."""
+
+    def _consume(self, fetched: dict[int, Batch]) -> None:
+        for number, batch in fetched.items():
+            self._feed(number, batch)
+
+    def _work_and_commit(self) -> None:
+        for trouble in self._partitions.broken.values():
+            raise StateError(trouble)
+        if self._restoring and not self._partitions.waiting:
+            self._take_over()
+        for number in [number for number in self._pasts if self._membership.lag(number) == 0]:
+            self._relays[number].reach(self._pasts.pop(number) - 1)  # they may have been deleted
+        if self._gatherer:
+            self._gatherer.tick()
+        self._commit(self._stop)
+
+    def _finish(self) -> None:
         finish(*self._relays.values(), self._gatherer)
-        self._commit(stop)
+        self._commit(self._stop)
 
     def _look(self) -> None:
         self._health.answered(group_lag(self._admin, self._options.group, self._events))
 
-    def _take_over(self, assigned: set[int], stop: threading.Event) -> None:
-        options = self._options
-        # A new producer will know the new partitions.
-        if _prepare_topics(self._admin, options).input != self._events:
-            raise UnavailableError(f"the partitions of topic {options.topic} have changed")
-        committed = {number: self._committed(number, stop) for number in assigned}
-        tables = self._read_state(assigned, stop)
+    def _report(self) -> None:
+        if self._membership.joining:
+            self._health.waiting = f"joining group {self._options.group}"
+            self._abandon()
+
+    def _take_over(self) -> None:
+        options, tables = self._options, self._holdings.store
         with clients.explained(f"find the end of topic {options.topic}"):
             ends = end_offsets(self._admin, self._events, committed=True)
-        refused = Refused(options, stop) if options.webhook.resend else None
-        if stop.is_set():
+        refused = Refused(options, self._stop) if options.webhook.resend else None
+        if self._stop.is_set():
             return
-        for number, table in sorted(tables.items()):
+        for number in (assigned := sorted(tables)):
             try:
-                self._restore(number, table, committed[number], refused, ends[number])
+                self._restore(tables.pop(number), refused, ends[number])
             except StateError as error:
                 raise StateError(f"topic {options.state}, partition {number}: {error}") from error
+        self._restoring, self._health.waiting = False, None
         if not assigned:
             log.info("Standing by: other members of group %s have all the partitions", options.group)
             return
-        place = f"topic {options.topic}, partitions {sorted(assigned)}, in group {options.group}"
+        place = f"topic {options.topic}, partitions {assigned}, in group {options.group}"
         log.info("Delivering alerts to %s from %s", options.webhook.origin, place)
 
-    def _restore(
-        self, number: int, table: dict[bytes, bytes], committed: Any, refused: Refused | None, end: int
-    ) -> None:
+    def _restore(self, restored: Restored, refused: Refused | None, end: int) -> None:
+        number, table, offset = restored.number, dict(restored.records), restored.offset
         resent = decode_mark(table.pop(RESENT_KEY, None))
-        checkpoint = self._checkpoints.take(table, self._options.group, self._events, number, committed)
         storms = {key: table.pop(key) for key in list(table) if key.startswith(STORM_PREFIX)}
         if number == STORM_PARTITION and self._options.webhook.gathers:
             self._gatherer = Gatherer(self._courier, _named(storms, STORM_PREFIX))
         self._relays[number] = Relay(self._courier, _named(table, SERIES_PREFIX), self._gatherer)
-        if offset := checkpoints.resume_offset(self._events, number, checkpoint, committed):
+        if offset:
             self._ends[number] = offset
         if offset is None and self._options.start == "open":
             self._relays[number].pass_over(end - 1)
             self._pasts[number] = end
         if refused and offset and (calls := refused.since(resent, number)):
             self._relays[number].resend(offset - 1, calls, refused.end)
-        self._group.start(number, offset)
-
-    def _committed(self, number: int, stop: threading.Event) -> Any:
-        """The group's offset, once any transaction that the last owner left open has ended."""
-        while not stop.is_set():
-            with suppress(TimeoutError):
-                return self._group.committed(number)
-        return None
-
-    def _read_state(self, assigned: set[int], stop: threading.Event) -> dict[int, dict[bytes, bytes]]:
-        tables: dict[int, dict[bytes, bytes]] = {number: {} for number in assigned}
-        with closing(Reader(self._options.connection, self._options.state)) as reader:
-            for fetched in reader.read(reader.bounds(assigned) if assigned else {}):
-                if stop.is_set():
-                    break
-                for number, batch in fetched.items():
-                    apply(batch, tables[number])
-        return tables
+        self._membership.start(number, offset)
 
     def _feed(self, number: int, batch: Batch) -> None:
         relay = self._relays[number]
@@ -215,7 +213,7 @@ class _Member:
                 relay.feed(offset, value)
         relay.reach(batch.offset)
         if relay.full:
-            self._group.hold(number, True)
+            self._membership.hold(number, True)
             self._paused[number] = batch.offset + 1
 
     def _commit(self, stop: threading.Event) -> None:
@@ -242,9 +240,9 @@ class _Member:
             if time.monotonic() > deadline or stop.wait(RETRY_SECONDS):
                 raise error
 
-        self._transactions.commit(messages, offsets, self._group.generation, delayed)
+        self._transactions.commit(messages, offsets, self._membership.generation, delayed)
         for number in [number for number in self._paused if not self._relays[number].full]:
-            self._group.start(number, self._paused.pop(number))
+            self._membership.start(number, self._paused.pop(number))
 
     def _messages(self, number: int, progress: Progress) -> Iterator[Outgoing]:
         options = self._options
@@ -264,6 +262,7 @@ class _Member:
     def _abandon(self) -> None:
         for relay in self._relays.values():
             relay.abandon()
+        self._holdings.drop(set(self._holdings.places))
         self._relays.clear()
         self._paused.clear()
         self._ends.clear()

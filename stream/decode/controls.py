@@ -7,12 +7,12 @@ from typing import Any, cast, get_args
 
 import msgspec
 
-from clubchapo import InputError, check_answer, format_time
+from clubchapo import LATEST, InputError, check_answer, format_time
 from stream.decode.names import pop_series
 from stream.decode.options import CONTROL_FIELD, Layout, Limits
 from stream.decode.readings import Command, Control, Parts, Refusal, excerpt
 from stream.decode.syntax import parse
-from stream.decode.times import LATEST, time_or
+from stream.decode.times import time_or
 
 QUOTED_FIELD = f'"{CONTROL_FIELD}"'.encode()
 ARGUMENTS = {

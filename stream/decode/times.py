@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Container
-from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any
 
 from msgspec import UNSET
 
+from clubchapo import EARLIEST, LATEST, parse_time
 from stream.decode.readings import Refusal, excerpt
 
-EARLIEST, LATEST = -62_135_596_800.0, 253_402_300_799.0  # the years 1 and 9999, in epoch seconds
 LATEST_MILLISECOND = int(1e3 * LATEST)
 # This many seconds is the year 5138 and this many milliseconds is 1973, so the size tells the unit.
 UNIT_BOUNDARY = 1e11
@@ -129,5 +128,4 @@ def _from_number(number: float) -> float:
 def _from_text(text: str) -> float:
     if text[4:5] != "-" and len(text) != COMPACT_DATE_LENGTH and text.replace(".", "", 1).isdecimal():
         return _from_number(float(text))
-    moment = datetime.fromisoformat(text.upper())
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    return parse_time(text)

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from clubchapo import InputError
+from clubchapo import LATEST, InputError
 from stream.decode.readings import Control
-from stream.decode.times import LATEST
 from stream.files.batches import Batch
 
 MARGIN = 0.001  # a silence covers what is detected before its end, and the last observation must be covered

@@ -14,7 +14,8 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from stream.decode.times import EARLIEST, LATEST, UNIT_BOUNDARY, UNITS_PER_SECOND
+from clubchapo import EARLIEST, LATEST, parse_time
+from stream.decode.times import UNIT_BOUNDARY, UNITS_PER_SECOND
 from stream.files.blocks import AmbiguityError, Cells, Faults, quoted
 from stream.files.cells import as_text, is_absent, spread
 from stream.files.dates import ANY_ORDER, Moment, read_moment
@@ -106,7 +107,7 @@ class Times:
 
     def _local(self, second: float) -> float:
         try:
-            return (EPOCH + timedelta(seconds=second)).replace(tzinfo=self._zone).timestamp()
+            return parse_time(EPOCH + timedelta(seconds=second), self._zone)
         except (ValueError, OverflowError):
             return math.nan
 
@@ -132,8 +133,7 @@ class Times:
 
     def _by_pattern(self, text: str) -> float:
         try:
-            moment = datetime.strptime(text, self._format)
-            return moment.replace(tzinfo=moment.tzinfo or self._zone).timestamp()
+            return parse_time(datetime.strptime(text, self._format), self._zone)
         except (ValueError, OverflowError, re.error):
             return math.nan
 
@@ -141,8 +141,7 @@ class Times:
         text = as_text(cells[position])
         if text[4:8:3] == "--":
             with suppress(ValueError, OverflowError):
-                iso = datetime.fromisoformat(text)
-                return (iso if iso.tzinfo else iso.replace(tzinfo=self._zone)).timestamp()
+                return parse_time(text, self._zone)
         moment = read_moment(text)
         if moment is None:
             number = read_plain_numbers([text])

@@ -125,7 +125,7 @@ class Group:
         if member == self.me:
             return await run_in_threadpool(self._answer, question)
         if member.url is None:
-            return "it gives no address, as instances of an older release do not"
+            return "it gives no address"
         try:
             async with asyncio.timeout(PATIENCE_SECONDS):
                 response = await self._send(member, msgspec.json.encode(question))

@@ -31,7 +31,7 @@ class Commits:
 
     def __init__(self, context: Context, limits: Mapping[str, int]) -> None:
         self._context, self._options, self._limits = context, context.options, limits
-        self._processor, self._places = context.holdings.processor, context.holdings.places
+        self._processor, self._places = context.holdings.store, context.holdings.places
         state_limit = limits[self._options.state]
         self._chunk_bytes = min(max(state_limit - KEY_BYTES, state_limit // 2), CHUNK_BYTES)
         self._ended_at, self._was_behind = time.monotonic(), False

@@ -11,6 +11,7 @@ from stream.http.events import RecentEvents
 from stream.kafka.options import KafkaOptions
 from stream.kafka.partitions import Holdings
 from stream.monitoring.metrics import Metrics
+from stream.processing.processor import Processor
 
 
 @dataclass
@@ -25,7 +26,7 @@ class Context:
     """
 
     options: KafkaOptions
-    holdings: Holdings
+    holdings: Holdings[Processor]
     instance: str
     metrics: Metrics
     events: RecentEvents

@@ -143,7 +143,7 @@ class Membership:
 
 
 class _SoleAssignor(StickyPartitionAssignor):  # type: ignore[misc]
-    """It keeps its parent's name, so that it can join a group in which an earlier release is still listed."""
+    """It keeps its parent's name, since members with storms and without must offer the same one."""
 
     def assign(self, cluster: Any, members: Any) -> Any:
         chosen = min(members, key=lambda member: member.member_id)

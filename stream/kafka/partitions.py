@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, MutableMapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from clubchapo import StateError
 from stream.kafka import checkpoints
@@ -15,7 +15,6 @@ from stream.kafka.layout import Layout
 from stream.kafka.membership import Membership
 from stream.kafka.reader import Reader, apply
 from stream.kafka.writing import Outgoing
-from stream.processing.processor import Processor
 
 STALL_SECONDS = 60  # well past the time that brokers take to abort a dead instance's transaction
 
@@ -49,18 +48,40 @@ class Place:
     settled: bool = False
 
 
+class Store(Protocol):
+    """What holds the restored partitions."""
+
+    def new_records(self) -> MutableMapping[bytes, bytes]:
+        """Somewhere to gather a partition's records."""
+
+    def drop(self, partition: int) -> None: ...
+
+
+class Restored(NamedTuple):
+    """The last value of each of a partition's keys, less its checkpoint, and the offset to go on from."""
+
+    number: int
+    records: MutableMapping[bytes, bytes]
+    checkpointed: bool
+    next_id: int
+    offset: int | None
+
+
+Held = TypeVar("Held", bound=Store)
+
+
 @dataclass
-class Holdings:
+class Holdings(Generic[Held]):
     """What outlives a connection, so that an outage or a rebalance does not cost a restore."""
 
-    processor: Processor
+    store: Held
     checkpoints: checkpoints.Checkpoints
     places: dict[int, Place] = field(default_factory=dict)
     layout: Layout | None = None
 
     def drop(self, numbers: set[int]) -> None:
         for number in numbers & self.places.keys():
-            self.processor.drop(number)
+            self.store.drop(number)
             del self.places[number]
 
     def adopt(self, layout: Layout) -> None:
@@ -84,18 +105,18 @@ class Partitions:
 
     def __init__(
         self,
-        holdings: Holdings,
+        holdings: Holdings[Any],
         membership: Membership,
         reader: Reader,
         group: str,
-        pulse: Callable[[], None],
+        load: Callable[[Restored], None],
         start: Callable[[int], None],
     ) -> None:
         self._group, self._begin = group, start
         self._holdings = holdings
         self._membership = membership
         self._reader = reader
-        self._pulse = pulse
+        self._hand_over = load
         self._readings: dict[int, _Reading] = {}
         self._steps: Iterator[object] = iter(())
         self.waiting: set[int] = set()
@@ -134,7 +155,7 @@ class Partitions:
         spans = {}
         for number in self.waiting:
             if number not in self._readings:
-                self._readings[number] = _Reading(self._holdings.processor.new_records())
+                self._readings[number] = _Reading(self._holdings.store.new_records())
             reading = self._readings[number]
             reading.position = max(reading.position, bounds[number].start)
             spans[number] = range(reading.position, bounds[number].stop)
@@ -173,7 +194,7 @@ class Partitions:
             yield None
 
     def _load(self, number: int, began: float) -> bool:
-        """Hand a partition's records to the processor, unless its offset is still in an open transaction."""
+        """Hand a partition's records to the store, unless its offset is still in an open transaction."""
         try:
             committed = self._membership.committed(number)
         except TimeoutError:
@@ -190,20 +211,20 @@ class Partitions:
         else:
             self._holdings.places[number] = place
             self._start(number)
-            count = self._holdings.processor.count(number)
-            log.info("Restored %d series on partition %d in %.1f s", count, number, time.monotonic() - began)
+            log.info(
+                "Partition %d is running, %.1f s after its restore began", number, time.monotonic() - began
+            )
         return True
 
     def _decode(self, number: int, reading: _Reading, committed: Any) -> Place:
         records, source, inboxes = reading.records, self._layout.input, self._layout.topics[-1]
-        if records and checkpoints.KEY not in records:
-            raise StateError("record 'offset' is missing, so the other records may not be this service's")
         checkpoint = self._holdings.checkpoints.take(records, self._group, source, number, committed)
         next_id, progress = checkpoints.noted_id(committed) or 1, checkpoints.noted_progress(committed)
-        self._holdings.processor.load(number, records, progress=lambda _: self._pulse(), next_id=next_id)
+        offset = checkpoints.resume_offset(source, number, checkpoint, committed)
+        self._hand_over(Restored(number, records, checkpoint is not None, next_id, offset))
         cursor = checkpoint.inbox if checkpoint else checkpoints.Cursor(inboxes.id, progress.received)
         return Place(
-            checkpoints.resume_offset(source, number, checkpoint, committed),
+            offset,
             reading.position,
             checkpoint.serial if checkpoint else 0,
             cursor if cursor.topic_id == inboxes.id else checkpoints.Cursor(inboxes.id),

@@ -8,7 +8,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 
 from prometheus_client import Counter
 
@@ -18,20 +18,18 @@ from stream.http.options import HttpOptions
 from stream.http.server import HttpServer
 from stream.kafka.checkpoints import Checkpoints
 from stream.kafka.context import Context
-from stream.kafka.errors import UnavailableError
 from stream.kafka.inheritance import with_inherited_group
+from stream.kafka.loop import Outages
 from stream.kafka.options import RELEASED_GROUP, KafkaOptions
 from stream.kafka.partitions import Holdings
 from stream.kafka.roster import KafkaRoster
-from stream.kafka.session import Session
+from stream.kafka.serving import ServingSession
 from stream.monitoring.metrics import Metrics
 from stream.processing.options import ProcessingOptions
 from stream.processing.processor import Processor
 from stream.signals import stop_on_signals
 from stream.state.shelf import DamagedSpillError
 
-RETRY_SECONDS = 0.5
-REPEAT_SECONDS = 30  # between warnings that say the same thing
 STUCK_SECONDS = 300  # the group gives a member's partitions away after this long without a poll
 # A fetch makes a hundred thousand small tuples. At Python's default of 700, looking through them for cycles
 # takes a sixth of the service's time.
@@ -87,15 +85,15 @@ class KafkaService:
         self.server = HttpServer(
             http, processor, self.metrics, self.events, self.unready, self._unhealthy, roster=roster
         )
+        self._outages = Outages(f"connecting to Kafka at {options.connection.brokers}")
         self._context = Context(
             *(options, self.holdings, uuid.uuid4().hex, self.metrics, self.events, lost),
             pulse=self.pulse,
-            report=self._report,
+            report=self._outages.report,
         )
         self._stop, self._has_group = stop, False
-        self._session: Session | None = None
-        self._outage = f"connecting to Kafka at {options.connection.brokers}"
-        self._pulsed_at = self._warned_at = time.monotonic()
+        self._session: ServingSession | None = None
+        self._pulsed_at = time.monotonic()
 
     @property
     def options(self) -> KafkaOptions:
@@ -103,21 +101,13 @@ class KafkaService:
         return self._context.options
 
     def run(self) -> None:
-        while not self._stop.is_set():
-            try:
-                self._connect_and_work()
-            except UnavailableError as error:
-                self._report(str(error))
-                self._stop.wait(RETRY_SECONDS)
-            except DamagedSpillError as error:
-                log.error("%s; going back to the stored state", error)
-            except _StoppingError:
-                break
+        with suppress(_StoppingError):
+            self._outages.outlast(self._connect_and_work, self._stop)
         log.info("Stopped")
 
     def unready(self) -> str | None:
         session = self._session
-        return session.unready() if session else self._outage
+        return session.unready() if session else self._outages.latest
 
     def running(self) -> frozenset[int]:
         """The input partitions that this instance is reading now."""
@@ -136,22 +126,16 @@ class KafkaService:
             self._context.options, self._has_group = with_inherited_group(self.options, RELEASED_GROUP), True
             topics = self.options.input_topic, self.options.group, self.options.output_topic
             log.info("Reading topic %s in group %s, and writing events to %s", *topics)
-        with closing(Session(self._context, self.server.identity)) as session:
-            self._session, self._outage = session, "reconnecting to Kafka"
+        with closing(ServingSession(self._context, self.server.identity)) as session:
+            self._session, self._outages.latest = session, "reconnecting to Kafka"
             try:
-                while not self._stop.is_set():
-                    self._pulsed_at = time.monotonic()
-                    session.step()
-                session.finish()
+                session.run(self._stop)
+            except DamagedSpillError as error:
+                log.error("%s; going back to the stored state", error)
             finally:
-                self._session = None
-
-    def _report(self, outage: str) -> None:
-        if outage != self._outage or time.monotonic() - self._warned_at > REPEAT_SECONDS:
-            log.warning("Waiting for Kafka, and nothing is lost meanwhile: %s", outage)
-            self._warned_at = time.monotonic()
-        self._outage = outage
+                self._session, self._pulsed_at = None, time.monotonic()
 
     def _unhealthy(self) -> str | None:
-        silence = time.monotonic() - self._pulsed_at
+        session = self._session
+        silence = time.monotonic() - max(self._pulsed_at, session.stepped_at if session else 0)
         return f"the service has not polled for {silence:.0f} s" if silence > STUCK_SECONDS else None

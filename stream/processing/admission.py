@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from clubchapo import Settings
+from clubchapo import EARLIEST, LATEST, Settings
 from stream.decode.options import Limits
 from stream.decode.readings import Cell, Control, Part, Parts, Readings, Refusal, excerpt
 from stream.decode.syntax import check_gaps, check_name
-from stream.decode.times import EARLIEST, LATEST
 from stream.processing import controls
 from stream.processing.channels import Kinds, conform
 from stream.processing.memory import Memory

@@ -7,9 +7,8 @@ import logging
 import numpy as np
 from msgspec.structs import replace
 
-from clubchapo import InputError, Settings, Tracker
+from clubchapo import LATEST, InputError, Settings, Tracker
 from stream.decode.readings import Control, Readings
-from stream.decode.times import LATEST
 from stream.processing.channels import Kinds
 from stream.processing.notices import Ending, Occasion, Silence, Stale
 from stream.processing.output import Effect

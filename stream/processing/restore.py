@@ -58,6 +58,7 @@ class _Restore:
         self._unexamined: dict[str, None] = {}
         # The series with anything in an earlier format, and how many of their entries that release judged.
         self._old: Counter[str] = Counter()
+        self._before_incidents: set[str] = set()
         self._faults: dict[str, str] = {}
 
     def run(self, advance: Callable[[float], object]) -> dict[str, Settings]:
@@ -117,6 +118,9 @@ class _Restore:
                 self._faults[name] = item.fault
             elif format_of(sealed) < VERSION:
                 self._old[name] = 0
+                self._before_incidents.update(
+                    [name] if format_of(sealed) < upgrade.FIRST_WITH_INCIDENTS else ()
+                )
             else:
                 self._settings[name] = sleeping.unpacked(item.settings)
             if item.changes:
@@ -207,7 +211,10 @@ class _Restore:
             stand_in, entries = form.stand_in(name), form.entries
             tracker, first_id = stand_in.tracker, progress(stand_in.tracker).next_id
             series.confirmed = tuple(point.id for point in tracker.changes() if point.status == "confirmed")
-            events = upgrade.catch_up(stand_in, entries[:old]) + sleeping.replay(stand_in, entries[old:])
+            untold = upgrade.untold(tracker) if name in self._before_incidents else []
+            events = (
+                untold + upgrade.catch_up(stand_in, entries[:old]) + sleeping.replay(stand_in, entries[old:])
+            )
             series.awake = tracker
             series.state = series.present_state([])
             partition.relist(series)

@@ -6,10 +6,24 @@ detector holds at the end of them, and a consumer does not yet know, is publishe
 
 from __future__ import annotations
 
-from clubchapo import News, RegimeEvent
+from clubchapo import News, RegimeEvent, Tracker
 from stream.processing.series import Series
 from stream.processing.sleeping import replay
 from stream.state.items import Entry
+
+FIRST_WITH_INCIDENTS = 3  # format
+
+
+def untold(tracker: Tracker) -> list[News]:
+    """The incidents of a series whose release published none, so that any alert that it owed is sent.
+
+    Of several that are open, that release may have alerted for the first alone.
+    """
+    incidents = tracker.incidents()
+    return [
+        *(one for one in incidents if one.end is not None),
+        *[one for one in incidents if one.end is None][:1],
+    ]
 
 
 def catch_up(series: Series, entries: list[Entry]) -> list[News]:

@@ -7,9 +7,8 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from msgspec import Struct
 
-from clubchapo import StateError
+from clubchapo import EARLIEST, LATEST, StateError
 from stream.decode.readings import Control, Readings, Sample
-from stream.decode.times import EARLIEST, LATEST
 from stream.state.records import unseal
 
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]

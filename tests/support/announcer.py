@@ -11,11 +11,11 @@ CAUSE = Cause("flow", "level", 32.1, 30.6)
 
 
 class Announcer:
-    """One series. Each method returns a rerun's messages. An `earlier` release has no incident events."""
+    """One series. Each method returns a rerun's messages."""
 
-    def __init__(self, series="pump", earlier=False):
+    def __init__(self, series="pump"):
         self.series, self.now, self.normal, self.next_id = series, 0, 0, 1
-        self.changes, self.open, self.closed, self.earlier = {}, {}, {}, earlier
+        self.changes, self.open, self.closed = {}, {}, {}
 
     def warm_up(self):
         self.now += 600
@@ -134,7 +134,7 @@ class Announcer:
         self.open[incident.id] = incident = replace(incident, revision=incident.revision + 1, **now, **fields)
         if incident.end is not None:
             self.closed[incident.id] = self.open.pop(incident.id)
-        return [] if self.earlier else self._publish(incident)
+        return self._publish(incident)
 
     def _revise(self, number, **fields):
         change = self.changes[number]

@@ -29,6 +29,7 @@ from stream.kafka.repartition.inbox import Forwarded, Inbox, envelope
 from stream.kafka.repartition.messages import in_order, is_rekeyed, names_in, only, renamed, unknown_names
 from stream.kafka.repartition.register import Register
 from stream.kafka.repartition.watermarks import STALLED, Survey, Surveyor, Watermark, horizon
+from stream.processing.processor import Processor
 
 SCATTERED_SECONDS = 600  # for which the input counts as scattered after the last sign of it
 START_SECONDS = 10  # for which a restored partition reads a backlog in step with the others, in case it is
@@ -85,14 +86,14 @@ class Router:
     def __init__(
         self,
         options: KafkaOptions,
-        holdings: Holdings,
+        holdings: Holdings[Processor],
         register: Register,
         surveyor: Surveyor,
         limits: Mapping[str, int],
         budget: int,
         at_end: Callable[[int], bool],
     ) -> None:
-        self._options, self._holdings, self._processor = options, holdings, holdings.processor
+        self._options, self._holdings, self._processor = options, holdings, holdings.store
         self._register, self._surveyor, self._limits = register, surveyor, limits
         self._budget, self._at_end = budget, at_end
         self._lanes: dict[int, _Lane] = {}

@@ -223,7 +223,11 @@ def test_an_abandoned_relay_stops_calling(receiver, relay_of, registry):
 
 
 def test_numbered_regimes_raise_no_alert_and_the_log_says_why(relay_of, receiver, caplog):
-    messages = [message.replace(b'"abnormal"', b'"regime-1"') for message in Announcer(earlier=True).fail()]
+    messages = [
+        message.replace(b'"abnormal"', b'"regime-1"')
+        for message in Announcer().fail()
+        if b'"incident"' not in message
+    ]
     assert settled(relay_of(messages)).memories == {}
     assert receiver.calls == []
     assert caplog.text.count("regimes=2") == 1

@@ -115,11 +115,6 @@ def test_an_operator_ends_an_incident(pump, listener, control):
     assert listener.hear(getattr(pump, control)()) == [f"recovered {control}"]
 
 
-def test_a_series_announced_as_normal_keeps_no_call_open(pump, listener):
-    listener.hear(pump.fail() + pump.worsen())
-    assert listener.hear(Announcer().warm_up()) == ["recovered reset"] * 2  # its state was lost
-
-
 def test_a_repeated_event_calls_once(pump, listener):
     fault = pump.fail()
     assert listener.hear(fault + fault) == ["abnormal"]

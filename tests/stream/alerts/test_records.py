@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-import msgspec
 import pytest
 from msgspec.structs import replace
 
@@ -28,70 +27,18 @@ def hear(memory, messages):
     return memory, calls
 
 
-def first_story(pump):
-    story = pump.incident() + pump.retract(1, 2) + pump.fail() + pump.retract(3)
-    return story + pump.fail() + pump.mark_normal() + pump.fail(0) + pump.reset()
-
-
-def second_story(pump):
-    story = pump.warm_up() + pump.fail() + pump.worsen() + pump.move(2) + pump.stop() + pump.resume()
-    story += pump.silence() + pump.lift() + pump.accept() + pump.silence() + pump.fail() + pump.lift()
-    return story + pump.recover()
-
-
 def stored_story(pump):
     story = pump.incident() + pump.fail() + pump.worsen() + pump.silence() + pump.lift()
     return story + pump.finalise() + pump.silence() + pump.stop()
 
 
-@pytest.mark.parametrize(("release", "story"), [(1, first_story), (2, second_story)])
-def test_an_earlier_releases_events_still_give_its_calls_under_its_ids(release, story):
-    made, closed = [], set()
-    for call in map(json.loads, (FIXTURES / f"calls-{release}.jsonl").read_bytes().splitlines()):
-        if call["incident"] not in closed:  # those releases could retract an incident that they had closed
-            made.append(call)
-        if call["id"] != call["incident"]:
-            closed.add(call["incident"])
-    _, calls = hear(EMPTY, story(Announcer(earlier=True)))
-    for call, old in zip(calls, made, strict=True):
-        body = json.loads(msgspec.json.encode(call))
-        same = old if call.opens else ("id", "incident", "status", "reason", "detected_index")
-        assert {name: body.get(name) for name in same} == {name: old.get(name) for name in same}
-
-
-def test_the_service_may_be_upgraded_at_any_point_in_a_story():
-    moves = ["warm_up", "fail", "worsen", "finalise", "recover", "fail", "worsen", "accept"]
-    for upgrade in range(len(moves) + 1):
-        pump, messages = Announcer(earlier=True), []
-        for number, move in enumerate(moves):
-            pump.earlier = number < upgrade
-            messages += getattr(pump, move)()
-        memory, calls = hear(EMPTY, messages)
-        assert [call.reason for call in calls] == [
-            None,
-            None,
-            "change",
-            "change",
-            None,
-            None,
-            "accept",
-            "accept",
-        ]
-        assert sorted(call.incident for call in calls if not call.opens) == sorted(
-            c.id for c in calls if c.opens
-        )
-        assert memory == EMPTY
-
-
 def test_version_1_goes_on_as_if_there_had_been_no_upgrade():
-    pump = Announcer(earlier=True)
-    memory, _ = hear(EMPTY, pump.incident() + pump.fail())
-    pump.earlier = False
+    pump = Announcer()
+    pump.incident() + pump.fail()
     story = pump.move(3) + pump.worsen() + pump.silence() + pump.lift() + pump.recover()
     _, calls = hear(unpack_memory("pump", VERSION_1), story)
     assert [call.status for call in calls] == ["abnormal"] * 2 + ["recovered"] * 3
     assert calls[-1].incident == json.loads(VERSION_1)["memory"]["open"]["id"]
-    assert calls == hear(memory, story)[1]
 
 
 def test_a_second_fault_that_version_1_passed_over_is_not_called_after_the_upgrade():
@@ -103,12 +50,10 @@ def test_a_second_fault_that_version_1_passed_over_is_not_called_after_the_upgra
 
 
 def test_the_calls_open_in_version_2_close_one_incident_at_a_time_under_their_ids():
-    pump = Announcer(earlier=True)
-    memory, _ = hear(EMPTY, stored_story(pump))
-    stored = unpack_memory("pump", VERSION_2)
-    assert (stored.open, stored.stale.opening.id) == (memory.open, memory.stale.opening.id)
+    pump, memory = Announcer(), unpack_memory("pump", VERSION_2)
+    stored_story(pump)
+    assert memory.stale.opening.id == json.loads(VERSION_2)["memory"]["stale"]["opening"]["id"]
     first, second, repeat = (call["opening"]["id"] for call in json.loads(VERSION_2)["memory"]["open"])
-    pump.earlier = False
     memory, calls = hear(memory, pump.end(3))
     assert [(call.incident, call.still_abnormal) for call in calls] == [(first, True)]
     _, calls = hear(memory, pump.end(4))

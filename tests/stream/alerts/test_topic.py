@@ -244,8 +244,7 @@ def test_a_restore_that_stops_short_forgets_no_open_incident(cluster, receiver, 
         return lasting or "does not show its latest commit yet" not in caplog.text
 
     monkeypatch.setattr(Reader, "bounds", bounds)
-    monkeypatch.setattr("stream.alerts.topic.apply", cut_short)
-    monkeypatch.setattr("stream.alerts.topic.RETRY_SECONDS", 0.1)
+    monkeypatch.setattr("stream.kafka.partitions.apply", cut_short)
     monkeypatch.setattr("stream.kafka.checkpoints.DOUBT_SECONDS", 0 if lasting else 60)
     with cluster.alerting():
         cluster.reach(cluster.publish(pump.recover()))

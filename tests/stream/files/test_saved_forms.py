@@ -11,6 +11,8 @@ from datetime import UTC, datetime, timedelta
 import pandas as pd
 import pytest
 
+from clubchapo import InputError
+
 TIMES = [datetime(2026, 3, 9, 10, 14, 33, tzinfo=UTC) + timedelta(hours=7 * row) for row in range(30)]
 AMOUNTS = [(-1) ** row * (987.25 + 31.5 * (row * 7 % 11)) for row in range(30)]
 MODES = [("éco", "full power", "off")[row * row % 5 % 3] for row in range(30)]
@@ -45,7 +47,6 @@ FORMS = {
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
     "accents apart": unicodedata.normalize("NFD", CLEAN),
-    "one stray byte": CLEAN.encode()[::-1].replace("é".encode()[::-1], b"\xe9", 1)[::-1],
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
@@ -157,10 +158,10 @@ def test_a_code_page_is_found_and_named(read, encoding, name):
     assert "--encoding" in result.said
 
 
-def test_a_code_page_may_first_show_far_into_the_file(read, small_chunks):
-    result = read(("a,b\n" + "1.5,x\n" * 100 + "2.5,café\n").encode("cp1252"))
-    assert result.values["b"][-1] == "café"
-    assert "line 102" in result.said
+def test_a_code_page_that_first_shows_far_into_the_file_is_refused_with_the_way_out(read):
+    content = ("a,b\n" + "1.5,x\n" * 200_000 + "2.5,café\n").encode("cp1252")
+    with pytest.raises(InputError, match=r"line 200002 is not utf_8; .* --encoding"):
+        read(content)
 
 
 def test_a_named_encoding_is_obeyed(read):

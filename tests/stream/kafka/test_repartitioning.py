@@ -132,7 +132,7 @@ def test_controls_rejects_and_large_mixed_messages_reach_their_series(pipeline):
         pipeline.send([(None, json.dumps(rows).encode()), (b"c", b'{"control": "reset"}')], partition=1)
         (bad,) = pipeline.send([(b"a", b'{"v": "text"}')], partition=1)
         pipeline.settle()
-        processor = service.holdings.processor
+        processor = service.holdings.store
         for series in processor.all_series():
             processor.settle(series)
         assert {one.name: one.tracker.count for one in processor.all_series()} == {"a": 601, "b": 601, "c": 0}
@@ -183,7 +183,7 @@ def test_a_released_service_keeps_its_default_group_and_its_split_series(pipelin
         with pipeline.serving(group="") as service:
             pipeline.send(messages, partition=1)
             pipeline.settle()
-            processor = service.holdings.processor
+            processor = service.holdings.store
             for series in processor.all_series():
                 processor.settle(series)
             found = {one.name: (one.tracker.count, one.state) for one in processor.all_series()}

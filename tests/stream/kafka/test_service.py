@@ -157,7 +157,7 @@ def test_sigterm_commits_and_leaves_the_group(pipeline, sensors):
 def test_the_group_lags_while_observations_wait_and_the_next_owner_ends_that(pipeline, sensors, caplog):
     pipeline.send(sensors.messages(400))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stream.kafka.session.FINISH_SECONDS", 0)
+        patch.setattr("stream.kafka.serving.FINISH_SECONDS", 0)
         patch.setattr(Processor, "busy", True)
         with pipeline.serving():
             wait_until(lambda: pipeline.lag() in (0, 2), "the input to be stored")

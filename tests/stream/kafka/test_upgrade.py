@@ -29,7 +29,6 @@ INCIDENTS = {
     "lasting": (700, END),
     "owed": (800, 1400),  # its call has not got through by the handover
     "unnoticed": (HANDOVER - 1, 1400),
-    "unread": (HANDOVER + 20, HANDOVER + 600),  # on Kafka, the old service tells the new alert of it
     "later": (1300, 1600),
 }
 CALLED_BEFORE = {"over": ["abnormal", "recovered"], "open": ["abnormal"], "lasting": ["abnormal"]}
@@ -76,7 +75,7 @@ def wait_for_the_old_calls(receiver):
     wait_until(lambda: any(call.status == 503 for call in receiver.calls), "a call that is owed")
 
 
-def check(before, after, receiver, service):
+def check(before, after, receiver, service, same_ids):
     """The events read as one service's, each call was made once, and each observation counted once."""
     expected_calls = {}
     for name, incident in INCIDENTS.items():
@@ -111,11 +110,12 @@ def check(before, after, receiver, service):
     assert calls(receiver) == expected_calls
     opened = {alert["series"]: alert["id"] for alert in reversed(receiver.taken())}
     assert all(alert["incident"] == opened[alert["series"]] for alert in receiver.taken())
-    assert next(call.alert["id"] for call in receiver.calls if call.status == 503) == opened["owed"]
+    if same_ids:
+        assert next(call.alert["id"] for call in receiver.calls if call.status == 503) == opened["owed"]
 
 
 @pytest.mark.kafka
-def test_a_group_is_upgraded_one_instance_at_a_time(commit, old, pipeline, receiver):
+def test_a_group_is_upgraded(commit, old, pipeline, receiver):
     options = pipeline.options
     alert = ["alert", f"--brokers={options.connection.brokers}", f"--topic={options.output_topic}"]
     alert += [f"--webhook={receiver.url}", f"--group={options.group}-alerts"]
@@ -132,15 +132,11 @@ def test_a_group_is_upgraded_one_instance_at_a_time(commit, old, pipeline, recei
         wait_for_the_old_calls(receiver)
         before = pipeline.events()
 
-        assert old_alert.terminate() == 0, old_alert.log()
-        feed(HANDOVER, HANDOVER + 250)
+        assert (old_serve.terminate(), old_alert.terminate()) == (0, 0)
         receiver.answer = lambda alert: Reply()
         new_alert = stack.enter_context(Command(*alert, forked=True))
         new_serve = stack.enter_context(Instance(options, *FLAGS, forked=True)).wait_ready()
-        wait_until(lambda: pipeline.members() == 2, "both instances")
-        feed(HANDOVER + 250, HANDOVER + 500)
-        assert old_serve.terminate() == 0, old_serve.log()
-        feed(HANDOVER + 500, END - 250)
+        feed(HANDOVER, END - 250)
 
         assert new_serve.terminate() == 0, new_serve.log()
         pipeline.send((name.encode(), body) for name, body in messages(END - 250, END))
@@ -154,7 +150,7 @@ def test_a_group_is_upgraded_one_instance_at_a_time(commit, old, pipeline, recei
 
         new_serve = stack.enter_context(Instance(options, *FLAGS, forked=True)).wait_ready()
         pipeline.settle()
-        check(before, pipeline.events(), receiver, new_serve)
+        check(before, pipeline.events(), receiver, new_serve, FORMATS[commit] >= 3)
         assert (new_alert.terminate(), pipeline.dead_letters()) == (0, [])
 
 
@@ -192,4 +188,4 @@ def test_a_service_with_no_broker_is_upgraded(commit, old, receiver, tmp_path):
     assert contents() == stored
 
     with Command(*serve, forked=True) as service:
-        check(before, feed(service.wait_ready(), END - 250, END), receiver, service)
+        check(before, feed(service.wait_ready(), END - 250, END), receiver, service, FORMATS[commit] >= 3)

@@ -62,7 +62,7 @@ def test_format_2_keeps_its_incidents_and_only_what_had_not_been_examined_is_new
     assert labels(rig) == [("waiting", "abnormal")]
     rig.send(observations("open", noise(300, 9), START + 730))
     statuses = {event["id"]: event["status"] for event in rig.events if event["type"] == "incident"}
-    assert statuses == {"waiting:1": "open", "open:1": "closed"}
+    assert statuses == {"waiting:1": "open"} | dict.fromkeys(("open:1", "over:1", "accepted:1"), "closed")
 
 
 @pytest.mark.parametrize(("version", "counts"), [(1, COUNTS), (2, SECOND_COUNTS)])

@@ -1,4 +1,4 @@
-"""One connection's worth of the service: poll, process, commit."""
+"""What `serve` does in a session: it routes, examines and commits."""
 
 from __future__ import annotations
 
@@ -13,18 +13,17 @@ from stream.kafka.commits import Commits
 from stream.kafka.context import Context
 from stream.kafka.errors import UnavailableError
 from stream.kafka.layout import group_lag, prepare
-from stream.kafka.lookout import OUTAGE_SECONDS, Lookout
-from stream.kafka.membership import Membership
-from stream.kafka.partitions import Partitions
-from stream.kafka.reader import Follower, Reader
+from stream.kafka.lookout import OUTAGE_SECONDS
+from stream.kafka.loop import POLL_SECONDS, Session
+from stream.kafka.partitions import Restored
+from stream.kafka.reader import Follower
 from stream.kafka.repartition.register import Register
 from stream.kafka.repartition.router import Router
 from stream.kafka.repartition.watermarks import Surveyor
 from stream.kafka.topics import find_topic, size_limits
 from stream.kafka.transactions import give_up
 
-POLL_SECONDS = 0.1  # a poll returns as soon as anything arrives; this bounds how late timers and signals act
-WAITING_POLL_SECONDS = 0.02  # and while messages wait for other partitions, how late their news acts
+WAITING_POLL_SECONDS = 0.02  # while messages wait for other partitions, how late their news acts
 FETCH_SECONDS = 0.008  # for the messages that came during a commit of events, before other work goes on
 POLL_SHARE = 0.08  # of the room in memory
 LEAST_POLL_BYTES = 2**20
@@ -35,15 +34,13 @@ RECONCILE_SECONDS = 60  # between comparisons of the series register with the st
 log = logging.getLogger(__name__)
 
 
-class Session:
-    """After an error it must be closed, and whatever it had not committed is read again by the next one."""
-
+class ServingSession(Session):
     def __init__(self, context: Context, client_id: str = clients.CLIENT_ID) -> None:
         self._context = context
         self._options = options = context.options
         self._holdings = context.holdings
-        self._processor = context.holdings.processor
-        self._reconciled_at = self._reported_at = time.monotonic()
+        self._processor = context.holdings.store
+        self._reconciled_at = self._reported_at = self.stepped_at = time.monotonic()
         self._troubles: list[str] = []  # why some messages cannot be decoded yet
         self._unread: dict[int, int] = {}  # the lag of partitions that are not running
         self._setback: UnavailableError | None = None  # why a write is being tried again
@@ -67,17 +64,6 @@ class Session:
             self._commits = stack.enter_context(closing(Commits(context, limits)))
             self._register = Register(connection, options.register, limits[options.register], self._delayed)
             stack.callback(self._register.close)
-            reader = stack.enter_context(closing(Reader(connection, options.state, poll_bytes)))
-            self._membership = Membership(
-                *(connection, options.group, options.input_topic, options.session_timeout),
-                before_rebalance=lambda: self._commit(patient=False),  # no heartbeat is sent meanwhile
-                owned=self._holdings.places,
-                skipped=context.lost.inc,
-                client_id=client_id,
-                poll_bytes=poll_bytes,
-                partitions=self._layout.input.partitions,
-            )
-            stack.callback(self._membership.close)
             self._inboxes = stack.enter_context(
                 closing(Follower(connection, options.repartition, poll_bytes))
             )
@@ -86,27 +72,14 @@ class Session:
                 *(options, self._holdings, self._register, self._surveyor, limits, poll_bytes),
                 at_end=lambda number: self._membership.lag(number) == 0,
             )
-            self._partitions = Partitions(
-                self._holdings, self._membership, reader, options.group, context.pulse, self._start
+            self._join(
+                *(stack, connection, options.group, self._holdings, poll_bytes),
+                session_timeout=options.session_timeout,
+                before_rebalance=lambda: self._commit(patient=False),  # no heartbeat is sent meanwhile
+                skipped=context.lost.inc,
+                client_id=client_id,
+                partitions=self._layout.input.partitions,
             )
-            self._lookout = stack.enter_context(closing(Lookout(self._look)))
-            self._clients = stack.pop_all()
-
-    def step(self) -> None:
-        fetched = self._membership.poll(max(self._patience(), FETCH_SECONDS * self._just_committed))
-        self._just_committed = False
-        if (assigned := self._membership.new_assignment()) is not None:
-            self._assign(assigned)
-        if not self._membership.joining:
-            self._route(fetched)
-            self._partitions.step()
-            self._examine()
-            if time.monotonic() - self._reconciled_at >= RECONCILE_SECONDS:
-                self._reconcile()
-        self._setback = None
-        self._lookout.check()
-        if time.monotonic() - self._reported_at >= POLL_SECONDS:
-            self._report()
 
     def unready(self) -> str | None:
         if trouble := self._setback or self._lookout.trouble:
@@ -122,17 +95,28 @@ class Session:
         stalled = self._setback or self._lookout.trouble or self._membership.joining
         return frozenset(() if stalled else self._partitions.running)
 
-    def finish(self) -> None:
-        if self._membership.joining:  # it committed before the rebalance
-            return
+    def _finish(self) -> None:
         deadline = time.monotonic() + FINISH_SECONDS
         while self._processor.busy and self._current() and time.monotonic() < deadline:
             time.sleep(self._patience())
             self._examine()
         self._commit()
 
-    def close(self) -> None:
-        self._clients.close()
+    def _poll_seconds(self) -> float:
+        fetching, self._just_committed = self._just_committed, False
+        return max(self._patience(), FETCH_SECONDS if fetching else 0)
+
+    def _load(self, restored: Restored) -> None:
+        number, records = restored.number, restored.records
+        if records and not restored.checkpointed:
+            raise StateError("record 'offset' is missing, so the other records may not be this service's")
+        self._processor.load(number, records, lambda _: self._context.pulse(), restored.next_id)
+        log.info("Restored %d series on partition %d", self._processor.count(number), number)
+
+    def _work_and_commit(self) -> None:
+        self._examine()
+        if time.monotonic() - self._reconciled_at >= RECONCILE_SECONDS:
+            self._reconcile()
 
     def _examine(self) -> None:
         caught_up = [n for n in self._partitions.running if self._router.is_idle(n)]
@@ -176,7 +160,6 @@ class Session:
         log.info("Assigned partitions %s of topic %s", sorted(assigned), self._options.input_topic)
         self._router.clear()
         self._inboxes.clear()
-        self._partitions.assign(assigned, self._layout)
 
     def _start(self, number: int) -> None:
         place = self._holdings.places[number]
@@ -184,7 +167,7 @@ class Session:
         self._membership.start(number, place.offset)
         self._inboxes.start(number, place.cursor.offset)
 
-    def _route(self, fetched: dict[int, Batch]) -> None:
+    def _consume(self, fetched: dict[int, Batch]) -> None:
         for number, batch in fetched.items():
             self._router.add(number, batch)
         for number, batch in self._inboxes.poll().items() if not self._processor.memory.short else ():
@@ -224,6 +207,9 @@ class Session:
         self._reconciled_at = time.monotonic()
 
     def _report(self) -> None:
+        self._setback, self.stepped_at = None, time.monotonic()
+        if self.stepped_at - self._reported_at < POLL_SECONDS:
+            return
         partitions, metrics = self._partitions, self._context.metrics
         lags = {number: self._unread.get(number) for number in (*partitions.waiting, *partitions.broken)}
         lags |= {number: self._membership.lag(number) for number in partitions.running}
