@@ -40,7 +40,13 @@ BY_CPU_TIME = (
     "payments",
     *LONG,
 )
-BY_THE_CLOCK = ("startup", "cores", "service", "accounts")  # each of these has the machine to itself
+BY_THE_CLOCK = (
+    "startup",
+    "cores",
+    "interfaces",
+    "service",
+    "accounts",
+)  # each of these has the machine to itself
 SUITES = BY_CPU_TIME + BY_THE_CLOCK
 USUAL = tuple(name for name in SUITES if name not in LONG)
 

@@ -32,7 +32,7 @@ from benchmarks.service_runs import (
 )
 from benchmarks.signals import Floats
 from clubchapo import Tracker
-from stream.kafka import clients
+from stream.kafka.adapter import clients
 from tests.support.broker import Broker
 
 SINGLE_LENGTH = 2500  # observations a series, one to a message

@@ -21,7 +21,7 @@ from benchmarks.jobs import JobError
 from benchmarks.releases import FIRST_RELEASE, Environment, fresh_copy
 from benchmarks.service_load import PARTITIONS, Load
 from clubchapo import Settings
-from stream.kafka import clients
+from stream.kafka.adapter import clients
 from stream.kafka.options import KafkaOptions
 from stream.kafka.service import OBJECTS_PER_COLLECTION
 from tests.support.broker import Broker, NoBrokerError, new_broker

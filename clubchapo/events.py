@@ -127,14 +127,14 @@ class Incident:
     """One revision of a stretch in which some channels are abnormal. Its `id` is its change point's.
 
     Attributes:
-        index: Where it began, and `detected_index`, where it was called.
+        index: Where it began, and `detected_index`, where it was alerted.
         channels: Those that have shown it.
         cause: What is wrong now, or once it is closed, what was wrong last.
         revised_index: The observation at which this revision was made.
         end: The first observation after it, or None while it is open.
         reason: Why it closed.
         like: The id of an earlier incident in the same cluster.
-        name: What an operator has called it, or one like it.
+        name: What an operator has alerted it, or one like it.
         known: The id of its regime among those that the tracker knows.
         expected: Why that regime is normal, if it is: `accept`, `answer`, `mode` or `clock`.
         like_time, like_seconds: When the earlier incident began, and how long it lasted.

@@ -20,7 +20,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Estimate:
     """A method's whole present answer.
 
     Attributes:

@@ -30,12 +30,12 @@ class Parameters(NamedTuple):
     spread_floor: float = 0.13  # a move that is small beside the level's own swings is no fault
     wander: float = 29  # a level that has swung only a few times has not yet shown its range
     doubt_limit: float = 0.85  # nor its pace, so this share of that doubt widens its limits
-    youth: float = 33  # looks at which a limit is twice as wide as it will be
+    small_sample: float = 33  # looks at which a limit is twice as wide as it will be
     crowd: float = 0.15  # for each unit of the logarithm of the channels, so that more raise no more alarms
     slack: float = 0.096  # a large move repeats itself less exactly, by this share
     entry_slack: float = 0.31  # of the move that began a regime, which may not be over yet
-    bar: float = 1.2  # the score that is reported at sensitivity 3; at 5 it is 1
-    restless: float = 1.3  # by which a modest excursion that passes may raise that, as far as `plain`
+    threshold: float = 1.2  # the score that is reported at sensitivity 3; at 5 it is 1
+    nonstationary: float = 1.3  # by which a modest excursion that passes may raise that, as far as `plain`
 
     # The unit is a high quantile, over blocks of looks, of each block's second largest distance.
     rare: float = 0.013  # of the blocks exceed it, so that faults, which are rarer, do not set it
@@ -49,7 +49,7 @@ class Parameters(NamedTuple):
     radius: float = 0.14  # of the limit, within which an exemplar stands for a point
     delay: float = 34  # until a new exemplar is trusted, so that a fault's own start is not taken for normal
     slow_delay: float = 0.24  # in the slow view, this share of the history, or a drift would be learned
-    memory: float = 5100  # of a regime's mean, spread and noise, and of a raised bar
+    memory: float = 5100  # of a regime's mean, spread and noise, and of a raised threshold
     long_memory: float = 14_000  # of the largest step, the level's range and the visits
     unused: float = 9000  # after which an exemplar is worth half as much: the rarest healthy points must last
     alike: float = 0.43  # a point is in a known regime if it is this much nearer to that than to the present
@@ -119,13 +119,13 @@ class Payments(NamedTuple):
     memory: float = 2000.0  # over which that record fades
     dated: float = 900.0  # seconds: a time that is a multiple of this may be a mere date
     critical: int = 3  # suspect ones that make an incident critical,
-    youth: int = 50  # and the square of this over the history more, since first payments show little
+    small_sample: int = 50  # and the square of this over the history more, since first payments show little
     quiet: int = 10  # ordinary ones that close it, since a thief's come among the owner's own
 
 
 PAYMENTS = Payments()
 
 
-def bar_at(sensitivity: int) -> float:
+def threshold_at(sensitivity: int) -> float:
     """The least score from which an excursion is reported."""
-    return float(PARAMETERS.bar ** ((5 - sensitivity) / 2))
+    return float(PARAMETERS.threshold ** ((5 - sensitivity) / 2))

@@ -47,7 +47,7 @@ class Known:
         present: Whether the series is in it now.
         count: How often it has come.
         length, seconds: How long it usually lasts, if it has ever ended by itself.
-        allowed: The observations after which a mode is called all the same.
+        allowed: The observations after which a mode is alerted all the same.
         incident: The id of its latest incident.
         visits: The first index and the end of each of its latest stretches.
         sketch: Some readings of its plainest channel, from just before such a stretch to just after.

@@ -13,7 +13,7 @@ from clubchapo.cleaning.whole import Watched, watch
 from clubchapo.errors import SettingsError
 from clubchapo.findings import Finding
 from clubchapo.inputs.encoder import read_series
-from clubchapo.inputs.remarks import silent_channels, too_short
+from clubchapo.inputs.input_notes import silent_channels, too_short
 from clubchapo.record.causes import explain
 from clubchapo.results import Segment, Signal
 from clubchapo.settings import (
@@ -61,7 +61,7 @@ class Segmentation:
 
     def to_frame(self) -> Any:
         """The segments as a pandas table."""
-        from clubchapo.showing.frames import SEGMENTS, to_frame
+        from clubchapo.display.frames import SEGMENTS, to_frame
 
         return to_frame(self.segments, SEGMENTS, self.signal.times is not None)
 
@@ -71,7 +71,7 @@ class Segmentation:
         Args:
             ax: Axes of your own to draw in, one for each channel. Those that changed most come first.
         """
-        from clubchapo.showing.plots import plot_segments
+        from clubchapo.display.plots import plot_segments
 
         return plot_segments(self.signal, self.segments, title, ax)
 

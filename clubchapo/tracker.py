@@ -13,7 +13,7 @@ from clubchapo.errors import InputError
 from clubchapo.events import ChangePoint, Event, Incident, News
 from clubchapo.inputs.answers import check_answer
 from clubchapo.inputs.columns import as_seconds, split
-from clubchapo.inputs.remarks import silent_channels, too_short, unused_settings
+from clubchapo.inputs.input_notes import silent_channels, too_short, unused_settings
 from clubchapo.inputs.window import Floats
 from clubchapo.results import History, Known, Progress, Segment, Signal, Status
 from clubchapo.settings import (
@@ -24,7 +24,7 @@ from clubchapo.settings import (
     Resolved,
     Settings,
 )
-from clubchapo.storing.forms import load, save
+from clubchapo.storing.snapshot import load, save
 from clubchapo.tracking.feed import FLOATS, Feed
 
 if TYPE_CHECKING:
@@ -179,7 +179,7 @@ class Tracker:
         Args:
             id: The incident's id, as a number or as `to_dict` writes it.
             name: What to call them. An empty name removes the one that they have.
-            expected: With True they call nobody. False undoes that, an `accept` or a learned mode.
+            expected: With True they alert nobody. False undoes that, an `accept` or a learned mode.
             known: In place of `id`, the id of one of the regimes that `known` lists.
 
         Raises:
@@ -314,13 +314,13 @@ class Tracker:
 
     def to_frame(self) -> Any:
         """`incidents` as a pandas table."""
-        from clubchapo.showing.frames import INCIDENTS, to_frame
+        from clubchapo.display.frames import INCIDENTS, to_frame
 
         return to_frame(self.incidents(), INCIDENTS, self.last_time is not None)
 
     def plot(self, title: str | None = None, ax: Axes | Sequence[Axes] | None = None) -> Figure:
         """Draws `history` with the regimes shaded. The arguments are those of `Segmentation.plot`."""
-        from clubchapo.showing.plots import plot_history
+        from clubchapo.display.plots import plot_history
 
         if not self.count:
             raise InputError("there is nothing to plot: the tracker has had no observation")

@@ -10,7 +10,6 @@ from itertools import count
 from typing import Any, Literal
 
 import numpy as np
-from numba.core import event
 
 from clubchapo.calibrated.candidates.breaks import find_breaks
 from clubchapo.calibrated.candidates.screen import EVERY_CHANGE, WARM_UP, Screen
@@ -25,7 +24,7 @@ from clubchapo.detector.detector import Detector
 from clubchapo.detector.state import ARRIVALS
 from clubchapo.errors import SettingsError
 from clubchapo.inputs.window import Window
-from clubchapo.kernels.helper import Helper, Step
+from clubchapo.kernels.parallel import CompileWorker, Step, on_first_compile
 from clubchapo.record.causes import explain
 from clubchapo.results import Signal
 from clubchapo.segmentation import segment
@@ -72,8 +71,8 @@ def compile_kernels(
         if progress:
             progress(next(finished) / total)
 
-    helper = Helper(steps, done)
-    with closing(helper), event.install_listener("numba:compile", _FirstCompile(helper.start, on_compile)):
+    helper = CompileWorker(steps, done)
+    with closing(helper), on_first_compile(helper.start, on_compile):
         for step in iter(partial(_next, steps), None):
             step()
             done()
@@ -88,19 +87,6 @@ def _next(steps: deque[Step]) -> Step | None:
         return steps.popleft()
     except IndexError:
         return None
-
-
-class _FirstCompile(event.Listener):  # type: ignore[misc]
-    def __init__(self, *notify: Callable[[], object] | None) -> None:
-        self._notify = notify
-
-    def on_start(self, _: object) -> None:
-        notify, self._notify = self._notify, ()
-        for each in filter(None, notify):
-            each()
-
-    def on_end(self, _: object) -> None:
-        """Only the start is of interest."""
 
 
 # The steps that two processes can share. Each needs few of the others' kernels.

@@ -78,10 +78,10 @@ def is_copy(values: Floats, times: Floats, oldest: int, row: int) -> bool:
 
 
 @inner_kernel
-def tick(clock: Clock, values: Floats, times: Floats, oldest: int, row: int, patience: float) -> int:
+def tick(clock: Clock, values: Floats, times: Floats, oldest: int, row: int, late_limit: float) -> int:
     """Takes in the time of a row, and says what kind of observation it is.
 
-    When `patience` more observations have been late than on time, the clock is taken to have been set back.
+    When `late_limit` more observations have been late than on time, the clock is taken to have been set back.
     Far fewer will do if they are too far behind to catch up.
     """
     time = times[row]
@@ -97,11 +97,11 @@ def tick(clock: Clock, values: Floats, times: Floats, oldest: int, row: int, pat
             return COPY
     if time < clock.latest:
         if time < clock.trusted:
-            hopeless = clock.trusted - time > 4 * patience * clock.mean_gap
-            clock.behind = min(clock.behind + (16 if hopeless else 1), patience)
+            hopeless = clock.trusted - time > 4 * late_limit * clock.mean_gap
+            clock.behind = min(clock.behind + (16 if hopeless else 1), late_limit)
         else:
             clock.doubts += 1
-        if clock.behind < patience if time < clock.trusted else clock.doubts < WITNESSES:
+        if clock.behind < late_limit if time < clock.trusted else clock.doubts < WITNESSES:
             clock.late += 1
             return LATE
         if clock.gaps <= WITNESSES:  # so few gaps are all of the mistake

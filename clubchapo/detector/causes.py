@@ -12,7 +12,7 @@ from clubchapo.parameters import COMPRESSION, PARAMETERS
 from clubchapo.record.causes import rounded
 
 
-class Report(NamedTuple):
+class ChannelReport(NamedTuple):
     """The fields of `REPORT`."""
 
     news: int
@@ -30,7 +30,7 @@ class Report(NamedTuple):
     made_at: int
 
 
-def cause_of(channel: Channel, name: str, told: Report, arrivals: bool) -> Cause:
+def cause_of(channel: Channel, name: str, told: ChannelReport, arrivals: bool) -> Cause:
     before, after = told.before, told.after
     kind: Kind = "rate" if channel["cleaner"]["nature"] in (COUNTER, NAMED_COUNTER) else "level"
     if told.regime == MISSING:

@@ -14,7 +14,7 @@ from msgspec import Struct
 from clubchapo.cleaning.clock import new_clock
 from clubchapo.cleaning.values import COUNTER, GAUGE, NAMED_COUNTER, TEXT, UNDECIDED, new_cleaner
 from clubchapo.detector import queries
-from clubchapo.detector.causes import Report, cause_of, in_units
+from clubchapo.detector.causes import ChannelReport, cause_of, in_units
 from clubchapo.detector.drivers import model_shape
 from clubchapo.detector.regression import DEVIATION, GROUP
 from clubchapo.detector.scan import scan
@@ -40,7 +40,7 @@ from clubchapo.inputs.checks import floats, require
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.kernels.jit import Entry
 from clubchapo.local_time import period_at
-from clubchapo.parameters import PARAMETERS, Parameters, bar_at
+from clubchapo.parameters import PARAMETERS, Parameters, threshold_at
 from clubchapo.records import Changed, Closed, Learned, Opened, Record
 from clubchapo.settings import EVERY_CHANNEL, Resolved, for_channel, is_named
 
@@ -143,7 +143,9 @@ class Detector:
     def configure(self, settings: Resolved, columns: list[Column]) -> list[int]:
         """Goes on under other settings. Returns what `assign` does."""
         before, series, self.settings = self.settings, self.series, settings
-        self.states[["bar", "outliers"]] = np.frombuffer(_new_series(settings), SERIES)[["bar", "outliers"]]
+        self.states[["threshold", "outliers"]] = np.frombuffer(_new_series(settings), SERIES)[
+            ["threshold", "outliers"]
+        ]
         offset, series["until"] = series["offset"], -math.inf
         self.follow_calendar()
         shift_clock(self.channels, series["offset"] - offset)
@@ -231,7 +233,7 @@ class Detector:
         """Takes the channels' news. The farthest out comes first, so that it opens the incident."""
         reports = self.channels["report"]
         news = reports["news"]
-        found = [(number, Report(*reports[number].item())) for number in news.nonzero()[0].tolist()]
+        found = [(number, ChannelReport(*reports[number].item())) for number in news.nonzero()[0].tolist()]
         news[:] = 0
         for number, told in sorted(found, key=lambda item: -item[1].score):
             learned = LEARNED.get(told.status)
@@ -324,10 +326,10 @@ def _widened(array: Floats, axis: int, more: int, fill: float) -> Floats:
 @lru_cache(maxsize=256)
 def _new_series(settings: Resolved) -> bytes:
     series: Records = new_clock(SERIES)
-    series[["warm_up", "patience"]] = settings.min_segment, settings.window // 2
+    series[["warm_up", "late_limit"]] = settings.min_segment, settings.window // 2
     series[["due_count", "due_elapsed"]] = math.inf
     series[["since", "until"]] = -math.inf, -math.inf if settings.timezone or settings.holidays else math.inf
-    series["bar"] = bar_at(settings.sensitivity)
+    series["threshold"] = threshold_at(settings.sensitivity)
     series["outliers"] = (
         settings.min_excursion - 0.5 if settings.min_excursion in (1, 2) else TUNED["outliers"][0]
     )

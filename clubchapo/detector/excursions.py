@@ -47,7 +47,7 @@ REACH = (12, 48, 128, 12, 48)  # readings, within which each view's move must ha
 
 
 @inner_kernel
-def depart(p: Tuned, series: Series, channel: Channel, v: int) -> None:
+def begin_excursion(p: Tuned, series: Series, channel: Channel, v: int) -> None:
     """Acts on a view that is past its limit. The channel has come home, or gone to another regime."""
     view, stay = channel.views[v], channel.stay
     after, view.outliers = view.level / weight(p, v), 0.0

@@ -29,9 +29,9 @@ def weight(p: Tuned, v: int) -> float:
 
 
 @inlined_kernel
-def bar(series: Series) -> float:
+def threshold(series: Series) -> float:
     """The score from which an excursion is reported. It is higher in a series that often has modest ones."""
-    return float(series.bar * max(series.restless, 1.0))
+    return float(series.threshold * max(series.nonstationary, 1.0))
 
 
 @inlined_kernel
@@ -76,7 +76,9 @@ def step_score(p: Tuned, channel: Channel, step: float) -> float:
     noise = max(channel.regimes[BASELINE].noise, channel.regimes[channel.regime].noise)
     usual = max(channel.largest_step, p.step_noise * noise + resolution(p, channel))
     return float(
-        p.plain * (abs(step) - entry(p, channel)) / (p.step * usual * (1 + (p.youth / channel.count) ** 2.0))
+        p.plain
+        * (abs(step) - entry(p, channel))
+        / (p.step * usual * (1 + (p.small_sample / channel.count) ** 2.0))
     )
 
 
@@ -104,7 +106,7 @@ def swing(regime: Regime) -> float:
 
 @inner_kernel
 def set_limit(p: Tuned, series: Series, channel: Channel, v: int) -> None:
-    """limit = (factor · unit + noise + resolution) · (1 + youth + crowd) + a share of the swing.
+    """limit = (factor · unit + noise + resolution) · (1 + small_sample + crowd) + a share of the swing.
 
     Another regime's is no less than the baseline's, and at first also allows for the move that began it.
     """
@@ -112,10 +114,10 @@ def set_limit(p: Tuned, series: Series, channel: Channel, v: int) -> None:
     factor = (p.quick_limit, p.middle_limit, p.slow_limit, p.season_limit, p.relation_limit)[v]
     noise = (p.slow_noise if v == SLOW else p.noise) * regime.noise
     looks = min(TICK * regime.ticks / STRIDES[v], regime.blocks[v] * (regime.blocks[v] + 3))
-    youth = (p.youth / (looks + 1)) ** 2.0
-    youth += p.doubt_limit * doubt(p, regime) * swing(regime) / (regime.spread + TINY)
+    small_sample = (p.small_sample / (looks + 1)) ** 2.0
+    small_sample += p.doubt_limit * doubt(p, regime) * swing(regime) / (regime.spread + TINY)
     limit = factor * regime.unit[v] + noise + resolution(p, channel) / (TICK if v == SLOW else 1)
-    limit = limit * (1 + youth + p.crowd * series.crowd) + p.spread_floor * swing(regime)
+    limit = limit * (1 + small_sample + p.crowd * series.crowd) + p.spread_floor * swing(regime)
     channel.views[v].leeway = weight(p, v) * doubt(p, regime) * swing(regime) * (channel.regime == BASELINE)
     if channel.regime:
         limit = max(limit if regime.ticks else 0.0, channel.regimes[BASELINE].limit[v]) + entry(p, channel)

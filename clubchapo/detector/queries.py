@@ -6,7 +6,7 @@ import numpy as np
 
 from clubchapo.cleaning.values import GAUGE, TEXT, wrapped
 from clubchapo.detector.exemplars import nearest, slack
-from clubchapo.detector.limits import bar, is_armed
+from clubchapo.detector.limits import is_armed, threshold
 from clubchapo.detector.state import (
     DRIVEN,
     DRIVER,
@@ -37,7 +37,7 @@ def preview(parameters: Records, states: Records, channels: Records, row: Floats
         for v in range(MIDDLE, VIEWS):
             score = max(score, channel.views[v].score)
         x = row[number - 1] if number and channel.cleaner.nature <= GAUGE else np.nan
-        score = HIGHEST * bar(series) if x < channel.lowest or x > channel.highest else score
+        score = HIGHEST * threshold(series) if x < channel.lowest or x > channel.highest else score
         x = wrapped(x, channel.value) if channel.angle else x
         if x == x and is_armed(series, channel, QUICK) and channel.role != DRIVEN:
             point = view.level, view.trend
@@ -46,7 +46,7 @@ def preview(parameters: Records, states: Records, channels: Records, row: Floats
                 p, view, regime, QUICK, 1.0
             )
             score, (view.level, view.trend) = max(score, distance / regime.limit[QUICK]), point
-    return float(score / bar(series))
+    return float(score / threshold(series))
 
 
 @inner_kernel

@@ -149,8 +149,8 @@ def count_visit(p: Tuned, series: Series, channel: Channel, length: int) -> None
     if not series.learning or channel.regime <= MISSING:
         return
     if regime.status in (NEW, SETTLED) and not stay.large:
-        most = min(p.restless * max(series.restless, 1.0), p.plain / p.bar)
-        series.restless = max(series.restless, min(stay.peak, most))
+        most = min(p.nonstationary * max(series.nonstationary, 1.0), p.plain / p.threshold)
+        series.nonstationary = max(series.nonstationary, min(stay.peak, most))
     regime.visits, regime.lengths = regime.visits + anew, regime.lengths + length
     regime.recent, regime.filled = fading * regime.recent + anew, fading * regime.filled + length
     longest = int(allowed(p, regime)) if is_normal(channel, channel.regime) else length

@@ -6,7 +6,7 @@ import numpy as np
 
 from clubchapo.cleaning.values import COUNTER, TEXT
 from clubchapo.detector.drivers import in_units
-from clubchapo.detector.limits import bar
+from clubchapo.detector.limits import threshold
 from clubchapo.detector.peers import FEWEST, tolerance
 from clubchapo.detector.regimes import is_expected, is_normal
 from clubchapo.detector.state import (
@@ -52,7 +52,7 @@ def report(p: Tuned, series: Series, channel: Channel) -> None:
         shared = channel.role == DRIVER and series.members >= FEWEST  # peers are expected to move together
         if not (
             goes_on
-            or stay.peak >= (p.plain if shared else bar(series))
+            or stay.peak >= (p.plain if shared else threshold(series))
             or stay.critical
             or regime.status == ACCEPTED
         ):
@@ -106,14 +106,14 @@ def draw_band(series: Series, channel: Channel, band: Floats) -> None:
     normal, told, seasons = is_normal(channel, channel.regime), channel.report, channel.seasons
     regime = channel.regimes[channel.regime if normal else channel.parent]
     low, high = (
-        regime.low - bar(series) * regime.limit[MIDDLE],
-        regime.high + bar(series) * regime.limit[MIDDLE],
+        regime.low - threshold(series) * regime.limit[MIDDLE],
+        regime.high + threshold(series) * regime.limit[MIDDLE],
     )
     if seasons.low <= seasons.high:
-        margin = bar(series) * regime.limit[SEASON]
+        margin = threshold(series) * regime.limit[SEASON]
         low, high = max(low, seasons.low - margin), min(high, seasons.high + margin)
     if told.regime > MISSING and told.kind == LEVEL and not normal:
-        edge = told.before + (told.after - told.before) * min(bar(series) / told.score, 0.5)
+        edge = told.before + (told.after - told.before) * min(threshold(series) / told.score, 0.5)
         low, high = (
             (min(low, told.before), min(high, edge))
             if edge > told.before

@@ -7,7 +7,7 @@ import math
 from clubchapo.cleaning.values import TEXT
 from clubchapo.detector.excursions import enter
 from clubchapo.detector.exemplars import retag
-from clubchapo.detector.limits import bar, is_armed, step_score
+from clubchapo.detector.limits import is_armed, step_score, threshold
 from clubchapo.detector.peers import FEWEST, distance, tolerance
 from clubchapo.detector.regimes import is_normal
 from clubchapo.detector.state import (
@@ -77,7 +77,7 @@ def is_unlike(p: Tuned, series: Series, channel: Channel) -> bool:
         return False
     stay.sustained, stay.back = stay.sustained + 1 if score >= p.distinct else 0, not score > 1
     if score > 1:
-        channel.score = min(score * bar(series), HIGHEST)
+        channel.score = min(score * threshold(series), HIGHEST)
         stay.previous, stay.last_out = series.median, series.median + distance(series, channel)
         stay.peak, stay.critical = (
             max(stay.peak, channel.score),

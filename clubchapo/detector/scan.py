@@ -7,9 +7,9 @@ import numpy as np
 from clubchapo.cleaning.clock import COPY, LATE, NEW, NEW_PACE, irregular, log_gap, tick
 from clubchapo.cleaning.values import NAMED_COUNTER, TEXT, TURN, clean, wrapped
 from clubchapo.detector.drivers import residual
-from clubchapo.detector.excursions import depart, follow
+from clubchapo.detector.excursions import begin_excursion, follow
 from clubchapo.detector.exemplars import look
-from clubchapo.detector.limits import bar, is_armed, is_nil
+from clubchapo.detector.limits import is_armed, is_nil, threshold
 from clubchapo.detector.peers import common_level
 from clubchapo.detector.regimes import is_normal
 from clubchapo.detector.regression import FIRST_FIT, predict, refit
@@ -76,7 +76,7 @@ def scan(
         row = index - origin
         time = times[row] if len(times) else np.nan
         series.arrival = (
-            tick(series, values, times, max(0, row - reach), row, series.patience) if time == time else NEW
+            tick(series, values, times, max(0, row - reach), row, series.late_limit) if time == time else NEW
         )
         if series.peers and series.arrival != COPY:  # each has a clock of its own
             series.arrival = NEW
@@ -166,8 +166,8 @@ def _judge(
             report(p, series, channel)
         news |= channel.report.news + channel.cleaner.doubt > 0
         score = max(score, channel.score)
-    series.restless *= 1 - 1 / p.memory
-    series.score = min(score / bar(series), HIGHEST)
+    series.nonstationary *= 1 - 1 / p.memory
+    series.score = min(score / threshold(series), HIGHEST)
     return news or series.boundary > 0
 
 
@@ -186,7 +186,7 @@ def _observe(p: Tuned, series: Series, channel: Channel, ticked: bool, timed: bo
         for v in range(VIEWS):
             channel.score = max(channel.score, channel.views[v].score)
     if fired >= 0:
-        depart(p, series, channel, fired)
+        begin_excursion(p, series, channel, fired)
     if channel.regime > MISSING and ticked and channel.stay.noticed < channel.count:
         follow(p, series, channel)
 

@@ -210,9 +210,9 @@ CHANNEL = np.dtype(
 SERIES = np.dtype(
     [
         ("warm_up", "i8"),
-        ("patience", "f8"),  # observations that may be late before the clock is taken to have been set back
-        ("bar", "f8"),  # the least score from which an excursion is reported
-        ("restless", "f8"),  # a factor on that, which modest excursions raise, and which fades
+        ("late_limit", "f8"),  # observations that may be late before the clock is taken to have been set back
+        ("threshold", "f8"),  # the least score from which an excursion is reported
+        ("nonstationary", "f8"),  # a factor on that, which modest excursions raise, and which fades
         ("outliers", "f8"),  # how many make one
         ("crowd", "f8"),  # the logarithm of the number of columns
         ("paused", "i8"),  # whether the caller has asked that nothing be learned

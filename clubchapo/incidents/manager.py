@@ -9,7 +9,17 @@ from msgspec.structs import replace
 from clubchapo.events import Cause, Ending
 from clubchapo.incidents import known, policy
 from clubchapo.incidents.policy import LEVELS
-from clubchapo.incidents.state import Accept, Answer, Control, Episode, Member, Now, Phase, Reconsider, State
+from clubchapo.incidents.state import (
+    Accept,
+    Answer,
+    Contribution,
+    Control,
+    Episode,
+    Now,
+    Phase,
+    Reconsider,
+    State,
+)
 from clubchapo.parameters import PARAMETERS as P
 from clubchapo.record.causes import MOST_CAUSES
 from clubchapo.records import SEGMENTATION, Changed, Closed, Opened, Record
@@ -90,7 +100,7 @@ def _opened(state: State, record: Opened, now: Now, settings: Resolved) -> State
         host,
         record,
         now,
-        Member(record.cause, record.score, record.previous, record if late else None),
+        Contribution(record.cause, record.score, record.previous, record if late else None),
     )
     return _with(
         state,
@@ -100,7 +110,7 @@ def _opened(state: State, record: Opened, now: Now, settings: Resolved) -> State
     )
 
 
-def _join(state: State, host: Episode | None, record: Opened, now: Now, member: Member) -> State:
+def _join(state: State, host: Episode | None, record: Opened, now: Now, member: Contribution) -> State:
     """Adds a source to an episode, or to a new one."""
     source, tag = record.source, (record.source, record.regime)
     if host is None:
@@ -217,7 +227,7 @@ def _changed(episodes: Iterable[Episode], record: Changed, now: Now) -> list[Epi
     return changed
 
 
-def _is_back(member: Member, cause: Cause) -> bool:
+def _is_back(member: Contribution, cause: Cause) -> bool:
     was = member.cause[0]
     if was.kind in SUSPENDED:
         return cause.kind not in SUSPENDED
@@ -227,7 +237,7 @@ def _is_back(member: Member, cause: Cause) -> bool:
     )
 
 
-def _revise(episode: Episode, member: Member, record: Changed, now: Now) -> Episode:
+def _revise(episode: Episode, member: Contribution, record: Changed, now: Now) -> Episode:
     names = (name for cause in record.cause for name in (cause.channel, cause.other) if name is not None)
     return _described(
         replace(

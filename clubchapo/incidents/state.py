@@ -38,7 +38,7 @@ class Now(Struct, frozen=True):
         return count, None if self.elapsed is None else self.elapsed - (self.count - 1 - count) * self.gap
 
 
-class Member(Struct, frozen=True, array_like=True):
+class Contribution(Struct, frozen=True, array_like=True):
     """One source's part in an episode, which it `joined` from that level.
 
     One that joined late, for being faint, keeps the record that it came with, in case it proves critical.
@@ -76,7 +76,7 @@ class Episode(Struct, frozen=True, array_like=True):
     onset: Moment
     moved: Moment
     grew: int
-    members: dict[int, Member] = {}
+    members: dict[int, Contribution] = {}
     tags: tuple[Tag, ...] = ()
     channels: tuple[str, ...] = ()
     cause: tuple[Cause, ...] = ()

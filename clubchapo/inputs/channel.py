@@ -39,7 +39,7 @@ FRACTION = re.compile(r"[-+]?(?:(?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|
 Cell = str | float | None
 
 
-class Channel(Struct, eq=False, omit_defaults=True):
+class ChannelCodec(Struct, eq=False, omit_defaults=True):
     """A channel that has had a value.
 
     Attributes:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo.errors import InputError
-from clubchapo.inputs.channel import DOUBTFUL, NO_READING, Cell, Channel, is_fraction, read_number
+from clubchapo.inputs.channel import DOUBTFUL, NO_READING, Cell, ChannelCodec, is_fraction, read_number
 from clubchapo.inputs.checks import require
 from clubchapo.inputs.columns import Columns, split
 from clubchapo.inputs.window import Floats
@@ -39,7 +39,7 @@ class Encoder:
 
     max_categories: int = DEFAULT_MAX_CATEGORIES
     names: list[str] = field(default_factory=list)
-    channels: list[Channel] = field(default_factory=list)
+    channels: list[ChannelCodec] = field(default_factory=list)
     numbers: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()
 
@@ -49,8 +49,8 @@ class Encoder:
         read = {name: self._read(name, column, known.get(name)) for name, column in columns.items()}
         if not read.keys() <= known.keys():
             self.names = list(dict.fromkeys([*self.names, *read]))
-        runs: dict[Channel, tuple[int, Floats]] = {}
-        born: list[Channel] = []
+        runs: dict[ChannelCodec, tuple[int, Floats]] = {}
+        born: list[ChannelCodec] = []
         for name, (channel, start, cells) in read.items():
             if channel is not None:
                 born += self._run(channel, start, cells, runs)[name in known :]
@@ -71,7 +71,7 @@ class Encoder:
     def rename(self, column: int, name: str) -> None:
         """Gives a numeric column to a new channel."""
         self.names = [*(other for other in self.names if other != self.channels[column].name), name]
-        self.channels[column] = Channel(name, None)
+        self.channels[column] = ChannelCodec(name, None)
 
     def shown(self) -> list[int]:
         """The columns that are not left out, in the order of their names."""
@@ -114,7 +114,7 @@ class Encoder:
                 )
         return notes
 
-    def restore(self, names: list[str], channels: list[Channel], *rows: Floats | None) -> None:
+    def restore(self, names: list[str], channels: list[ChannelCodec], *rows: Floats | None) -> None:
         """Raises ValueError unless `encode` could have made those channels, and those rows of theirs."""
         self.names, self.channels = names, channels
         latest = {channel.name: channel for channel in channels}
@@ -129,8 +129,8 @@ class Encoder:
                 require(numbered and not ((codes < 0) | (codes >= known)).any(), "the categories' codes")
 
     def _run(
-        self, channel: Channel, start: int, cells: Cells, runs: dict[Channel, tuple[int, Floats]]
-    ) -> list[Channel]:
+        self, channel: ChannelCodec, start: int, cells: Cells, runs: dict[ChannelCodec, tuple[int, Floats]]
+    ) -> list[ChannelCodec]:
         """Encodes the cells from row `start` on, and returns the channels that held them in turn."""
         holders, name = [channel], channel.name
         while True:
@@ -144,7 +144,7 @@ class Encoder:
                 return holders
             start, cells = start + len(values), cells[len(values) :]
             channel.identifiers = True
-            channel = Channel(name, {} if channel.codes is None else None, quoted=True)
+            channel = ChannelCodec(name, {} if channel.codes is None else None, quoted=True)
             holders.append(channel)
 
     def _declared(self, name: str) -> bool | None:
@@ -155,8 +155,8 @@ class Encoder:
         return None
 
     def _read(
-        self, name: str, column: NDArray[Any], channel: Channel | None
-    ) -> tuple[Channel | None, int, Cells]:
+        self, name: str, column: NDArray[Any], channel: ChannelCodec | None
+    ) -> tuple[ChannelCodec | None, int, Cells]:
         """The channel, new if none was given; the row at which it starts; and its cells from there."""
         if column.dtype != object and channel is not None and channel.codes is None:
             return channel, 0, column
@@ -177,13 +177,13 @@ class Encoder:
             return channel, start, np.array([_number(name, cell) for cell in cells], dtype=np.float64)
         return channel, start, cells
 
-    def _new(self, name: str, first: Cell) -> Channel:
+    def _new(self, name: str, first: Cell) -> ChannelCodec:
         numeric = self._declared(name)
         if numeric is not None:
-            return Channel(name, None if numeric else {}, quoted=numeric)
+            return ChannelCodec(name, None if numeric else {}, quoted=numeric)
         if isinstance(first, str):
-            return Channel(name, None if is_fraction(first) else {}, quoted=True)
-        return Channel(name, None)
+            return ChannelCodec(name, None if is_fraction(first) else {}, quoted=True)
+        return ChannelCodec(name, None)
 
 
 def read_series(

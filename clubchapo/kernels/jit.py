@@ -23,7 +23,7 @@ from numba.core.compiler_machinery import PassManager
 from numba.core.registry import CPUDispatcher
 
 from clubchapo.kernels.cache import KernelCache
-from clubchapo.kernels.haste import hurrying
+from clubchapo.kernels.compiler_patch import patched_compiler
 from clubchapo.kernels.primitives import BUILTINS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -137,7 +137,7 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
         self._parts: dict[tuple[Any, ...], Any] = {}
 
     def compile(self, signature: Any) -> Any:
-        with hurrying():
+        with patched_compiler():
             return super().compile(signature)
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from clubchapo.errors import InputError, SettingsError
 from clubchapo.events import Incident
-from clubchapo.findings import Verdict
+from clubchapo.findings import Estimate
 from clubchapo.inputs.checks import Count, Time
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats
@@ -32,7 +32,7 @@ class PaperDriver:
         self._log, ledger = log, log.ledger
         self._ledger, self._encoder, self._window = ledger, encoder, ledger.window
         self._engine = PaperEngine(ledger.settings, ledger.window)
-        self._verdict: Verdict | None = None
+        self._verdict: Estimate | None = None
         self._disorder = 0
         self._last_time: float | None = None
 

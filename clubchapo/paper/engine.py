@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 from msgspec import Struct
 
-from clubchapo.findings import Finding, Verdict
+from clubchapo.findings import Estimate, Finding
 from clubchapo.inputs.checks import Count, flat, floats, require
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.paper.cells import Integers, Scale, cut_off
@@ -73,12 +73,12 @@ class PaperEngine:
     def __init__(self, settings: Resolved, window: Window) -> None:
         self.settings, self.window, self.score = settings, window, 0.0
         self.counts = Counts(Scale(()), window, settings.min_segment)
-        self._verdict = Verdict(0, ())
+        self._verdict = Estimate(0, ())
         self._labelled: list[Stretch] = []  # the last rerun's segments
         self._exemplars: dict[int, Floats] = {}
         self._last_final = self._normal = 0
 
-    def rerun(self, last: bool) -> Verdict | None:
+    def rerun(self, last: bool) -> Estimate | None:
         window, min_segment = self.window, self.settings.min_segment
         if window.stop < 2 * min_segment or not window.categorical:
             return None
@@ -99,7 +99,7 @@ class PaperEngine:
         )
         self.score = found[-1].score if found else 0.0
         self._labelled = [Stretch(*bounds, regime) for bounds, regime in zip(stretches, regimes, strict=True)]
-        if (verdict := Verdict(first_regime, findings)) != self._verdict:
+        if (verdict := Estimate(first_regime, findings)) != self._verdict:
             self._verdict = verdict
         return self._verdict
 
@@ -122,7 +122,7 @@ class PaperEngine:
 
     def restore(self, stored: Answers) -> None:
         self.score, self._last_final, self._normal = stored.score, stored.last_final, stored.normal
-        self._verdict = Verdict(stored.first_regime, tuple(Finding(*fields) for fields in stored.findings))
+        self._verdict = Estimate(stored.first_regime, tuple(Finding(*fields) for fields in stored.findings))
         self._labelled, window = stored.labelled, self.window
         for regime, count, values in stored.exemplars:
             rows = self._exemplars[regime] = floats(values, count, -1)

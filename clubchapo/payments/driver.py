@@ -19,7 +19,7 @@ from clubchapo.inputs.checks import Count, decoded, flat, floats, require
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats
 from clubchapo.kernels.jit import Entry
-from clubchapo.parameters import PAYMENTS, bar_at
+from clubchapo.parameters import PAYMENTS, threshold_at
 from clubchapo.payments import rules
 from clubchapo.payments.rules import AMOUNT, BURST, COPY, LIMIT, PRESENCE, SHORTEST, SUSPECT
 from clubchapo.record.causes import rounded
@@ -281,7 +281,9 @@ class PaymentsDriver:
             )
         present.payments = sorted({*present.payments, *blamed})[-self.window.size :]
         suspects = {payment for one in self.excursions if one.open for payment in one.payments}
-        needed = min(PAYMENTS.critical + round((PAYMENTS.youth / max(min(suspects), 1)) ** 2), PAYMENTS.quiet)
+        needed = min(
+            PAYMENTS.critical + round((PAYMENTS.small_sample / max(min(suspects), 1)) ** 2), PAYMENTS.quiet
+        )
         present.critical = hard or len(suspects) >= needed or rule == BURST
         said = (self._cause(present, int(rule), usual, now),), min(score, HIGHEST), present.critical
         return [
@@ -326,8 +328,10 @@ class PaymentsDriver:
         first = max(index - self.window.size, self.window.oldest)
         amounts = self.window.raw(first, index)[:, column]
         amounts = amounts[(amounts > 0) & ~np.isin(np.arange(first, index), self._excluded)]
-        text, _, highest, bar, fewest = self._rules[column + 1].tolist()
-        limit = rules.amount_limit(amounts, len(amounts))[0] * bar if len(amounts) >= fewest else math.inf
+        text, _, highest, threshold, fewest = self._rules[column + 1].tolist()
+        limit = (
+            rules.amount_limit(amounts, len(amounts))[0] * threshold if len(amounts) >= fewest else math.inf
+        )
         return math.nan if text or min(limit, highest) == math.inf else float(min(limit, highest))
 
     def _step(self, given: Record | Control) -> None:
@@ -361,5 +365,7 @@ def _rules(settings: Resolved, columns: tuple[tuple[str, bool], ...]) -> Floats:
     for name, text in (("", True), *columns):
         lowest, highest = (None, None) if text else for_channel(settings.limits, name, (None, None))
         limits = -math.inf if lowest is None else lowest, math.inf if highest is None else highest
-        found.append((text, *limits, bar_at(settings.sensitivity) / bar_at(3), settings.min_segment // 2))
+        found.append(
+            (text, *limits, threshold_at(settings.sensitivity) / threshold_at(3), settings.min_segment // 2)
+        )
     return np.array(found, float)

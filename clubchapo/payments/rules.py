@@ -21,7 +21,7 @@ from clubchapo.parameters import PAYMENTS as P
 
 SCORE, RULE, USUAL, NOW, BLAMED = FOUND = range(5)
 AMOUNT, SHARE, PRESENCE, BURST, LIMIT = range(5)  # rules
-TEXT, LOWEST, HIGHEST, BAR, FEWEST = RULES = range(5)  # of each column, as the settings have them
+TEXT, LOWEST, HIGHEST, THRESHOLD, FEWEST = RULES = range(5)  # of each column, as the settings have them
 LAST, COPIES, DISORDER, FINEST, SHORTEST, LATEST_SCORE = TALLIES = range(6)
 SUSPECT, COPY = 1, 2
 RUN = 8  # the latest payments, among which a rare value is counted
@@ -59,7 +59,7 @@ def judge(
         for source in range(len(found)):
             found[source, SCORE] = 0.0
         if timed and index - oldest >= 2 * P.burst:
-            _burst(times, row, rows[:count], tallies, rules[0, BAR], found[0])
+            _burst(times, row, rows[:count], tallies, rules[0, THRESHOLD], found[0])
         for column in range(values.shape[1]):
             if values[row, column] == values[row, column]:
                 _judge_value(values, row, column, rows[:count], rules[column + 1], amounts, found[column + 1])
@@ -118,9 +118,9 @@ def _judge_value(
     for ago in range(1, P.records if before >= P.record_history else 0):
         least = min(least, values[row - ago, column] if values[row - ago, column] > 0 else 0.0)
     limit, usual = amount_limit(amounts, count)
-    _note(found, x / (limit * rule[BAR]), AMOUNT, usual, x, 1)
+    _note(found, x / (limit * rule[THRESHOLD]), AMOUNT, usual, x, 1)
     if before >= P.record_history and least > largest:
-        _note(found, least / (P.beyond * largest * rule[BAR]), AMOUNT, usual, x, 2**P.records - 1)
+        _note(found, least / (P.beyond * largest * rule[THRESHOLD]), AMOUNT, usual, x, 2**P.records - 1)
 
 
 @inner_kernel
@@ -158,12 +158,14 @@ def _rarity(
             blamed, recent = blamed | 1 << row - other, recent + 1
     novelty = (max(distinct - 1, 0) + P.first_novelty) / (len(rows) + 1)
     if not same and recent == 1:
-        _note(found, math.sqrt(P.novelty / novelty) / rule[BAR], kind, 0.0, 1 / RUN, 1)
+        _note(found, math.sqrt(P.novelty / novelty) / rule[THRESHOLD], kind, 0.0, 1 / RUN, 1)
     elif recent > 2 and novelty <= P.novelty and earlier >= P.record_history:
         share, chance = (same + 1) / (earlier + 1), 0.0
         for k in range(recent):
             chance += math.log(share * (RUN - k) / (k + 1))
-        _note(found, chance / math.log(P.cluster) / rule[BAR], kind, same / earlier, recent / RUN, blamed)
+        _note(
+            found, chance / math.log(P.cluster) / rule[THRESHOLD], kind, same / earlier, recent / RUN, blamed
+        )
 
 
 @inlined_kernel
@@ -179,7 +181,7 @@ def _span(times: Floats, row: int, finest: float) -> float:
 
 @inner_kernel
 def _burst(
-    times: Floats, row: int, rows: NDArray[np.int64], tallies: Floats, bar: float, found: Floats
+    times: Floats, row: int, rows: NDArray[np.int64], tallies: Floats, threshold: float, found: Floats
 ) -> None:
     """Payments that come far closer together than any have before. That record fades."""
     usual = 0
@@ -191,5 +193,7 @@ def _burst(
         )
     span = _span(times, row, tallies[FINEST])
     if tallies[SHORTEST] < np.inf and span < tallies[SHORTEST]:
-        score = math.log(tallies[SHORTEST] / span) / math.log(P.quicker * bar * (1 + P.youth / len(rows)))
+        score = math.log(tallies[SHORTEST] / span) / math.log(
+            P.quicker * threshold * (1 + P.small_sample / len(rows))
+        )
         _note(found, score, BURST, (P.burst - 1) / tallies[SHORTEST], (P.burst - 1) / span, 2**P.burst - 1)

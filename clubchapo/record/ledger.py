@@ -16,7 +16,7 @@ from clubchapo.events import (
     RegimeEvent,
     Standing,
 )
-from clubchapo.findings import Finding, Verdict
+from clubchapo.findings import Estimate, Finding
 from clubchapo.inputs.checks import Count, require
 from clubchapo.inputs.window import Window
 from clubchapo.results import Segment
@@ -78,7 +78,7 @@ class Ledger:
             if len(self.finals) > FINALS_KEPT:
                 self.forgotten = self.finals.pop(0)
 
-    def apply(self, verdict: Verdict, explain: Explain) -> None:
+    def apply(self, verdict: Estimate, explain: Explain) -> None:
         """Takes a consumer from the last answer to this one. Retractions come first."""
         closed = self.finals[-1].index if self.finals else -1
         findings = [finding for finding in verdict.findings if finding.index > closed]

@@ -17,7 +17,7 @@ import msgspec
 from crc32c import crc32c
 
 from clubchapo.errors import StateError
-from clubchapo.inputs.channel import Channel
+from clubchapo.inputs.channel import ChannelCodec
 from clubchapo.inputs.checks import ESCAPED, Count, Finite, Time, decoded, encode
 from clubchapo.record.ledger import Entries
 
@@ -35,7 +35,7 @@ class Stored(msgspec.Struct):
     counts: tuple[Count, Count, Count]
     first_time: Time | None
     names: list[str]
-    channels: list[Channel]
+    channels: list[ChannelCodec]
     values: bytearray
     times: bytearray | None
     readings: bytearray | None

@@ -14,7 +14,7 @@ from clubchapo.cleaning.values import COUNTER
 from clubchapo.events import Kind
 from clubchapo.inputs.checks import floats, require
 from clubchapo.inputs.window import Floats, Window
-from clubchapo.storing.earlier import array
+from clubchapo.storing.json_formats import array
 
 # Where format 2 kept things: in its state, in each channel and in each chart. Its arrivals came first.
 COPIES, LAST = 17, 20

@@ -15,7 +15,7 @@ from clubchapo.record.incidents import IncidentLog
 from clubchapo.tracking.driver import Driver
 
 
-class Group(Protocol):
+class PeerFeed(Protocol):
     """The feed of a series of peers."""
 
     encoder: Encoder
@@ -28,7 +28,7 @@ class Group(Protocol):
     def add(self, rows: Floats, births: list[int], times: Floats | None) -> None: ...
 
 
-def add_members(group: Group, columns: Columns, times: Floats | None) -> None:
+def add_members(group: PeerFeed, columns: Columns, times: Floats | None) -> None:
     """Takes the rows in parts, each of which begins where a name is new. One with no value is passed over."""
     encoder, start, count = group.encoder, 0, len(next(iter(columns.values())))
     encoder.check(columns)
@@ -52,7 +52,7 @@ def _filled(column: NDArray[Any]) -> NDArray[np.bool_]:
     return found
 
 
-def _vacant(group: Group) -> int | None:
+def _vacant(group: PeerFeed) -> int | None:
     """A numeric column that has had no value for `min_segment`, and is in no open incident."""
     window, least = group.window, group.log.ledger.settings.min_segment
     if window.stop < least or group.waiting:
@@ -65,7 +65,7 @@ def _vacant(group: Group) -> int | None:
     return None
 
 
-def _hand_over(group: Group, column: int, name: str) -> None:
+def _hand_over(group: PeerFeed, column: int, name: str) -> None:
     group.encoder.rename(column, name)
     group.window.raw(group.window.oldest, group.window.stop)[:, column] = np.nan
     group.archive.extremes[:, :, column : column + 1] = np.nan

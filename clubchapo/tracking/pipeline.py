@@ -47,7 +47,7 @@ PROPOSED = 3  # times min_segment, for which a plain excursion is provisional if
 class Stored(msgspec.Struct):
     detector: Saved
     engine: Decisions
-    told: segmenter.Told | None
+    told: segmenter.ReportedChange | None
     manager: State
     ids: dict[int, int]
     proposal: tuple[Count, tuple[Count, ...]]
@@ -81,7 +81,7 @@ class Pipeline:
         self.engine = CalibratedEngine(
             self.settings, self.window, PARAMETERS.notable if self.alerting else None
         )
-        self.told: segmenter.Told | None = None
+        self.told: segmenter.ReportedChange | None = None
         self.proposal: tuple[int, tuple[int, ...]] = (0, ())
         self.report, self._turn, self._block = math.inf, 0, self.engine.recent.scale.block
         self._timed = self.alerting and bool(self.settings.min_excursion or self.settings.accept_after)

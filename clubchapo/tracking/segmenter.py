@@ -20,7 +20,7 @@ from clubchapo.records import SEGMENTATION, Changed, Closed, Opened, Record
 Explain = Callable[[Boundary], tuple[Cause, ...]]
 
 
-class Told(Struct, frozen=True, array_like=True):
+class ReportedChange(Struct, frozen=True, array_like=True):
     """The change that stands reported, and the count at which it settles unless it has proved large."""
 
     change: Boundary
@@ -28,8 +28,8 @@ class Told(Struct, frozen=True, array_like=True):
 
 
 def next_record(
-    engine: CalibratedEngine, told: Told | None, count: int, sensitivity: int, explain: Explain
-) -> tuple[Told | None, Record | None]:
+    engine: CalibratedEngine, told: ReportedChange | None, count: int, sensitivity: int, explain: Explain
+) -> tuple[ReportedChange | None, Record | None]:
     """What stands reported after the engine's latest blocks, and the news since `told` was."""
     new, left = engine.boundaries[-1], told.change if told else engine.boundaries[-2:][0]
     if new.regime in engine.normal:
@@ -40,16 +40,22 @@ def next_record(
     )
     others, changed = len(engine.recent.kinds) - 1, len(left.channels if told else new.channels) or 1
     large = score >= P.regime_margin * math.sqrt(max(others / changed, 1))  # among many, some always change
-    restless = new.regime != left.regime and left.regime not in engine.normal and (engine.bar or not told)
-    if restless or (told and count >= told.due and not large):
+    nonstationary = (
+        new.regime != left.regime and left.regime not in engine.normal and (engine.bar or not told)
+    )
+    if nonstationary or (told and count >= told.due and not large):
         engine.settle(left.regime)
-        return None, Closed(SEGMENTATION, new.index if restless else count - 1, "settled") if told else None
+        return None, Closed(
+            SEGMENTATION, new.index if nonstationary else count - 1, "settled"
+        ) if told else None
     if told and new.regime == left.regime:
-        told = Told(replace(left, score=max(left.score, new.score)), math.inf if large else told.due)
+        told = ReportedChange(
+            replace(left, score=max(left.score, new.score)), math.inf if large else told.due
+        )
         if new.score and abs(new.index - left.index) >= SMALLEST_MOVE and (cause := explain(new)):
-            return Told(new, told.due), Changed(SEGMENTATION, cause, score, onset=new.index)
+            return ReportedChange(new, told.due), Changed(SEGMENTATION, cause, score, onset=new.index)
     elif (told or new.score >= Thresholds.at(sensitivity).confirm) and (cause := explain(new)):
-        return Told(new, math.inf if large else float(count + P.settle)), Opened(
+        return ReportedChange(new, math.inf if large else float(count + P.settle)), Opened(
             SEGMENTATION, new.regime, new.index, cause, score
         )
     return told, None

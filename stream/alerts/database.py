@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from clubchapo import StateError, format_time
-from stream.alerts.courier import Courier
-from stream.alerts.gathering import Gatherer
+from stream.alerts.dispatcher import Delivered, Dispatcher, finish
+from stream.alerts.grouping import AlertGrouper
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
-from stream.alerts.relay import Progress, Relay, finish
-from stream.errors import ServiceError
+from stream.alerts.sender import WebhookSender
+from stream.common.errors import ServiceError
 
 if TYPE_CHECKING:
     from stream.embedded.service import EmbeddedService
@@ -46,10 +46,10 @@ def deliver_alerts(webhook: WebhookOptions, service: EmbeddedService) -> Iterato
     stop = threading.Event()
     webhook = replace(webhook, page_url=webhook.page_url or reachable(service.url))
     with (
-        closing(Courier(webhook, AlertMetrics(service.metrics.registry))) as courier,
+        closing(WebhookSender(webhook, AlertMetrics(service.metrics.registry))) as sender,
         ThreadPoolExecutor(thread_name_prefix="alerts") as thread,
     ):
-        follower = _Follower(service, courier, webhook)
+        follower = _Follower(service, sender, webhook)
         running = thread.submit(follower.run, stop)
         running.add_done_callback(lambda _: service.stop.set())  # the service must not go on with alerts dead
         try:
@@ -68,15 +68,15 @@ def reachable(url: str) -> str:
 class _Follower:
     """Writes through the service's own connection: two writers can corrupt a file in SQLite before 3.51.3."""
 
-    def __init__(self, service: EmbeddedService, courier: Courier, webhook: WebhookOptions) -> None:
+    def __init__(self, service: EmbeddedService, sender: WebhookSender, webhook: WebhookOptions) -> None:
         self._store, self._events = service.store, service.events
         load = partial(_load, self._events.latest(), webhook.resend)
         self._cursor, memories, storms, refused = self._store(load)
-        self._gatherer = Gatherer(courier, storms) if webhook.gathers else None
-        self._relay = Relay(courier, memories, self._gatherer)
+        self._grouper = AlertGrouper(sender, storms) if webhook.gathers else None
+        self._dispatcher = Dispatcher(sender, memories, self._grouper)
         if refused:
-            self._relay.resend(self._cursor, [row[1:] for row in refused], mark=refused[-1][0])
-        self._unsaved: Progress | None = None
+            self._dispatcher.resend(self._cursor, [row[1:] for row in refused], mark=refused[-1][0])
+        self._unsaved: Delivered | None = None
         self._storms: dict[str, bytes | None] = {}  # likewise unsaved
         self._failing = False
 
@@ -84,20 +84,20 @@ class _Follower:
         while not stop.is_set():
             if not self._turn(read=True):
                 stop.wait(POLL_SECONDS)
-            if self._gatherer:
-                self._gatherer.tick()
+            if self._grouper:
+                self._grouper.tick()
         self._turn(read=True)
-        finish(self._relay, self._gatherer)
+        finish(self._dispatcher, self._grouper)
         self._turn(read=False)
 
     def _turn(self, read: bool) -> bool:
         """Whether there were new events. While the disk is full or locked, it is tried again and again."""
         try:
-            events = self._events.after(self._cursor) if read and not self._relay.full else []
+            events = self._events.after(self._cursor) if read and not self._dispatcher.full else []
             for self._cursor, message in events:
-                self._relay.feed(self._cursor, message)
-            self._unsaved = self._unsaved or self._relay.settle()
-            self._storms |= self._gatherer.changes() if self._gatherer else {}
+                self._dispatcher.feed(self._cursor, message)
+            self._unsaved = self._unsaved or self._dispatcher.settle()
+            self._storms |= self._grouper.changes() if self._grouper else {}
             if self._unsaved or self._storms:
                 self._store(partial(_save, self._unsaved, self._storms))
             self._unsaved, self._storms, self._failing = None, {}, False
@@ -114,7 +114,7 @@ class _Follower:
 def _load(
     latest: int, resend: bool, database: sqlite3.Connection
 ) -> tuple[int, list[Any], list[Any], list[Any]]:
-    """The cursor, the series' memories, the storms and, if they are to be sent again, the refused calls."""
+    """The cursor, the series' memories, the storms and, if they are to be sent again, the refused alerts."""
     for table in TABLES:
         database.execute(f"CREATE TABLE IF NOT EXISTS {table}")
     database.execute(
@@ -127,7 +127,7 @@ def _load(
     return cursor, memories, storms, database.execute(refused).fetchall() if resend else []
 
 
-def _save(progress: Progress | None, storms: dict[str, bytes | None], database: sqlite3.Connection) -> None:
+def _save(progress: Delivered | None, storms: dict[str, bytes | None], database: sqlite3.Connection) -> None:
     _put(database, "alert_storms", "call", storms)
     if progress is None:
         return

@@ -15,7 +15,7 @@ class UnreadableEventError(ValueError):
     """A message that is not one of the service's events."""
 
 
-class Incident(msgspec.Struct, frozen=True, omit_defaults=True):
+class IncidentEvent(msgspec.Struct, frozen=True, omit_defaults=True):
     """An `incident` event: an opening, a revision or a closing. Before 0.4.0 it had no `severity`."""
 
     series: str
@@ -87,10 +87,10 @@ class _Heading(msgspec.Struct):
     type: str
 
 
-Event = Incident | Regime | Notice
+Event = IncidentEvent | Regime | Notice
 
 TYPES: dict[str, type[Event]] = {
-    "incident": Incident,
+    "incident": IncidentEvent,
     "regime": Regime,
     "silence": Notice,
     "stale": Notice,

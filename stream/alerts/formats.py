@@ -1,4 +1,4 @@
-"""The body of a call, in the form that each kind of receiver takes."""
+"""The body of an alert, in the form that each kind of receiver takes."""
 
 from __future__ import annotations
 
@@ -12,11 +12,10 @@ import msgspec
 from msgspec.structs import replace
 
 from clubchapo import format_time
-from stream.alerts.memory import Alert
 from stream.alerts.options import WebhookOptions
-from stream.alerts.sentences import CLOSE_ALL, Words, clipped, in_words, inert
-from stream.masking import masked
-from stream.monitoring.logs import printable
+from stream.alerts.state import Alert
+from stream.alerts.text import CLOSE_ALL, Words, clipped, in_words, inert
+from stream.common.masking import masked, printable
 
 Json = dict[str, Any]
 
@@ -37,7 +36,7 @@ MOODS = {
 
 
 def render(alerts: Sequence[Alert], webhook: WebhookOptions, now: float) -> bytes:
-    """Alertmanager takes several alerts in a call, and the others take one."""
+    """Alertmanager takes several alerts in a request, and the others take one."""
     if webhook.format == "alertmanager":
         return msgspec.json.encode([_alertmanager(alert, webhook, now) for alert in alerts])
     (alert,) = alerts

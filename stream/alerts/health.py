@@ -17,7 +17,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from stream.errors import ServiceError
+from stream.common.errors import ServiceError
 from stream.http.options import split_address
 
 EXPOSITION = "text/plain; version=0.0.4; charset=utf-8"

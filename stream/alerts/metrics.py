@@ -11,7 +11,7 @@ class AlertMetrics:
     def __init__(self, registry: CollectorRegistry) -> None:
         self.calls = Counter(
             "clubchapo_webhook_calls",
-            "Calls to the webhook: delivered, failed and to be repeated, or refused and dead-lettered.",
+            "Alerts to the webhook: delivered, failed and to be repeated, or refused and dead-lettered.",
             ["outcome"],
             registry=registry,
         )

@@ -8,10 +8,10 @@ from urllib.parse import urlsplit
 
 from clubchapo import SettingsError, Severity
 from stream.alerts.signing import signing_key
-from stream.errors import require_seconds
+from stream.common.errors import require_seconds
+from stream.common.http_client import is_web_address, origin
 from stream.http.options import HttpOptions, split_address
 from stream.kafka.options import STARTS, Connection, KafkaOptions, check_group, check_topic_name, service_name
-from stream.remote import is_web_address, origin
 
 RELEASED_GROUP = "clubchapo-alert"  # the default before 0.4.0
 DEFAULT_TIMEOUT = 10.0
@@ -19,7 +19,7 @@ FORMATS = ("standard", "alertmanager", "slack", "teams", "pagerduty")
 ALERTMANAGER_PATH = "/api/v2/alerts"
 NEXT_URL = re.compile(r"\s*,\s*(?=https?://)")
 PAGE = re.compile(r"[^\s@?#<>|]+")
-PAGERDUTY = re.compile(r"https://events(\.\w+)?\.pagerduty\.com/v2/")  # a relay may add the key itself
+PAGERDUTY = re.compile(r"https://events(\.\w+)?\.pagerduty\.com/v2/")  # a dispatcher may add the key itself
 
 
 @dataclass(frozen=True)
@@ -27,13 +27,13 @@ class WebhookOptions:
     """The receiver. Its URL is treated as a secret, since many services put a token in the path.
 
     Attributes:
-        secret: Signs each call; without one, calls go unsigned. For PagerDuty it is the routing key.
-        timeout: Seconds that one call may take before it is made again.
+        secret: Signs each alert; without one, alerts go unsigned. For PagerDuty it is the routing key.
+        timeout: Seconds that one alert may take before it is made again.
         page_url: Where people reach the live page.
-        old_secret: Signs each call as well, while the secret is being changed.
-        retry_for: Seconds for which a call is made again while the answer is 401, 403 or 404.
-        resend: Whether to send the refused calls among the dead letters again, at the start.
-        no_storms: Whether to make every call even where a storm's would be summed up.
+        old_secret: Signs each alert as well, while the secret is being changed.
+        retry_for: Seconds for which an alert is made again while the answer is 401, 403 or 404.
+        resend: Whether to send the refused alerts among the dead letters again, at the start.
+        no_storms: Whether to make every alert even where a storm's would be summed up.
         min_severity: The receiver hears of no incident that is less severe.
     """
 
@@ -70,7 +70,7 @@ class WebhookOptions:
 
     @property
     def targets(self) -> list[str]:
-        """The URLs to call. Alertmanager's may be given without their path."""
+        """The URLs to post to. Alertmanager's may be given without their path."""
         bare = ("", "/") if self.format == "alertmanager" else ()
         split = ((url, urlsplit(url)) for url in self._urls)
         return [
@@ -90,7 +90,7 @@ class WebhookOptions:
 
     @property
     def keys(self) -> list[bytes]:
-        """What signs each call."""
+        """What signs each alert."""
         secrets = () if self.format == "pagerduty" else (self.secret, self.old_secret)
         return [signing_key(secret) for secret in secrets if secret]
 

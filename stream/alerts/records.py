@@ -9,7 +9,7 @@ import msgspec
 from msgspec.structs import replace
 
 from clubchapo import StateError
-from stream.alerts.memory import EMPTY, Call, Memory, new_alert
+from stream.alerts.state import EMPTY, AlertState, OpenAlert, new_alert
 
 VERSION = 4  # 3 is the same without severities
 
@@ -27,17 +27,17 @@ class _Versioned(msgspec.Struct):
 
 
 class _Stored(_Versioned):
-    memory: Memory
+    memory: AlertState
 
 
-class _Call2(Call, frozen=True):
+class _Call2(OpenAlert, frozen=True):
     regime: int = 0
 
 
 class _Memory2(msgspec.Struct):
     changes: tuple[_Change, ...] = ()
     open: tuple[_Call2, ...] = ()
-    stale: Call | None = None
+    stale: OpenAlert | None = None
     silenced: bool = False
 
 
@@ -62,14 +62,14 @@ class _Stored1(_Versioned):
     memory: _Memory1
 
 
-def pack_memory(memory: Memory) -> bytes | None:
+def pack_memory(memory: AlertState) -> bytes | None:
     """None where there is nothing to remember, so that the store holds troubled series alone."""
     return None if memory == EMPTY else msgspec.json.encode(_Stored(VERSION, memory))
 
 
-def unpack_memory(series: str, data: bytes) -> Memory:
+def unpack_memory(series: str, data: bytes) -> AlertState:
     kinds = {1: _Stored1, 2: _Stored2, 3: _Stored, VERSION: _Stored}
-    memory: Memory | _Memory2 | _Memory1 = read_record(
+    memory: AlertState | _Memory2 | _Memory1 = read_record(
         f"the stored alert state of {series!r}", data, kinds
     ).memory
     memory = _from_version_1(series, memory) if isinstance(memory, _Memory1) else memory
@@ -87,19 +87,19 @@ def read_record(what: str, data: bytes, kinds: Mapping[int, type]) -> Any:
     raise StateError(f"{what} has version {version}, and this release reads up to {VERSION}")
 
 
-def _from_version_2(old: _Memory2) -> Memory:
-    """Version 2 kept every confirmed change, and did not mark a call that repeats another."""
-    calls: list[Call] = []
+def _from_version_2(old: _Memory2) -> AlertState:
+    """Version 2 kept every confirmed change, and did not mark an alert that repeats another."""
+    calls: list[OpenAlert] = []
     for call in old.open:
         first = next(
             (each.opening for each in calls if each.opening.change_id == call.opening.change_id), None
         )
-        calls.append(Call(replace(call.opening, repeats=first.id if first else None), call.called))
-    return Memory(tuple(calls), old.stale, old.silenced)
+        calls.append(OpenAlert(replace(call.opening, repeats=first.id if first else None), call.sent))
+    return AlertState(tuple(calls), old.stale, old.silenced)
 
 
 def _from_version_1(series: str, old: _Memory1) -> _Memory2:
-    """Version 1 had one open incident at most, and did not keep the call that opened it."""
+    """Version 1 had one open incident at most, and did not keep the alert that opened it."""
     if (past := old.open) is None:
         return _Memory2(old.changes)
     place = {"change_id": past.change_id, "index": past.index, "time": past.time}

@@ -1,4 +1,4 @@
-"""The headers of a call, as the Standard Webhooks specification lays them out."""
+"""The headers of an alert, as the Standard Webhooks specification lays them out."""
 
 from __future__ import annotations
 

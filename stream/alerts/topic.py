@@ -1,6 +1,6 @@
 """`clubchapo alert`: alerts from the output topic, with their state in a compacted topic.
 
-Memories, dead letters and offsets commit in one transaction, and only for events whose calls have ended.
+Memories, dead letters and offsets commit in one transaction, and only for events whose alerts have ended.
 A storm spans partitions, so where storms are summed up, one member of the group reads them all.
 """
 
@@ -17,24 +17,25 @@ from kafka import KafkaAdminClient, TopicPartition
 from prometheus_client import CollectorRegistry
 
 from clubchapo import StateError
-from stream.alerts.courier import Courier
-from stream.alerts.gathering import Gatherer
+from stream.alerts.dispatcher import Delivered, Dispatcher, finish
+from stream.alerts.grouping import AlertGrouper
 from stream.alerts.health import Health, exposed
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import RELEASED_GROUP, AlertOptions
-from stream.alerts.refused import RESENT_KEY, Refused, decode_mark, encode_mark
-from stream.alerts.relay import Progress, Relay, finish
-from stream.kafka import checkpoints, clients
-from stream.kafka.batches import POLL_BYTES, Batch
+from stream.alerts.resend import RESENT_KEY, Refused, decode_mark, encode_mark
+from stream.alerts.sender import WebhookSender
+from stream.kafka import checkpoints
+from stream.kafka.adapter import clients
+from stream.kafka.adapter.batches import POLL_BYTES, RecordBatch
+from stream.kafka.adapter.transactions import Outgoing, Transactions
 from stream.kafka.dead_letters import dead_letter
+from stream.kafka.default_group import with_inherited_group
 from stream.kafka.errors import UnavailableError
-from stream.kafka.inheritance import with_inherited_group
-from stream.kafka.layout import COMPACTED, Layout, end_offsets, group_lag, require_compaction, skip_backlog
-from stream.kafka.lookout import OUTAGE_SECONDS
+from stream.kafka.layout import COMPACTED, Topics, end_offsets, group_lag, require_compaction, skip_backlog
 from stream.kafka.loop import Outages, Session
-from stream.kafka.partitions import Holdings, Restored
+from stream.kafka.partitions import OwnedPartitions, Restored
 from stream.kafka.topics import ensure_topic, find_topic, grow_topic, size_limits
-from stream.kafka.transactions import Outgoing, Transactions
+from stream.kafka.watchdog import OUTAGE_SECONDS
 
 log = logging.getLogger(__name__)
 
@@ -49,12 +50,12 @@ def run_alerts(options: AlertOptions, stop: threading.Event) -> None:
     """Delivers until `stop` is set, and waits out brokers that are down."""
     registry = CollectorRegistry()
     instance, chosen, began = uuid.uuid4().hex, None, time.time()
-    holdings, outages = Holdings(_Tables(), checkpoints.Checkpoints()), Outages("")
+    owned, outages = OwnedPartitions(_Tables(), checkpoints.Checkpoints()), Outages("")
     if options.webhook.page_url is None:
-        log.info("Calls link to the page at %s; --page-url sets another address", options.webhook.page)
+        log.info("Alerts link to the page at %s; --page-url sets another address", options.webhook.page)
     with (
         exposed(registry, options.listen) as health,
-        closing(Courier(options.webhook, AlertMetrics(registry))) as courier,
+        closing(WebhookSender(options.webhook, AlertMetrics(registry))) as sender,
     ):
 
         def connect_and_work() -> None:
@@ -62,9 +63,7 @@ def run_alerts(options: AlertOptions, stop: threading.Event) -> None:
             try:
                 chosen = chosen or with_inherited_group(options, RELEASED_GROUP)
                 identity = f"{chosen.group}-{instance}"
-                with closing(
-                    _AlertSession(chosen, courier, health, holdings, identity, began, stop)
-                ) as session:
+                with closing(_AlertSession(chosen, sender, health, owned, identity, began, stop)) as session:
                     session.run(stop)
             except UnavailableError as error:
                 health.waiting = str(error)
@@ -73,14 +72,14 @@ def run_alerts(options: AlertOptions, stop: threading.Event) -> None:
         outages.outlast(connect_and_work, stop)
 
 
-def _prepare_topics(admin: KafkaAdminClient, options: AlertOptions) -> Layout:
+def _prepare_topics(admin: KafkaAdminClient, options: AlertOptions) -> Topics:
     events = find_topic(admin, options.topic)
     if events is None:
         raise UnavailableError(f"topic {options.topic} does not exist; clubchapo serve creates it")
     state = ensure_topic(admin, options.state, events.partitions, COMPACTED)
     require_compaction(admin, options.state)
     ensure_topic(admin, options.dead_letters, 1)
-    layout = Layout(events, grow_topic(admin, state, events.partitions))
+    layout = Topics(events, grow_topic(admin, state, events.partitions))
     if options.start == "latest":
         skip_backlog(admin, options.group, layout)
     return layout
@@ -100,20 +99,20 @@ class _AlertSession(Session):
     def __init__(
         self,
         options: AlertOptions,
-        courier: Courier,
+        sender: WebhookSender,
         health: Health,
-        holdings: Holdings[_Tables],
+        owned: OwnedPartitions[_Tables],
         identity: str,
         began: float,
         stop: threading.Event,
     ) -> None:
-        self._options, self._courier, self._health = options, courier, health
-        self._holdings, self._began, self._stop, self._restoring = holdings, 1000 * began, stop, False
-        self._relays: dict[int, Relay] = {}
+        self._options, self._sender, self._health = options, sender, health
+        self._owned, self._began, self._stop, self._restoring = owned, 1000 * began, stop, False
+        self._dispatchers: dict[int, Dispatcher] = {}
         self._paused: dict[int, int] = {}
         self._ends: dict[int, int] = {}  # the offsets committed
         self._pasts: dict[int, int] = {}  # where the events end that were there before the group
-        self._gatherer: Gatherer | None = None
+        self._grouper: AlertGrouper | None = None
         connection = options.connection
         with ExitStack() as stack:
             self._admin = stack.enter_context(closing(clients.admin(connection)))
@@ -126,7 +125,7 @@ class _AlertSession(Session):
             health.answered({})
             stack.callback(self._abandon)
             membership = {"session_timeout": options.session_timeout, "sole": options.webhook.gathers}
-            self._join(stack, connection, options.group, holdings, POLL_BYTES, **membership)
+            self._join(stack, connection, options.group, owned, POLL_BYTES, **membership)
 
     def _assign(self, assigned: set[int]) -> None:
         self._abandon()
@@ -135,12 +134,12 @@ class _AlertSession(Session):
         self._restoring = True
 
     def _load(self, restored: Restored) -> None:
-        self._holdings.store[restored.number] = restored
+        self._owned.store[restored.number] = restored
 
     def _start(self, number: int) -> None:
         """None is read until all are restored."""
 
-    def _consume(self, fetched: dict[int, Batch]) -> None:
+    def _consume(self, fetched: dict[int, RecordBatch]) -> None:
         for number, batch in fetched.items():
             self._feed(number, batch)
 
@@ -150,13 +149,13 @@ class _AlertSession(Session):
         if self._restoring and not self._partitions.waiting:
             self._take_over()
         for number in [number for number in self._pasts if self._membership.lag(number) == 0]:
-            self._relays[number].reach(self._pasts.pop(number) - 1)  # they may have been deleted
-        if self._gatherer:
-            self._gatherer.tick()
+            self._dispatchers[number].reach(self._pasts.pop(number) - 1)  # they may have been deleted
+        if self._grouper:
+            self._grouper.tick()
         self._commit(self._stop)
 
     def _finish(self) -> None:
-        finish(*self._relays.values(), self._gatherer)
+        finish(*self._dispatchers.values(), self._grouper)
         self._commit(self._stop)
 
     def _look(self) -> None:
@@ -168,7 +167,7 @@ class _AlertSession(Session):
             self._abandon()
 
     def _take_over(self) -> None:
-        options, tables = self._options, self._holdings.store
+        options, tables = self._options, self._owned.store
         with clients.explained(f"find the end of topic {options.topic}"):
             ends = end_offsets(self._admin, self._events, committed=True)
         refused = Refused(options, self._stop) if options.webhook.resend else None
@@ -191,36 +190,38 @@ class _AlertSession(Session):
         resent = decode_mark(table.pop(RESENT_KEY, None))
         storms = {key: table.pop(key) for key in list(table) if key.startswith(STORM_PREFIX)}
         if number == STORM_PARTITION and self._options.webhook.gathers:
-            self._gatherer = Gatherer(self._courier, _named(storms, STORM_PREFIX))
-        self._relays[number] = Relay(self._courier, _named(table, SERIES_PREFIX), self._gatherer)
+            self._grouper = AlertGrouper(self._sender, _named(storms, STORM_PREFIX))
+        self._dispatchers[number] = Dispatcher(self._sender, _named(table, SERIES_PREFIX), self._grouper)
         if offset:
             self._ends[number] = offset
         if offset is None and self._options.start == "open":
-            self._relays[number].pass_over(end - 1)
+            self._dispatchers[number].pass_over(end - 1)
             self._pasts[number] = end
         if refused and offset and (calls := refused.since(resent, number)):
-            self._relays[number].resend(offset - 1, calls, refused.end)
+            self._dispatchers[number].resend(offset - 1, calls, refused.end)
         self._membership.start(number, offset)
 
-    def _feed(self, number: int, batch: Batch) -> None:
-        relay = self._relays[number]
+    def _feed(self, number: int, batch: RecordBatch) -> None:
+        dispatcher = self._dispatchers[number]
         if batch.offset + 1 >= self._pasts.get(number, 0):
             self._pasts.pop(number, None)
         for offset, (value, _, written) in zip(batch.offsets, batch.messages, strict=True):
             if written >= self._began:
-                relay.end_past(offset - 1)
+                dispatcher.end_past(offset - 1)
             if value is not None:
-                relay.feed(offset, value)
-        relay.reach(batch.offset)
-        if relay.full:
+                dispatcher.feed(offset, value)
+        dispatcher.reach(batch.offset)
+        if dispatcher.full:
             self._membership.hold(number, True)
             self._paused[number] = batch.offset + 1
 
     def _commit(self, stop: threading.Event) -> None:
-        settled = {number: done for number, relay in self._relays.items() if (done := relay.settle())}
+        settled = {
+            number: done for number, dispatcher in self._dispatchers.items() if (done := dispatcher.settle())
+        }
         ends = {number: progress.position + 1 for number, progress in settled.items()}
         self._ends |= ends
-        storms = self._gatherer.changes() if self._gatherer and self._ends else {}
+        storms = self._grouper.changes() if self._grouper and self._ends else {}
         if not settled and not storms:
             return
         messages = [message for item in settled.items() for message in self._messages(*item)]
@@ -236,15 +237,15 @@ class _AlertSession(Session):
         deadline = time.monotonic() + OUTAGE_SECONDS
 
         def delayed(error: UnavailableError) -> None:
-            """Waits out a broker's failure, since a commit that is given up repeats its calls."""
+            """Waits out a broker's failure, since a commit that is given up repeats its alerts."""
             if time.monotonic() > deadline or stop.wait(RETRY_SECONDS):
                 raise error
 
         self._transactions.commit(messages, offsets, self._membership.generation, delayed)
-        for number in [number for number in self._paused if not self._relays[number].full]:
+        for number in [number for number in self._paused if not self._dispatchers[number].full]:
             self._membership.start(number, self._paused.pop(number))
 
-    def _messages(self, number: int, progress: Progress) -> Iterator[Outgoing]:
+    def _messages(self, number: int, progress: Delivered) -> Iterator[Outgoing]:
         options = self._options
         for series, memory in progress.memories.items():
             yield Outgoing(options.state, memory, SERIES_PREFIX + series.encode(), partition=number)
@@ -260,16 +261,16 @@ class _AlertSession(Session):
             yield dead_letter(options.dead_letters, message, origin, letter.reason, letter.detail, limit)
 
     def _abandon(self) -> None:
-        for relay in self._relays.values():
-            relay.abandon()
-        self._holdings.drop(set(self._holdings.places))
-        self._relays.clear()
+        for dispatcher in self._dispatchers.values():
+            dispatcher.abandon()
+        self._owned.drop(set(self._owned.places))
+        self._dispatchers.clear()
         self._paused.clear()
         self._ends.clear()
         self._pasts.clear()
-        if self._gatherer:
-            self._gatherer.abandon()
-        self._gatherer = None
+        if self._grouper:
+            self._grouper.abandon()
+        self._grouper = None
 
 
 def _named(records: dict[bytes, bytes], prefix: bytes) -> list[tuple[str, bytes]]:

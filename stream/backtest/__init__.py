@@ -1,1 +1,1 @@
-"""Replays recorded feeds as the service would take them, and gives the calls that it would have made."""
+"""Replays recorded feeds as the service would take them, and gives the alerts that it would have sent."""

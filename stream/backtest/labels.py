@@ -1,4 +1,4 @@
-"""The incidents that a column of labels marks, and the calls that caught them."""
+"""The incidents that a column of labels marks, and the alerts that caught them."""
 
 from __future__ import annotations
 
@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stream.backtest.replay import Call
+from stream.backtest.replay import Alerted
 from stream.files.batches import Column
 
-SLACK = 10  # rows by which labels may be off: a call this near counts, and marks this near are one incident
+SLACK = 10  # rows by which labels may be off: an alert this near counts, and marks this near are one incident
 HEALTHY = {"", "false", "f", "no", "n", "normal", "ok", "good", "healthy", "none", "null", "nan", "na", "n/a"}
 
 
-class Incident(NamedTuple):
-    """Labelled rows from `start` to before `end`, and the first call about them."""
+class LabelledIncident(NamedTuple):
+    """Labelled rows from `start` to before `end`, and the first alert about them."""
 
     start: int
     end: int
-    call: Call | None
+    alerted: Alerted | None
 
 
 def marks_incident(label: str) -> bool:
@@ -42,13 +42,13 @@ def stretches(labels: Column) -> list[tuple[int, int]]:
     return [(int(run[0]), int(run[-1]) + 1) for run in runs]
 
 
-def match(labelled: Iterable[tuple[int, int]], calls: Sequence[Call]) -> list[Incident]:
-    """A call catches one incident at most. Any call that catches none, a repeat too, is needless."""
+def match(labelled: Iterable[tuple[int, int]], alerts: Sequence[Alerted]) -> list[LabelledIncident]:
+    """An alert catches one incident at most. Any alert that catches none, a repeat too, is needless."""
     incidents, following = [], 0
     for start, end in labelled:
-        while following < len(calls) and calls[following].called < start - SLACK:
+        while following < len(alerts) and alerts[following].sent < start - SLACK:
             following += 1
-        caught = following < len(calls) and calls[following].called < end + SLACK
-        incidents.append(Incident(start, end, calls[following] if caught else None))
+        caught = following < len(alerts) and alerts[following].sent < end + SLACK
+        incidents.append(LabelledIncident(start, end, alerts[following] if caught else None))
         following += caught
     return incidents

@@ -1,4 +1,4 @@
-"""Draws a trial: the calls at each sensitivity, above the channels that caused them."""
+"""Draws a trial: the alerts at each sensitivity, above the channels that caused them."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stream.backtest.folding import Folding
-from stream.backtest.replay import Call
+from stream.backtest.replay import Alerted
 from stream.backtest.traces import Floats, Trace, traces
 from stream.backtest.trial import Run, Trial, tally
+from stream.common.masking import printable
 from stream.decode.options import Limits
-from stream.monitoring.logs import printable
 
 FEWEST_PANELS, MOST_PANELS, MOST_CATEGORIES, LONGEST_NAME = 3, 6, 8, 110
 INCHES, DOTS_AN_INCH = 12, 130
@@ -80,11 +80,11 @@ def draw(trial: Trial, limits: Limits, title: str, dated: bool) -> Figure:
 
 
 def _most_called(runs: list[Run]) -> list[tuple[int, str]]:
-    """Channels, each with its run's number. Those that led a call's cause come first."""
+    """Channels, each with its run's number. Those that led an alert's cause come first."""
     weights = {(number, name): 0.0 for number, run in enumerate(runs) for name in run.status.channels}
     for number, run in enumerate(runs):
-        for call in run.calls:
-            for rank, cause in enumerate(call.cause):
+        for alerted in run.alerts:
+            for rank, cause in enumerate(alerted.cause):
                 weights[number, cause.channel] = weights.get((number, cause.channel), 0) + 0.1**rank
     ranked = sorted(weights, key=lambda key: (-weights[key], not runs[key[0]].incidents))
     if len(ranked) <= MOST_PANELS:
@@ -117,19 +117,19 @@ def _bars(
         axes.broken_barh(bars, (low, high - low), linewidth=0.6, **style)
 
 
-def _alerted(calls: list[Call], severity: str) -> list[tuple[int, int]]:
+def _alerted(alerts: list[Alerted], severity: str) -> list[tuple[int, int]]:
     """From each alert of a severity to its all-clear. A critical one is drawn over the warning before it."""
     if severity == "critical":
-        return [(call.critical, call.cleared) for call in calls if call.critical is not None]
-    return [(call.called, call.cleared) for call in calls if call.called != call.critical]
+        return [(alerted.critical, alerted.cleared) for alerted in alerts if alerted.critical is not None]
+    return [(alerted.sent, alerted.cleared) for alerted in alerts if alerted.sent != alerted.critical]
 
 
 def _draw_lanes(axes: Axes, trial: Trial, places: dict[str, Floats]) -> None:
     names = {}
     for level, runs in trial.levels.items():
-        names[level] = f"sensitivity {level}  ({tally(runs).calls:,})"
+        names[level] = f"sensitivity {level}  ({tally(runs).alerts:,})"
         for (severity, (mark, bar, _)), run in product(COLOURS.items(), runs):
-            if spans := _alerted(run.calls, severity):
+            if spans := _alerted(run.alerts, severity):
                 x = places[run.recording.name]
                 _bars(axes, x, spans, level - 0.28, level + 0.28, color=bar)
                 axes.vlines(x[[start for start, _ in spans]], level - 0.36, level + 0.36, mark, lw=1.3)
@@ -155,7 +155,7 @@ def _draw_panel(panel: Axes, run: Run, trace: Trace | None, x: Floats) -> None:
         _draw_numbers(panel, x[trace.rows], trace)
     limits, across = panel.get_ylim(), panel.get_xaxis_transform()
     for severity, (mark, _, shade) in COLOURS.items():
-        spans = _alerted(run.calls, severity)
+        spans = _alerted(run.alerts, severity)
         _bars(panel, x, spans, 0, 1, color=shade, zorder=-1, transform=across)
         sent = x[[start for start, _ in spans]]
         panel.plot(sent, np.full(len(sent), 0.97), "v", color=mark, markersize=5, zorder=4, transform=across)

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from clubchapo import Cause, Incident, InputError, Known, Settings, Severity, Status
 from stream.alerts.events import read_event
-from stream.alerts.memory import EMPTY, Alert
 from stream.alerts.policy import decide
+from stream.alerts.state import EMPTY, Alert
 from stream.backtest.recording import Recording
+from stream.common.errors import ServiceError
 from stream.decode.options import Limits
 from stream.decode.readings import Control, Refusal
-from stream.errors import ServiceError
 from stream.processing.options import ProcessingOptions
 from stream.processing.output import Published
 from stream.processing.processor import Processor
@@ -27,20 +27,20 @@ ROWS_AT_ONCE = 20_000  # the events are the same for any number; this bounds the
 
 
 @dataclass(frozen=True)
-class Call:
-    """One call about an incident. Its places are rows of the recording, as they were announced.
+class Alerted:
+    """One alert about an incident. Its places are rows of the recording, as they were announced.
 
     Attributes:
-        start: Where the call said that the incident began.
+        start: Where the alert said that the incident began.
         end: Where the all-clear said that it ended, or the recording's length.
         cleared: Where the all-clear was sent, or the recording's length.
         outcome: `open`, or the incident's reason for closing.
-        kind: What it shares with the calls that are like it: where the series last began, and its regime.
+        kind: What it shares with the alerts that are like it: where the series last began, and its regime.
         critical: Where it was alerted as critical, if it was.
     """
 
     start: int
-    called: int
+    sent: int
     end: int
     cleared: int
     outcome: str
@@ -56,7 +56,7 @@ class Call:
 class Replay(NamedTuple):
     """`status`, `window` and the `modes` that it learned are the tracker's at the end."""
 
-    calls: list[Call]
+    alerts: list[Alerted]
     status: Status
     window: int
     modes: list[Known]
@@ -99,34 +99,34 @@ def play(recording: Recording, settings: Settings, limits: Limits, size: int) ->
 
 
 def replay(recording: Recording, settings: Settings, limits: Limits, least: Severity = "warning") -> Replay:
-    memory, calls, ids, kinds = EMPTY, dict[str, Call](), dict[str, int](), dict[int, tuple[int, int]]()
+    memory, alerts, ids, kinds = EMPTY, dict[str, Alerted](), dict[str, int](), dict[int, tuple[int, int]]()
     for step in play(recording, settings, limits, ROWS_AT_ONCE):
         for published in step.events:
             event = read_event(published.to_json())
-            memory, alerts = (memory, []) if event is None else decide(memory, event, least)
-            for alert in alerts:
+            memory, raised = (memory, []) if event is None else decide(memory, event, least)
+            for alert in raised:
                 key = alert.incident if alert.repeats else str(alert.change_id)  # a reopening is no new one
-                calls[key] = _after(alert, calls.get(key), step.origin, len(recording))
+                alerts[key] = _after(alert, alerts.get(key), step.origin, len(recording))
                 ids[key] = int(str(alert.change_id).rpartition(":")[2])
         told = [published.event for published in step.events if isinstance(published.event, Incident)]
         kinds |= {one.id: (step.origin, one.known) for one in told if one.known}
     tracker = step.tracker
     return Replay(
-        [replace(call, kind=kinds.get(ids[key])) for key, call in calls.items()],
+        [replace(alerted, kind=kinds.get(ids[key])) for key, alerted in alerts.items()],
         tracker.status(),
         tracker.resolved.window,
         [regime for regime in tracker.known() if regime.reason in ("mode", "clock")],
     )
 
 
-def _after(alert: Alert, call: Call | None, origin: int, rows: int) -> Call:
-    """The call that an alert opens, or `call` as the alert leaves it."""
+def _after(alert: Alert, alerted: Alerted | None, origin: int, rows: int) -> Alerted:
+    """The alert that an alert opens, or `alerted` as the alert leaves it."""
     placed, sent = origin + alert.index, min(origin + alert.detected_index, rows - 1)
-    if call is None:
-        call = Call(placed, sent, rows, rows, "open", tuple(Cause(**cause) for cause in alert.cause))
+    if alerted is None:
+        alerted = Alerted(placed, sent, rows, rows, "open", tuple(Cause(**cause) for cause in alert.cause))
     if alert.opens:
-        critical = sent if call.critical is None and alert.severity == "critical" else call.critical
-        return replace(call, end=rows, cleared=rows, outcome="open", critical=critical)
+        critical = sent if alerted.critical is None and alert.severity == "critical" else alerted.critical
+        return replace(alerted, end=rows, cleared=rows, outcome="open", critical=critical)
     outcome = alert.status if alert.reason in (None, "change") else str(alert.reason)
-    end = placed if outcome == "recovered" and placed > call.start else sent
-    return replace(call, end=end, cleared=sent, outcome=outcome)
+    end = placed if outcome == "recovered" and placed > alerted.start else sent
+    return replace(alerted, end=end, cleared=sent, outcome=outcome)

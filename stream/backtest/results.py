@@ -5,33 +5,33 @@ from __future__ import annotations
 from typing import Any
 
 from clubchapo import format_time
-from stream.backtest.labels import Incident
-from stream.backtest.replay import Call
+from stream.backtest.labels import LabelledIncident
+from stream.backtest.replay import Alerted
 from stream.backtest.trial import Run, Trial, tally
 
 Json = dict[str, Any]
 
 
-def calls_in_order(runs: list[Run]) -> list[tuple[Run, Call]]:
-    """As the person on call would have had them."""
-    calls = [(run, call) for run in runs for call in run.calls]
-    times = [run.recording.time(call.called) for run, call in calls]
-    keys = [call.called for _, call in calls] if None in times else [time or 0.0 for time in times]
-    return [calls[number] for number in sorted(range(len(calls)), key=keys.__getitem__)]
+def calls_in_order(runs: list[Run]) -> list[tuple[Run, Alerted]]:
+    """As the person on alert would have had them."""
+    alerts = [(run, alerted) for run in runs for alerted in run.alerts]
+    times = [run.recording.time(alerted.sent) for run, alerted in alerts]
+    keys = [alerted.sent for _, alerted in alerts] if None in times else [time or 0.0 for time in times]
+    return [alerts[number] for number in sorted(range(len(alerts)), key=keys.__getitem__)]
 
 
-def groups(runs: list[Run]) -> list[tuple[Run, list[Call]]]:
-    """The calls that are like some other, in the order of each group's first. Groups count from 1."""
-    alike: dict[object, tuple[Run, list[Call]]] = {}
-    for run, call in calls_in_order(runs):
-        if call.kind:
-            alike.setdefault((run.recording.name, call.kind), (run, []))[1].append(call)
-    return [(run, calls) for run, calls in alike.values() if len(calls) > 1]
+def groups(runs: list[Run]) -> list[tuple[Run, list[Alerted]]]:
+    """The alerts that are like some other, in the order of each group's first. Groups count from 1."""
+    alike: dict[object, tuple[Run, list[Alerted]]] = {}
+    for run, alerted in calls_in_order(runs):
+        if alerted.kind:
+            alike.setdefault((run.recording.name, alerted.kind), (run, []))[1].append(alerted)
+    return [(run, alerts) for run, alerts in alike.values() if len(alerts) > 1]
 
 
-def group_numbers(runs: list[Run]) -> dict[tuple[str, Call], int]:
+def group_numbers(runs: list[Run]) -> dict[tuple[str, Alerted], int]:
     numbered = enumerate(groups(runs), 1)
-    return {(run.recording.name, call): number for number, (run, calls) in numbered for call in calls}
+    return {(run.recording.name, alerted): number for number, (run, alerts) in numbered for alerted in alerts}
 
 
 def as_json(trial: Trial, dated: bool, toml: str) -> Json:
@@ -44,29 +44,29 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
     def span(run: Run, name: str, start: int, stop: int) -> Json:
         return {name: stop - start, f"{name}_seconds": run.recording.seconds(start, stop)}
 
-    def of_call(run: Run, call: Call) -> Json:
+    def of_call(run: Run, alerted: Alerted) -> Json:
         return {
             "series": run.recording.name,
-            **place(run, "", call.start),
-            **place(run, "detected_", call.called),
-            **span(run, "delay", call.start, call.called),
-            **span(run, "length", call.start, call.end),
-            "severity": call.severity,
-            **({} if call.critical is None else place(run, "critical_", call.critical)),
-            "outcome": call.outcome,
-            "group": numbers.get((run.recording.name, call)),
-            **({"needless": not run.caught(call)} if trial.labelled else {}),
-            "cause": [cause.to_dict() for cause in call.cause],
+            **place(run, "", alerted.start),
+            **place(run, "detected_", alerted.sent),
+            **span(run, "delay", alerted.start, alerted.sent),
+            **span(run, "length", alerted.start, alerted.end),
+            "severity": alerted.severity,
+            **({} if alerted.critical is None else place(run, "critical_", alerted.critical)),
+            "outcome": alerted.outcome,
+            "group": numbers.get((run.recording.name, alerted)),
+            **({"needless": not run.caught(alerted)} if trial.labelled else {}),
+            "cause": [cause.to_dict() for cause in alerted.cause],
         }
 
-    def of_incident(run: Run, incident: Incident) -> Json:
-        start, end, call = incident
+    def of_incident(run: Run, incident: LabelledIncident) -> Json:
+        start, end, alerted = incident
         return {
             "series": run.recording.name,
             **place(run, "", start),
             **span(run, "length", start, end),
-            "caught": call is not None,
-            **(span(run, "delay", start, max(call.called, start)) if call else {}),
+            "caught": alerted is not None,
+            **(span(run, "delay", start, max(alerted.sent, start)) if alerted else {}),
         }
 
     def of_level(level: int, runs: list[Run]) -> Json:
@@ -78,9 +78,9 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
         }
         return {
             "sensitivity": level,
-            "calls": counts.calls,
+            "calls": counts.alerts,
             "critical": counts.critical,
-            "calls_a_week": trial.a_week(counts.calls),
+            "calls_a_week": trial.a_week(counts.alerts),
             "share_abnormal": counts.abnormal,
             **(by_labels if trial.labelled else {}),
         }

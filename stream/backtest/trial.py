@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clubchapo import Known, Settings, Severity, Status
-from stream.backtest.labels import Incident, match, stretches
+from stream.backtest.labels import LabelledIncident, match, stretches
 from stream.backtest.recording import Recording
-from stream.backtest.replay import Call, replay, unlogged
+from stream.backtest.replay import Alerted, replay, unlogged
 from stream.decode.options import Limits
 
 SENSITIVITIES = range(1, 6)
@@ -27,25 +27,25 @@ class Run:
 
     recording: Recording
     settings: Settings
-    calls: list[Call]
-    incidents: list[Incident]
+    alerts: list[Alerted]
+    incidents: list[LabelledIncident]
     status: Status
     window: int
     modes: Sequence[Known] = ()
 
-    def caught(self, call: Call) -> bool:
-        return any(incident.call is call for incident in self.incidents)
+    def caught(self, alerted: Alerted) -> bool:
+        return any(incident.alerted is alerted for incident in self.incidents)
 
 
 class Tally(NamedTuple):
     """Counts over all series.
 
     Attributes:
-        abnormal: The share of observations that came while a call was open.
+        abnormal: The share of observations that came while an alert was open.
         healthy_abnormal: The same, among the observations that no label marks.
     """
 
-    calls: int
+    alerts: int
     critical: int
     abnormal: float
     healthy_abnormal: float
@@ -54,15 +54,15 @@ class Tally(NamedTuple):
 
     @property
     def needless(self) -> int:
-        return self.calls - self.caught
+        return self.alerts - self.caught
 
     @property
     def merit(self) -> float:
-        """The calls' F1, times the share of healthy time that is shown as healthy.
+        """The alerts' F1, times the share of healthy time that is shown as healthy.
 
-        One is added above and below F1's line, so that fewer calls are better even if none is right.
+        One is added above and below F1's line, so that fewer alerts are better even if none is right.
         """
-        return (2 * self.caught + 1) / (self.incidents + self.calls + 1) * (1 - self.healthy_abnormal)
+        return (2 * self.caught + 1) / (self.incidents + self.alerts + 1) * (1 - self.healthy_abnormal)
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,8 @@ class Trial:
         first, *others = {run.settings.sensitivity for run in self.chosen}
         return None if others else first
 
-    def a_week(self, calls: int) -> float | None:
-        return None if self.seconds is None else calls * WEEK / self.seconds
+    def a_week(self, alerts: int) -> float | None:
+        return None if self.seconds is None else alerts * WEEK / self.seconds
 
     def better(self) -> int | None:
         """By the labels, the sensitivity of most merit, if it clearly beats the chosen settings."""
@@ -120,8 +120,8 @@ def try_settings(
         for level, runs in levels.items():
             settings = Settings(**vars(given) | {"sensitivity": level})
             with nullcontext() if level == given.sensitivity else unlogged():
-                calls, status, window, modes = replay(recording, settings, limits, least)
-            runs.append(Run(recording, settings, calls, match(labelled, calls), status, window, modes))
+                alerts, status, window, modes = replay(recording, settings, limits, least)
+            runs.append(Run(recording, settings, alerts, match(labelled, alerts), status, window, modes))
             done += len(recording)
             advance(done / total)
         chosen.append(levels[given.sensitivity][-1])
@@ -131,16 +131,16 @@ def try_settings(
 def tally(runs: Sequence[Run]) -> Tally:
     incidents = [incident for run in runs for incident in run.incidents]
     shown = np.concatenate(
-        [_covered(run, ((call.called, call.cleared) for call in run.calls)) for run in runs]
+        [_covered(run, ((alerted.sent, alerted.cleared) for alerted in run.alerts)) for run in runs]
     )
     healthy = ~np.concatenate([_covered(run, (incident[:2] for incident in run.incidents)) for run in runs])
     return Tally(
-        sum(len(run.calls) for run in runs),
-        sum(call.critical is not None for run in runs for call in run.calls),
+        sum(len(run.alerts) for run in runs),
+        sum(alerted.critical is not None for run in runs for alerted in run.alerts),
         float(shown.mean()),
         float(shown[healthy].mean()) if healthy.any() else 0.0,
         len(incidents),
-        sum(incident.call is not None for incident in incidents),
+        sum(incident.alerted is not None for incident in incidents),
     )
 
 

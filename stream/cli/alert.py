@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from stream.alerts.options import AlertOptions, WebhookOptions
 from stream.alerts.topic import run_alerts
+from stream.common.signals import stop_on_signals
 from stream.config.catalog.alerts import ALERT_TOPIC, LOGS, WEBHOOK
 from stream.config.catalog.kafka import CONNECTION
 from stream.config.values import Values
 from stream.kafka.options import Connection
 from stream.monitoring.logs import configure_logs
-from stream.signals import stop_on_signals
 
 
 def run(values: Values) -> None:

@@ -15,18 +15,18 @@ import typer
 
 from clubchapo import InputError, SettingsError, StateError
 from stream.cli.terminal import prepare_streams, say
+from stream.common.errors import ServiceError
 from stream.config.catalog.commands import COMMANDS
 from stream.config.kinds import SWITCH
-from stream.config.option import Group, Option
+from stream.config.option import Option, OptionGroup
 from stream.config.values import Values, misspelt_variables
-from stream.errors import ServiceError
 from stream.kafka.errors import BrokerError
 from stream.monitoring.logs import JsonFormatter
 
 DONE, FAILED, BAD_USAGE, INTERRUPTED = 0, 1, 2, 130
 SUMMARIES = {
     "demo": "Run the service on simulated sensors and card payments, and show what it finds.",
-    "backtest": "Replay a file as the service would, and list the calls that it would have made.",
+    "backtest": "Replay a file as the service would, and list the alerts that it would have sent.",
     "segment": "Cut a whole file where its behaviour changes, and label the regimes.",
     "watch": "Read a file or a pipe as a stream, and print its events.",
     "serve": "Run the service: on Kafka with --brokers, otherwise with HTTP in and SQLite for state.",
@@ -100,7 +100,7 @@ def _command(name: str) -> Callable[..., None]:
     return command
 
 
-def _flag(group: Group, option: Option) -> Parameter:
+def _flag(group: OptionGroup, option: Option) -> Parameter:
     switch, default = option.kind is SWITCH, group.default(option)
     shown = f"{default:g}" if isinstance(default, float) else str(default)
     declared = typer.Option(

@@ -33,7 +33,7 @@ def run(values: Values, path: str | None) -> None:
     reader = open_reader(values, path)
     recordings = record(with_progress(reader, "Reading"))
     if any(settings_for(recording.name).regimes != 2 for recording in recordings):
-        raise SettingsError("only --regimes 2 labels a series abnormal, so no other value can call anyone")
+        raise SettingsError("only --regimes 2 labels a series abnormal, so no other value can alert anyone")
     _check_labels(recordings)
     load_kernels(methods, "tracker")
     with progress("Replaying") as advance:
@@ -100,10 +100,10 @@ def _check_labels(recordings: list[Recording]) -> None:
 
 
 def _remark(runs: list[Run]) -> None:
-    """No calls from a series that was never watched is not good news."""
-    if unwatched := [run.recording.name for run in runs if run.status.label is None and not run.calls]:
+    """No alerts from a series that was never watched is not good news."""
+    if unwatched := [run.recording.name for run in runs if run.status.label is None and not run.alerts]:
         which = "the series" if len(runs) == 1 else f"{len(unwatched):,} series ({listed(unwatched)})"
-        say(f"warning: {which} could not be watched by the end, and so could not call")
+        say(f"warning: {which} could not be watched by the end, and so could not alert")
     notes = [f"{run.recording.name}: " * (len(runs) > 1) + note for run in runs for note in run.status.notes]
     for note in notes[:MOST_NOTES]:
         say(note)

@@ -18,7 +18,8 @@ from rich.console import Console
 from clubchapo import Settings, SettingsError
 from stream.cli.terminal import console, load_kernels, plain_table, say, until_stopped, write_lines
 from stream.cli.words import event_line
-from stream.config.catalog.trying import DEMO
+from stream.common.errors import ServiceError
+from stream.config.catalog.backtest import DEMO
 from stream.config.values import Values
 from stream.decode.readings import Readings
 from stream.demo.example import is_example, pump_csv
@@ -27,7 +28,6 @@ from stream.demo.simulation import FLEET, SENSORS
 from stream.demo.verdict import Event, Outcome, judge
 from stream.embedded.options import EmbeddedOptions
 from stream.embedded.service import EmbeddedService
-from stream.errors import ServiceError
 from stream.http.options import HttpOptions
 from stream.processing.options import ProcessingOptions
 

@@ -12,18 +12,18 @@ from rich.text import Text
 
 import clubchapo
 from clubchapo import InputError, Segmentation, Settings, format_time
-from stream.causes import causes_in_words
 from stream.cli.pictures import check_plot, save_plot
 from stream.cli.reading import open_reader, with_progress
 from stream.cli.terminal import console, load_kernels, plain_table, progress, say, write_lines
 from stream.cli.words import label_text, short_time
+from stream.common.masking import printable
+from stream.common.wording import causes_in_words
 from stream.config.catalog.detection import WHOLE_SERIES
 from stream.config.values import Values
 from stream.decode.readings import DEFAULT_SERIES
 from stream.files.batches import Batch, join
 from stream.files.blocks import listed
 from stream.files.reader import Reader
-from stream.monitoring.logs import printable
 
 
 def run(values: Values, path: str | None) -> None:

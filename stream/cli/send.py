@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING
 from clubchapo import SettingsError
 from stream.cli.reading import last_time_of, open_reader, with_progress
 from stream.cli.terminal import say, until_stopped
+from stream.common.errors import require_whole
+from stream.common.http_client import check_url
 from stream.config.catalog.inputs import SEND_TO, SEND_TOPIC
 from stream.config.catalog.kafka import CONNECTION
 from stream.config.values import Values
 from stream.decode.options import Layout
 from stream.decode.readings import Control
-from stream.errors import require_whole
 from stream.files.batches import Batch
 from stream.files.history import silenced
 from stream.files.messages import WRITTEN_FORMATS, as_message, as_messages
 from stream.files.reader import Server
 from stream.files.source import Source
 from stream.kafka.options import Connection, check_topic_name
-from stream.remote import check_url
 from stream.sources.naming import named_by_query
 
 if TYPE_CHECKING:

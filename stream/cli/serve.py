@@ -13,7 +13,7 @@ from stream.config.catalog.alerts import LOGS, WEBHOOK
 from stream.config.catalog.http import HTTP
 from stream.config.catalog.inputs import LAYOUT, LIMITS
 from stream.config.catalog.kafka import CONNECTION, TOPICS
-from stream.config.catalog.service import DATABASE, SERVING, UPKEEP
+from stream.config.catalog.service import DATABASE, HOUSEKEEPING, SERVING
 from stream.config.reloading import LiveSettings
 from stream.config.values import Values
 from stream.decode.options import Layout, Limits
@@ -34,7 +34,12 @@ def run(values: Values) -> None:
     if scoring and "paper" in settings.methods:
         raise SettingsError("--method paper gives no scores, so it does not go with --scores-topic")
     processing = ProcessingOptions(
-        layout, limits, **values.of(UPKEEP), **values.of(SERVING), scoring=scoring, reloads=settings.reloads
+        layout,
+        limits,
+        **values.of(HOUSEKEEPING),
+        **values.of(SERVING),
+        scoring=scoring,
+        reloads=settings.reloads,
     )
     http = HttpOptions(**values.of(HTTP))
     serve = _on_kafka(values, layout) if values.get("brokers") is not None else _embedded(values)

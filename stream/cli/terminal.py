@@ -18,7 +18,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 import clubchapo
-from stream.monitoring.logs import printable
+from stream.common.masking import printable
 
 UNBOUNDED_WIDTH = 10_000  # output for another program is never folded
 NARROWEST = 40

@@ -15,7 +15,7 @@ from stream.cli.reading import open_reader, with_progress
 from stream.cli.terminal import console, load_kernels, say, until_stopped, write_lines
 from stream.cli.words import event_line
 from stream.config.catalog.inputs import LIMITS
-from stream.config.catalog.service import UPKEEP
+from stream.config.catalog.service import HOUSEKEEPING
 from stream.config.values import Values
 from stream.decode.options import Limits
 from stream.decode.readings import Refusal
@@ -29,7 +29,7 @@ from stream.processing.processor import Processor
 
 def run(values: Values, path: str | None) -> None:
     settings_for, methods = values.settings()
-    options = ProcessingOptions(limits=Limits(**values.of(LIMITS)), **values.of(UPKEEP))
+    options = ProcessingOptions(limits=Limits(**values.of(LIMITS)), **values.of(HOUSEKEEPING))
     reader = open_reader(values, path)
     readable = sys.stdout.isatty() and not values.get("json")
     watcher = _Watcher(reader, Processor(settings_for, options), readable)

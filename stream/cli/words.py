@@ -8,8 +8,8 @@ from typing import Any
 from rich.text import Text
 
 from clubchapo import Cause
-from stream.causes import NOW_NORMAL, causes_in_words, ending_in_words, likeness_in_words
-from stream.monitoring.logs import printable
+from stream.common.masking import printable
+from stream.common.wording import NOW_NORMAL, causes_in_words, ending_in_words, likeness_in_words
 
 LABEL_STYLES = {"normal": "green", "abnormal": "bold red"}
 STATUS_STYLES = {"provisional": "yellow", "confirmed": "bold", "retracted": "magenta"}

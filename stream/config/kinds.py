@@ -24,7 +24,7 @@ TRUTHS = {
 
 
 @dataclass(frozen=True)
-class Kind:
+class OptionType:
     """`read` raises ValueError or KeyError for a value that is not `expected`."""
 
     metavar: str
@@ -78,20 +78,20 @@ def _path(raw: object) -> Path:
     return Path(_text(raw))
 
 
-TEXT = Kind("TEXT", "text", _text)
-WHOLE = Kind("N", "a whole number", _whole)
-SECONDS = Kind("TIME", "a number of seconds, or a time such as 5m, 2h or 7d", _seconds)
-LENGTH = Kind("N|TIME", "a whole number, or a time such as 90s, 15m, 2h or 7d", _length)
-EXCURSION = Kind("N|TIME", LENGTH.expected, lambda raw: raw if raw == "min_segment" else _length(raw))
-BY_CHANNEL = Kind("VALUE", "a value, or pairs such as flow=5,temp=2", _by_channel)
-SWITCH = Kind("", "true or false", lambda raw: TRUTHS[str(raw).lower()])
-NAMES = Kind("A,B", "names with commas between, or a TOML list of them", _names)
-DAYS = Kind(
+TEXT = OptionType("TEXT", "text", _text)
+WHOLE = OptionType("N", "a whole number", _whole)
+SECONDS = OptionType("TIME", "a number of seconds, or a time such as 5m, 2h or 7d", _seconds)
+LENGTH = OptionType("N|TIME", "a whole number, or a time such as 90s, 15m, 2h or 7d", _length)
+EXCURSION = OptionType("N|TIME", LENGTH.expected, lambda raw: raw if raw == "min_segment" else _length(raw))
+BY_CHANNEL = OptionType("VALUE", "a value, or pairs such as flow=5,temp=2", _by_channel)
+SWITCH = OptionType("", "true or false", lambda raw: TRUTHS[str(raw).lower()])
+NAMES = OptionType("A,B", "names with commas between, or a TOML list of them", _names)
+DAYS = OptionType(
     "A,B", NAMES.expected, lambda raw: _names([*map(str, raw)] if isinstance(raw, list) else str(raw))
 )
-ADDRESSES = Kind("HOST:PORT", "HOST:PORT, or several", lambda raw: ",".join(_names(raw)))
-SEVERITY = Kind("LEVEL", "warning or critical", _severity)
-PATH = Kind("FILE", "a path", _path)
-REGIMES = Kind(
+ADDRESSES = OptionType("HOST:PORT", "HOST:PORT, or several", lambda raw: ",".join(_names(raw)))
+SEVERITY = OptionType("LEVEL", "warning or critical", _severity)
+PATH = OptionType("FILE", "a path", _path)
+REGIMES = OptionType(
     "N|auto", "a whole number or auto", lambda raw: None if str(raw).lower() == "auto" else _whole(raw)
 )

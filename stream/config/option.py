@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from stream.config.kinds import PATH, Kind
+from stream.config.kinds import PATH, OptionType
 
 PREFIX = "CLUBCHAPO_"
 
@@ -24,7 +24,7 @@ class Option:
     """
 
     name: str
-    kind: Kind
+    kind: OptionType
     help: str
     metavar: str | None = None
     field: str | None = None
@@ -51,7 +51,7 @@ def secret(name: str, what: str, field: str | None = None) -> Option:
 
 
 @dataclass(frozen=True)
-class Group:
+class OptionGroup:
     """Options listed together under `title`. Their defaults and their checks belong to `target`."""
 
     title: str
@@ -64,5 +64,5 @@ class Group:
         parameter = inspect.signature(self.target).parameters.get(option.argument) if self.target else None
         return None if parameter is None or parameter.default is parameter.empty else parameter.default
 
-    def without(self, *names: str) -> Group:
+    def without(self, *names: str) -> OptionGroup:
         return replace(self, options=tuple(option for option in self.options if option.name not in names))

@@ -13,7 +13,7 @@ from clubchapo import SettingsError
 from stream.config.catalog.commands import COMMANDS
 from stream.config.catalog.detection import DETECTION
 from stream.config.kinds import PATH
-from stream.config.option import Group, Option
+from stream.config.option import Option, OptionGroup
 
 OVERRIDES = "overrides"
 
@@ -60,7 +60,7 @@ def _as_table(table: object, where: str) -> Mapping[str, object]:
     return table
 
 
-def _read_table(table: object, groups: Iterable[Group], where: str, path: Path) -> dict[str, Any]:
+def _read_table(table: object, groups: Iterable[OptionGroup], where: str, path: Path) -> dict[str, Any]:
     options = {option.name: option for group in groups for option in group.options}
     values = {}
     for key, raw in _as_table(table, where).items():

@@ -11,7 +11,7 @@ from typing import Any
 from clubchapo import Settings, SettingsError
 from stream.config.catalog.commands import COMMANDS
 from stream.config.catalog.detection import DETECTION
-from stream.config.option import PREFIX, Group, Option
+from stream.config.option import PREFIX, Option, OptionGroup
 from stream.config.toml import OVERRIDES, Config, read_config, read_value
 from stream.decode.pivot import has_peers
 
@@ -60,11 +60,11 @@ class Values:
         if missing := [self._options[name].flag for name in names if name not in self._given]:
             raise SettingsError(f"{self._command} needs {' and '.join(missing)}")
 
-    def flags(self, *groups: Group) -> list[str]:
+    def flags(self, *groups: OptionGroup) -> list[str]:
         """The groups' flags that are on the command line."""
         return [option.flag for group in groups for option in group.options if option.name in self._flagged]
 
-    def of(self, group: Group, series: str | None = None) -> dict[str, Any]:
+    def of(self, group: OptionGroup, series: str | None = None) -> dict[str, Any]:
         """The keyword arguments for the group's target; with `series`, after that series' overrides."""
         pattern = None if series is None else self._pattern(series)
         given = self._given | ({} if pattern is None else self.overrides[pattern])

@@ -17,7 +17,7 @@ from stream.decode.pivot import pivot
 from stream.decode.readings import (
     LARGEST_EXACT,
     SOLE_CHANNEL,
-    Batch,
+    Messages,
     Parts,
     Refusal,
     Sample,
@@ -86,7 +86,7 @@ class Decoder:
             return self._parts(item, name, sent)
         return self._sample(item, name, sent) or self._parts(parse(value, self._limits), name, sent)
 
-    def decode_alike(self, messages: Batch) -> list[Sample] | None:
+    def decode_alike(self, messages: Messages) -> list[Sample] | None:
         """What `decode` gives for each message, much sooner, if all are plain samples; otherwise None."""
         return None if self._plain is None else self._plain.batch(messages, self._max_bytes)
 

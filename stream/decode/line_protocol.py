@@ -8,11 +8,11 @@ from functools import lru_cache
 
 from msgspec import UNSET
 
+from stream.common.labels import series_key
 from stream.decode.metrics import Metric
 from stream.decode.names import KEY_ERRORS
 from stream.decode.readings import Cell, Refusal, excerpt
 from stream.decode.syntax import other_format
-from stream.labels import series_key
 
 # A backslash escapes a comma, an equals sign or a space. Before anything else it stands for itself.
 NAME = r"(?:\\[,= ]|[^,= \n])++"

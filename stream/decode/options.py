@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from clubchapo import SettingsError
-from stream.errors import require_whole
-from stream.remote import check_url
+from stream.common.errors import require_whole
+from stream.common.http_client import check_url
 
 SERIES_FIELD, CONTROL_FIELD = "series", "control"
 FORMATS = ("json", "telegraf", "influx", "avro")

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import groupby
 
+from stream.common.labels import prometheus_name, read_name, series_key
 from stream.decode.readings import SOLE_CHANNEL, Cell, Parts, Readings
-from stream.labels import prometheus_name, read_name, series_key
 
 PEERS = "(peers)"  # the label's value in the name of such a series
 

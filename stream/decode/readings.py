@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple, get_args
 
 from msgspec import Struct
 
-from stream.errors import ServiceError
-from stream.masking import masked
+from stream.common.errors import ServiceError
+from stream.common.masking import masked
 
 DEFAULT_SERIES = "default"
 SOLE_CHANNEL = "value"
@@ -43,7 +43,7 @@ Cell = float | int | bool | str | None
 # One observation: series, time, and the number in the channel `value` or else a cell for each channel.
 # Most messages are one, and a tuple is cheap.
 Sample = tuple[str, float | None, float | dict[str, Cell]]
-Batch = Sequence[tuple[bytes | None, bytes | None, int | None]]  # each a Message, or a tuple like one
+Messages = Sequence[tuple[bytes | None, bytes | None, int | None]]  # each a Message, or a tuple like one
 
 
 class Message(NamedTuple):

@@ -14,14 +14,14 @@ from urllib.parse import quote
 import httpx
 import msgspec
 
-from stream import remote
+from stream.common import http_client
 from stream.decode.options import Layout
 from stream.decode.readings import Refusal, RegistryUnavailableError, excerpt
 
 log = logging.getLogger(__name__)
 
 REPLY_SECONDS = 15.0
-PATIENCE_SECONDS = 2.0  # the longest that a message waits for its schema before the caller is told to
+HEAD_TIMEOUT_SECONDS = 2.0  # the longest that a message waits for its schema before the caller is told to
 RETRY_SECONDS = 1.0
 REFUSED_SECONDS = 10.0  # a schema that the registry lacked is asked for again after this long
 MOST_SCHEMAS = 4096
@@ -53,8 +53,8 @@ class Registry(Generic[Built]):
 
     def __init__(self, layout: Layout, build: Callable[[list[str]], Built]) -> None:
         self._url, self._build = layout.schema_registry or "", build
-        self._name = f"the schema registry at {remote.origin(self._url)}"
-        self._client = remote.client(REPLY_SECONDS, ca=layout.schema_registry_ca)
+        self._name = f"the schema registry at {http_client.origin(self._url)}"
+        self._client = http_client.client(REPLY_SECONDS, ca=layout.schema_registry_ca)
         if layout.schema_registry_auth:
             user, _, password = layout.schema_registry_auth.partition(":")
             self._client.auth = httpx.BasicAuth(user, password)
@@ -88,7 +88,7 @@ class Registry(Generic[Built]):
             self._lookups = dict(good[-MOST_SCHEMAS // 2 :])
         lookup = self._lookups[identity] = _Lookup(Future[Built]())
         threading.Thread(target=self._look_up, args=(identity, lookup), name="registry", daemon=True).start()
-        wait([lookup.result], PATIENCE_SECONDS / 10 if self._trouble else PATIENCE_SECONDS)
+        wait([lookup.result], HEAD_TIMEOUT_SECONDS / 10 if self._trouble else HEAD_TIMEOUT_SECONDS)
         return lookup
 
     def _look_up(self, identity: int, lookup: _Lookup[Built]) -> None:
@@ -131,13 +131,13 @@ class Registry(Generic[Built]):
         # A subject that was deleted is still needed for the messages that were written under it.
         query = {"deleted": "true"} if path.startswith("/subjects/") else None
         try:
-            return self._client.get(remote.below(self._url, path), params=query, follow_redirects=True)
+            return self._client.get(http_client.below(self._url, path), params=query, follow_redirects=True)
         except httpx.HTTPError as error:
-            raise RegistryUnavailableError(f"{self._name} {remote.unanswered(error)}") from None
+            raise RegistryUnavailableError(f"{self._name} {http_client.unanswered(error)}") from None
 
     def _fetch(self, path: str, what: str) -> Stored:
         response = self._get(path)
-        content = remote.json_object(response)
+        content = http_client.json_object(response)
         # A bare 404 may come from a proxy or a wrong URL, unless a schema that was served still is.
         if response.status_code == 404 and (
             content.get("error_code") in NOT_FOUND or (self._served and self._get(self._served).is_success)
@@ -145,7 +145,7 @@ class Registry(Generic[Built]):
             raise Refusal("unknown_schema", f"{self._name} has no {what}")
         if not response.is_success:
             raise RegistryUnavailableError(
-                f"{self._name} {remote.answered(response, content.get('message'))}"
+                f"{self._name} {http_client.answered(response, content.get('message'))}"
             )
         try:
             return msgspec.convert(content, Stored)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from stream.decode.readings import Batch
+from stream.decode.readings import Messages
 
 MESSAGE_BYTES, GROWTH = 400, 16  # for each message, and for each of its bytes
 LARGE = 2**16  # bytes, from which a message is worth a closer look
@@ -21,11 +21,11 @@ def cost(value: bytes) -> int:
     return COPIES * len(value) + sum(size * value.count(mark) for mark, size in MARKS.items())
 
 
-def batch_cost(messages: Batch) -> int:
+def batch_cost(messages: Messages) -> int:
     return MESSAGE_BYTES * len(messages) + GROWTH * sum([len(value or b"") for value, _, _ in messages])
 
 
-def slices(messages: Batch, budget: int, start: int = 0) -> Iterator[tuple[int, int, int]]:
+def slices(messages: Messages, budget: int, start: int = 0) -> Iterator[tuple[int, int, int]]:
     """The start, stop and cost of consecutive slices, each within the budget or of a single message."""
     total, half = batch_cost(messages), len(messages) // 2
     if total <= budget or not half:

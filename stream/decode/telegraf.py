@@ -6,9 +6,9 @@ from typing import Any
 
 from msgspec import UNSET
 
+from stream.common.labels import series_key
 from stream.decode.metrics import Metric
 from stream.decode.readings import Refusal, excerpt
-from stream.labels import series_key
 
 
 def is_telegraf(parsed: Any) -> bool:

@@ -11,7 +11,7 @@ import msgspec
 
 from stream.decode.names import pop_series, series_name
 from stream.decode.options import CONTROL_FIELD, SERIES_FIELD, Layout
-from stream.decode.readings import DEFAULT_SERIES, SOLE_CHANNEL, Batch, Readings, Sample
+from stream.decode.readings import DEFAULT_SERIES, SOLE_CHANNEL, Messages, Readings, Sample
 from stream.decode.times import LATEST_MILLISECOND, read_times, rescaled, sent_time, time_or, time_rank
 
 
@@ -56,7 +56,7 @@ class PlainReader:
         seconds = rescaled(times) or read_times(times, sent)
         return Readings(name, {SOLE_CHANNEL: [item.value for item in items]}, seconds)
 
-    def batch(self, messages: Batch, max_bytes: int) -> list[Sample] | None:
+    def batch(self, messages: Messages, max_bytes: int) -> list[Sample] | None:
         """Many messages that hold one observation each."""
         try:
             values, keys, timestamps = zip(*messages, strict=True)

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 from clubchapo import StateError
+from stream.common.errors import ServiceError
 from stream.embedded import files
 from stream.embedded.options import EmbeddedOptions
-from stream.errors import ServiceError
 from stream.processing.output import Effect, Output, Receipt
 
 APPLICATION_ID = int.from_bytes(b"CLUB")

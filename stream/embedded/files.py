@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from stream.errors import ServiceError
+from stream.common.errors import ServiceError
 
 if sys.platform == "linux":
     import fcntl

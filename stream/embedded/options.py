@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from stream.errors import require_whole
+from stream.common.errors import require_whole
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, ExitStack, suppress
 from typing import Any, Self
 
 from clubchapo import Settings, SettingsError
+from stream.common.signals import stop_on_signals
 from stream.decode.readings import Part
 from stream.embedded.database import Database
 from stream.embedded.options import EmbeddedOptions
@@ -20,7 +21,6 @@ from stream.monitoring.metrics import Metrics
 from stream.processing.options import ProcessingOptions
 from stream.processing.output import Receipt
 from stream.processing.processor import Processor
-from stream.signals import stop_on_signals
 
 log = logging.getLogger(__name__)
 

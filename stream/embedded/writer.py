@@ -13,16 +13,16 @@ from concurrent.futures import Future
 from functools import partial
 
 from clubchapo import StateError
+from stream.common.errors import ServiceError
 from stream.decode.decoder import too_large
 from stream.decode.options import METRIC_FORMATS
 from stream.decode.readings import Part, Refusal, RegistryUnavailableError
 from stream.embedded.database import Answer, Database
-from stream.errors import ServiceError
 from stream.http.ingest import KeyReusedError
 from stream.monitoring.metrics import Metrics
 from stream.processing.output import Receipt, Reject
 from stream.processing.processor import Processor
-from stream.state.shelf import DamagedSpillError
+from stream.state.spill_store import DamagedSpillError
 
 log = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from itertools import chain
 
 from clubchapo import InputError
+from stream.common.labels import series_key
 from stream.decode.readings import Refusal
 from stream.decode.times import read_time
 from stream.files.blocks import Report
@@ -16,7 +17,6 @@ from stream.files.cells import as_text
 from stream.files.metrics import Placed
 from stream.files.numbers import is_number
 from stream.files.rows import Row, split_rows
-from stream.labels import series_key
 
 HEADER = re.compile(
     r"^\W{0,9}result\W{0,9}?([,;\t])\W{0,9}table\W{0,9}?\1.*\b_(?:time|stop)\b|^(?=.*\b_time\b)(?=.*\b_field\b).*?([,;\t])",

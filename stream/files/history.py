@@ -1,4 +1,4 @@
-"""Silences series while their history is sent, so that it calls nobody."""
+"""Silences series while their history is sent, so that it alerts nobody."""
 
 from __future__ import annotations
 

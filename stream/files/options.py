@@ -7,7 +7,7 @@ from datetime import UTC, tzinfo
 from zoneinfo import ZoneInfo
 
 from clubchapo import SettingsError
-from stream.errors import require_whole
+from stream.common.errors import require_whole
 
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 EPOCH_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}

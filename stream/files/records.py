@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 
 from clubchapo import InputError
-from stream.files import home_assistant, replies
+from stream.files import home_assistant, query_results
 from stream.files.blocks import BLOCK_RECORDS, Block, Report, Table, as_columns, listed, quoted
 from stream.files.metrics import Placed, metric_table
 
@@ -42,7 +42,7 @@ def read_json(head: str, whole: bool, texts: Iterator[str], report: Report, expo
     firsts = [_tidied(line) for line in REMARKS.sub("", head).lstrip().split("\n", 3)[:3]]
     alone = list(map(_by_itself, firsts))
     first = alone[0]
-    shape = replies.shape_of(first) if exports else None
+    shape = query_results.shape_of(first) if exports else None
     if first is not None:
         document = not shape and whole and not any(firsts[1:]) and _is_document(first)
     elif not firsts[0].startswith(("[", "{")):
@@ -54,7 +54,7 @@ def read_json(head: str, whole: bool, texts: Iterator[str], report: Report, expo
     if document:
         text = REMARKS.sub("", "".join([head, *texts]))
         lines, values = _values(text)
-        shape = replies.shape_of(values) if exports else None
+        shape = query_results.shape_of(values) if exports else None
         groups = [(lines, values)] if shape else _document(text, lines, values, report)
     else:
         groups = _lines(chain([head], texts), report)
@@ -63,10 +63,10 @@ def read_json(head: str, whole: bool, texts: Iterator[str], report: Report, expo
             (_block(*(group if document else _spread(*group)), report) for group in groups), keyed=True
         )
     table = metric_table(_metrics(group, shape, report) for group in groups)
-    return home_assistant.by_entity(table) if shape is replies.history else table
+    return home_assistant.by_entity(table) if shape is query_results.history else table
 
 
-def _metrics(group: Records, shape: replies.Shape, report: Report) -> Iterator[Placed]:
+def _metrics(group: Records, shape: query_results.Shape, report: Report) -> Iterator[Placed]:
     for place, value in zip(*group, strict=True):
         try:
             for metric in shape(value):
@@ -75,7 +75,7 @@ def _metrics(group: Records, shape: replies.Shape, report: Report) -> Iterator[P
                 yield place, metric
         except InputError:
             raise
-        except replies.MISSHAPEN as error:
+        except query_results.MISSHAPEN as error:
             report.skip(place, f"it is not in the shape that the file began with ({quoted(error)})")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from clubchapo import InputError
 from stream.decode.options import CONTROL_FIELD, SERIES_FIELD
-from stream.files import hunches
+from stream.files import inference
 from stream.files.blocks import Block, Cells, Report, Table, check_width, listed, quoted
 from stream.files.cells import Categories, as_texts, sample, spread
 from stream.files.metrics import RESERVED
@@ -23,7 +23,7 @@ from stream.files.times import Times, read_plain_numbers, time_kind
 
 
 @dataclass(frozen=True)
-class Channel:
+class ValueColumn:
     name: str
     cells: Numbers | Categories
 
@@ -49,7 +49,7 @@ class Roles:
         self.labels: str | None = None
         self.time: tuple[str, ...] = ()
         self.times: Times | None = None
-        self.channels: dict[str, Channel] = {}
+        self.channels: dict[str, ValueColumn] = {}
         self._settled = {CONTROL_FIELD} if table.keyed else set()
         self._seen: dict[str, None] = {}
         self._mark = cache(self._mark_of_file)
@@ -75,7 +75,7 @@ class Roles:
         samples = {name: texts for name, texts in samples.items() if name not in left_out}
         parts = self._choose_time(samples) + self._choose_series(samples) + labels
         if self._options.columns is None and not self._table.keyed:
-            hunches.refuse_misread(samples, timed=bool(self.time))
+            inference.refuse_misread(samples, timed=bool(self.time))
         used = self._choose_channels(samples, left_out)
         for what, kind in (("categories", Categories), ("numbers", Numbers)):
             if names := [channel.name for channel in used if isinstance(channel.cells, kind)]:
@@ -84,7 +84,7 @@ class Roles:
             self._report.say(("using " if first else "now also using ") + "; ".join(parts))
         for why in dict.fromkeys(left_out.values()):
             self._report.say(f"left out {listed(name for name in left_out if left_out[name] == why)} ({why})")
-        for hint in hunches.advice([channel.name for channel in used], self.series is not None):
+        for hint in inference.advice([channel.name for channel in used], self.series is not None):
             self._report.say(hint)
 
     def close(self) -> None:
@@ -130,13 +130,13 @@ class Roles:
         elif len(self._seen) > 1:
             # A column listed in --columns is still the time if it holds dates.
             dates = {name: texts for name, texts in samples.items() if time_kind(texts) == "date"}
-            self.time = hunches.time_columns(self._free(samples) | dates, options.time_format is not None)
+            self.time = inference.time_columns(self._free(samples) | dates, options.time_format is not None)
         self._serial = len(self.time) > 1 and time_kind(samples[self.time[0]]) == "number"
         cells = self.time_cells(self._block)
         if cells is None:
             return []
         texts, column = sample(cells), self.time[0]
-        guess = None if options.time_format else hunches.time_format(column, texts)
+        guess = None if options.time_format else inference.time_format(column, texts)
         options = replace(options, time_format=options.time_format or guess)
         if options.time_format is None and time_kind(texts) is None:
             raise InputError(
@@ -161,7 +161,7 @@ class Roles:
             self.series is None and len(samples) > 1 and not (asked or self._options.series or self.channels)
         )
         if guess and times is not None and (reader := self.times):
-            self.series = hunches.series_column(self._block, choices, times, lambda: reader.read(times, {}))
+            self.series = inference.series_column(self._block, choices, times, lambda: reader.read(times, {}))
             why = " (each of its names has its own run of times)"
         if self.series is None:
             return []
@@ -182,7 +182,7 @@ class Roles:
                 return None
         return None if "=" in wanted and any("=" in name for name in names) else names.pop()
 
-    def _choose_channels(self, samples: dict[str, list[str]], left_out: dict[str, str]) -> list[Channel]:
+    def _choose_channels(self, samples: dict[str, list[str]], left_out: dict[str, str]) -> list[ValueColumn]:
         asked = self._options.columns
         if asked is None:
             reasons = {name: self._why_no_channel(name, texts) for name, texts in samples.items()}
@@ -201,7 +201,7 @@ class Roles:
             while name in taken:
                 name += "_"
             taken.add(name)
-            self.channels[column] = Channel(name, self._cells(column, samples[column]))
+            self.channels[column] = ValueColumn(name, self._cells(column, samples[column]))
         if asked is None:
             self.channels = {
                 column: self.channels[column] for column in self._seen if column in self.channels
@@ -212,10 +212,10 @@ class Roles:
         """A column that the user has given a kind is wanted, and an export's numbers are all readings."""
         declared = named(name, (*self._options.numbers, *self._options.categories))
         if declared or (
-            self._table.series and common_unit(texts) is not None and not hunches.is_row_number(name)
+            self._table.series and common_unit(texts) is not None and not inference.is_row_number(name)
         ):
             return None
-        return hunches.why_no_channel(name, texts)
+        return inference.why_no_channel(name, texts)
 
     def _cells(self, column: str, texts: list[str]) -> Numbers | Categories:
         options, unit = self._options, common_unit(texts)

@@ -16,7 +16,7 @@ ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "c
 NOT_ASCII = bytes(range(128, 256))  # the first chunk may end in the middle of a character
 LONGEST_LINE, LONGEST_JSON_LINE = 2**24, 2**28  # characters; a whole JSON document may be one line
 LONGEST_HEAD = 2**24
-PATIENCE_SECONDS = 1.0  # how long a live source's first rows wait for more to judge the layout by
+HEAD_TIMEOUT_SECONDS = 1.0  # how long a live source's first rows wait for more to judge the layout by
 
 
 def read_text(head: bytes, chunks: Iterator[bytes], encoding: str | None, report: Report) -> Iterator[str]:
@@ -62,7 +62,7 @@ def gather(texts: Iterator[str], live: bool, enough: Callable[[str], bool], abov
         if not head:
             started = time.monotonic()
         head += text
-        lines, waited = head.count("\n") - above, live and time.monotonic() > started + PATIENCE_SECONDS
+        lines, waited = head.count("\n") - above, live and time.monotonic() > started + HEAD_TIMEOUT_SECONDS
         full = lines > SAMPLE_ROWS or (lines > 1 and len(head) > LONGEST_HEAD)
         if full or (waited and lines > 0 and head.strip() and enough(head)):
             return head, False

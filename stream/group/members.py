@@ -49,7 +49,7 @@ class Roll:
     last_departure: float = 0.0
 
 
-class Roster(Protocol):
+class Discovery(Protocol):
     """What an instance needs of the brokers in order to speak for its group. Any thread may call it."""
 
     def roll(self) -> Roll: ...

@@ -6,9 +6,9 @@ from itertools import chain
 from typing import Any
 
 from clubchapo import format_time
-from stream.group.asking import Gathered, Group
-from stream.group.questions import Troubles
-from stream.storms import Front, Onset, onset, storm_for
+from stream.group.queries import Troubles
+from stream.group.scatter import Gathered, Group
+from stream.processing.storms import Front, Onset, onset, storm_for
 
 MOST_OPEN, MOST_RECENT = 10_000, 2000  # incidents, from each instance
 

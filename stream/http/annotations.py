@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import Any
 
 from clubchapo import ChangePoint, Incident
-from stream.causes import causes_in_words, ending_in_words
+from stream.common.wording import causes_in_words, ending_in_words
 
 MOST_ANNOTATIONS = 1000  # more lines than this hide a graph
 

@@ -14,8 +14,8 @@ from starlette.routing import Route
 
 from stream.decode.readings import Refusal, excerpt
 from stream.decode.times import read_time
-from stream.group import joining, questions
-from stream.group.asking import Gathered, Group
+from stream.group import merging, queries
+from stream.group.scatter import Gathered, Group
 from stream.group.storms import storms
 from stream.http.annotations import MOST_ANNOTATIONS, gap_annotation
 from stream.http.replies import HttpError, choice_parameter, reply, whole_parameter
@@ -50,12 +50,12 @@ class Api:
     async def list_series(self, request: Request) -> Response:
         search, offset = request.query_params.get("search", ""), whole_parameter(request, "offset", 0)
         limit = whole_parameter(request, "limit", DEFAULT_PAGE, 0, LARGEST_PAGE)
-        question = questions.Listing(search, offset, limit, choice_parameter(request, "only", COUNTS))
-        return reply(await joining.listing(self._group, question, _alone(request)))
+        question = queries.Listing(search, offset, limit, choice_parameter(request, "only", COUNTS))
+        return reply(await merging.listing(self._group, question, _alone(request)))
 
     async def one_series(self, request: Request) -> Response:
         name = request.path_params["name"] or request.query_params.get("name", "")
-        question = questions.Detail(name, whole_parameter(request, "points", 0, 0, MOST_POINTS))
+        question = queries.Detail(name, whole_parameter(request, "points", 0, 0, MOST_POINTS))
         gathered = await self._group.ask_holder(question, _alone(request))
         detail = sole_content(gathered, name)
         return reply(detail | {"current": detail["partition"] not in gathered.missing_partitions})
@@ -68,12 +68,12 @@ class Api:
         start = whole_parameter(request, "start", 0)
         end = whole_parameter(request, "end", 0) if query.get("end") else None
         times = _moment(request, "from"), _moment(request, "to")
-        question = questions.History(name, points, start, end, query.getlist("channel"), times)
+        question = queries.History(name, points, start, end, query.getlist("channel"), times)
         return reply(sole_content(await self._group.ask_holder(question, _alone(request)), name))
 
     async def incidents(self, request: Request) -> Response:
         limit = whole_parameter(request, "limit", DEFAULT_PAGE, 0, LARGEST_PAGE)
-        gathered = await self._group.ask_all(questions.Incidents(limit), _alone(request))
+        gathered = await self._group.ask_all(queries.Incidents(limit), _alone(request))
         found = sorted(chain.from_iterable(gathered.contents), key=recency)
         return reply({"incidents": found[:limit], "group": gathered.to_dict()})
 
@@ -85,8 +85,8 @@ class Api:
         query = request.query_params
         after = None if query.get("after") == "latest" else whole_parameter(request, "after", 0)
         limit = whole_parameter(request, "limit", DEFAULT_PAGE, 1, LARGEST_PAGE)
-        question = questions.Events(after, limit, query.get("series") or None)
-        return reply(await joining.events(self._group, question, _alone(request)))
+        question = queries.Events(after, limit, query.get("series") or None)
+        return reply(await merging.events(self._group, question, _alone(request)))
 
     async def annotations(self, request: Request) -> Response:
         name, start, end = (
@@ -96,7 +96,7 @@ class Api:
         )
         provisional = choice_parameter(request, "provisional", ("false", "true")) == "true"
         ask = self._group.ask_holder if name else self._group.ask_all
-        gathered = await ask(questions.Annotations(name or None, start, end, provisional), _alone(request))
+        gathered = await ask(queries.Annotations(name or None, start, end, provisional), _alone(request))
         found = sorted(chain.from_iterable(gathered.contents), key=itemgetter("time", "series"))
         if not gathered.complete and not (name and gathered.contents):
             now = time.time()

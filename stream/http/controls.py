@@ -11,14 +11,14 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
+from stream.common.errors import ServiceError
 from stream.decode.controls import ARGUMENTS, new_control
 from stream.decode.options import CONTROL_FIELD, Layout
 from stream.decode.readings import Control, Refusal, excerpt
 from stream.decode.times import time_or
-from stream.errors import ServiceError
-from stream.group.asking import Group
-from stream.group.members import Roster
-from stream.group.questions import Detail
+from stream.group.members import Discovery
+from stream.group.queries import Detail
+from stream.group.scatter import Group
 from stream.http.api import sole_content
 from stream.http.ingest import Inbox, read_body, refused
 from stream.http.outcomes import outcome, outcome_for_many, pending
@@ -40,8 +40,10 @@ class _Body(msgspec.Struct):
 
 
 class Controls:
-    def __init__(self, group: Group, layout: Layout, inbox: Inbox | None, roster: Roster | None) -> None:
-        self._group, self._layout, self._inbox, self._roster = group, layout, inbox, roster
+    def __init__(
+        self, group: Group, layout: Layout, inbox: Inbox | None, discovery: Discovery | None
+    ) -> None:
+        self._group, self._layout, self._inbox, self._discovery = group, layout, inbox, discovery
 
     def route(self) -> Route:
         return Route("/v1/controls", self._post, methods=["POST"])
@@ -83,8 +85,8 @@ class Controls:
             202 if result == "pending" else 200,
         )
 
-    def _brokers(self) -> Roster:
-        if self._roster is None:
+    def _brokers(self) -> Discovery:
+        if self._discovery is None:
             raise ServiceError("this service takes no controls")
         if CONTROL_FIELD in (
             *(self._layout.columns or ()),
@@ -94,14 +96,14 @@ class Controls:
             raise Refusal(
                 "bad_control", f"the input's {CONTROL_FIELD!r} field is data, so it takes no controls"
             )
-        return self._roster
+        return self._discovery
 
     async def _through_kafka(self, control: Control, before: dict[str, Any]) -> Response:
         """Another instance may carry it out, so its effect is judged from the series before and after."""
-        roster = self._brokers()
+        discovery = self._brokers()
         if before["state"] == "quarantined" and control.command != "reset":
             raise Refusal("quarantined", f"series {excerpt(control.series)} is quarantined until it is reset")
-        done = await run_in_threadpool(roster.deliver, [(control, before["partition"])])
+        done = await run_in_threadpool(discovery.deliver, [(control, before["partition"])])
         found = (await self._group.ask_holder(Detail(control.series))).contents if done else []
         if not found:
             return reply(pending(control, before["partition"]), 202)

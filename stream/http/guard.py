@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from stream.group.questions import PATH as INSTANCE
+from stream.group.queries import PATH as INSTANCE
 from stream.http.options import HttpOptions
 from stream.http.replies import HttpError
 

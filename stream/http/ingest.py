@@ -14,8 +14,8 @@ from typing import Protocol
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from stream.common.errors import ServiceError
 from stream.decode.readings import Part, Reason, Refusal
-from stream.errors import ServiceError
 from stream.http.outcomes import outcome
 from stream.http.replies import HttpError, reply
 from stream.processing.output import Receipt, Reject

@@ -12,14 +12,14 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from stream.group import questions
-from stream.group.members import Roster, signature
-from stream.group.questions import PATH, RECIPIENT, SIGNATURE, Answer, Question
+from stream.group import queries
+from stream.group.members import Discovery, signature
+from stream.group.queries import PATH, RECIPIENT, SIGNATURE, Answer, Question
 from stream.http.annotations import MOST_ANNOTATIONS, to_annotations
 from stream.http.events import EventSource
 from stream.http.ingest import read_body
 from stream.http.replies import HttpError, reply
-from stream.processing import troubles, views
+from stream.processing import fleet_incidents, views
 from stream.processing.processor import Processor
 
 LARGEST_QUESTION = 2**18  # bytes; several times what a request's URL can hold
@@ -33,10 +33,10 @@ class Instance:
         processor: Processor,
         events: EventSource,
         unready: Callable[[], str | None],
-        roster: Roster | None,
+        discovery: Discovery | None,
     ) -> None:
         self._identity, self._token, self._processor = identity, token, processor
-        self._events, self._unready, self._roster = events, unready, roster
+        self._events, self._unready, self._discovery = events, unready, discovery
 
     def route(self) -> Route:
         return Route(PATH, self._serve, methods=["POST"])
@@ -63,27 +63,27 @@ class Instance:
         return reply(await run_in_threadpool(self.answer, question))
 
     def _running(self) -> frozenset[int]:
-        return frozenset(self._processor.partitions) if self._roster is None else self._roster.running()
+        return frozenset(self._processor.partitions) if self._discovery is None else self._discovery.running()
 
     def _content(self, question: Question) -> Any:
         processor = self._processor
         match question:
-            case questions.Listing(search, offset, limit, only):
+            case queries.Listing(search, offset, limit, only):
                 return views.list_series(processor, search, offset, limit, only)
-            case questions.Detail(name, points):
+            case queries.Detail(name, points):
                 return views.describe(processor, name, points)
-            case questions.History(name, points, start, end, channels, times):
+            case queries.History(name, points, start, end, channels, times):
                 return views.history(processor, name, points, start, end, channels, times)
-            case questions.Incidents(limit):
+            case queries.Incidents(limit):
                 return views.incidents(processor, limit)
-            case questions.Troubles(most_open, most_recent):
-                return troubles.troubles(processor, most_open, most_recent)
-            case questions.Matches(pattern, limit):
-                return troubles.matches(processor, pattern, limit)
-            case questions.Annotations(name, start, end, provisional):
+            case queries.Troubles(most_open, most_recent):
+                return fleet_incidents.troubles(processor, most_open, most_recent)
+            case queries.Matches(pattern, limit):
+                return fleet_incidents.matches(processor, pattern, limit)
+            case queries.Annotations(name, start, end, provisional):
                 marks = views.marks(processor, name, start, end, provisional, MOST_ANNOTATIONS)
                 return None if marks is None else to_annotations(marks, start, end, provisional)
-            case questions.Events(after, limit, name):
+            case queries.Events(after, limit, name):
                 return self._page(after, limit, name)
 
     def _page(self, after: int | None, limit: int, name: str | None) -> dict[str, Any]:

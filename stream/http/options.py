@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from clubchapo import SettingsError
-from stream.errors import require_whole
+from stream.common.errors import require_whole
 from stream.group.members import ADDRESS
 
 HIGHEST_PORT = 65535

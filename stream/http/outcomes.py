@@ -16,8 +16,8 @@ DONE: dict[Command, str] = {
     "reset": "Forgotten. The series learns what is normal from its next observations.",
 }
 ANSWERED = {
-    True: "That behaviour is expected, so those like it call nobody.",
-    False: "That behaviour is a fault, so those like it are called.",
+    True: "That behaviour is expected, so those like it alert nobody.",
+    False: "That behaviour is a fault, so those like it are alerted.",
 }
 STATES: dict[State | None, str] = {
     "abnormal": " The series is abnormal.",

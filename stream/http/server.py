@@ -10,9 +10,9 @@ from typing import Self
 
 import uvicorn
 
-from stream.errors import ServiceError
-from stream.group.asking import Group
-from stream.group.members import Roster, new_identity
+from stream.common.errors import ServiceError
+from stream.group.members import Discovery, new_identity
+from stream.group.scatter import Group
 from stream.http.api import Api
 from stream.http.app import Probe, build_app
 from stream.http.controls import Controls
@@ -45,23 +45,23 @@ class HttpServer:
         unready: Probe = lambda: None,
         unhealthy: Probe = lambda: None,
         inbox: Inbox | None = None,
-        roster: Roster | None = None,
+        discovery: Discovery | None = None,
     ) -> None:
         self._options, self._processor, self._metrics, self._events = options, processor, metrics, events
-        self._unready, self._unhealthy, self._inbox, self._roster = unready, unhealthy, inbox, roster
+        self._unready, self._unhealthy, self._inbox, self._discovery = unready, unhealthy, inbox, discovery
         self.url, self.identity = "", "clubchapo"
 
     def __enter__(self) -> Self:
-        options, inbox, roster = self._options, self._inbox, self._roster
+        options, inbox, discovery = self._options, self._inbox, self._discovery
         listener = _listen(options.listen)
         host, port = listener.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         self.identity = new_identity(options.advertised(host, port))
         instance = Instance(
-            self.identity, options.token, self._processor, self._events, self._unready, roster
+            self.identity, options.token, self._processor, self._events, self._unready, discovery
         )
-        self._group = group = Group(self.identity, options.token, instance.answer, roster)
-        controls = Controls(group, self._processor.options.layout, inbox, roster)
+        self._group = group = Group(self.identity, options.token, instance.answer, discovery)
+        controls = Controls(group, self._processor.options.layout, inbox, discovery)
         api = [*Api(group).routes(), controls.route(), instance.route()]
         config = uvicorn.Config(
             build_app(options, api, self._metrics, self._unready, self._unhealthy, inbox),
@@ -87,8 +87,8 @@ class HttpServer:
     def __exit__(self, *_: object) -> None:
         self._server.should_exit = True
         self._thread.join()
-        if self._roster is not None:
-            self._roster.close()
+        if self._discovery is not None:
+            self._discovery.close()
 
     async def _serve(self, listener: socket.socket) -> None:
         try:

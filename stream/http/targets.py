@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from stream.decode.readings import Control, Refusal, excerpt
-from stream.group.asking import Gathered, Group
-from stream.group.questions import Matches
+from stream.group.queries import Matches
+from stream.group.scatter import Gathered, Group
 from stream.group.storms import storms
 from stream.http.replies import HttpError
 

@@ -58,7 +58,7 @@ class Checkpoint(_Versioned):
     inbox: Cursor = Cursor()
 
 
-class Progress(msgspec.Struct, frozen=True, omit_defaults=True):
+class RoutingProgress(msgspec.Struct, frozen=True, omit_defaults=True):
     """What the other partitions need to know of one.
 
     Attributes:
@@ -79,7 +79,7 @@ class _Note(_Versioned):
 
     next_id: int
     serial: int = 0
-    progress: Progress | None = None
+    progress: RoutingProgress | None = None
 
 
 class Owner(Protocol):
@@ -144,15 +144,15 @@ class Checkpoints:
 
 
 def group_offset(
-    offset: int, next_id: int, serial: int = 0, progress: Progress | None = None
+    offset: int, next_id: int, serial: int = 0, progress: RoutingProgress | None = None
 ) -> OffsetAndMetadata:
     note = _Note(NOTE_SCHEMA, next_id, serial, progress)
     return OffsetAndMetadata(offset, msgspec.json.encode(note).decode(), -1)
 
 
-def noted_progress(committed: Any) -> Progress:
+def noted_progress(committed: Any) -> RoutingProgress:
     note = _note(committed)
-    return note.progress if note and note.progress else Progress(committed.offset if committed else 0)
+    return note.progress if note and note.progress else RoutingProgress(committed.offset if committed else 0)
 
 
 def noted_id(committed: Any) -> int | None:

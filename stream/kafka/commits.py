@@ -12,11 +12,11 @@ from kafka import TopicPartition
 from msgspec.structs import replace
 
 from stream.kafka import checkpoints
+from stream.kafka.adapter.transactions import Transactions
+from stream.kafka.adapter.writing import Outgoing
 from stream.kafka.context import Context
 from stream.kafka.errors import UnavailableError
 from stream.kafka.topics import Topic
-from stream.kafka.transactions import Transactions
-from stream.kafka.writing import Outgoing
 from stream.processing.output import Output
 from stream.state.records import CHUNK_BYTES
 
@@ -31,7 +31,7 @@ class Commits:
 
     def __init__(self, context: Context, limits: Mapping[str, int]) -> None:
         self._context, self._options, self._limits = context, context.options, limits
-        self._processor, self._places = context.holdings.store, context.holdings.places
+        self._processor, self._places = context.owned.store, context.owned.places
         state_limit = limits[self._options.state]
         self._chunk_bytes = min(max(state_limit - KEY_BYTES, state_limit // 2), CHUNK_BYTES)
         self._ended_at, self._was_behind = time.monotonic(), False
@@ -95,9 +95,7 @@ class Commits:
         with suppress(OSError, MemoryError):  # the failure of some partition's work, which is given up here
             self._take()
         failed = self._processor.failed()
-        self._context.holdings.drop(
-            failed | {number for number, place in self._places.items() if place.changed}
-        )
+        self._context.owned.drop(failed | {number for number, place in self._places.items() if place.changed})
 
     def _connect(self) -> Transactions:
         options, identity = self._options, f"{self._options.group}-{self._context.instance}"
@@ -111,7 +109,7 @@ class Commits:
             self._places[number].changed = True
         return output
 
-    def _changed(self) -> dict[int, tuple[int, checkpoints.Progress]]:
+    def _changed(self) -> dict[int, tuple[int, checkpoints.RoutingProgress]]:
         """The group's offset and the progress of each partition that has news.
 
         Both stay one behind until all that they cover has been examined.

@@ -9,7 +9,7 @@ from prometheus_client import Counter
 
 from stream.http.events import RecentEvents
 from stream.kafka.options import KafkaOptions
-from stream.kafka.partitions import Holdings
+from stream.kafka.partitions import OwnedPartitions
 from stream.monitoring.metrics import Metrics
 from stream.processing.processor import Processor
 
@@ -26,7 +26,7 @@ class Context:
     """
 
     options: KafkaOptions
-    holdings: Holdings[Processor]
+    owned: OwnedPartitions[Processor]
     instance: str
     metrics: Metrics
     events: RecentEvents

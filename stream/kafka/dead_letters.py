@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from stream.kafka.batches import Message
-from stream.kafka.writing import FRAME_BYTES, USUAL_LIMIT, Outgoing
+from stream.kafka.adapter.batches import Message
+from stream.kafka.adapter.writing import FRAME_BYTES, USUAL_LIMIT, Outgoing
 
 SCHEMA = 1
 # Together these fit the usual limit, whatever the input topic allows.

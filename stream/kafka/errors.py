@@ -1,6 +1,6 @@
 """What can go wrong between here and the brokers."""
 
-from stream.errors import ServiceError
+from stream.common.errors import ServiceError
 
 
 class BrokerError(ServiceError):

@@ -5,11 +5,10 @@ from __future__ import annotations
 import logging
 from dataclasses import dataclass
 
-from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
+from kafka import IsolationLevel, KafkaAdminClient, OffsetAndMetadata, OffsetSpec, TopicPartition
 from kafka.errors import UnknownMemberIdError
-from kafka.protocol.consumer import IsolationLevel, OffsetSpec
 
-from stream.kafka.clients import explained
+from stream.kafka.adapter.clients import explained
 from stream.kafka.errors import BrokerError
 from stream.kafka.options import KafkaOptions
 from stream.kafka.topics import Topic, ensure_topic, find_topic, grow_topic, topic_config
@@ -26,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Layout:
+class Topics:
     input: Topic
     state: Topic
     repartition: Topic | None = None
@@ -35,7 +34,7 @@ class Layout:
     def topics(self) -> list[Topic]:
         return list(filter(None, (self.input, self.state, self.repartition)))
 
-    def replaces(self, earlier: Layout) -> bool:
+    def replaces(self, earlier: Topics) -> bool:
         """Whether a topic was deleted and made again since `earlier`."""
         return [topic.id for topic in self.topics] != [topic.id for topic in earlier.topics]
 
@@ -44,7 +43,7 @@ class Layout:
         return all(now is not None and now.id == then.id for then, now in found)
 
 
-def prepare(admin: KafkaAdminClient, options: KafkaOptions) -> Layout:
+def prepare(admin: KafkaAdminClient, options: KafkaOptions) -> Topics:
     """Create what is missing. If that is refused, the error names every topic that is wrong."""
     source = ensure_topic(admin, options.input_topic, options.partitions)
     topics: dict[str, Topic] = {}
@@ -69,7 +68,7 @@ def prepare(admin: KafkaAdminClient, options: KafkaOptions) -> Layout:
             problems.append(str(error))
     if problems:
         raise BrokerError("; ".join(problems))
-    layout = Layout(source, topics[options.state], topics[options.repartition])
+    layout = Topics(source, topics[options.state], topics[options.repartition])
     if options.start == "latest":
         skip_backlog(admin, options.group, layout)
     return layout
@@ -83,7 +82,7 @@ def require_compaction(admin: KafkaAdminClient, name: str) -> None:
         raise BrokerError(f"topic {name} has cleanup.policy={policy}, which loses state; it must be compact")
 
 
-def skip_backlog(admin: KafkaAdminClient, group: str, layout: Layout) -> None:
+def skip_backlog(admin: KafkaAdminClient, group: str, layout: Topics) -> None:
     """Put a group that has never run at the end of the input.
 
     This happens once, so neither lost offsets nor added partitions make the service skip anything later.

@@ -10,14 +10,14 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
 
-from stream.kafka.batches import POLL_BYTES, Batch
+from stream.kafka.adapter.batches import POLL_BYTES, RecordBatch
+from stream.kafka.adapter.membership import Membership
+from stream.kafka.adapter.reader import TopicReader
 from stream.kafka.errors import UnavailableError
-from stream.kafka.layout import Layout
-from stream.kafka.lookout import Lookout
-from stream.kafka.membership import Membership
+from stream.kafka.layout import Topics
 from stream.kafka.options import Connection
-from stream.kafka.partitions import Holdings, Partitions, Restored
-from stream.kafka.reader import Reader
+from stream.kafka.partitions import OwnedPartitions, Partitions, Restored
+from stream.kafka.watchdog import Watchdog
 
 POLL_SECONDS = 0.1  # a poll returns as soon as anything arrives; this bounds how late timers and signals act
 RETRY_SECONDS = 0.5
@@ -32,7 +32,7 @@ class Session(ABC):
     A subclass makes its own clients, and then calls `_join`.
     """
 
-    _layout: Layout
+    _layout: Topics
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -44,7 +44,7 @@ class Session(ABC):
                 self._consume(fetched)
                 self._partitions.step()
                 self._work_and_commit()
-            self._lookout.check()
+            self._watchdog.check()
             self._report()
         if not self._membership.joining:
             self._finish()
@@ -57,23 +57,23 @@ class Session(ABC):
         stack: ExitStack,
         connection: Connection,
         group: str,
-        holdings: Holdings[Any],
+        owned: OwnedPartitions[Any],
         poll_bytes: int = POLL_BYTES,
         **membership: Any,
     ) -> None:
         """Takes over the clients in `stack`."""
-        reader = stack.enter_context(closing(Reader(connection, self._layout.state.name, poll_bytes)))
+        reader = stack.enter_context(closing(TopicReader(connection, self._layout.state.name, poll_bytes)))
         self._membership = Membership(
             connection,
             group,
             self._layout.input.name,
-            owned=holdings.places,
+            owned=owned.places,
             poll_bytes=poll_bytes,
             **membership,
         )
         stack.callback(self._membership.close)
-        self._partitions = Partitions(holdings, self._membership, reader, group, self._load, self._start)
-        self._lookout = stack.enter_context(closing(Lookout(self._look)))
+        self._partitions = Partitions(owned, self._membership, reader, group, self._load, self._start)
+        self._watchdog = stack.enter_context(closing(Watchdog(self._look)))
         self._clients = stack.pop_all()
 
     def _poll_seconds(self) -> float:
@@ -92,7 +92,7 @@ class Session(ABC):
         """A partition's state is known to be the latest."""
 
     @abstractmethod
-    def _consume(self, fetched: dict[int, Batch]) -> None: ...
+    def _consume(self, fetched: dict[int, RecordBatch]) -> None: ...
 
     @abstractmethod
     def _work_and_commit(self) -> None: ...

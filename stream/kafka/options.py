@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from clubchapo import SettingsError
-from stream.remote import is_web_address
+from stream.common.http_client import is_web_address
 
 OAUTH, MSK_IAM = "OAUTHBEARER", "AWS_MSK_IAM"
 PASSWORD_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")

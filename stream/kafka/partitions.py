@@ -11,10 +11,10 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from clubchapo import StateError
 from stream.kafka import checkpoints
-from stream.kafka.layout import Layout
-from stream.kafka.membership import Membership
-from stream.kafka.reader import Reader, apply
-from stream.kafka.writing import Outgoing
+from stream.kafka.adapter.membership import Membership
+from stream.kafka.adapter.reader import TopicReader, apply
+from stream.kafka.adapter.writing import Outgoing
+from stream.kafka.layout import Topics
 
 STALL_SECONDS = 60  # well past the time that brokers take to abort a dead instance's transaction
 
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Place:
+class PartitionState:
     """Where the work on a partition stands.
 
     Attributes:
@@ -39,8 +39,8 @@ class Place:
     state_end: int
     serial: int
     cursor: checkpoints.Cursor
-    progress: checkpoints.Progress
-    stored: tuple[int, checkpoints.Progress]
+    progress: checkpoints.RoutingProgress
+    stored: tuple[int, checkpoints.RoutingProgress]
     outbox: list[Outgoing] = field(default_factory=list)
     changed: bool = False
     direct: bool = False
@@ -71,20 +71,20 @@ Held = TypeVar("Held", bound=Store)
 
 
 @dataclass
-class Holdings(Generic[Held]):
+class OwnedPartitions(Generic[Held]):
     """What outlives a connection, so that an outage or a rebalance does not cost a restore."""
 
     store: Held
     checkpoints: checkpoints.Checkpoints
-    places: dict[int, Place] = field(default_factory=dict)
-    layout: Layout | None = None
+    places: dict[int, PartitionState] = field(default_factory=dict)
+    layout: Topics | None = None
 
     def drop(self, numbers: set[int]) -> None:
         for number in numbers & self.places.keys():
             self.store.drop(number)
             del self.places[number]
 
-    def adopt(self, layout: Layout) -> None:
+    def adopt(self, layout: Topics) -> None:
         if self.layout and layout.replaces(self.layout):
             self.drop(set(self.places))
         self.layout = layout
@@ -105,15 +105,15 @@ class Partitions:
 
     def __init__(
         self,
-        holdings: Holdings[Any],
+        owned: OwnedPartitions[Any],
         membership: Membership,
-        reader: Reader,
+        reader: TopicReader,
         group: str,
         load: Callable[[Restored], None],
         start: Callable[[int], None],
     ) -> None:
         self._group, self._begin = group, start
-        self._holdings = holdings
+        self._owned = owned
         self._membership = membership
         self._reader = reader
         self._hand_over = load
@@ -124,9 +124,9 @@ class Partitions:
         self.broken: dict[int, str] = {}
         self.progress = 0.0
 
-    def assign(self, assigned: set[int], layout: Layout) -> None:
+    def assign(self, assigned: set[int], layout: Topics) -> None:
         self._layout = layout
-        self._holdings.drop(self._holdings.places.keys() - assigned)
+        self._owned.drop(self._owned.places.keys() - assigned)
         self._readings = {number: self._readings[number] for number in assigned & self._readings.keys()}
         self.waiting, self.running, self.broken = set(assigned), set(), {}
         self.progress = 0.0 if assigned else 1.0
@@ -155,7 +155,7 @@ class Partitions:
         spans = {}
         for number in self.waiting:
             if number not in self._readings:
-                self._readings[number] = _Reading(self._holdings.store.new_records())
+                self._readings[number] = _Reading(self._owned.store.new_records())
             reading = self._readings[number]
             reading.position = max(reading.position, bounds[number].start)
             spans[number] = range(reading.position, bounds[number].stop)
@@ -163,17 +163,17 @@ class Partitions:
 
     def _resume_held(self, bounds: dict[int, range]) -> Iterator[object]:
         """State in memory still stands if nobody has committed to the partition since this instance did."""
-        places = self._holdings.places
-        self._holdings.drop({number for number in places if places[number].state_end > bounds[number].stop})
+        places = self._owned.places
+        self._owned.drop({number for number in places if places[number].state_end > bounds[number].stop})
         spans = {number: range(place.state_end, bounds[number].stop) for number, place in places.items()}
         for fetched in self._reader.read(spans):
-            self._holdings.drop({number for number, batch in fetched.items() if batch.messages})
+            self._owned.drop({number for number, batch in fetched.items() if batch.messages})
             yield None
         while held := self.waiting & places.keys():
             for number in held:
                 with suppress(TimeoutError):  # its offset is still in an open transaction
                     if checkpoints.is_ahead(self._membership.committed(number), places[number].serial):
-                        self._holdings.drop({number})
+                        self._owned.drop({number})
                     else:
                         places[number].state_end = bounds[number].stop
                         self._start(number)
@@ -209,21 +209,21 @@ class Partitions:
                 "Leaving input partition %d unread and its state untouched: %s", number, self.broken[number]
             )
         else:
-            self._holdings.places[number] = place
+            self._owned.places[number] = place
             self._start(number)
             log.info(
                 "Partition %d is running, %.1f s after its restore began", number, time.monotonic() - began
             )
         return True
 
-    def _decode(self, number: int, reading: _Reading, committed: Any) -> Place:
+    def _decode(self, number: int, reading: _Reading, committed: Any) -> PartitionState:
         records, source, inboxes = reading.records, self._layout.input, self._layout.topics[-1]
-        checkpoint = self._holdings.checkpoints.take(records, self._group, source, number, committed)
+        checkpoint = self._owned.checkpoints.take(records, self._group, source, number, committed)
         next_id, progress = checkpoints.noted_id(committed) or 1, checkpoints.noted_progress(committed)
         offset = checkpoints.resume_offset(source, number, checkpoint, committed)
         self._hand_over(Restored(number, records, checkpoint is not None, next_id, offset))
         cursor = checkpoint.inbox if checkpoint else checkpoints.Cursor(inboxes.id, progress.received)
-        return Place(
+        return PartitionState(
             offset,
             reading.position,
             checkpoint.serial if checkpoint else 0,

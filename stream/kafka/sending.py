@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from typing import Any
 
-from stream.kafka import clients
+from stream.kafka.adapter import clients
 from stream.kafka.errors import BrokerError
 from stream.kafka.options import Connection, check_partitions, check_topic_name
 from stream.kafka.topics import ensure_topic, size_limits

@@ -13,22 +13,22 @@ from contextlib import closing, suppress
 from prometheus_client import Counter
 
 from clubchapo import Settings
+from stream.common.signals import stop_on_signals
 from stream.http.events import RecentEvents
 from stream.http.options import HttpOptions
 from stream.http.server import HttpServer
 from stream.kafka.checkpoints import Checkpoints
 from stream.kafka.context import Context
-from stream.kafka.inheritance import with_inherited_group
+from stream.kafka.default_group import with_inherited_group
+from stream.kafka.discovery import KafkaDiscovery
 from stream.kafka.loop import Outages
 from stream.kafka.options import RELEASED_GROUP, KafkaOptions
-from stream.kafka.partitions import Holdings
-from stream.kafka.roster import KafkaRoster
+from stream.kafka.partitions import OwnedPartitions
 from stream.kafka.serving import ServingSession
 from stream.monitoring.metrics import Metrics
 from stream.processing.options import ProcessingOptions
 from stream.processing.processor import Processor
-from stream.signals import stop_on_signals
-from stream.state.shelf import DamagedSpillError
+from stream.state.spill_store import DamagedSpillError
 
 STUCK_SECONDS = 300  # the group gives a member's partitions away after this long without a poll
 # A fetch makes a hundred thousand small tuples. At Python's default of 700, looking through them for cycles
@@ -73,7 +73,7 @@ class KafkaService:
         stop: threading.Event,
     ) -> None:
         processor = Processor(settings_for, processing, durable=True)
-        self.holdings = Holdings(processor, Checkpoints())
+        self.owned = OwnedPartitions(processor, Checkpoints())
         self.metrics = Metrics(processor, http.max_labelled_series)
         lost = Counter(
             "clubchapo_input_lost",
@@ -81,13 +81,13 @@ class KafkaService:
             registry=self.metrics.registry,
         )
         self.events = RecentEvents()
-        roster = KafkaRoster(lambda: self.options, self.running)
+        discovery = KafkaDiscovery(lambda: self.options, self.running)
         self.server = HttpServer(
-            http, processor, self.metrics, self.events, self.unready, self._unhealthy, roster=roster
+            http, processor, self.metrics, self.events, self.unready, self._unhealthy, discovery=discovery
         )
         self._outages = Outages(f"connecting to Kafka at {options.connection.brokers}")
         self._context = Context(
-            *(options, self.holdings, uuid.uuid4().hex, self.metrics, self.events, lost),
+            *(options, self.owned, uuid.uuid4().hex, self.metrics, self.events, lost),
             pulse=self.pulse,
             report=self._outages.report,
         )

@@ -7,21 +7,21 @@ import time
 from contextlib import ExitStack, closing, suppress
 
 from clubchapo import StateError
-from stream.kafka import clients
-from stream.kafka.batches import POLL_BYTES, Batch
+from stream.kafka.adapter import clients
+from stream.kafka.adapter.batches import POLL_BYTES, RecordBatch
+from stream.kafka.adapter.reader import Follower
+from stream.kafka.adapter.transactions import give_up
 from stream.kafka.commits import Commits
 from stream.kafka.context import Context
 from stream.kafka.errors import UnavailableError
 from stream.kafka.layout import group_lag, prepare
-from stream.kafka.lookout import OUTAGE_SECONDS
 from stream.kafka.loop import POLL_SECONDS, Session
 from stream.kafka.partitions import Restored
-from stream.kafka.reader import Follower
 from stream.kafka.repartition.register import Register
 from stream.kafka.repartition.router import Router
 from stream.kafka.repartition.watermarks import Surveyor
 from stream.kafka.topics import find_topic, size_limits
-from stream.kafka.transactions import give_up
+from stream.kafka.watchdog import OUTAGE_SECONDS
 
 WAITING_POLL_SECONDS = 0.02  # while messages wait for other partitions, how late their news acts
 FETCH_SECONDS = 0.008  # for the messages that came during a commit of events, before other work goes on
@@ -38,8 +38,8 @@ class ServingSession(Session):
     def __init__(self, context: Context, client_id: str = clients.CLIENT_ID) -> None:
         self._context = context
         self._options = options = context.options
-        self._holdings = context.holdings
-        self._processor = context.holdings.store
+        self._owned = context.owned
+        self._processor = context.owned.store
         self._reconciled_at = self._reported_at = self.stepped_at = time.monotonic()
         self._troubles: list[str] = []  # why some messages cannot be decoded yet
         self._unread: dict[int, int] = {}  # the lag of partitions that are not running
@@ -51,7 +51,7 @@ class ServingSession(Session):
         with ExitStack() as stack:
             self._admin = stack.enter_context(closing(clients.admin(connection)))
             self._layout = prepare(self._admin, options)
-            self._holdings.adopt(self._layout)
+            self._owned.adopt(self._layout)
             written = (
                 options.output_topic,
                 options.dead_letters,
@@ -69,11 +69,11 @@ class ServingSession(Session):
             )
             self._surveyor = stack.enter_context(closing(Surveyor(self._admin, options.group, self._layout)))
             self._router = Router(
-                *(options, self._holdings, self._register, self._surveyor, limits, poll_bytes),
+                *(options, self._owned, self._register, self._surveyor, limits, poll_bytes),
                 at_end=lambda number: self._membership.lag(number) == 0,
             )
             self._join(
-                *(stack, connection, options.group, self._holdings, poll_bytes),
+                *(stack, connection, options.group, self._owned, poll_bytes),
                 session_timeout=options.session_timeout,
                 before_rebalance=lambda: self._commit(patient=False),  # no heartbeat is sent meanwhile
                 skipped=context.lost.inc,
@@ -82,7 +82,7 @@ class ServingSession(Session):
             )
 
     def unready(self) -> str | None:
-        if trouble := self._setback or self._lookout.trouble:
+        if trouble := self._setback or self._watchdog.trouble:
             return str(trouble)
         if self._membership.joining:
             return f"joining group {self._options.group}"
@@ -92,19 +92,19 @@ class ServingSession(Session):
 
     def running(self) -> frozenset[int]:
         """The partitions that are being read. Any thread may ask."""
-        stalled = self._setback or self._lookout.trouble or self._membership.joining
+        stalled = self._setback or self._watchdog.trouble or self._membership.joining
         return frozenset(() if stalled else self._partitions.running)
 
     def _finish(self) -> None:
         deadline = time.monotonic() + FINISH_SECONDS
         while self._processor.busy and self._current() and time.monotonic() < deadline:
-            time.sleep(self._patience())
+            time.sleep(self._poll_timeout())
             self._examine()
         self._commit()
 
     def _poll_seconds(self) -> float:
         fetching, self._just_committed = self._just_committed, False
-        return max(self._patience(), FETCH_SECONDS if fetching else 0)
+        return max(self._poll_timeout(), FETCH_SECONDS if fetching else 0)
 
     def _load(self, restored: Restored) -> None:
         number, records = restored.number, restored.records
@@ -133,7 +133,7 @@ class ServingSession(Session):
 
     def _current(self) -> bool:
         """Whether the state in memory is known to be the latest. Just after a rebalance it is not."""
-        return self._holdings.places.keys() <= self._partitions.running
+        return self._owned.places.keys() <= self._partitions.running
 
     def _commit(self, patient: bool = True) -> None:
         if self._current():
@@ -141,18 +141,18 @@ class ServingSession(Session):
             self._commits.commit(self._layout.input, self._membership.generation, delayed)
             self._setback = None
 
-    def _patience(self) -> float:
+    def _poll_timeout(self) -> float:
         if self._partitions.waiting:
             return 0
         waiting = self._router.waiting
         longest = WAITING_POLL_SECONDS if waiting else POLL_SECONDS
-        return min(max(self._commits.seconds_to_next(waiting), 0), longest, self._processor.patience)
+        return min(max(self._commits.seconds_to_next(waiting), 0), longest, self._processor.poll_timeout)
 
     def _assign(self, assigned: set[int]) -> None:
         partitions, found = self._layout.input.partitions, find_topic(self._admin, self._options.input_topic)
         if max(assigned, default=0) >= partitions or (found and found.partitions > partitions):
             self._layout = self._surveyor.layout = prepare(self._admin, self._options)
-            self._holdings.adopt(self._layout)
+            self._owned.adopt(self._layout)
             if max(assigned, default=0) >= self._layout.input.partitions:
                 raise UnavailableError("the brokers do not agree yet on the input's partitions")
             log.info("Topic %s now has %d partitions", self._layout.input.name, self._layout.input.partitions)
@@ -162,12 +162,12 @@ class ServingSession(Session):
         self._inboxes.clear()
 
     def _start(self, number: int) -> None:
-        place = self._holdings.places[number]
+        place = self._owned.places[number]
         self._router.start(number)
         self._membership.start(number, place.offset)
         self._inboxes.start(number, place.cursor.offset)
 
-    def _consume(self, fetched: dict[int, Batch]) -> None:
+    def _consume(self, fetched: dict[int, RecordBatch]) -> None:
         for number, batch in fetched.items():
             self._router.add(number, batch)
         for number, batch in self._inboxes.poll().items() if not self._processor.memory.short else ():
@@ -189,7 +189,7 @@ class ServingSession(Session):
         self._setback = error
         self._context.report(str(error))
         self._context.pulse()
-        self._lookout.check()
+        self._watchdog.check()
         time.sleep(RETRY_SECONDS)
 
     def _look(self) -> str | None:

@@ -13,9 +13,9 @@ from typing import Any
 from kafka import KafkaAdminClient, errors
 from kafka.admin import ConfigResource, ConfigResourceType
 
-from stream.kafka.clients import explained
+from stream.kafka.adapter.clients import explained
+from stream.kafka.adapter.writing import USUAL_LIMIT
 from stream.kafka.errors import BrokerError, UnavailableError
-from stream.kafka.writing import USUAL_LIMIT
 
 CLUSTER_DEFAULT = -1
 OPTIONAL = ("segment.bytes", "delete.retention.ms")  # settings that affect only speed

@@ -11,8 +11,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from stream.processing.processor import Processor
-from stream.processing.roster import Census
 from stream.processing.series import Series
+from stream.processing.series_index import Census
 from stream.processing.views import status
 
 PREFIX = "clubchapo_"
@@ -26,7 +26,7 @@ COUNTS = {
     "critical": "Abnormal series with a critical incident open.",
     "blind": "Series whose observations have no channel that can be watched.",
     "stale": "Series that have stopped sending.",
-    "silenced": "Series whose calls are held back.",
+    "silenced": "Series whose alerts are held back.",
     "abnormal_silenced": "Series that are both abnormal and silenced.",
     "critical_silenced": "Series that are both critical and silenced.",
     "asleep": "Series kept in their stored form.",
@@ -40,7 +40,7 @@ PER_SERIES = {
     "is_critical": "1 while one of the series' open incidents is critical.",
     "is_blind": "1 while none of the series' channels can be watched.",
     "is_stale": "1 while the series has stopped sending.",
-    "is_silenced": "1 while the series' calls are held back.",
+    "is_silenced": "1 while the series' alerts are held back.",
     "silenced_until_timestamp_seconds": "When the series' silence ends, by its observations' times.",
     "planned_silence_timestamp_seconds": "When the series' next planned silence begins.",
     "last_observation_timestamp_seconds": "When the series' latest observation arrived.",

@@ -8,7 +8,7 @@ import sys
 import time
 
 from clubchapo import SettingsError, format_time
-from stream.masking import masked
+from stream.common.masking import masked, printable
 
 LEVELS = ("debug", "info", "warning", "error")
 # Whatever else a record holds came from `extra`.
@@ -28,17 +28,6 @@ def configure_logs(log_format: str = "text", log_level: str = "info") -> None:
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
     logging.getLogger("stream").setLevel(level)
     logging.captureWarnings(True)
-
-
-def printable(text: str) -> str:
-    r"""`text` with control characters spelled out, so that it cannot steer a terminal or forge a line.
-
-    >>> print(printable("pump\n\x1b[2J"))
-    pump\n\x1b[2J
-    """
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 class TextFormatter(logging.Formatter):

@@ -12,10 +12,10 @@ from stream.decode.options import Limits
 from stream.decode.readings import Cell, Readings, Refusal, excerpt
 from stream.decode.syntax import check_name, too_many_channels
 
-Kind = Literal["number", "text", "unknown"]
+ChannelType = Literal["number", "text", "unknown"]
 # Each channel in the order first seen. Its first present value fixes its kind. Text goes to the
 # tracker as it is, and the tracker tells numbers in quotes from categories.
-Kinds = dict[str, Kind]
+Kinds = dict[str, ChannelType]
 
 LONGEST_CATEGORY = 200  # a tracker keeps each category's text, so a longer one is cut and given a checksum
 NO_READING = frozenset({"unavailable", "unknown", "nan"})  # missing among numbers, as in a tracker
@@ -57,7 +57,7 @@ def conform(
     return kinds
 
 
-def _first_kind(cells: list[float | bool | str | None], declared: bool) -> Kind:
+def _first_kind(cells: list[float | bool | str | None], declared: bool) -> ChannelType:
     """The kind that the first reading shows. The cells before it are made missing."""
     for row, cell in enumerate(cells):
         if cell is not None and (declared or str(cell).lower() not in NO_READING):

@@ -7,11 +7,11 @@ from collections import Counter
 from collections.abc import Callable
 
 from clubchapo import ChangePoint, Incident
-from stream.processing import roster, timeline
+from stream.processing import series_index, timeline
 from stream.processing.memory import Memory
 from stream.processing.partition import Partition
-from stream.processing.roster import Census, Selection
 from stream.processing.series import Series, blank_tracker
+from stream.processing.series_index import Census, Selection
 from stream.processing.timeline import Listed
 
 
@@ -52,7 +52,7 @@ class Directory:
         with self.lock:
             for partition in self._partitions.values():
                 counts.update(waiting=partition.backlog.series)
-                for condition, names in partition.roster.groups.items():
+                for condition, names in partition.index.groups.items():
                     counts.update(dict.fromkeys(condition.words(), len(names)))
             counts["asleep"] = counts["tracked"] - counts["quarantined"] - len(self.memory.awake)
         return Census(**counts)
@@ -66,8 +66,8 @@ class Directory:
             only: Keeps those that a field of `Census` counts, such as `blind` or `silenced`.
         """
         with self.lock:
-            rosters = [partition.roster for partition in self._partitions.values()]
-            matching, names = roster.select(rosters, search, offset, limit, only)
+            indexes = [partition.index for partition in self._partitions.values()]
+            matching, names = series_index.select(indexes, search, offset, limit, only)
             return Selection(matching, [series for name in names if (series := self.find(name))])
 
     def changes(

@@ -1,8 +1,8 @@
-"""Keeps the process within its memory: idle series are put to sleep, and sleepers are spilled to disk.
+"""Keeps the process within its memory: idle series are put to evict, and evicted series are spilled to disk.
 
 It goes by what the system measures, since no estimate holds for every kind of series. Freed memory is
 reused more often than it is given back, so a high reading is not answered again and again. Each new high
-lowers two caps, on the series awake and on the sleepers' bytes in memory, and those are then held. The
+lowers two caps, on the series awake and on the evicted series' bytes in memory, and those are then held. The
 first is raised again by degrees while there is room.
 """
 
@@ -22,7 +22,7 @@ from clubchapo import SettingsError
 from stream.processing import footprint
 from stream.processing.options import ProcessingOptions
 from stream.processing.series import Series
-from stream.state.shelf import Shelf
+from stream.state.spill_store import SpillStore
 
 log = logging.getLogger(__name__)
 
@@ -31,31 +31,31 @@ log = logging.getLogger(__name__)
 EASY = 0.55  # below this, the caps are lifted
 TIGHT = 0.6  # above this, they are lowered
 STEP = 0.02  # and again for each further rise of this much
-CROWDED = 0.7  # below this, more series may wake by degrees; above it, sleepers are spilled however few
+CROWDED = 0.7  # below this, more series may wake by degrees; above it, evicted series are spilled however few
 FULL = 0.82  # above this, work waits for memory to be freed; if none can be for long, new series are refused
 EXHAUSTED = 0.95
-SLEEPERS_SHARE = 0.4  # sleepers that take less stay in memory, so that a disk is needed only for a crowd
+EVICTED_SHARE = 0.4  # evicted series that take less stay in memory, so that a disk is needed only for a crowd
 CUT = 0.8  # what is left of a cap when it is lowered
 
 LEAST_ROOM = 32 * 2**20
 LOOK_SECONDS = 0.002  # too short to allocate more than a few megabytes
 RAISE_SECONDS = 1.0  # between two raises of the cap on series awake
-FEW_AWAKE = 1000  # sleepers are spilled to make room for this many, which are probably the busy ones
+FEW_AWAKE = 1000  # evicted series are spilled to make room for this many, which are probably the busy ones
 CALM_SECONDS = 10.0  # before lifting the caps, or trying again what has failed
 LASTING_SECONDS = 10.0  # after which a shortage is no passing one
-SLEEPS_PER_CALL = 3  # more than the one series that a call can wake, but no pause to speak of
+EVICTIONS_PER_CALL = 3  # more than the one series that a call can wake, but no pause to speak of
 NEWCOMERS = 16  # of which one stays awake while there is no room for more
 SPILL_BYTES = 2**20  # the least that is worth spilling
 
 
 class Memory:
-    """Only `shelf` may be called without holding `lock`.
+    """Only `spill_store` may be called without holding `lock`.
 
     Attributes:
         limit: The resident bytes allowed.
-        folder: Where new shelves spill.
+        folder: Where new stores spill.
         room: The bytes that were free at the start.
-        awake: The series that may be put to sleep, in that order, each with the function that does it.
+        awake: The series that may be put to evict, in that order, each with the function that does it.
         full: Whether it has long had no room for new series, after freeing all that it can.
         exhausted: Whether it has no room for anything.
     """
@@ -75,7 +75,7 @@ class Memory:
         self.awake: OrderedDict[Series, Callable[[Series], None]] = OrderedDict()
         self.full = self.exhausted = False
         self._short_since = math.inf
-        self._shelves: WeakValueDictionary[tuple[bool, int], Shelf[Any]] = WeakValueDictionary()
+        self._stores: WeakValueDictionary[tuple[bool, int], SpillStore[Any]] = WeakValueDictionary()
         self._most_awake, self._most_held = self._max_awake, math.inf
         self._high = 0.0
         self._look_at = 0.0 if guarded else math.inf
@@ -85,15 +85,15 @@ class Memory:
         self._newcomer: Series | None = None
         self._newcomers = 0
 
-    def shelf(self, grown: Callable[[], None] | None = None, small: bool = False) -> Shelf[Any]:
+    def spill_store(self, grown: Callable[[], None] | None = None, small: bool = False) -> SpillStore[Any]:
         """`grown` takes the place of `keep` after each write.
 
-        A shelf of `small` items is spilled last, since each costs as much to move as one that frees far more.
+        A store of `small` items is spilled last, since each costs as much to move as one that frees far more.
         """
         with self.lock:
-            shelf: Shelf[Any] = Shelf(self.folder, self.lock, grown or self.keep)
-            self._shelves[small, id(shelf)] = shelf
-        return shelf
+            store: SpillStore[Any] = SpillStore(self.folder, self.lock, grown or self.keep)
+            self._stores[small, id(store)] = store
+        return store
 
     @property
     def short(self) -> bool:
@@ -106,15 +106,15 @@ class Memory:
     def held(self) -> int:
         """Bytes of sleeping series in memory."""
         with self.lock:
-            return sum(shelf.held for shelf in self._shelves.values())
+            return sum(store.held for store in self._stores.values())
 
     @property
     def spilled(self) -> int:
         """Bytes of sleeping series on disk."""
         with self.lock:
-            return sum(shelf.spilled for shelf in self._shelves.values())
+            return sum(store.spilled for store in self._stores.values())
 
-    def admit(self, series: Series, sleep: Callable[[Series], None]) -> None:
+    def admit(self, series: Series, evict: Callable[[Series], None]) -> None:
         """Counts a series as awake. With no room for it, it mostly displaces the one that woke before it.
 
         So a crowd of seldom-used series does not drive out the busy ones, and each of the crowd is stored
@@ -124,7 +124,7 @@ class Memory:
             self._newcomers += 1
             if self._newcomers % NEWCOMERS:
                 self.awake.move_to_end(self._newcomer, last=False)
-        self.awake[series], self._newcomer = sleep, series
+        self.awake[series], self._newcomer = evict, series
 
     def keep(self) -> None:
         """To be called whenever memory may have grown. The series that was used last stays awake."""
@@ -132,7 +132,7 @@ class Memory:
             return
         self._keeping = True
         try:
-            self._sleep(min(len(self.awake) - self._most_awake, SLEEPS_PER_CALL))
+            self._evict(min(len(self.awake) - self._most_awake, EVICTIONS_PER_CALL))
             if (now := monotonic()) >= self._look_at:
                 self._look(now)
                 self._look_at = monotonic() + LOOK_SECONDS
@@ -172,7 +172,7 @@ class Memory:
                 log.error("New series are refused: %s", self.shortage())
                 self.full = True
         elif risen:
-            self._lower(CUT, spill=used > CROWDED or self.held > SLEEPERS_SHARE * self.room)
+            self._lower(CUT, spill=used > CROWDED or self.held > EVICTED_SHARE * self.room)
             self._high = used
             footprint.give_back()
         elif used < EASY and now - self._lowered_at > CALM_SECONDS:
@@ -213,15 +213,15 @@ class Memory:
             if (used := self.used()) <= goal:
                 return used
             self._lower(0.5, spill=True)
-            self._sleep(len(self.awake) - self._most_awake)
+            self._evict(len(self.awake) - self._most_awake)
             self._spill(self.held - self._most_held)
             if (len(self.awake), self.held) == before:
                 return used
 
-    def _sleep(self, count: float) -> None:
+    def _evict(self, count: float) -> None:
         for _ in range(int(max(count, 0))):
-            series, sleep = self.awake.popitem(last=False)
-            sleep(series)
+            series, evict = self.awake.popitem(last=False)
+            evict(series)
 
     def _spill(self, count: float) -> None:
         if count <= 0 or monotonic() - self._failed_at < CALM_SECONDS:
@@ -229,7 +229,7 @@ class Memory:
         try:
             for last in (False, True):
                 count -= _spill_evenly(
-                    [one for (small, _), one in self._shelves.items() if small == last], count
+                    [one for (small, _), one in self._stores.items() if small == last], count
                 )
         except OSError as error:
             if self._disk_error is None:
@@ -239,12 +239,12 @@ class Memory:
             self._disk_error = None
 
 
-def _spill_evenly(shelves: list[Shelf[Any]], count: float) -> float:
-    """Each shelf gives its part of `count` bytes. Returns how many of those they had."""
-    held = sum(shelf.held for shelf in shelves)
+def _spill_evenly(stores: list[SpillStore[Any]], count: float) -> float:
+    """Each store gives its part of `count` bytes. Returns how many of those they had."""
+    held = sum(store.held for store in stores)
     count = min(count, held)
-    for shelf in shelves if count else ():
-        shelf.spill(math.ceil(count / held * shelf.held))
+    for store in stores if count else ():
+        store.spill(math.ceil(count / held * store.held))
     return count
 
 

@@ -15,7 +15,7 @@ Occasion = Ending | Literal["history"]
 
 @dataclass(frozen=True)
 class Silence:
-    """Nobody is to be called for the series before `until`. None ends a silence."""
+    """Nobody is to be alerted for the series before `until`. None ends a silence."""
 
     until: float | None
     detected_index: int

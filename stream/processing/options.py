@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from clubchapo import SettingsError
+from stream.common.errors import require_seconds, require_whole
 from stream.decode.options import Layout, Limits
-from stream.errors import require_seconds, require_whole
 
 
 @dataclass

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import msgspec
 
 from clubchapo import ChangePoint, Incident, News, format_time
+from stream.common.labels import labels_field
 from stream.decode.readings import Control, Reason
-from stream.labels import labels_field
 from stream.processing.notices import Notice
 from stream.state.items import State
 from stream.state.records import Record

@@ -13,13 +13,12 @@ import numpy as np
 
 from clubchapo import ChangePoint, Incident, News, RegimeEvent, Settings, Tracker, progress
 from stream.decode.readings import Readings
-from stream.processing import sleeping
+from stream.processing import snapshots
 from stream.processing.backlog import Backlog
 from stream.processing.channels import Kinds
 from stream.processing.memory import Memory
 from stream.processing.notices import Ending, Notice
 from stream.processing.output import Output, Published, Scores
-from stream.processing.roster import Roster
 from stream.processing.series import (
     NO_OUTLOOK,
     Cells,
@@ -28,6 +27,7 @@ from stream.processing.series import (
     blank_tracker,
     structural_difference,
 )
+from stream.processing.series_index import SeriesIndex
 from stream.processing.timeline import Timeline
 from stream.state.items import Begin, Forget, Rerun
 from stream.state.journal import Journal
@@ -35,7 +35,7 @@ from stream.state.journal import Journal
 log = logging.getLogger(__name__)
 
 WORTH_A_CALL = 512  # waiting cells, past which a series gains little by waiting for more
-WORTH_KEEPING = 2**15  # bytes of a snapshot that stays on the shelf while its series is awake
+WORTH_KEEPING = 2**15  # bytes of a snapshot that stays on the store while its series is awake
 
 
 class Partition:
@@ -54,8 +54,8 @@ class Partition:
         self._scoring = scoring
         self.number, self.loaded, self._memory, self._durable = number, now, memory, durable
         self.series: dict[str, Series] = {}
-        self.forms = sleeping.Forms(memory.shelf(), memory.shelf(small=True))
-        self.roster, self.backlog = Roster(), Backlog()
+        self.snapshots = snapshots.SnapshotStore(memory.spill_store(), memory.spill_store(small=True))
+        self.index, self.backlog = SeriesIndex(), Backlog()
         self.changes = Timeline(ChangePoint, number, timeline_room)
         self.incidents = Timeline(Incident, number, timeline_room)
         self.journal = Journal(number)
@@ -65,7 +65,7 @@ class Partition:
 
     def begin(self, name: str, settings: Settings, now: float) -> Series:
         self.series[name] = series = Series(name, self.number, now, now, {})
-        self.roster.add(series)
+        self.index.add(series)
         self._start(series, settings, self.journal.first_id)
         return series
 
@@ -92,11 +92,11 @@ class Partition:
             self.run(series, now)
 
     def run(self, series: Series, now: float, then: Callable[[Tracker], object] | None = None) -> None:
-        """Wakes the series, examines what waits and calls `then`, a method of its tracker.
+        """Wakes the series, examines what waits and alerts `then`, a method of its tracker.
 
         A failure takes only this series down.
         """
-        if series.fault or (tracker := series.awake or self._wake(series)) is None:
+        if series.fault or (tracker := series.awake or self._restore(series)) is None:
             return
         self._memory.awake.move_to_end(series)
         before = after = series.progress or progress(tracker)
@@ -104,7 +104,7 @@ class Partition:
         try:
             cells = self.backlog.leave(series)
             if cells or then:
-                self.forms.discard(series.name)
+                self.snapshots.discard(series.name)
             if series.wanted is not None:
                 self._take_settings(series, series.wanted)
             if cells and (events := self._examine(series, cells)):
@@ -129,7 +129,7 @@ class Partition:
 
     def examine(self, series: Series, now: float) -> None:
         if series.awake is None and (names := self.backlog.upcoming()):
-            self.forms.prefetch(names)
+            self.snapshots.prefetch(names)
         self.run(series, now)
         if self.urgent:
             self.save_urgent(now)
@@ -166,8 +166,8 @@ class Partition:
         self.journal.entries.append(Forget(series.name))
         self.journal.forget(series.name)
         self.urgent.pop(series.name, None)
-        self.forms.discard(series.name)
-        self.roster.remove(series)
+        self.snapshots.discard(series.name)
+        self.index.remove(series)
         del self.series[series.name], self._memory.awake[series]
         self.output.expired += 1
 
@@ -185,7 +185,7 @@ class Partition:
     def sealed(self, series: Series) -> bytes:
         """The snapshot of a series that is awake."""
         listed = self.changes.packed(series.name), self.incidents.packed(series.name)
-        return sleeping.snapshot(series, self.journal.position(), *listed)
+        return snapshots.snapshot(series, self.journal.position(), *listed)
 
     def announce(self, series: Series, notice: Notice) -> None:
         """Publishes an event of the service's own, for a series that is awake."""
@@ -195,7 +195,7 @@ class Partition:
     def save_soon(self, series: Series) -> None:
         self.urgent[series.name] = None
         if series.awake:
-            self.forms.discard(series.name)
+            self.snapshots.discard(series.name)
 
     def save_urgent(self, now: float) -> None:
         while self.urgent:
@@ -210,24 +210,24 @@ class Partition:
     @contextmanager
     def changing(self, series: Series) -> Iterator[None]:
         """Surrounds any change to a series' condition."""
-        self.roster.remove(series)
+        self.index.remove(series)
         try:
             yield
         finally:
             series.set_kinds(series.kinds)
-            self.roster.add(series)
+            self.index.add(series)
 
-    def sleep(self, series: Series) -> None:
+    def evict(self, series: Series) -> None:
         """Observations that wait go on waiting, so this causes no event."""
-        if series.name not in self.forms and (sealed := self._seal(series)) and not series.fault:
-            self.forms.put(series.name, sealed)
+        if series.name not in self.snapshots and (sealed := self._seal(series)) and not series.fault:
+            self.snapshots.put(series.name, sealed)
         if not series.fault:
             series.awake, series.progress, series.outlook = None, None, NO_OUTLOOK
 
     def quarantine(self, series: Series, fault: str, error: Exception | None = None) -> None:
         self.backlog.leave(series)
-        self.changes.forget(series.name)  # its incidents stay listed, since their calls are still open
-        self.forms.discard(series.name)
+        self.changes.forget(series.name)  # its incidents stay listed, since their alerts are still open
+        self.snapshots.discard(series.name)
         self._memory.awake.pop(series, None)
         with self.changing(series):
             series.fault, series.state, series.awake = fault, "quarantined", blank_tracker()
@@ -248,13 +248,13 @@ class Partition:
             sealed = self._whole_snapshot(name) or self._seal(series)
             self.journal.keep(name, sealed, budgeted)
             if series.awake and not series.fault and len(sealed) <= WORTH_KEEPING:
-                self.forms.put(name, sealed)
+                self.snapshots.put(name, sealed)
         self.journal.unsaved.pop(name, None)
         self.urgent.pop(name, None)
 
     def _whole_snapshot(self, name: str) -> bytes | None:
         try:
-            return self.forms.whole_snapshot(name)
+            return self.snapshots.whole_snapshot(name)
         except OSError as error:
             self.failure = error
             raise
@@ -315,20 +315,20 @@ class Partition:
 
     def _start(self, series: Series, settings: Settings, first_id: int) -> None:
         series.awake, series.progress = Tracker.from_settings(settings, first_id), None
-        self.forms.discard(series.name)
+        self.snapshots.discard(series.name)
         self.journal.entries.append(Begin(series.name, settings.stated(), first_id))
         self.journal.unsaved.setdefault(series.name, self.journal.page)
-        self._memory.admit(series, self.sleep)
+        self._memory.admit(series, self.evict)
         self._memory.keep()
 
-    def _wake(self, series: Series) -> Tracker | None:
+    def _restore(self, series: Series) -> Tracker | None:
         """Entries that a restore left with the snapshot are replayed. Any events they cause are news."""
         name, journal = series.name, self.journal
         try:
-            form = self.forms.read(name)
+            form = self.snapshots.read(name)
             stand_in = form.stand_in(name)
             confirmed = tuple(point.id for point in stand_in.tracker.changes() if point.status == "confirmed")
-            events = sleeping.replay(stand_in, form.entries) if form.entries else []
+            events = snapshots.replay(stand_in, form.entries) if form.entries else []
         except (MemoryError, OSError) as error:
             self.failure = error
             raise
@@ -337,7 +337,7 @@ class Partition:
             journal.hold(name, set(range(journal.unsaved.get(name, journal.page), journal.page + 1)))
             return None
         series.awake, series.confirmed = stand_in.tracker, confirmed
-        self._memory.admit(series, self.sleep)
+        self._memory.admit(series, self.evict)
         self.output.woken += 1
         if events:
             self._publish(series, events)

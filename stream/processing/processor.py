@@ -8,22 +8,22 @@ from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequenc
 from typing import cast
 
 from clubchapo import Settings, Tracker
+from stream.common.errors import ServiceError
 from stream.decode import sizes
 from stream.decode.decoder import Decoder, as_parts
 from stream.decode.options import METRIC_FORMATS
-from stream.decode.readings import Batch, Decoded, Part, Parts, Refusal
-from stream.errors import ServiceError
+from stream.decode.readings import Decoded, Messages, Part, Parts, Refusal
 from stream.processing.admission import Admission, vetted
 from stream.processing.directory import Directory
+from stream.processing.housekeeping import Housekeeping, reconcile_settings
 from stream.processing.memory import Memory
 from stream.processing.options import ProcessingOptions
 from stream.processing.output import Effect, Output, Receipt, Reject
-from stream.processing.pacing import Pacing
 from stream.processing.partition import Partition
 from stream.processing.restore import restore
 from stream.processing.samples import add_samples
+from stream.processing.scheduler import Scheduler
 from stream.processing.series import Series
-from stream.processing.upkeep import Upkeep, reconcile_settings
 from stream.state.records import CHUNK_BYTES
 
 FEWEST_ALIKE = 8  # reading messages together has a fixed cost, which fewer do not repay
@@ -65,14 +65,14 @@ class Processor(Directory):
         self.last_arrival, self._reloads = 0.0, options.reloads.count
         self._settings_for, self._durable = settings_for, durable
         self._admission = Admission(settings_for, options.limits, self.memory, self._count_series)
-        self._upkeep = Upkeep(options, retained)
-        self._pacing = Pacing(self._partitions, self.memory.room)
+        self._housekeeping = Housekeeping(options, retained)
+        self._scheduler = Scheduler(self._partitions, self.memory.room)
 
-    def process(self, messages: Batch, partition: int = 0) -> list[Reject]:
+    def process(self, messages: Messages, partition: int = 0) -> list[Reject]:
         """Takes (value, key, timestamp) messages, and returns the rejects."""
         return self.consume(self.decode(messages), partition)
 
-    def decode(self, messages: Batch) -> Sequence[Decoded]:
+    def decode(self, messages: Messages) -> Sequence[Decoded]:
         """Changes no series. Raises RegistryUnavailableError if a message cannot be read yet."""
         if len(messages) >= FEWEST_ALIKE and (samples := self.decoder.decode_alike(messages)):
             return samples
@@ -110,8 +110,8 @@ class Processor(Directory):
             if len(rejects) < len(decoded):
                 self.last_arrival = now
             target.save_urgent(now)
-            self._upkeep.hear(target, now)
-            self._pacing.relieve(now)
+            self._housekeeping.hear(target, now)
+            self._scheduler.relieve(now)
         return rejects
 
     def apply(self, parts: Sequence[Part | Refusal], partition: int = 0) -> Receipt:
@@ -132,7 +132,7 @@ class Processor(Directory):
             target.output.rejects += rejects
             target.save_urgent(now)
             self.last_arrival = now
-            self._pacing.relieve(now)
+            self._scheduler.relieve(now)
             return Receipt(target.output.observations - before, tuple(effects), tuple(rejects))
 
     def accept(self, parts: Sequence[Part], partition: int = 0) -> int:
@@ -156,14 +156,14 @@ class Processor(Directory):
         with self.lock:
             self._follow_settings()
             caught_up = self._among(partitions)
-            self._pacing.press(caught_up, self._clock())
+            self._scheduler.press(caught_up, self._clock())
             for partition in caught_up:
-                self._upkeep.sweep(partition, self._clock(), self._pacing.moment(len(caught_up)))
+                self._housekeeping.sweep(partition, self._clock(), self._scheduler.moment(len(caught_up)))
 
     def work(self, partitions: Iterable[int] | None = None) -> None:
         """Goes on with the other series that wait, and with the snapshots that are due."""
         with self.lock:
-            self._pacing.work(self._among(partitions), self._clock())
+            self._scheduler.work(self._among(partitions), self._clock())
             for partition in self._partitions.values():
                 partition.save_overdue(self._clock())
             self.memory.keep()
@@ -171,12 +171,12 @@ class Processor(Directory):
     def examine(self) -> None:
         """Examines all that waits, or as much as one commit can hold the results of."""
         with self.lock:
-            self._pacing.fill_commit(self._clock())
+            self._scheduler.fill_commit(self._clock())
 
     def finish(self) -> None:
         """Examines all that waits."""
         with self.lock:
-            self._pacing.finish(self._clock())
+            self._scheduler.finish(self._clock())
             for partition in self._partitions.values():
                 partition.save_overdue(self._clock())
 
@@ -212,7 +212,7 @@ class Processor(Directory):
 
     def new_records(self) -> MutableMapping[bytes, bytes]:
         """Somewhere to gather a partition's records for `load`, which keeps within the memory allowed."""
-        return self.memory.shelf(self._require_memory)
+        return self.memory.spill_store(self._require_memory)
 
     def load(
         self,
@@ -254,7 +254,7 @@ class Processor(Directory):
     def drop(self, partition: int) -> None:
         """Forgets a partition, and any of its results not yet taken."""
         with self.lock:
-            self._upkeep.forget(partition)
+            self._housekeeping.forget(partition)
             if (dropped := self._partitions.pop(partition, None)) is not None:
                 dropped.close()
 
@@ -269,14 +269,14 @@ class Processor(Directory):
         return any(partition.backlog.series for partition in self._partitions.values())
 
     @property
-    def patience(self) -> float:
+    def poll_timeout(self) -> float:
         """Seconds for which a transport may wait for messages before the next `tick`."""
-        return self._pacing.rest if self.busy else math.inf
+        return self._scheduler.rest if self.busy else math.inf
 
     @property
     def behind(self) -> float:
         """Seconds for which it has been working through many series that wait, or 0."""
-        return self._pacing.behind if self.busy else 0.0
+        return self._scheduler.behind if self.busy else 0.0
 
     def names(self, partition: int) -> list[str]:
         return list(self._partition(partition).series)

@@ -11,16 +11,16 @@ import msgspec
 
 from clubchapo import Settings, StateError, progress
 from stream.decode.readings import Readings
-from stream.processing import sleeping, upgrade
+from stream.processing import migration, snapshots
 from stream.processing.partition import Partition
 from stream.processing.series import Series, any_critical
 from stream.state.items import Begin, Entry, Forget, Page, Rerun, Snapshot, read_item, series_of
-from stream.state.records import ONE_CHUNK, VERSION, Kind, format_of, gather, join, record_key
+from stream.state.records import ONE_CHUNK, VERSION, RecordType, format_of, gather, join, record_key
 
 log = logging.getLogger(__name__)
 
 NOWHERE = (0, 0)
-ENTRY_BYTES = 60  # that an entry takes in memory besides its own, until it is shelved
+ENTRY_BYTES = 60  # that an entry takes in memory besides its own, until it is stored
 
 
 def restore(
@@ -52,7 +52,7 @@ class _Restore:
         self._snapshots, self._pages = gather(records)
         self._settings: dict[str, Settings] = {}
         self._covered: dict[str, tuple[int, int]] = {}  # the page and batch before which each snapshot ends
-        self._entries: defaultdict[str, list[bytes]] = defaultdict(list)  # not yet shelved
+        self._entries: defaultdict[str, list[bytes]] = defaultdict(list)  # not yet stored
         self._size = 0
         self._first_pages: dict[str, int] = {}  # the first page that each series needs, in order
         self._unexamined: dict[str, None] = {}
@@ -76,7 +76,7 @@ class _Restore:
         for done, number in enumerate(sorted(self._pages), len(self._snapshots)):
             self._sort(number, *(last if number == newest else self._read_page(number)), head)
             advance(done / steps)
-        self._shelve()
+        self._store_entries()
         self._journal.page = newest + 1
         for name in [*self._old, *(name for name in head.held if name not in self._old)]:
             self._try(name)
@@ -92,7 +92,7 @@ class _Restore:
         if len(self._pages) - len(journal.spare) != newest + 1 - head.oldest or head.oldest > newest:
             raise StateError(f"pages of its journal between {head.oldest} and {newest} are missing")
 
-    def _take(self, kind: Kind, name: str, chunks: tuple[int, ...]) -> bytes:
+    def _take(self, kind: RecordType, name: str, chunks: tuple[int, ...]) -> bytes:
         if chunks != ONE_CHUNK:
             self._journal.chunks[kind, name] = chunks
         return join({chunk: self._records.pop(record_key(kind, chunk, name)) for chunk in chunks})
@@ -119,10 +119,10 @@ class _Restore:
             elif format_of(sealed) < VERSION:
                 self._old[name] = 0
                 self._before_incidents.update(
-                    [name] if format_of(sealed) < upgrade.FIRST_WITH_INCIDENTS else ()
+                    [name] if format_of(sealed) < migration.FIRST_WITH_INCIDENTS else ()
                 )
             else:
-                self._settings[name] = sleeping.unpacked(item.settings)
+                self._settings[name] = snapshots.unpacked(item.settings)
             if item.changes:
                 self._partition.changes.restore(name, item.changes)
             if item.incidents:
@@ -130,7 +130,7 @@ class _Restore:
         except (ValueError, TypeError, RecursionError, StateError) as error:
             self._faults[name] = f"its stored state cannot be read: {error}"
         else:
-            self._partition.forms.put(name, sealed)
+            self._partition.snapshots.put(name, sealed)
         if self._covered.get(name, NOWHERE)[0] > newest:
             raise StateError(f"pages of its journal after {newest} are missing")
 
@@ -164,7 +164,7 @@ class _Restore:
             elif version < VERSION:
                 self._old[name] += 1
         if self._size > self._room:
-            self._shelve()
+            self._store_entries()
 
     def _apply(self, name: str, entry: Entry, now: float) -> Series | None:
         """What an entry changes besides the tracker. A series with no beginning may yet expire."""
@@ -173,14 +173,14 @@ class _Restore:
             for table in (self._entries, self._first_pages, self._unexamined, self._old, self._settings):
                 table.pop(name, None)
             self._faults.pop(name, None)
-            self._partition.forms.discard(name)
+            self._partition.snapshots.discard(name)
             self._partition.series.pop(name, None)
             if isinstance(entry, Forget):
                 return None
             series = self._enter(name, now)
-            self._partition.forms.put(name, b"")
+            self._partition.snapshots.put(name, b"")
             try:
-                self._settings[name] = sleeping.unpacked(msgspec.msgpack.encode(entry.settings))
+                self._settings[name] = snapshots.unpacked(msgspec.msgpack.encode(entry.settings))
             except (ValueError, TypeError) as error:
                 self._faults[name] = f"its stored settings cannot be used: {error}"
         elif series is None:
@@ -188,16 +188,16 @@ class _Restore:
             self._faults[name] = "its snapshot is missing"
         elif (
             isinstance(entry, Readings)
-            and (kinds := sleeping.widened(series.kinds, entry)) is not series.kinds
+            and (kinds := snapshots.widened(series.kinds, entry)) is not series.kinds
         ):
             series.set_kinds(kinds)
         return series
 
-    def _shelve(self) -> None:
+    def _store_entries(self) -> None:
         while self._entries:
             name, entries = self._entries.popitem()
             if name not in self._faults:
-                self._partition.forms.extend(name, entries)
+                self._partition.snapshots.extend(name, entries)
         self._size = 0
 
     def _try(self, name: str) -> None:
@@ -207,13 +207,15 @@ class _Restore:
             return
         old = self._old[name]
         try:
-            form = partition.forms.read(name)
+            form = partition.snapshots.read(name)
             stand_in, entries = form.stand_in(name), form.entries
             tracker, first_id = stand_in.tracker, progress(stand_in.tracker).next_id
             series.confirmed = tuple(point.id for point in tracker.changes() if point.status == "confirmed")
-            untold = upgrade.untold(tracker) if name in self._before_incidents else []
+            untold = migration.untold(tracker) if name in self._before_incidents else []
             events = (
-                untold + upgrade.catch_up(stand_in, entries[:old]) + sleeping.replay(stand_in, entries[old:])
+                untold
+                + migration.catch_up(stand_in, entries[:old])
+                + snapshots.replay(stand_in, entries[old:])
             )
             series.awake = tracker
             series.state = series.present_state([])
@@ -231,14 +233,14 @@ class _Restore:
         if events or progress(tracker).next_id > first_id:  # what was passed over must not be judged anew
             partition.emit(series, events)
         series.awake = None
-        partition.forms.put(name, sealed)
+        partition.snapshots.put(name, sealed)
 
     def _settle(self, head: Page) -> None:
         """Protects the records of what is quarantined, and queues the series that may have news."""
         partition, journal = self._partition, self._journal
         for series in partition.series.values():
             series.critical = series.state == "abnormal" and any_critical(partition.incidents.of(series.name))
-            partition.roster.add(series)
+            partition.index.add(series)
         for name, fault in self._faults.items():
             partition.quarantine(partition.series[name], fault)
             first = self._first_pages.pop(name, journal.page)

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from clubchapo import ChangePoint, History, Incident, Signal, Status, format_time
-from stream.labels import labels_field, read_name
+from stream.common.labels import labels_field, read_name
+from stream.processing.downsampling import Buckets, envelope
 from stream.processing.processor import Processor
 from stream.processing.series import Series
-from stream.processing.thinning import Buckets, envelope
 from stream.processing.timeline import Listed
 
 if TYPE_CHECKING:

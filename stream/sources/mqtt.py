@@ -15,11 +15,11 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from clubchapo import SettingsError
-from stream import remote
+from stream.common import http_client
+from stream.common.errors import ServiceError
 from stream.decode.decoder import Decoder, as_parts
 from stream.decode.options import Layout, Limits
 from stream.decode.readings import Parts, Refusal, excerpt
-from stream.errors import ServiceError
 from stream.files.batches import Batch
 from stream.files.messages import as_batches
 from stream.files.options import FileOptions
@@ -48,7 +48,7 @@ class Subscription:
 
     def __init__(self, options: MqttOptions, say: Callable[[str], object]) -> None:
         self._options, self._say, self._url = options, say, urlsplit(options.url)
-        self.name = f"the MQTT broker at {remote.origin(options.url)}"
+        self.name = f"the MQTT broker at {http_client.origin(options.url)}"
         self._id = options.client_id or f"clubchapo-{uuid.uuid4().hex[:12]}"
         self._inbox: queue.Queue[Delivery | ServiceError] = queue.Queue(MOST_WAITING)
         self._connection, self._subscribed = 0, False

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from clubchapo import SettingsError
-from stream.errors import require_seconds
-from stream.remote import check_url, is_web_address
+from stream.common.errors import require_seconds
+from stream.common.http_client import check_url, is_web_address
 
 HEADER = re.compile(r"([\w-]+) *[:=]([ -~]*)", re.ASCII)
 MQTT_FILTER = re.compile(r"(?:(?:[^/+#\0]*|\+)/)*(?:[^/+#\0]*|[+#])")

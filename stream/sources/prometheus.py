@@ -14,20 +14,23 @@ from typing import Any
 import httpx
 
 from clubchapo import InputError
-from stream import remote
+from stream.common import http_client
+from stream.common.errors import ServiceError
 from stream.decode.metrics import Metric
-from stream.errors import ServiceError
-from stream.files import replies
+from stream.files import query_results
 from stream.files.blocks import Report, Table
 from stream.files.metrics import Placed, metric_table
 from stream.sources.options import PrometheusOptions
-from stream.sources.patience import PASSING, PassingError, keep_trying
+from stream.sources.retry import TRANSIENT, TransientError, retrying
 
 PATH = "/api/v1/query_range"
 FIRST_STEPS, MOST_STEPS = 1000, 10_000  # the server's limit is 11,000 points a series
 PAGE_SAMPLES = 200_000  # keeps a page of many series to some tens of megabytes
 REPLY_SECONDS = 150.0  # the server's own limit on a query is two minutes
-FIRST_PATIENCE, PATIENCE = 3.0, 120.0  # seconds of retrying, before and after the server has once answered
+FIRST_RETRY_SECONDS, RETRY_SECONDS = (
+    3.0,
+    120.0,
+)  # seconds of retrying, before and after the server has once answered
 POLL_SECONDS, EMPTY_POLL_SECONDS = 0.25, 1.0
 RECENT_SECONDS = 90.0  # for which a server may hide a step; VictoriaMetrics does for 30
 TAKEN_MS = 1000  # of recent steps at a time
@@ -54,8 +57,8 @@ class Prometheus:
     """
 
     def __init__(self, options: PrometheusOptions, follow: bool = False) -> None:
-        self._options, self._url = options, remote.below(options.url, PATH)
-        self._server = f"Prometheus at {remote.origin(options.url)}"
+        self._options, self._url = options, http_client.below(options.url, PATH)
+        self._server = f"Prometheus at {http_client.origin(options.url)}"
         self.name = options.query
         self.follow = self.live = follow
         self.end = time.time()
@@ -64,7 +67,7 @@ class Prometheus:
         self._last = round(1000 * self.end) // self._step
         self.size: int | None = max(self._last - self._first + 1, 1)
         self.position = 0
-        self._patience, self._steps, self._most_steps = FIRST_PATIENCE, FIRST_STEPS, MOST_STEPS
+        self._retry_seconds, self._steps, self._most_steps = FIRST_RETRY_SECONDS, FIRST_STEPS, MOST_STEPS
         self._ahead = 0.0  # how far this machine's clock is ahead of the server's, at least
         self._warnings: set[str] = set()
         self._failing_since: float | None = None
@@ -77,11 +80,11 @@ class Prometheus:
         """What the query gives at a time, by each result's name."""
         at = round(1000 * moment)
         with self._client() as client:
-            reply = keep_trying(partial(self._ask, client, at, at), PATIENCE, lambda _: None)
+            reply = retrying(partial(self._ask, client, at, at), RETRY_SECONDS, lambda _: None)
         return {name: row["value"] for name, _, row in self._metrics(reply) if row["value"] is not None}
 
     def _client(self) -> httpx.Client:
-        client = remote.client(REPLY_SECONDS, self._options.token, self._options.ca)
+        client = http_client.client(REPLY_SECONDS, self._options.token, self._options.ca)
         client.headers.update(self._options.header_pairs)
         return client
 
@@ -117,17 +120,17 @@ class Prometheus:
             stop = max(min(start + self._steps - 1, settled if start <= settled else self._latest()), start)
             try:
                 ask = partial(self._ask, client, start * self._step, stop * self._step)
-                reply = keep_trying(ask, self._patience, report.say)
+                reply = retrying(ask, self._retry_seconds, report.say)
                 break
             except _TooMuchError:
                 self._steps = self._most_steps = (stop - start + 1) // 2
             except _UnworkableError as error:
-                if not self.follow or (stop == start and self._patience == FIRST_PATIENCE):
+                if not self.follow or (stop == start and self._retry_seconds == FIRST_RETRY_SECONDS):
                     raise
                 if stop == start:
                     return [], start + self._gives_up(error, report)
                 self._steps = (stop - start + 1) // 2
-        self._patience, self._failing_since = math.inf if self.follow else PATIENCE, None
+        self._retry_seconds, self._failing_since = math.inf if self.follow else RETRY_SECONDS, None
         for warning in reply.get("warnings") or ():
             self._warn(f"Prometheus warns: {warning}", report)
         stop = max(min(stop, self._latest()), start - 1)  # the reply has told the server's time
@@ -157,10 +160,10 @@ class Prometheus:
 
     def _metrics(self, reply: dict[str, Any]) -> list[Metric]:
         try:
-            return [(name, _time((name, at, row)), row) for name, at, row in replies.prometheus(reply)]
+            return [(name, _time((name, at, row)), row) for name, at, row in query_results.prometheus(reply)]
         except InputError:
             raise
-        except replies.MISSHAPEN:
+        except query_results.MISSHAPEN:
             raise ServiceError(f"{self._server} answered with something other than series") from None
 
     def _ask(self, client: httpx.Client, start: int, stop: int) -> dict[str, Any]:
@@ -170,27 +173,27 @@ class Prometheus:
         try:
             response = client.get(httpx.URL(self._url).copy_merge_params(query), follow_redirects=True)
         except httpx.HTTPError as error:
-            raise PassingError(f"{self._server} {remote.unanswered(error)}") from None
+            raise TransientError(f"{self._server} {http_client.unanswered(error)}") from None
         except httpx.InvalidURL as error:
             raise InputError(f"it cannot be asked: {error}") from None
-        reply = remote.json_object(response)
+        reply = http_client.json_object(response)
         if response.is_success and reply.get("status") == "success":
             with suppress(KeyError, ValueError):  # the header leaves off the fraction of a second
                 self._ahead = max(
                     time.time() - parsedate_to_datetime(response.headers["date"]).timestamp() - 2, 0
                 )
             return reply
-        reason = reply.get("error") or remote.plain_text(response)
-        words = f"{self._server} {remote.answered(response, reason)}"
+        reason = reply.get("error") or http_client.plain_text(response)
+        words = f"{self._server} {http_client.answered(response, reason)}"
         limited = response.status_code == HTTPStatus.TOO_MANY_REQUESTS
         large = response.status_code == HTTPStatus.REQUEST_ENTITY_TOO_LARGE or any(
             sign in str(reason) for sign in TOO_MUCH
         )
         if stop > start and large and not limited:
             raise _TooMuchError(words)
-        if response.status_code in PASSING:
-            raise PassingError(
-                words, remote.retry_after(response.headers.get("retry-after", ""), time.time()), limited
+        if response.status_code in TRANSIENT:
+            raise TransientError(
+                words, http_client.retry_after(response.headers.get("retry-after", ""), time.time()), limited
             )
         if response.status_code in (400, 422):
             raise (InputError if response.status_code == 400 else _UnworkableError)(words)

@@ -12,16 +12,19 @@ from typing import Any, cast
 import httpx
 
 from clubchapo import InputError
-from stream import remote
-from stream.errors import ServiceError
-from stream.sources.patience import PASSING, PassingError, keep_trying
+from stream.common import http_client
+from stream.common.errors import ServiceError
+from stream.sources.retry import TRANSIENT, TransientError, retrying
 
 PATH = "/v1/observations"
 LAST_INDEX = 10**17  # past any series' end
 MOST_REASONS = 1000  # that are remembered, so as to say each once
 BODY_BYTES = 2**20
 REPLY_SECONDS = 60.0
-FIRST_PATIENCE, PATIENCE = 20.0, 300.0  # seconds of retrying, before and after the service has once answered
+FIRST_RETRY_SECONDS, RETRY_SECONDS = (
+    20.0,
+    300.0,
+)  # seconds of retrying, before and after the service has once answered
 ADVICE = {
     401: "; give its token in CLUBCHAPO_TOKEN or --token-file",
     405: "; use --brokers and --topic",
@@ -39,10 +42,10 @@ class Poster:
         self, url: str, token: str | None, endless: bool, say: Callable[[str], object], lenient: bool = False
     ) -> None:
         self._lenient = lenient
-        self._url, self._endless, self._say = remote.below(url, PATH), endless, say
-        self.name = f"the service at {remote.origin(url)}"
-        self._client = remote.client(REPLY_SECONDS, token)
-        self._patience, self._most_bytes = FIRST_PATIENCE, BODY_BYTES
+        self._url, self._endless, self._say = http_client.below(url, PATH), endless, say
+        self.name = f"the service at {http_client.origin(url)}"
+        self._client = http_client.client(REPLY_SECONDS, token)
+        self._retry_seconds, self._most_bytes = FIRST_RETRY_SECONDS, BODY_BYTES
         self._left_out: set[object] = set()
         self._mixed = False  # whether it has been given several series
         self.accepted = 0
@@ -62,8 +65,8 @@ class Poster:
     def latest(self, series: str) -> tuple[float, float] | None:
         """The time and the value of a stored series' last observation, if it has both."""
         url, query = self._url.replace(PATH, "/v1/history"), {"series": series, "start": LAST_INDEX}
-        response = keep_trying(lambda: self._attempt("GET", url, params=query), self._patience, self._say)
-        past: Any = remote.json_object(response)
+        response = retrying(lambda: self._attempt("GET", url, params=query), self._retry_seconds, self._say)
+        past: Any = http_client.json_object(response)
         with suppress(LookupError, TypeError):
             return float(past["time"][-1]), float(past["channels"][0]["values"][-1])
         return None
@@ -90,9 +93,9 @@ class Poster:
             params=series and {"series": series},
             headers=headers,
         )
-        response = keep_trying(attempt, self._patience, self._say)
-        self._patience = math.inf if self._endless else PATIENCE
-        reply, status = remote.json_object(response), response.status_code
+        response = retrying(attempt, self._retry_seconds, self._say)
+        self._retry_seconds = math.inf if self._endless else RETRY_SECONDS
+        reply, status = http_client.json_object(response), response.status_code
         misnamed = reply.get("error") == "name_too_long" and self._mixed
         passable = misnamed or (self._lenient and "error" in reply and status in (400, 409, 413))
         if response.is_success and type(accepted := reply.get("accepted")) is int:
@@ -110,10 +113,10 @@ class Poster:
             self._post(lines[: len(lines) // 2], series)
             self._post(lines[len(lines) // 2 :], series)
         elif "error" in reply and status in (400, 409, 413, 429):
-            raise InputError(f"{self.name} {remote.answered(response, reply.get('detail'))}")
+            raise InputError(f"{self.name} {http_client.answered(response, reply.get('detail'))}")
         else:
             advice = ADVICE.get(status, "" if "error" in reply else "; is that clubchapo serve?")
-            raise ServiceError(f"{self.name} {remote.answered(response, reply.get('detail'))}{advice}")
+            raise ServiceError(f"{self.name} {http_client.answered(response, reply.get('detail'))}{advice}")
 
     def _leave_out(self, why: object, what: str = "series") -> None:
         """Something is refused, and the rest goes on."""
@@ -125,8 +128,8 @@ class Poster:
         try:
             response = self._client.request(method, url, **request)
         except httpx.HTTPError as error:
-            raise PassingError(f"{self.name} {remote.unanswered(error)}") from None
-        reply = remote.json_object(response)
-        if response.status_code in PASSING and reply.get("error") != "too_many_series":
-            raise PassingError(f"{self.name} {remote.answered(response, reply.get('detail'))}")
+            raise TransientError(f"{self.name} {http_client.unanswered(error)}") from None
+        reply = http_client.json_object(response)
+        if response.status_code in TRANSIENT and reply.get("error") != "too_many_series":
+            raise TransientError(f"{self.name} {http_client.answered(response, reply.get('detail'))}")
         return response

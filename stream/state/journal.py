@@ -17,7 +17,7 @@ from typing import Any
 import msgspec
 
 from stream.state.items import Entry, Page
-from stream.state.records import CHUNK_BYTES, ONE_CHUNK, Kind, Record, cut, record_key, seal
+from stream.state.records import CHUNK_BYTES, ONE_CHUNK, Record, RecordType, cut, record_key, seal
 
 # What things cost besides their bytes, in bytes. The first bounds the number of tiny pages, and the second
 # the entries that a restore must sort. The third keeps tiny series from being written over and over.
@@ -55,7 +55,7 @@ class Journal:
         self.owed = 0
         self.held: dict[str, set[int]] = {}
         self.spare: set[int] = set()
-        self.chunks: dict[tuple[Kind, str], tuple[int, ...]] = {}
+        self.chunks: dict[tuple[RecordType, str], tuple[int, ...]] = {}
         self.chunk_bytes = CHUNK_BYTES
         self._forgotten: list[str] = []
         self._packed: list[bytes] = []
@@ -143,7 +143,7 @@ class Journal:
         self.oldest = oldest
         self.spare.clear()
 
-    def _write(self, records: Records, kind: Kind, name: str, sealed: bytes) -> None:
+    def _write(self, records: Records, kind: RecordType, name: str, sealed: bytes) -> None:
         """Replaces an item, or deletes it if `sealed` is empty."""
         chunks = cut(sealed, self.chunk_bytes) if sealed else []
         for chunk in self.chunks.pop((kind, name), ONE_CHUNK):

@@ -32,7 +32,7 @@ HEAD = struct.Struct("<4sHII")
 CHUNK_BYTES = 512 * 1024  # half of Kafka's default limit, which leaves room for the key and the batch
 KEY = re.compile(rb"(journal(?=/\d+/(?:0|[1-9]\d{0,17})\Z)|series)/(0|[1-9]\d{0,8})/(.+)", re.DOTALL)
 
-Kind = Literal["series", "journal"]
+RecordType = Literal["series", "journal"]
 Chunks = dict[int, bytes]
 ONE_CHUNK = (0,)
 UNPACK: dict[int, Callable[[memoryview], bytes]] = {
@@ -51,7 +51,7 @@ class Record(NamedTuple):
     value: bytes | None
 
 
-def record_key(kind: Kind, chunk: int, name: str) -> bytes:
+def record_key(kind: RecordType, chunk: int, name: str) -> bytes:
     return f"{kind}/{chunk}/{name}".encode()
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import clubchapo
 from clubchapo import warmup
-from clubchapo.kernels.helper import cores
+from clubchapo.kernels.parallel import cores
 from clubchapo.settings import METHODS
 
 LOADED = """

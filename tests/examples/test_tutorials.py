@@ -33,7 +33,7 @@ def test_the_readmes_backtest(installed, tmp_path):
         blocks = "".join(re.findall("```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL))
         for command in re.findall("^clubchapo .*", blocks, re.MULTILINE):
             reader.run(command)
-        assert "Caught 2 of 2 incidents, with 0 needless calls." in reader.printed()
+        assert "Caught 2 of 2 incidents, with 0 needless alerts." in reader.printed()
 
 
 def test_a_sensors_file(installed, tmp_path):
@@ -41,7 +41,7 @@ def test_a_sensors_file(installed, tmp_path):
         tools.required(tool)
     with Reader(installed, tmp_path) as reader:
         reader.follow("docs/tutorials/sensor.md")
-        wait_until(lambda: reader.printed().count("CALL pump is abnormal") == 2, "both calls")
+        wait_until(lambda: reader.printed().count("CALL pump is abnormal") == 2, "both alerts")
         page = f"http://127.0.0.1:{reader.places['9464']}"
         assert "<script" in httpx.get(page).text
         incidents = httpx.get(f"{page}/v1/series/pump").json()["incidents"]

@@ -15,7 +15,7 @@ from kafka.protocol.consumer import OffsetSpec
 
 from clubchapo import Settings
 from stream.http.options import HttpOptions
-from stream.kafka import clients
+from stream.kafka.adapter import clients
 from stream.kafka.errors import UnavailableError
 from stream.kafka.layout import group_lag
 from stream.kafka.options import Connection, KafkaOptions

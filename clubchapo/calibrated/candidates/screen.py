@@ -23,7 +23,7 @@ WANDER_CHECKS = 8  # blocks between checks of which channels wander
 TAILS = (2, 3, 4, 6, 9, 13, 19, 27)  # how many of the newest blocks are set against the rest
 FEWEST_BEFORE = 3
 SUSPICIOUS = (4.0, 3.3, 3.6)  # for each family, a scan's z-score that calls for its test
-# A scan at a wandering or restless channel always scores high. After a test has cleared one, the score
+# A scan at a wandering or nonstationary channel always scores high. After a test has cleared one, the score
 # must rise by this factor to call for another before the family's next regular test.
 AGAIN = 1.15
 # But a trigger rises by at most this factor a test, since the first test of a step comes too soon.
@@ -41,8 +41,8 @@ SHAPE_OBSERVATIONS = 24
 # min_segment, so that one reading of a channel's words from memory serves several blocks.
 CACHED_CHANNELS = 8
 EVERY_CHANGE = -1.0
-# A feed that has set a bar is restless, and most tests of it would be wasted. It gets no regular ones, and a
-# trigger keeps this share of its height from one check to the next.
+# A feed that has set a bar is non-stationary, so most tests of it would be wasted. It gets no regular ones.
+# A trigger keeps this share of its height from one check to the next.
 PATIENT = 0.98
 # A change of shape that passes a bar this high is so gross that the summaries or the detector show it too.
 GROSS = 20.0

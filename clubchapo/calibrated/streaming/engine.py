@@ -14,10 +14,10 @@ from clubchapo.calibrated.scale import LOOKBACK, SIDE, SMALLEST_TABLE, Scale
 from clubchapo.calibrated.splits.evidence import FAMILIES, SLOPE, SUMMARIES, Evidence, Stretch, Test
 from clubchapo.calibrated.splits.thresholds import Thresholds
 from clubchapo.calibrated.streaming.recent import RecentBlocks
-from clubchapo.calibrated.streaming.state import State
+from clubchapo.calibrated.streaming.state import EngineState
 from clubchapo.calibrated.tables.channels import WANDERING
 from clubchapo.calibrated.tables.wander import wander_notes
-from clubchapo.findings import Finding, Verdict
+from clubchapo.findings import Estimate, Finding
 from clubchapo.inputs.window import Window
 from clubchapo.settings import DEFAULT_SENSITIVITY, Resolved
 
@@ -28,11 +28,11 @@ PROMPT = 14  # blocks
 FADING = 2000.0  # blocks, over which the bar for a notable change falls by a factor of e
 
 
-class CalibratedEngine(State):
+class CalibratedEngine(EngineState):
     """Examines the present segment after each block, whatever the schedule of reruns.
 
     With `notable`, a change from a normal regime leads to another only if it scores that many times any
-    change that did not. The others are the feed's own restlessness, and cost neither matching nor reviews.
+    change that did not. The others only show it to be non-stationary, and cost neither matching nor reviews.
     Among several channels that wander one is always changing, so their bar is high from the start. The
     thresholds are then no higher than usual, and the caller applies a lower sensitivity to what is found.
     """
@@ -107,14 +107,14 @@ class CalibratedEngine(State):
                 return True
         return False
 
-    def verdict(self) -> Verdict:
+    def verdict(self) -> Estimate:
         """The answer after the blocks taken in so far."""
         findings = tuple(
             Finding(new.index, new.regime, new.score, new is not self.provisional, tuple(new.channels))
             for before, new in pairwise(filter(None, [*self.boundaries, self.provisional]))
             if before.regime != new.regime
         )
-        return Verdict(self.boundaries[0].regime, findings)
+        return Estimate(self.boundaries[0].regime, findings)
 
     def cut(self, index: int) -> None:
         """Begins a segment of the same regime, so that no test reads across that index."""
@@ -159,7 +159,7 @@ class CalibratedEngine(State):
     def _bar(self) -> float:
         return self.bar * math.exp((self.bar_set - self.recent.blocks) / FADING)
 
-    def _is_restless(self, score: float) -> bool:
+    def _is_nonstationary(self, score: float) -> bool:
         least = max(self._bar(), self.thresholds.hold)
         return self.notable is not None and self.boundaries[-1].regime in self.normal and score < least
 
@@ -192,7 +192,7 @@ class CalibratedEngine(State):
         ripe = [found for found in evidence if found.is_clear(len(stretch) + SIDE * (tests is None), scale)]
         if ripe and max(ripe).score >= thresholds.confirm:
             self.score = max(ripe).score
-            if self._is_restless(size := _size(stretch, max(ripe))):
+            if self._is_nonstationary(size := _size(stretch, max(ripe))):
                 self.cut((first + max(ripe).block + 1) * scale.block)
                 self.raise_bar(size)
                 return
@@ -202,9 +202,9 @@ class CalibratedEngine(State):
             self.screen.restart()
             return
         self.score, block = max(evidence)[:2]
-        if self.score < (thresholds.hold if self.provisional else thresholds.suggest) or self._is_restless(
-            _size(stretch, max(evidence))
-        ):
+        if self.score < (
+            thresholds.hold if self.provisional else thresholds.suggest
+        ) or self._is_nonstationary(_size(stretch, max(evidence))):
             self.provisional = None
         elif self.provisional is None or abs(self.provisional.index // scale.block - first - block) >= SIDE:
             self.provisional = self._match(present, self.recent.boundary(stretch, evidence, thresholds.hold))

@@ -26,7 +26,7 @@ class StoredSample(Struct):
 
 
 class Decisions(Struct):
-    """The stored form of a `State`."""
+    """The stored form of a `EngineState`."""
 
     blocks: Count
     kinds: list[Annotated[int, Meta(ge=STEADY, le=CATEGORICAL)]]
@@ -40,14 +40,14 @@ class Decisions(Struct):
     bar: tuple[Finite, Count]
 
 
-class State:
+class EngineState:
     """All that later answers depend on, besides the window.
 
     Attributes:
         boundaries: The start of the last segment that began before the window, and of all later ones.
         provisional: A further change that is not yet confirmed.
         score: The latest evidence for a new change.
-        normal: The regimes that call nobody.
+        normal: The regimes that alert nobody.
         bar: The score of a notable change, as it stood after `bar_set` blocks.
     """
 

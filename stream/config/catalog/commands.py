@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from stream.config.catalog.alerts import ALERT_TOPIC, LOGS, WEBHOOK
+from stream.config.catalog.backtest import BACKTEST, DEMO, FEED
 from stream.config.catalog.detection import DETECTION, WHOLE_SERIES
 from stream.config.catalog.http import HTTP
 from stream.config.catalog.inputs import (
@@ -19,8 +20,7 @@ from stream.config.catalog.inputs import (
     SEND_TOPIC,
 )
 from stream.config.catalog.kafka import CONNECTION, TOPICS
-from stream.config.catalog.service import DATABASE, SERVING, UPKEEP
-from stream.config.catalog.trying import BACKTEST, DEMO, FEED
+from stream.config.catalog.service import DATABASE, HOUSEKEEPING, SERVING
 
 COMMANDS = {
     "demo": (DEMO, FEED),
@@ -39,10 +39,22 @@ COMMANDS = {
         FILE,
         PROMETHEUS,
         MQTT,
-        UPKEEP.without("changed_settings"),
+        HOUSEKEEPING.without("changed_settings"),
         LIMITS.without("max_message_bytes", "max_nesting"),
     ),
-    "serve": (DETECTION, HTTP, DATABASE, WEBHOOK, CONNECTION, TOPICS, LAYOUT, UPKEEP, SERVING, LIMITS, LOGS),
+    "serve": (
+        DETECTION,
+        HTTP,
+        DATABASE,
+        WEBHOOK,
+        CONNECTION,
+        TOPICS,
+        LAYOUT,
+        HOUSEKEEPING,
+        SERVING,
+        LIMITS,
+        LOGS,
+    ),
     "send": (SEND, FOLLOW, SEND_TO, SEND_TOPIC, CONNECTION, FILE, PROMETHEUS, MQTT),
     "alert": (ALERT_TOPIC, WEBHOOK, CONNECTION, LOGS),
 }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from clubchapo import Settings
 from stream.config.kinds import BY_CHANNEL, DAYS, EXCURSION, LENGTH, NAMES, REGIMES, SWITCH, TEXT, WHOLE
-from stream.config.option import Group, Option
+from stream.config.option import Option, OptionGroup
 
 METHOD = Option("method", TEXT, "calibrated, or paper for the algorithm as published.", "NAME")
 SENSITIVITY = Option("sensitivity", WHOLE, "From 1, the fewest false alarms, to 5, the faintest changes.")
@@ -23,7 +23,7 @@ TIMEZONE = Option(
 )
 SHORTEST = "The shortest stretch that counts as a regime, in observations or time."
 MOST_REGIMES = "The most regimes to tell apart. With 2 they are labelled normal and abnormal."
-DETECTION = Group(
+DETECTION = OptionGroup(
     "Detection",
     Settings,
     (
@@ -35,7 +35,9 @@ DETECTION = Group(
         Option("window", LENGTH, "How much is kept, and open to revision.", default="24 segments"),
         Option("every", WHOLE, "Observations between reruns.", default="a quarter of a segment"),
         Option("max_categories", WHOLE, "Categories told apart in one channel; further ones are pooled."),
-        Option("min_excursion", EXCURSION, "How long a plain departure must last to be called.", default="3"),
+        Option(
+            "min_excursion", EXCURSION, "How long a plain departure must last to be alerted.", default="3"
+        ),
         Option("accept_after", LENGTH, "A steady abnormal regime becomes normal after this long."),
         Option(
             "min_change", BY_CHANNEL, "Smaller moves are not abnormal: 0.5, 5% or flow=0.5,temp=5%.", "SIZE"
@@ -53,7 +55,7 @@ DETECTION = Group(
         CATEGORIES,
     ),
 )
-WHOLE_SERIES = Group(
+WHOLE_SERIES = OptionGroup(
     "Detection",
     Settings,
     (

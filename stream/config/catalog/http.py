@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from stream.config.kinds import TEXT, WHOLE
-from stream.config.option import Group, Option, secret
+from stream.config.option import Option, OptionGroup, secret
 from stream.http.options import HttpOptions
 
 LISTEN = Option("listen", TEXT, "Where the page, the API and /metrics are served.", "HOST:PORT")
 TOKEN = secret("token", "the token that callers must give")
-HTTP = Group(
+HTTP = OptionGroup(
     "HTTP",
     HttpOptions,
     (

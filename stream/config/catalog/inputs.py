@@ -6,14 +6,14 @@ from stream.config.catalog.detection import CATEGORIES, NUMBERS, TIMEZONE
 from stream.config.catalog.http import TOKEN
 from stream.config.catalog.kafka import CONNECTION, PARTITIONS
 from stream.config.kinds import NAMES, PATH, SECONDS, SWITCH, TEXT, WHOLE
-from stream.config.option import Group, Option, secret
+from stream.config.option import Option, OptionGroup, secret
 from stream.decode.options import Layout, Limits
 from stream.files.options import FileOptions
 from stream.sources.options import MqttOptions, PrometheusOptions
 
 COLUMNS = Option("columns", NAMES, "The channels to use.", default="all that hold values")
 PIVOT = Option("pivot", TEXT, "Makes a label's values the channels of one series of peers.", "LABEL")
-FILE = Group(
+FILE = OptionGroup(
     "Reading the file",
     FileOptions,
     (
@@ -41,7 +41,7 @@ FILE = Group(
         Option("strict", SWITCH, "Stop at a bad row, instead of reporting it and going on."),
     ),
 )
-PROMETHEUS = Group(
+PROMETHEUS = OptionGroup(
     "Reading Prometheus, in place of a file",
     PrometheusOptions,
     (
@@ -62,7 +62,7 @@ PROMETHEUS = Group(
         Option("prometheus_ca", PATH, "The certificates to trust for Prometheus.", field="ca"),
     ),
 )
-MQTT = Group(
+MQTT = OptionGroup(
     "Reading MQTT, in place of a file",
     MqttOptions,
     (
@@ -82,10 +82,12 @@ MQTT = Group(
         Option("mqtt_key", PATH, "Its key, unless that is in the same file.", field="key"),
     ),
 )
-FOLLOW = Group("Options", None, (Option("follow", SWITCH, "Keep reading as more comes, until stopped."),))
+FOLLOW = OptionGroup(
+    "Options", None, (Option("follow", SWITCH, "Keep reading as more comes, until stopped."),)
+)
 JSON = Option("json", SWITCH, "Print JSON, also in a terminal.")
-EVENT_OUTPUT = Group("Options", None, (JSON,))
-SEGMENT_OUTPUT = Group(
+EVENT_OUTPUT = OptionGroup("Options", None, (JSON,))
+SEGMENT_OUTPUT = OptionGroup(
     "Options",
     None,
     (
@@ -93,7 +95,7 @@ SEGMENT_OUTPUT = Group(
         Option("plot", PATH, "Draw the result into a PNG, SVG or PDF file.", "OUT.png"),
     ),
 )
-LAYOUT = Group(
+LAYOUT = OptionGroup(
     "Messages",
     Layout,
     (
@@ -113,7 +115,7 @@ LAYOUT = Group(
         PIVOT,
     ),
 )
-LIMITS = Group(
+LIMITS = OptionGroup(
     "Limits",
     Limits,
     (
@@ -124,11 +126,11 @@ LIMITS = Group(
         Option("max_nesting", WHOLE, "Levels of JSON in a message."),
     ),
 )
-SEND = Group(
+SEND = OptionGroup(
     "Options",
     None,
     (
-        Option("history", SWITCH, "Teach the series this past, and call nobody about it."),
+        Option("history", SWITCH, "Teach the series this past, and alert nobody about it."),
         Option(
             "metric", TEXT, "Names a query's results that have no metric's name.", "NAME", default="the query"
         ),
@@ -142,11 +144,11 @@ SEND = Group(
         ),
     ),
 )
-SEND_TO = Group(
+SEND_TO = OptionGroup(
     "To a service with no broker",
     None,
     (Option("to", TEXT, "Where the service listens, such as http://127.0.0.1:9464.", "URL"), TOKEN),
 )
-SEND_TOPIC = Group(
+SEND_TOPIC = OptionGroup(
     CONNECTION.title, None, (Option("topic", TEXT, "Where observations go.", "TOPIC"), PARTITIONS)
 )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from stream.config.kinds import ADDRESSES, NAMES, PATH, SECONDS, SWITCH, TEXT, WHOLE
-from stream.config.option import Group, Option, secret
+from stream.config.option import Option, OptionGroup, secret
 from stream.kafka.options import Connection, KafkaOptions
 
 PARTITIONS = Option("partitions", WHOLE, "Partitions of the input topic, if it has to be created.")
 START = Option("start", TEXT, "Where a new group begins: earliest or latest.", "WHERE")
 SESSION_TIMEOUT = Option("session_timeout", SECONDS, "How long a silent instance keeps its partitions.")
-CONNECTION = Group(
+CONNECTION = OptionGroup(
     "Kafka",
     Connection,
     (
@@ -32,7 +32,7 @@ CONNECTION = Group(
         Option("oauth_extensions", NAMES, "SASL extensions to send with the token.", "KEY=VALUE,..."),
     ),
 )
-TOPICS = Group(
+TOPICS = OptionGroup(
     "Topics",
     KafkaOptions,
     (

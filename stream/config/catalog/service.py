@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from stream.config.kinds import PATH, SECONDS, TEXT, WHOLE, Kind
-from stream.config.option import Group, Option
+from stream.config.kinds import PATH, SECONDS, TEXT, WHOLE, OptionType
+from stream.config.option import Option, OptionGroup
 from stream.embedded.options import EmbeddedOptions
 from stream.processing.options import ProcessingOptions
 
@@ -18,10 +18,10 @@ def _size(raw: object) -> int:
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
 
 
-SIZE = Kind("SIZE", "a size such as 700M or 2G", _size)
+SIZE = OptionType("SIZE", "a size such as 700M or 2G", _size)
 
-UPKEEP = Group(
-    "Upkeep",
+HOUSEKEEPING = OptionGroup(
+    "Housekeeping",
     ProcessingOptions,
     (
         Option("interval", SECONDS, "Also rerun a series whose new data has waited this long."),
@@ -34,7 +34,7 @@ UPKEEP = Group(
         ),
     ),
 )
-SERVING = Group(
+SERVING = OptionGroup(
     "Stopped and sleeping series",
     ProcessingOptions,
     (
@@ -52,7 +52,7 @@ SERVING = Group(
         ),
     ),
 )
-DATABASE = Group(
+DATABASE = OptionGroup(
     "With no broker",
     EmbeddedOptions,
     (

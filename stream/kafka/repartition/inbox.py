@@ -18,9 +18,9 @@ import msgspec
 
 from clubchapo import StateError
 from stream.decode.sizes import batch_cost
-from stream.kafka.batches import Batch, Message
+from stream.kafka.adapter.batches import Message, RecordBatch
+from stream.kafka.adapter.writing import FRAME_BYTES, Outgoing
 from stream.kafka.checkpoints import Cursor
-from stream.kafka.writing import FRAME_BYTES, Outgoing
 
 FORMAT = 1
 KEY = re.compile(rb"%d/(\d{1,9})/(\d{1,9})/(\d{1,9})" % FORMAT)
@@ -83,7 +83,7 @@ class Inbox:
             self._topic_id, offset, {s: mark for s, mark in self._taken.items() if mark[0] >= offset}
         )
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: RecordBatch) -> None:
         """Raises StateError for a record that cannot be read."""
         for offset, (value, key, _) in zip(batch.offsets, batch.messages, strict=True):
             if not (found := KEY.fullmatch(key or b"")) or value is None:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from stream.decode.decoder import as_parts
 from stream.decode.readings import Decoded, Readings, Refusal
-from stream.kafka.batches import Message
+from stream.kafka.adapter.batches import Message
 from stream.kafka.repartition.inbox import Forwarded
 
 

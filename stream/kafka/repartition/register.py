@@ -12,12 +12,12 @@ from functools import cache
 
 from kafka.partitioner import murmur2
 
-from stream.kafka import clients
+from stream.kafka.adapter import clients
+from stream.kafka.adapter.reader import TopicReader
+from stream.kafka.adapter.transactions import give_up
+from stream.kafka.adapter.writing import LINGER_MS, USUAL_LIMIT, Outgoing, write
 from stream.kafka.errors import UnavailableError
 from stream.kafka.options import Connection
-from stream.kafka.reader import Reader
-from stream.kafka.transactions import give_up
-from stream.kafka.writing import LINGER_MS, USUAL_LIMIT, Outgoing, write
 
 CLAIM = b'{"schema":1}'
 CLAIMS_AT_ONCE = 10_000  # bounds the memory and the time of one write
@@ -37,7 +37,7 @@ class Register:
         self._claims: dict[str, tuple[int, ...]] = {}  # the partitions that claim a name, first first
         self._counts: Counter[int] = Counter()  # of each partition's claims
         self._position = 0
-        self._reader = Reader(connection, topic)
+        self._reader = TopicReader(connection, topic)
         try:
             self._producer = clients.producer(connection, linger_ms=LINGER_MS)
         except Exception:
@@ -125,7 +125,7 @@ class Register:
     def _read_to(self, end: int) -> None:
         if end < self._position:  # the topic was made again
             self._claims, self._counts, self._position = {}, Counter(), 0
-        for fetched in self._reader.read({0: range(self._position, end)}, patience=clients.REQUEST_SECONDS):
+        for fetched in self._reader.read({0: range(self._position, end)}, timeout=clients.REQUEST_SECONDS):
             for batch in fetched.values():
                 self._position = batch.offset + 1
                 for value, key, _ in batch.messages:

@@ -21,10 +21,10 @@ from msgspec.structs import replace
 
 from stream.decode.readings import Decoded, RegistryUnavailableError
 from stream.decode.sizes import slices
-from stream.kafka.batches import Batch, Message
+from stream.kafka.adapter.batches import Message, RecordBatch
 from stream.kafka.dead_letters import dead_letter
 from stream.kafka.options import KafkaOptions
-from stream.kafka.partitions import Holdings, Place
+from stream.kafka.partitions import OwnedPartitions, PartitionState
 from stream.kafka.repartition.inbox import Forwarded, Inbox, envelope
 from stream.kafka.repartition.messages import in_order, is_rekeyed, names_in, only, renamed, unknown_names
 from stream.kafka.repartition.register import Register
@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 class _Slice:
     """Input that has been read ahead of other partitions. It has no `decoded` once it has been forwarded."""
 
-    batch: Batch
+    batch: RecordBatch
     stamps: list[int]
     arrived: float
     cost: int
@@ -63,11 +63,11 @@ class _Lane:
     """
 
     number: int
-    place: Place
+    place: PartitionState
     inbox: Inbox
     started: float
     parts: dict[str, str]
-    unread: deque[tuple[Batch, int]] = field(default_factory=deque)
+    unread: deque[tuple[RecordBatch, int]] = field(default_factory=deque)
     ahead: deque[_Slice] = field(default_factory=deque)
     survey: Survey | None = None
     awaited: Survey | None = None
@@ -86,14 +86,14 @@ class Router:
     def __init__(
         self,
         options: KafkaOptions,
-        holdings: Holdings[Processor],
+        owned: OwnedPartitions[Processor],
         register: Register,
         surveyor: Surveyor,
         limits: Mapping[str, int],
         budget: int,
         at_end: Callable[[int], bool],
     ) -> None:
-        self._options, self._holdings, self._processor = options, holdings, holdings.store
+        self._options, self._owned, self._processor = options, owned, owned.store
         self._register, self._surveyor, self._limits = register, surveyor, limits
         self._budget, self._at_end = budget, at_end
         self._lanes: dict[int, _Lane] = {}
@@ -127,7 +127,7 @@ class Router:
         self._lanes = {}
 
     def start(self, number: int) -> None:
-        place, suffix = self._holdings.places[number], f"@{number}"
+        place, suffix = self._owned.places[number], f"@{number}"
         names = [name.removesuffix(suffix) for name in self._processor.names(number) if name.endswith(suffix)]
         parts = {name: name + suffix for name in self._register.elsewhere(number, names)}
         self._processor.mark_parts(number, parts)
@@ -136,15 +136,15 @@ class Router:
         place.settled = place.direct
         self._lanes[number] = _Lane(number, place, Inbox(place.cursor), time.monotonic(), parts)
 
-    def add(self, number: int, batch: Batch) -> None:
+    def add(self, number: int, batch: RecordBatch) -> None:
         """Takes fetched input."""
         for start, stop, cost in slices(batch.messages, self._share // 2):
             last = batch.offset if stop == len(batch.messages) else batch.offsets[stop - 1]
             self._lanes[number].unread.append(
-                (Batch(last, batch.offsets[start:stop], batch.messages[start:stop]), cost)
+                (RecordBatch(last, batch.offsets[start:stop], batch.messages[start:stop]), cost)
             )
 
-    def receive(self, number: int, batch: Batch) -> None:
+    def receive(self, number: int, batch: RecordBatch) -> None:
         """Takes records of the repartition topic."""
         lane = self._lanes[number]
         lane.inbox.add(batch)
@@ -356,5 +356,5 @@ class Router:
             lane.place.outbox.append(letter)
 
 
-def _origin(number: int, batch: Batch, position: int) -> tuple[int, int, Message]:
+def _origin(number: int, batch: RecordBatch, position: int) -> tuple[int, int, Message]:
     return number, batch.offsets[position], batch.messages[position]

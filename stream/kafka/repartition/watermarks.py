@@ -13,10 +13,10 @@ from typing import NamedTuple
 from kafka import KafkaAdminClient
 
 from stream.kafka import checkpoints
-from stream.kafka.checkpoints import Progress
-from stream.kafka.clients import explained
+from stream.kafka.adapter.clients import explained
+from stream.kafka.checkpoints import RoutingProgress
 from stream.kafka.errors import BrokerError
-from stream.kafka.layout import Layout, end_offsets, group_offsets
+from stream.kafka.layout import Topics, end_offsets, group_offsets
 
 IDLE_SECONDS, BUSY_SECONDS = 2.0, 0.05  # between two surveys
 STALL_SECONDS = 60  # for which a partition that is behind and does not move is waited for
@@ -71,7 +71,7 @@ class _Source:
     routed: int
     moved: float
 
-    def follow(self, now: float, end: int, progress: Progress) -> Watermark:
+    def follow(self, now: float, end: int, progress: RoutingProgress) -> Watermark:
         caught_up = self.watermark.caught_up
         if progress.routed >= self.goal[1]:
             caught_up, self.goal = now if progress.routed >= end else self.goal[0], (now, end)
@@ -84,7 +84,7 @@ class _Source:
 class Surveyor:
     """Keeps `latest` up to date from a thread of its own. Whoever uses `layout` may replace it."""
 
-    def __init__(self, admin: KafkaAdminClient, group: str, layout: Layout) -> None:
+    def __init__(self, admin: KafkaAdminClient, group: str, layout: Topics) -> None:
         self._admin, self._group, self.layout = admin, group, layout
         self._sources: dict[int, _Source] = {}
         self._wanted, self._closed = threading.Event(), threading.Event()
@@ -106,7 +106,7 @@ class Surveyor:
             self._closed.wait(BUSY_SECONDS)
             self._wanted.wait(IDLE_SECONDS)
 
-    def _survey(self, layout: Layout) -> Survey:
+    def _survey(self, layout: Topics) -> Survey:
         """The order of the three questions matters: each answer must cover the one before."""
         now = time.monotonic()
         with explained(f"follow group {self._group}"):

@@ -16,24 +16,24 @@ const QUESTIONS = {
     confirm: "Accept as normal",
     effect:
       "The way it behaves now becomes normal too, and what was normal before stays so. The open incidents that " +
-      "were shown close, and stay in the record. Nobody will be called for this behaviour again, unless you take that back.",
+      "were shown close, and stay in the record. Nobody will be alerted of this behaviour again, unless you take that back.",
   }),
   name: () => ({
     verb: "Name this in",
     confirm: "Save the name",
-    effect: "Incidents that are like it get the same name, and their calls say it. An empty name removes it.",
+    effect: "Incidents that are like it get the same name, and their alerts say it. An empty name removes it.",
   }),
   expect: () => ({
     verb: "Is this expected of",
     confirm: "It is expected",
-    effect: "Nobody is called for behaviour like this again, however long it lasts. You can take that back.",
+    effect: "Nobody is alerted of behaviour like this again, however long it lasts. You can take that back.",
   }),
   refuse: () => ({
     verb: "Is this a fault of",
-    confirm: "Call for it",
+    confirm: "Alert for it",
     effect:
       "Behaviour like this is abnormal from now on, and is never learned as a mode. " +
-      "If the series behaves so now, the call is made.",
+      "If the series behaves so now, the alert is sent.",
   }),
   reset: () => ({
     verb: "Reset",
@@ -51,9 +51,9 @@ const QUESTIONS = {
     verb: "Silence",
     confirm: length ? "Silence" : "Lift the silence",
     effect: length
-      ? "Nobody is called for what is detected before that time is up, by the observations' own times. A longer " +
-        "silence stays. Detection and events go on, and if it is still abnormal then, the call is made."
-      : "Calls are made again. If it is abnormal now, that includes its open incidents.",
+      ? "Nobody is alerted of what is detected before that time is up, by the observations' own times. A longer " +
+        "silence stays. Detection and events go on, and if it is still abnormal then, the alert is sent."
+      : "Alerts are sent again. If it is abnormal now, that includes its open incidents.",
   }),
 };
 

@@ -69,6 +69,6 @@ export function conditions({ current, partition, stale, last_seen: seen, silence
   return [
     !current && `No instance is reading partition ${partition}, so this is only what was last known.`,
     stale && `Stale: its last observation came ${ago(seen, now)}. This is how it stood then.`,
-    until && `Silenced until ${moment(until)}. Detection goes on, but nobody is called.`,
+    until && `Silenced until ${moment(until)}. Detection goes on, but nobody is alerted.`,
   ].filter(Boolean);
 }

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from clubchapo import InputError, Tracker, segment
-from clubchapo.inputs.channel import Channel
+from clubchapo.inputs.channel import ChannelCodec
 from clubchapo.inputs.columns import split
 from clubchapo.inputs.encoder import MOST_KINDS, Encoder, read_series
 
@@ -85,7 +85,7 @@ def stored(encoder):
 
 def test_a_channel_stored_by_the_first_release_keeps_its_kind():
     encoder = Encoder()
-    encoder.restore(["value"], [Channel("value", {"1": 0}, present=1)])
+    encoder.restore(["value"], [ChannelCodec("value", {"1": 0}, present=1)])
     rows, births = encoder.encode(split(["2.5", "1"], None)[0])
     assert (rows.tolist(), births) == ([[1], [0]], [])
 
@@ -140,7 +140,7 @@ def test_kinds_do_not_depend_on_batching_or_restarts(runs, size):
     rows, expected = whole.encode(split(cells, None)[0])
     for start in range(0, len(cells), size):
         state, parted = stored(parted), Encoder()
-        parted.restore(*msgspec.msgpack.decode(state, type=tuple[list[str], list[Channel]]))
+        parted.restore(*msgspec.msgpack.decode(state, type=tuple[list[str], list[ChannelCodec]]))
         part, born = parted.encode({"value": np.array(cells[start : start + size], object)})
         births += [start + row for row in born]
         np.testing.assert_array_equal(part, rows[start : start + size, : part.shape[1]])

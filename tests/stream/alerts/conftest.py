@@ -12,6 +12,6 @@ def receiver():
 
 @pytest.fixture(autouse=True)
 def _short_pauses(monkeypatch):
-    monkeypatch.setattr("stream.alerts.courier.FIRST_PAUSE", 0.02)
-    monkeypatch.setattr("stream.alerts.courier.LONGEST_PAUSE", 0.4)
-    monkeypatch.setattr("stream.alerts.relay.FINISH_SECONDS", 0.2)
+    monkeypatch.setattr("stream.alerts.sender.FIRST_PAUSE", 0.02)
+    monkeypatch.setattr("stream.alerts.sender.LONGEST_PAUSE", 0.4)
+    monkeypatch.setattr("stream.alerts.dispatcher.FINISH_SECONDS", 0.2)

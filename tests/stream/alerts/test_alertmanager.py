@@ -10,10 +10,10 @@ import pytest
 from prometheus_client import CollectorRegistry
 
 from clubchapo import Cause
-from stream.alerts.courier import Courier
+from stream.alerts.dispatcher import Dispatcher
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
-from stream.alerts.relay import Relay
+from stream.alerts.sender import WebhookSender
 from tests.support.announcer import Announcer
 from tests.support.broker.local import free_ports
 from tests.support.shell import answers
@@ -71,20 +71,20 @@ class Alertmanager:
     def told(self, messages=(), others=()):
         """One run of ours, which goes on from what the last one stored."""
         webhook = WebhookOptions(",".join([*others, self.url]), format="alertmanager")
-        with closing(Courier(webhook, AlertMetrics(CollectorRegistry()))) as courier:
-            relay = Relay(courier, self.stored.items())
+        with closing(WebhookSender(webhook, AlertMetrics(CollectorRegistry()))) as sender:
+            dispatcher = Dispatcher(sender, self.stored.items())
             for position, message in enumerate(messages):
-                relay.feed(position, message)
-            wait_until(lambda: all(delivery.done() for delivery in relay.deliveries), "the deliveries")
-            if progress := relay.settle():
+                dispatcher.feed(position, message)
+            wait_until(lambda: all(delivery.done() for delivery in dispatcher.deliveries), "the deliveries")
+            if progress := dispatcher.settle():
                 assert progress.dead_letters == []
                 self.stored |= progress.memories
-            yield relay
+            yield dispatcher
 
 
 @pytest.fixture
 def alertmanager(tmp_path, receiver, monkeypatch):
-    monkeypatch.setattr("stream.alerts.courier.REMINDER_SECONDS", 0.2)
+    monkeypatch.setattr("stream.alerts.sender.REMINDER_SECONDS", 0.2)
     with closing(Alertmanager(tmp_path, receiver)) as running:
         yield running
 

@@ -130,7 +130,7 @@ def test_dead_letters_are_sent_again_once_and_only_when_asked(serving, receiver,
                 feed(service, levels(0, 10))
                 catch_up(service)
                 assert receiver.calls[0].alert["url"].startswith(f"{service.url}/#series=pump")
-            wait_until(lambda run=run: len(receiver.calls) == [1, 1, 2, 3, 3][run], "the call")
+            wait_until(lambda run=run: len(receiver.calls) == [1, 1, 2, 3, 3][run], "the alert")
         assert len(query(state, "SELECT * FROM alert_dead_letters")) == (run < 3)
     assert [call.status for call in receiver.calls] == [400, 400, 200]
     assert len({call.alert["id"] for call in receiver.calls}) == 1
@@ -201,7 +201,7 @@ def test_a_call_cut_short_by_kill_9_is_made_again(serving, receiver, levels, sta
             httpx.post(
                 f"http://{listen}/v1/observations", json=levels(0, 10, 0), timeout=PATIENCE
             ).raise_for_status()
-            wait_until(lambda: receiver.calls, "the call")
+            wait_until(lambda: receiver.calls, "the alert")
         finally:
             process.kill()
         assert "path-secret" not in process.stderr.read()
@@ -213,8 +213,8 @@ def test_a_call_cut_short_by_kill_9_is_made_again(serving, receiver, levels, sta
 
 
 def test_a_storm_outlives_a_restart(state, receiver, monkeypatch):
-    monkeypatch.setattr("stream.alerts.gathering.QUIET", 0.3)
-    monkeypatch.setattr("stream.alerts.courier.PACES", {})
+    monkeypatch.setattr("stream.alerts.grouping.QUIET", 0.3)
+    monkeypatch.setattr("stream.alerts.sender.PACES", {})
     companion = partial(deliver_alerts, WebhookOptions(receiver.url, format="pagerduty"))
     random = np.random.default_rng(0)
     for levels, count in (([0, 20], 2), ([0], 3)):  # so small a share of the level stays a warning

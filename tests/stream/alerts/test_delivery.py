@@ -1,4 +1,4 @@
-"""The relay and its courier, against a receiver on loopback."""
+"""The dispatcher and its sender, against a receiver on loopback."""
 
 import json
 import logging
@@ -11,12 +11,12 @@ from prometheus_client import CollectorRegistry
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from clubchapo import SettingsError
-from stream.alerts.courier import PACES, Courier
+from stream.alerts.dispatcher import Dispatcher
 from stream.alerts.metrics import AlertMetrics
 from stream.alerts.options import WebhookOptions
-from stream.alerts.relay import Relay
+from stream.alerts.sender import PACES, WebhookSender
+from stream.common.http_client import LONGEST_RETRY_AFTER, retry_after
 from stream.monitoring.logs import JsonFormatter, TextFormatter
-from stream.remote import LONGEST_RETRY_AFTER, retry_after
 from tests.support.announcer import Announcer
 from tests.support.receiver import HANG_UP, STALL, Receiver, Reply
 from tests.support.waiting import wait_until
@@ -30,22 +30,24 @@ def registry():
 
 
 @pytest.fixture
-def relay_of(receiver, registry):
+def dispatcher_of(receiver, registry):
     with ExitStack() as stack:
 
         def start(messages, secret=SECRET, timeout=60, **more):
-            courier = Courier(WebhookOptions(receiver.url, secret, timeout, **more), AlertMetrics(registry))
-            relay = Relay(stack.enter_context(closing(courier)))
+            sender = WebhookSender(
+                WebhookOptions(receiver.url, secret, timeout, **more), AlertMetrics(registry)
+            )
+            dispatcher = Dispatcher(stack.enter_context(closing(sender)))
             for position, message in enumerate(messages):
-                relay.feed(position, message)
-            return relay
+                dispatcher.feed(position, message)
+            return dispatcher
 
         yield start
 
 
-def settled(relay):
-    wait_until(lambda: all(delivery.done() for delivery in relay.deliveries), "the deliveries to end")
-    return relay.settle()
+def settled(dispatcher):
+    wait_until(lambda: all(delivery.done() for delivery in dispatcher.deliveries), "the deliveries to end")
+    return dispatcher.settle()
 
 
 def calls(registry, outcome):
@@ -53,9 +55,9 @@ def calls(registry, outcome):
 
 
 @pytest.mark.parametrize(("secret", "key"), [(SECRET, SECRET), ("plain wörds", "plain wörds".encode())])
-def test_the_standard_webhooks_library_accepts_the_signature(receiver, relay_of, secret, key):
+def test_the_standard_webhooks_library_accepts_the_signature(receiver, dispatcher_of, secret, key):
     name = 'pump\r\nX-Forged: 1 "<b>" 泵 🔥'
-    settled(relay_of(Announcer(name).fail(), secret))
+    settled(dispatcher_of(Announcer(name).fail(), secret))
     (call,) = receiver.calls
     assert Webhook(key).verify(call.body, dict(call.headers))["series"] == name
     assert call.headers["Idempotency-Key"] == call.headers["Webhook-Id"] == call.alert["id"]
@@ -64,35 +66,39 @@ def test_the_standard_webhooks_library_accepts_the_signature(receiver, relay_of,
         Webhook(key).verify(call.body.replace(b"abnormal", b"recovered"), dict(call.headers))
 
 
-def test_during_a_change_of_secret_a_receiver_with_either_accepts_the_call(receiver, relay_of):
-    settled(relay_of(Announcer().fail(), old_secret="former"))
+def test_during_a_change_of_secret_a_receiver_with_either_accepts_the_call(receiver, dispatcher_of):
+    settled(dispatcher_of(Announcer().fail(), old_secret="former"))
     (call,) = receiver.calls
     assert all(Webhook(key).verify(call.body, dict(call.headers)) for key in (SECRET, b"former"))
 
 
-def test_a_refusal_that_may_pass_is_retried(receiver, relay_of):
+def test_a_refusal_that_may_pass_is_retried(receiver, dispatcher_of):
     receiver.script = [Reply(401), Reply(403), Reply(404)]
-    assert settled(relay_of(Announcer().incident())).dead_letters == []
+    assert settled(dispatcher_of(Announcer().incident())).dead_letters == []
     assert receiver.statuses("pump") == ["abnormal", "recovered"]
 
 
-def test_after_the_stated_time_it_is_a_dead_letter_that_holds_no_key(receiver, relay_of):
+def test_after_the_stated_time_it_is_a_dead_letter_that_holds_no_key(receiver, dispatcher_of):
     receiver.answer = lambda alert: Reply(403)
-    (letter,) = settled(relay_of(Announcer().fail(), "hush", retry_for=0.3, format="pagerduty")).dead_letters
+    (letter,) = settled(
+        dispatcher_of(Announcer().fail(), "hush", retry_for=0.3, format="pagerduty")
+    ).dead_letters
     assert receiver.calls[-1].at - receiver.calls[0].at >= 0.25
     assert receiver.calls[0].alert["routing_key"] == "hush"
     assert (json.loads(letter.body)["status"], letter.detail) == ("abnormal", "HTTP 403")
     assert b"hush" not in letter.body
 
 
-def test_dead_letters_are_sent_again_unless_their_incident_could_never_be_closed(receiver, relay_of):
+def test_dead_letters_are_sent_again_unless_their_incident_could_never_be_closed(receiver, dispatcher_of):
     receiver.answer = lambda alert: Reply(200 if alert["series"] == "over" and "reason" in alert else 400)
-    relay = relay_of(Announcer("over").incident() + Announcer("whole").incident() + Announcer("open").fail())
-    refused = [(letter.position, letter.body) for letter in settled(relay).dead_letters]
+    dispatcher = dispatcher_of(
+        Announcer("over").incident() + Announcer("whole").incident() + Announcer("open").fail()
+    )
+    refused = [(letter.position, letter.body) for letter in settled(dispatcher).dead_letters]
     receiver.calls.clear()
     receiver.answer = lambda alert: Reply()
-    relay.resend(11, [*refused, *refused, (0, b"{")], mark=7)
-    progress = settled(relay)
+    dispatcher.resend(11, [*refused, *refused, (0, b"{")], mark=7)
+    progress = settled(dispatcher)
     assert (progress.position, progress.resent, progress.dead_letters) == (11, 7, [])
     assert {name: receiver.statuses(name) for name in ("over", "whole", "open")} == {
         "over": [],
@@ -101,15 +107,17 @@ def test_dead_letters_are_sent_again_unless_their_incident_could_never_be_closed
     }
 
 
-def test_with_no_secret_calls_are_unsigned_and_the_log_says_so(receiver, relay_of, caplog):
-    settled(relay_of(Announcer().fail(), secret=None))
+def test_with_no_secret_calls_are_unsigned_and_the_log_says_so(receiver, dispatcher_of, caplog):
+    settled(dispatcher_of(Announcer().fail(), secret=None))
     assert "Webhook-Signature" not in receiver.calls[0].headers
     assert "not signed" in caplog.text
 
 
-def test_failures_are_retried_in_order_with_the_same_key_and_growing_pauses(receiver, relay_of, registry):
+def test_failures_are_retried_in_order_with_the_same_key_and_growing_pauses(
+    receiver, dispatcher_of, registry
+):
     receiver.script = [Reply(500), HANG_UP, Reply(408), Reply(307, {"Location": "/elsewhere"}), Reply(429)]
-    assert settled(relay_of(Announcer().incident())).dead_letters == []
+    assert settled(dispatcher_of(Announcer().incident())).dead_letters == []
     *attempts, recovered = receiver.calls
     assert [call.alert["status"] for call in receiver.calls] == ["abnormal"] * 6 + ["recovered"]
     assert len({(call.path, call.body, call.headers["Idempotency-Key"]) for call in attempts}) == 1
@@ -118,12 +126,14 @@ def test_failures_are_retried_in_order_with_the_same_key_and_growing_pauses(rece
     assert (calls(registry, "failed"), calls(registry, "delivered")) == (5, 2)
 
 
-def test_retry_after_holds_back_every_series_and_the_retry_is_signed_afresh(receiver, relay_of, registry):
+def test_retry_after_holds_back_every_series_and_the_retry_is_signed_afresh(
+    receiver, dispatcher_of, registry
+):
     receiver.script = [Reply(429, {"Retry-After": "1"})]
-    relay = relay_of(Announcer("first").fail())
+    dispatcher = dispatcher_of(Announcer("first").fail())
     wait_until(lambda: calls(registry, "failed"), "the first attempt")
-    relay.feed(9, Announcer("second").fail()[1])
-    settled(relay)
+    dispatcher.feed(9, Announcer("second").fail()[1])
+    settled(dispatcher)
     refused, *later = receiver.calls
     assert len(later) == 2
     assert all(call.at - refused.at >= 1 for call in later)
@@ -145,29 +155,31 @@ def test_retry_after_is_a_number_or_a_date(header, seconds):
     assert retry_after(header, now=100) == seconds
 
 
-def test_a_stalled_call_is_made_again(receiver, relay_of):
+def test_a_stalled_call_is_made_again(receiver, dispatcher_of):
     receiver.script = [STALL]
-    settled(relay_of(Announcer().fail(), timeout=0.5))
+    settled(dispatcher_of(Announcer().fail(), timeout=0.5))
     assert receiver.calls[0].status is None
     assert receiver.calls[0].body == receiver.calls[-1].body
     assert receiver.taken()
 
 
-def test_success_stands_though_its_body_never_ends(receiver, relay_of, registry):
+def test_success_stands_though_its_body_never_ends(receiver, dispatcher_of, registry):
     receiver.answer = lambda alert: Reply(200, endless=True)
-    settled(relay_of(Announcer().fail(), timeout=0.5))
+    settled(dispatcher_of(Announcer().fail(), timeout=0.5))
     assert calls(registry, "delivered") == 1
 
 
-def test_a_receiver_that_restarts_loses_nothing_and_no_secret_is_logged(receiver, relay_of, registry, caplog):
+def test_a_receiver_that_restarts_loses_nothing_and_no_secret_is_logged(
+    receiver, dispatcher_of, registry, caplog
+):
     caplog.set_level(logging.DEBUG)
     receiver.close()
     messages = Announcer().incident()
-    relay = relay_of(messages)
+    dispatcher = dispatcher_of(messages)
     wait_until(lambda: calls(registry, "failed") >= 2, "failed attempts")
     assert registry.get_sample_value("clubchapo_webhook_pending") == 2
     receiver.start()
-    assert settled(relay).position == len(messages) - 1
+    assert settled(dispatcher).position == len(messages) - 1
     assert receiver.statuses("pump") == ["abnormal", "recovered"]
     assert registry.get_sample_value("clubchapo_webhook_pending") == 0
     assert f"127.0.0.1:{receiver.port} could not be called" in caplog.text
@@ -175,9 +187,9 @@ def test_a_receiver_that_restarts_loses_nothing_and_no_secret_is_logged(receiver
     assert SECRET[6:] not in caplog.text
 
 
-def test_a_refusal_is_dead_lettered_and_the_series_goes_on(receiver, relay_of):
+def test_a_refusal_is_dead_lettered_and_the_series_goes_on(receiver, dispatcher_of):
     receiver.script = [Reply(422, body=b"no such account" + b"!" * 10_000)]
-    (letter,) = settled(relay_of(Announcer().incident())).dead_letters
+    (letter,) = settled(dispatcher_of(Announcer().incident())).dead_letters
     assert (letter.position, letter.series, letter.reason) == (2, "pump", "refused")
     assert letter.detail.startswith("HTTP 422: no such account")
     assert len(letter.detail) < 1000
@@ -185,50 +197,50 @@ def test_a_refusal_is_dead_lettered_and_the_series_goes_on(receiver, relay_of):
     assert [call.status for call in receiver.calls] == [422, 200]
 
 
-def test_one_failing_series_delays_no_other_but_progress_waits_for_it(receiver, relay_of):
+def test_one_failing_series_delays_no_other_but_progress_waits_for_it(receiver, dispatcher_of):
     receiver.answer = lambda alert: Reply(500 if alert["series"] == "stuck" else 200)
     others = [f"pump-{number}" for number in range(20)]
     messages = [message for name in ["stuck", *others] for message in Announcer(name).incident()]
-    relay = relay_of(messages)
+    dispatcher = dispatcher_of(messages)
     receiver.wait_for(2 * len(others))
     assert all(receiver.statuses(name) == ["abnormal", "recovered"] for name in others)
-    assert relay.settle().position == 1
+    assert dispatcher.settle().position == 1
     assert json.loads(messages[2])["status"] == "open"
     receiver.answer = lambda alert: Reply()
-    assert settled(relay).position == len(messages) - 1
+    assert settled(dispatcher).position == len(messages) - 1
     assert receiver.statuses("stuck") == ["abnormal", "recovered"]
 
 
-def test_only_events_that_matter_fill_a_stalled_relay(receiver, relay_of, monkeypatch):
-    monkeypatch.setattr("stream.alerts.relay.MOST_UNSETTLED", 4)
+def test_only_events_that_matter_fill_a_stalled_dispatcher(receiver, dispatcher_of, monkeypatch):
+    monkeypatch.setattr("stream.alerts.dispatcher.MOST_UNSETTLED", 4)
     receiver.answer = lambda alert: STALL
     pump = Announcer()
-    relay = relay_of(pump.fail() + [message for _ in range(50) for message in pump.suspect()])
-    assert not relay.full
+    dispatcher = dispatcher_of(pump.fail() + [message for _ in range(50) for message in pump.suspect()])
+    assert not dispatcher.full
     for message in pump.recover() + pump.fail():
-        relay.feed(99, message)
-    assert relay.full
+        dispatcher.feed(99, message)
+    assert dispatcher.full
 
 
-def test_an_abandoned_relay_stops_calling(receiver, relay_of, registry):
+def test_an_abandoned_dispatcher_stops_calling(receiver, dispatcher_of, registry):
     receiver.close()
-    relay = relay_of(Announcer().incident())
+    dispatcher = dispatcher_of(Announcer().incident())
     wait_until(lambda: calls(registry, "failed"), "a failed attempt")
-    relay.abandon()
+    dispatcher.abandon()
     wait_until(lambda: registry.get_sample_value("clubchapo_webhook_pending") == 0, "the attempts to end")
     receiver.start()
     time.sleep(0.5)
     assert receiver.calls == []
-    assert relay.settle() is None
+    assert dispatcher.settle() is None
 
 
-def test_numbered_regimes_raise_no_alert_and_the_log_says_why(relay_of, receiver, caplog):
+def test_numbered_regimes_raise_no_alert_and_the_log_says_why(dispatcher_of, receiver, caplog):
     messages = [
         message.replace(b'"abnormal"', b'"regime-1"')
         for message in Announcer().fail()
         if b'"incident"' not in message
     ]
-    assert settled(relay_of(messages)).memories == {}
+    assert settled(dispatcher_of(messages)).memories == {}
     assert receiver.calls == []
     assert caplog.text.count("regimes=2") == 1
 
@@ -270,10 +282,12 @@ def test_options_show_no_secret():
     assert "hush" not in repr(options)
 
 
-def test_a_chat_is_called_no_faster_than_it_takes_messages(receiver, relay_of, monkeypatch):
+def test_a_chat_is_called_no_faster_than_it_takes_messages(receiver, dispatcher_of, monkeypatch):
     monkeypatch.setitem(PACES, "teams", (2, 0.3))
     started = time.monotonic()
-    settled(relay_of([message for name in "abcde" for message in Announcer(name).fail()], format="teams"))
+    settled(
+        dispatcher_of([message for name in "abcde" for message in Announcer(name).fail()], format="teams")
+    )
     assert all(call.at >= started + 0.3 * (number // 2) for number, call in enumerate(receiver.calls))
     assert len(receiver.calls) == 5
 
@@ -282,21 +296,21 @@ def test_a_slow_member_of_an_alertmanager_cluster_gets_every_alert_in_order(rece
     with closing(Receiver()) as slow:
         slow.answer = lambda alerts: time.sleep(0.3) or Reply()
         webhook = WebhookOptions(f"{receiver.url}, {slow.url}", format="alertmanager")
-        with closing(Courier(webhook, AlertMetrics(registry))) as courier:
-            relay, pump = Relay(courier), Announcer()
+        with closing(WebhookSender(webhook, AlertMetrics(registry))) as sender:
+            dispatcher, pump = Dispatcher(sender), Announcer()
             for position, message in enumerate(pump.fail() + pump.recover() + pump.fail() + pump.recover()):
-                relay.feed(position, message)
-            settled(relay)
-            relay.abandon()
+                dispatcher.feed(position, message)
+            settled(dispatcher)
+            dispatcher.abandon()
         assert [call.body for call in slow.calls] == [call.body for call in receiver.calls]
         assert len(slow.calls) == 4
 
 
 @pytest.mark.parametrize("format", ["slack", "teams", "pagerduty"])
 @pytest.mark.parametrize("name", ["4111111111111111", "card 4111 1111 1111 1111"])
-def test_people_see_only_the_last_digits_of_a_card(receiver, relay_of, caplog, format, name):
+def test_people_see_only_the_last_digits_of_a_card(receiver, dispatcher_of, caplog, format, name):
     caplog.set_level(logging.INFO, "stream")
-    settled(relay_of(Announcer(name).fail(), format=format))
+    settled(dispatcher_of(Announcer(name).fail(), format=format))
     (call,) = receiver.calls
     logged = "".join(
         style.format(record) for record in caplog.records for style in (TextFormatter(), JsonFormatter())

@@ -8,10 +8,10 @@ import pytest
 
 from stream.alerts.events import read_event
 from stream.alerts.formats import render, requests
-from stream.alerts.memory import EMPTY
 from stream.alerts.options import FORMATS, WebhookOptions
 from stream.alerts.policy import decide
-from stream.alerts.sentences import in_words
+from stream.alerts.state import EMPTY
+from stream.alerts.text import in_words
 from tests.support.announcer import Announcer
 
 PAGE = "https://example.com/clubchapo/"

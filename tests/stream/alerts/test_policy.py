@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from clubchapo import Cause, Tracker
 from stream.alerts.events import UnreadableEventError, read_event
-from stream.alerts.memory import EMPTY
 from stream.alerts.policy import decide
 from stream.alerts.records import pack_memory, unpack_memory
+from stream.alerts.state import EMPTY
 from tests.support.announcer import Announcer
 
 HOT = Cause("heat", "level", 20, 90)

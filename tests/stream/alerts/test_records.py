@@ -8,9 +8,9 @@ from msgspec.structs import replace
 
 from clubchapo import StateError
 from stream.alerts.events import read_event
-from stream.alerts.memory import EMPTY
 from stream.alerts.policy import decide
 from stream.alerts.records import unpack_memory
+from stream.alerts.state import EMPTY
 from tests.support.announcer import Announcer
 
 FIXTURES = Path(__file__).with_name("fixtures")

@@ -7,19 +7,19 @@ from pathlib import Path
 import pytest
 
 from clubchapo import Cause, StateError
-from stream.alerts.courier import Refusal
+from stream.alerts.dispatcher import Dispatcher
 from stream.alerts.formats import render, requests
-from stream.alerts.gathering import Gatherer
+from stream.alerts.grouping import AlertGrouper
 from stream.alerts.options import WebhookOptions
-from stream.alerts.relay import Relay
-from stream.alerts.sentences import in_words
+from stream.alerts.sender import Refusal
+from stream.alerts.text import in_words
 from tests.support.announcer import Announcer
 
 HOUR = 3600
 
 
 class Chat:
-    """Stands in for the courier and the store."""
+    """Stands in for the sender and the store."""
 
     reminds = False
 
@@ -30,8 +30,8 @@ class Chat:
         self.restart()
 
     def restart(self):
-        self.gatherer = Gatherer(self, self.storms.items(), lambda: self.now)
-        self.relay = Relay(self, self.memories.items(), self.gatherer)
+        self.grouper = AlertGrouper(self, self.storms.items(), lambda: self.now)
+        self.dispatcher = Dispatcher(self, self.memories.items(), self.grouper)
 
     def send(self, alert, after=None):
         self.alerts += [] if self.refusing else requests(alert, self.webhook)
@@ -42,17 +42,17 @@ class Chat:
     def hear(self, announcers, move, seconds=0):
         for announcer in announcers:
             for message in move(announcer):
-                self.relay.feed(0, message)
+                self.dispatcher.feed(0, message)
             self.wait(seconds / len(announcers))
 
     def wait(self, seconds):
         for step in [1] * int(seconds) + [seconds % 1]:
             self.now += step
-            self.gatherer.tick()
-            progress = self.relay.settle()
+            self.grouper.tick()
+            progress = self.dispatcher.settle()
             for store, changes in (
                 (self.memories, progress and progress.memories),
-                (self.storms, self.gatherer.changes()),
+                (self.storms, self.grouper.changes()),
             ):
                 for key, record in (changes or {}).items():
                     store.pop(key, None) if record is None else store.update({key: record})
@@ -203,8 +203,8 @@ def test_names_in_a_summary_are_inert_and_it_links_to_the_fleet(format):
 
 
 def test_a_record_from_a_newer_release_is_refused_by_name():
-    with pytest.raises(StateError, match="storm of call abc has version 9"):
-        Gatherer(None, [("abc", b'{"version": 9}')])
+    with pytest.raises(StateError, match="storm of alert abc has version 9"):
+        AlertGrouper(None, [("abc", b'{"version": 9}')])
 
 
 def test_the_end_of_a_historys_silence_does_not_call_again_for_an_incident_that_was_called():

@@ -20,10 +20,10 @@ from clubchapo import StateError
 from stream.alerts.health import Health
 from stream.alerts.options import AlertOptions, WebhookOptions
 from stream.alerts.topic import run_alerts
-from stream.kafka import clients
+from stream.kafka.adapter import clients
+from stream.kafka.adapter.reader import TopicReader, apply
 from stream.kafka.layout import COMPACTED
 from stream.kafka.options import Connection
-from stream.kafka.reader import Reader, apply
 from stream.kafka.topics import ensure_topic, find_topic, grow_topic
 from tests.support.announcer import Announcer
 from tests.support.broker.local import free_ports
@@ -132,7 +132,7 @@ def test_it_waits_for_its_topic_and_an_incident_outlives_restarts_and_lost_offse
 
 
 def test_a_long_stall_commits_nothing_undelivered_and_keeps_the_group(cluster, receiver, monkeypatch, caplog):
-    monkeypatch.setattr("stream.alerts.relay.MOST_UNSETTLED", 2)
+    monkeypatch.setattr("stream.alerts.dispatcher.MOST_UNSETTLED", 2)
     caplog.set_level("INFO", "stream")
     receiver.answer = lambda alert: STALL
     pump, listen = Announcer(), f"127.0.0.1:{free_ports(1)[0]}"
@@ -224,10 +224,10 @@ def test_latest_skips_history_once_and_aborted_events_call_nobody(cluster, recei
 @pytest.mark.parametrize("lasting", [False, True], ids=["for a moment", "for good"])
 def test_a_restore_that_stops_short_forgets_no_open_incident(cluster, receiver, monkeypatch, caplog, lasting):
     """A broker that has just lost its leadership gives an old end for the state topic."""
-    pump, true_bounds = Announcer(), Reader.bounds
+    pump, true_bounds = Announcer(), TopicReader.bounds
     with cluster.alerting():
         cluster.reach(cluster.publish(pump.incident()))
-        with closing(Reader(cluster.connection, cluster.names.state)) as reader:
+        with closing(TopicReader(cluster.connection, cluster.names.state)) as reader:
             old_ends = reader.bounds([0, 1])
         cluster.reach(cluster.publish(pump.fail()))
     stale = [old_ends] * (100 if lasting else 1)
@@ -243,13 +243,13 @@ def test_a_restore_that_stops_short_forgets_no_open_incident(cluster, receiver, 
     def short():
         return lasting or "does not show its latest commit yet" not in caplog.text
 
-    monkeypatch.setattr(Reader, "bounds", bounds)
+    monkeypatch.setattr(TopicReader, "bounds", bounds)
     monkeypatch.setattr("stream.kafka.partitions.apply", cut_short)
     monkeypatch.setattr("stream.kafka.checkpoints.DOUBT_SECONDS", 0 if lasting else 60)
     with cluster.alerting():
         cluster.reach(cluster.publish(pump.recover()))
     assert first_receipts(receiver, "pump") == ["abnormal", "recovered", "abnormal", "recovered"]
-    assert len(receiver.taken()) == 4 + lasting  # the call that the lost state had recorded is repeated
+    assert len(receiver.taken()) == 4 + lasting  # the alert that the lost state had recorded is repeated
     assert ("its latest state is lost" if lasting else "does not show its latest commit yet") in caplog.text
 
 
@@ -279,7 +279,7 @@ def test_every_call_arrives_in_order_through_a_kill_a_freeze_and_rebalances(clus
     receiver.answer = lambda alert: STALL
     ends = step(Announcer.fail)
     killed = cluster.command()
-    wait_until(lambda: len(receiver.calls) == 2, "both calls")
+    wait_until(lambda: len(receiver.calls) == 2, "both alerts")
     killed.kill()
     receiver.answer = lambda alert: Reply()
     frozen = cluster.command()

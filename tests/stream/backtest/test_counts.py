@@ -5,19 +5,19 @@ import numpy as np
 
 from clubchapo import Tracker
 from stream.backtest.folding import Folding
-from stream.backtest.labels import Incident, match, stretches
-from stream.backtest.replay import Call, Step, replay
+from stream.backtest.labels import LabelledIncident, match, stretches
+from stream.backtest.replay import Alerted, Step, replay
 from stream.backtest.settings import as_toml
 from stream.backtest.trial import Run, Trial, tally
 from tests.support.announcer import Announcer
 
 
-def call(at, cleared=1000):
-    return Call(at - 3, at, cleared, cleared, "recovered", ())
+def alerted(at, cleared=1000):
+    return Alerted(at - 3, at, cleared, cleared, "recovered", ())
 
 
-def run(calls, labelled=()):
-    return Run(range(1000), SimpleNamespace(sensitivity=3), calls, match(labelled, calls), None, 0)
+def run(alerts, labelled=()):
+    return Run(range(1000), SimpleNamespace(sensitivity=3), alerts, match(labelled, alerts), None, 0)
 
 
 def test_scattered_marks_are_one_incident():
@@ -28,34 +28,34 @@ def test_scattered_marks_are_one_incident():
 
 
 def test_a_call_catches_one_incident_and_a_repeat_is_needless():
-    calls = [call(at) for at in (50, 95, 120, 215, 410)]
-    assert match([(100, 150), (200, 210), (222, 230), (300, 400)], calls) == [
-        Incident(100, 150, calls[1]),
-        Incident(200, 210, calls[3]),
-        Incident(222, 230, None),
-        Incident(300, 400, None),
+    alerts = [alerted(at) for at in (50, 95, 120, 215, 410)]
+    assert match([(100, 150), (200, 210), (222, 230), (300, 400)], alerts) == [
+        LabelledIncident(100, 150, alerts[1]),
+        LabelledIncident(200, 210, alerts[3]),
+        LabelledIncident(222, 230, None),
+        LabelledIncident(300, 400, None),
     ]
 
 
 def test_time_under_two_open_calls_counts_once():
-    assert tally([run([call(100, 300), call(200, 300), call(900)]), run([])]).abnormal == 0.15
+    assert tally([run([alerted(100, 300), alerted(200, 300), alerted(900)]), run([])]).abnormal == 0.15
 
 
 def advised(*levels):
-    """Each level is a list of calls, and the third level is the chosen one."""
-    runs = [[run(calls, [(100, 200), (500, 600)])] for calls in levels]
+    """Each level is a list of alerts, and the third level is the chosen one."""
+    runs = [[run(alerts, [(100, 200), (500, 600)])] for alerts in levels]
     return Trial(runs[2], dict(enumerate(runs, 1)), None).better()
 
 
 def test_the_nearest_sensitivity_with_clearly_better_calls_is_advised():
-    first, second, needless = call(110, 200), call(510, 600), call(300, 310)
+    first, second, needless = alerted(110, 200), alerted(510, 600), alerted(300, 310)
     assert advised([first], [first], [first, needless], [first, needless], [first, needless]) == 2
     assert advised([], [], [first], [first, second], [first, needless, second]) == 4
     assert advised([], [first], [first, second], [first, second], [first, needless, second]) is None
 
 
 def test_a_sensitivity_that_catches_more_by_staying_abnormal_is_not_advised():
-    first, stuck = call(110, 200), [call(110, 1000), call(510, 1000)]
+    first, stuck = alerted(110, 200), [alerted(110, 1000), alerted(510, 1000)]
     assert advised([], [], [first], stuck, stuck) is None
     assert advised([], [first], stuck, stuck, stuck) == 2
     assert tally([run(stuck, [(100, 200), (500, 600)])]).healthy_abnormal == 700 / 800
@@ -74,8 +74,8 @@ def test_an_incident_that_rises_is_accepted_and_reopens_is_counted_once(monkeypa
     story = pump.fail() + pump.escalate() + pump.accept() + pump.reopen()
     events = [SimpleNamespace(event=None, to_json=lambda message=message: message) for message in story]
     monkeypatch.setattr("stream.backtest.replay.play", lambda *_: [Step(events, Tracker(), 0)])
-    (found,) = replay(range(5000), None, None).calls
-    assert (found.start, found.called, found.critical, found.end, found.outcome) == (
+    (found,) = replay(range(5000), None, None).alerts
+    assert (found.start, found.sent, found.critical, found.end, found.outcome) == (
         800,
         1000,
         1050,

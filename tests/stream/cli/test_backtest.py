@@ -6,8 +6,8 @@ import pytest
 
 from clubchapo import format_time
 from stream.alerts.events import read_event
-from stream.alerts.memory import EMPTY
 from stream.alerts.policy import decide
+from stream.alerts.state import EMPTY
 from stream.backtest.replay import replay
 from tests.support.processing import heat_is_critical
 
@@ -48,14 +48,14 @@ def test_calls_are_listed_counted_against_labels_and_plotted(clubchapo, day, tmp
     assert [level["sensitivity"] for level in result["sensitivities"]] == [1, 2, 3, 4, 5]
     assert result["sensitivities"][2].items() >= {"calls_a_week": 14, "caught": 1, "needless": 1}.items()
     picture = (tmp_path / "day.svg").read_text()
-    assert all(words in picture for words in ("day.csv: 2 calls in 24 h", "flow", "labelled incident"))
+    assert all(words in picture for words in ("day.csv: 2 alerts in 24 h", "flow", "labelled incident"))
 
 
 def test_it_ends_with_settings_that_give_the_service_the_same_calls(clubchapo, day, tmp_path):
     (tmp_path / "old.toml").write_text('[overrides."other-\\"*"]\nmin_change = { "a b" = "5%" }\n')
     options = "--labels", "Truth", "--sensitivity", "2", "--config", "old.toml", *QUICK
     out = clubchapo("backtest", day, *options).out
-    assert "Caught 1 of 2 incidents, with 1 needless call." in out
+    assert "Caught 1 of 2 incidents, with 1 needless alert." in out
     assert "Missed 2026-03-09 15:50:00, for 50 min" in out
     assert "flow: level rose from" in out
     toml = out[out.index("# These settings") :]
@@ -79,7 +79,7 @@ def test_it_ends_with_settings_that_give_the_service_the_same_calls(clubchapo, d
 def test_the_settings_at_the_end_have_the_sensitivity_that_is_advised(clubchapo, day, tmp_path, monkeypatch):
     def replay_deaf_below_four(recording, settings, *more):
         found = replay(recording, settings, *more)
-        return found if settings.sensitivity >= 4 else found._replace(calls=[])
+        return found if settings.sensitivity >= 4 else found._replace(alerts=[])
 
     monkeypatch.setattr("stream.backtest.trial.replay", replay_deaf_below_four)
     (tmp_path / "old.toml").write_text('[overrides."*"]\nsensitivity = 2\n')
@@ -150,7 +150,7 @@ def test_calls_that_are_alike_are_grouped_and_the_modes_are_listed(clubchapo, tm
     (mode,) = result["modes"]
     assert (mode["reason"], mode["count"], mode["seconds"]) == ("mode", 10, pytest.approx(480, abs=90))
     words = " ".join(clubchapo("backtest", path).out.split())
-    assert "Calls that are alike" in words
+    assert "Alerts that are alike" in words
     assert "Modes learned" in words
 
 

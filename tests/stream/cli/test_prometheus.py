@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from clubchapo import format_time
-from stream.errors import ServiceError
+from stream.common.errors import ServiceError
 from stream.files.batches import join
 from stream.files.options import FileOptions
 from stream.files.reader import Reader
@@ -204,7 +204,7 @@ def test_a_mistake_is_named(server, clubchapo, query, path, code, words):
 
 
 def test_a_server_that_is_not_there_is_named_without_its_password(monkeypatch):
-    monkeypatch.setattr("stream.sources.prometheus.FIRST_PATIENCE", 0)
+    monkeypatch.setattr("stream.sources.prometheus.FIRST_RETRY_SECONDS", 0)
     source = Prometheus(PrometheusOptions(f"http://me:hunter2@127.0.0.1:{free_ports(1)[0]}", "up"))
     with pytest.raises(ServiceError, match=r"at http://127.0.0.1:\d+ does not answer"):
         list(Reader(source, FileOptions(), print).batches())
@@ -225,8 +225,8 @@ def test_a_rate_limit_is_waited_for_and_a_reply_that_is_too_large_halves_the_pag
         )
 
     monkeypatch.setattr(
-        "stream.remote.client", lambda *_: httpx.Client(transport=httpx.MockTransport(answer))
+        "stream.common.http_client.client", lambda *_: httpx.Client(transport=httpx.MockTransport(answer))
     )
-    monkeypatch.setattr("stream.sources.patience.time.sleep", waits.append)
+    monkeypatch.setattr("stream.sources.retry.time.sleep", waits.append)
     assert list(batches(SimpleNamespace(url="http://127.0.0.1:1"), "up", since=86_400))
     assert (waits, asked[:3]) == ([7.0], [1000, 1000, 500])

@@ -48,7 +48,7 @@ def test_a_reply_that_is_lost_or_a_busy_service_repeats_nothing(clubchapo, serve
 
     with monkeypatch.context() as patch:
         patch.setattr(httpx.HTTPTransport, "handle_request", unreliable)
-        patch.setattr("stream.sources.patience.FIRST_PAUSE", 0)
+        patch.setattr("stream.sources.retry.FIRST_PAUSE", 0)
         patch.setattr("stream.sources.service.BODY_BYTES", 50_000)
         ran = clubchapo("send", long_file, "--to", url)
     assert (ran.code, "sent 4,000 observation(s)" in ran.err, len(calls) > 6) == (0, True, True)

@@ -1,8 +1,8 @@
 import pytest
 
 from clubchapo import Cause
-from stream.causes import causes_in_words
 from stream.cli.words import event_line
+from stream.common.wording import causes_in_words
 
 INCIDENT = {
     "type": "incident",

@@ -42,7 +42,7 @@ def shared():
 @pytest.fixture
 def registry(shared, monkeypatch):
     monkeypatch.setattr("stream.decode.registry.RETRY_SECONDS", 0)
-    monkeypatch.setattr("stream.decode.registry.PATIENCE_SECONDS", 60)
+    monkeypatch.setattr("stream.decode.registry.HEAD_TIMEOUT_SECONDS", 60)
     shared.down, shared.authorization, shared.asked = False, None, []
     return shared
 
@@ -158,7 +158,7 @@ def test_a_registry_in_trouble_makes_a_message_wait_but_not_known_schemas_or_con
 
 
 def test_a_registry_that_hangs_or_is_gone_holds_nobody_up(registry, monkeypatch):
-    monkeypatch.setattr("stream.decode.registry.PATIENCE_SECONDS", 0.01)
+    monkeypatch.setattr("stream.decode.registry.HEAD_TIMEOUT_SECONDS", 0.01)
     frame = registry.frame(FLOW, {"flow": 1})
     with socket.create_server(("127.0.0.1", 0)) as silent:
         read = reader(registry, schema_registry=f"http://me:hunter2@127.0.0.1:{silent.getsockname()[1]}")

@@ -9,10 +9,10 @@ from contextlib import closing
 import pytest
 
 from clubchapo import StateError
+from stream.common.errors import ServiceError
 from stream.decode.readings import Readings
 from stream.embedded.database import Database
 from stream.embedded.options import EmbeddedOptions
-from stream.errors import ServiceError
 from stream.processing import views
 from stream.processing.options import ProcessingOptions
 from tests.support.browser import service_in
@@ -93,9 +93,9 @@ def test_series_in_a_damaged_spill_file_are_read_again_from_the_state(tmp_path):
             send(service, name)
         with service.processor.lock:
             service.processor.memory._spill(10**9)
-            for shelf in service.processor.memory._shelves.values():
-                if shelf.spilled:
-                    os.ftruncate(shelf._file, 0)
+            for store in service.processor.memory._stores.values():
+                if store.spilled:
+                    os.ftruncate(store._file, 0)
         with pytest.raises(ServiceError, match="damaged"):
             send(service, "a")
         assert [send(service, name) for name in "abc"] == [50] * 3

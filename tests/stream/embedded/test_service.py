@@ -16,8 +16,8 @@ import httpx
 import pytest
 
 from clubchapo import StateError
+from stream.common.errors import ServiceError
 from stream.decode.readings import Control, Readings
-from stream.errors import ServiceError
 from stream.processing import views
 from stream.processing.output import Effect, Receipt
 from tests.support.instance import Command

@@ -15,7 +15,7 @@ MOST_PAUSES = 5000
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    monkeypatch.setattr("stream.files.text.PATIENCE_SECONDS", 0)
+    monkeypatch.setattr("stream.files.text.HEAD_TIMEOUT_SECONDS", 0)
     monkeypatch.setattr("stream.files.source.POLL_SECONDS", 0.01)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from clubchapo import SettingsError
 from stream.decode.readings import Readings
-from stream.group import asking
+from stream.group import scatter
 from stream.group.members import Member, Roll, new_identity
 from stream.http.events import RecentEvents
 from stream.http.options import HttpOptions
@@ -23,13 +23,13 @@ TOKEN = "s3cret"
 
 
 class Node:
-    """An instance that has one partition, and is its own roster."""
+    """An instance that has one partition, and is its own discovery."""
 
     def __init__(self, number, token=TOKEN):
         self.number, self.reading, self.known = number, frozenset({number}), Roll()
         self.processor, self.events = Processor(lambda _: SETTINGS), RecentEvents()
         options, metrics = HttpOptions("127.0.0.1:0", token), Metrics(self.processor, 0)
-        self.server = HttpServer(options, self.processor, metrics, self.events, roster=self)
+        self.server = HttpServer(options, self.processor, metrics, self.events, discovery=self)
 
     def roll(self):
         return self.known
@@ -70,7 +70,7 @@ def started():
 
 @pytest.fixture
 def nodes(started, monkeypatch):
-    monkeypatch.setattr(asking, "PATIENCE_SECONDS", 60)
+    monkeypatch.setattr(scatter, "HEAD_TIMEOUT_SECONDS", 60)
     for node in started:
         node.known, node.reading = Roll(tuple(each.member for each in started), 3), frozenset({node.number})
     return started
@@ -152,14 +152,14 @@ def test_a_frozen_instance_is_not_waited_for_long(nodes, monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as frozen:
         member = Member(new_identity(f"http://127.0.0.1:{frozen.getsockname()[1]}"), (2,))
         nodes[0].known = Roll((member,), 3)
-        monkeypatch.setattr(asking, "PATIENCE_SECONDS", 0.1)
+        monkeypatch.setattr(scatter, "HEAD_TIMEOUT_SECONDS", 0.1)
         group = nodes[0].get("/v1/series", limit=0).json()["group"]
     assert "no answer within 0.1 s" in [instance["problem"] for instance in group["instances"]]
 
 
 def test_what_is_not_the_member_is_not_taken_for_it(nodes):
     replace_last(nodes, "clubchapo")
-    assert "older release" in problem(nodes[0])
+    assert "no address" in problem(nodes[0])
     replace_last(nodes, new_identity(nodes[0].server.url))
     assert "another instance answers" in problem(nodes[0])
     stranger = Node(2, token="another")

@@ -1,4 +1,4 @@
-"""The guard is called directly, so that no test listens off loopback."""
+"""The guard is alerted directly, so that no test listens off loopback."""
 
 import asyncio
 import base64

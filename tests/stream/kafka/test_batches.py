@@ -11,7 +11,7 @@ from kafka.record import MemoryRecords
 from kafka.record.default_records import DefaultRecordBatchBuilder
 from kafka.record.util import calc_crc32c
 
-from stream.kafka.batches import POLL_BYTES, batch_consumer, merge, unpack
+from stream.kafka.adapter.batches import POLL_BYTES, batch_consumer, merge, unpack
 from tests.support.waiting import PATIENCE, wait_until
 
 sizes = st.sampled_from([0, 1, 55, 63, 64, 65, 8180, 8191, 8192, 20_000]) | st.integers(0, 200)

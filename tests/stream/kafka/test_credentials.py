@@ -10,7 +10,7 @@ import pytest
 from kafka.net.sasl import get_sasl_mechanism
 
 from clubchapo import SettingsError
-from stream.kafka import clients, credentials
+from stream.kafka.adapter import clients, credentials
 from stream.kafka.errors import BrokerError, UnavailableError
 from stream.kafka.options import Connection
 from tests.support.broker.issuer import GRACE_SECONDS, Issuer, token

@@ -9,8 +9,8 @@ from contextlib import closing
 import pytest
 
 from stream.decode.options import Layout
-from stream.kafka import clients
-from stream.kafka.reader import Reader
+from stream.kafka.adapter import clients
+from stream.kafka.adapter.reader import TopicReader
 from stream.processing.options import ProcessingOptions
 from tests.support.broker import Cluster, LocalKafka
 from tests.support.broker.fixtures import required
@@ -48,7 +48,7 @@ def test_one_of_three_brokers_is_frozen_and_another_killed(topic, sensors, caplo
     with (
         required(Cluster) as cluster,
         Pipeline(cluster, topic, 3, session_timeout=20) as pipeline,
-        closing(Reader(pipeline.connection, pipeline.options.input_topic)) as reader,
+        closing(TopicReader(pipeline.connection, pipeline.options.input_topic)) as reader,
     ):
 
         def feed():

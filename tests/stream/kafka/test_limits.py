@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from stream.kafka.adapter.reader import TopicReader
 from stream.kafka.errors import BrokerError, UnavailableError
 from stream.kafka.layout import COMPACTED
-from stream.kafka.reader import Reader
 from stream.kafka.sending import send
 from stream.kafka.topics import ensure_topic, topic_config
 from tests.support.instance import Instance
@@ -88,7 +88,7 @@ def test_send_fits_its_batches_to_the_topic(pipeline, topic, caplog):
 
 def test_a_poll_is_bounded_however_well_its_messages_compress(pipeline):
     pipeline.send([(b"a", bytes(10_000))] * 300, partition=0, compression_type="zstd")
-    with closing(Reader(pipeline.connection, pipeline.options.input_topic, 200_000)) as reader:
+    with closing(TopicReader(pipeline.connection, pipeline.options.input_topic, 200_000)) as reader:
         polls = [fetched[0].offsets for fetched in reader.read({0: range(300)}) if fetched]
     assert [offset for offsets in polls for offset in offsets] == list(range(300))
     assert max(map(len, polls)) <= 21

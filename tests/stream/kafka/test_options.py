@@ -1,7 +1,7 @@
 import pytest
 
 from clubchapo import SettingsError
-from stream.kafka import clients
+from stream.kafka.adapter import clients
 from stream.kafka.options import Connection, KafkaOptions
 
 OAUTH = {"sasl_mechanism": "OAUTHBEARER"}

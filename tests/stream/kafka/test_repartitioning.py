@@ -13,7 +13,7 @@ import pytest
 
 from clubchapo import StateError
 from stream.decode.options import Layout
-from stream.kafka.batches import Batch
+from stream.kafka.adapter.batches import RecordBatch
 from stream.kafka.checkpoints import Cursor
 from stream.kafka.repartition.inbox import Forwarded, Inbox, envelope
 from stream.processing.options import ProcessingOptions
@@ -132,7 +132,7 @@ def test_controls_rejects_and_large_mixed_messages_reach_their_series(pipeline):
         pipeline.send([(None, json.dumps(rows).encode()), (b"c", b'{"control": "reset"}')], partition=1)
         (bad,) = pipeline.send([(b"a", b'{"v": "text"}')], partition=1)
         pipeline.settle()
-        processor = service.holdings.store
+        processor = service.owned.store
         for series in processor.all_series():
             processor.settle(series)
         assert {one.name: one.tracker.count for one in processor.all_series()} == {"a": 601, "b": 601, "c": 0}
@@ -156,7 +156,7 @@ def test_input_that_is_keyed_again_is_taken_directly_again(pipeline, monkeypatch
 
         def is_direct():
             pipeline.send(sensors.messages(1), partition=0)
-            return all(place.direct for place in list(service.holdings.places.values()))
+            return all(place.direct for place in list(service.owned.places.values()))
 
         wait_until(is_direct, "the scattering to be forgotten")
         before = forwarded(pipeline)
@@ -183,7 +183,7 @@ def test_a_released_service_keeps_its_default_group_and_its_split_series(pipelin
         with pipeline.serving(group="") as service:
             pipeline.send(messages, partition=1)
             pipeline.settle()
-            processor = service.holdings.store
+            processor = service.owned.store
             for series in processor.all_series():
                 processor.settle(series)
             found = {one.name: (one.tracker.count, one.state) for one in processor.all_series()}
@@ -208,7 +208,7 @@ def test_an_inbox_that_is_read_again_from_its_cursor_gives_each_message_once(see
     cursor, taken, stop = Cursor(), [], 0
     for stamp in [*range(0, 200, 7), 200]:
         inbox, stop = Inbox(cursor), len(log) if stamp == 200 else min(stop + dice.randrange(6), len(log))
-        inbox.add(Batch(stop - 1, range(cursor.offset, stop), log[cursor.offset : stop]))
+        inbox.add(RecordBatch(stop - 1, range(cursor.offset, stop), log[cursor.offset : stop]))
         for sender, some in inbox.before(stamp).items():
             inbox.take(sender, len(some))
             taken += some
@@ -219,7 +219,7 @@ def test_an_inbox_that_is_read_again_from_its_cursor_gives_each_message_once(see
 def test_an_envelope_of_format_1_is_read_and_a_newer_one_is_refused():
     key, _, value = (Path(__file__).parent / "fixtures/envelope-1.bin").read_bytes().partition(b"\n")
     inbox = Inbox(Cursor())
-    inbox.add(Batch(0, [0], [(value, key, 0)]))
+    inbox.add(RecordBatch(0, [0], [(value, key, 0)]))
     assert inbox.before(1001) == {3: [Forwarded(3, 17, 1000, (b"21.5", b"pump-7", 1000))]}
     with pytest.raises(StateError, match="from a newer release"):
-        inbox.add(Batch(1, [1], [(value, b"2" + key[1:], 0)]))
+        inbox.add(RecordBatch(1, [1], [(value, b"2" + key[1:], 0)]))

@@ -9,11 +9,12 @@ import pytest
 from kafka import OffsetAndMetadata, TopicPartition
 
 from clubchapo import Settings
-from stream.kafka import checkpoints, clients
+from stream.kafka import checkpoints
+from stream.kafka.adapter import clients
+from stream.kafka.adapter.transactions import Transactions
 from stream.kafka.errors import BrokerError
 from stream.kafka.layout import COMPACTED
 from stream.kafka.topics import ensure_topic, find_topic
-from stream.kafka.transactions import Transactions
 from stream.processing.processor import Processor
 from tests.support.pipeline import FIRST_TIME, Pipeline, Sensors, metric
 from tests.support.processing import news_of

@@ -5,7 +5,7 @@ import pytest
 from kafka.admin import ACL, ACLOperation, ACLPermissionType, ResourcePattern, ResourceType
 from kafka.admin import ACLResourcePatternType as Pattern
 
-from stream.kafka import clients
+from stream.kafka.adapter import clients
 from stream.kafka.errors import BrokerError, UnavailableError
 from stream.kafka.options import PASSWORD_MECHANISMS, Connection
 from stream.kafka.topics import find_topic

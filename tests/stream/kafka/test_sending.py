@@ -26,7 +26,7 @@ def test_a_message_that_is_too_large_is_reported_after_what_came_before(pipeline
 
 
 def test_no_broker_is_reported_with_its_address(monkeypatch):
-    monkeypatch.setattr("stream.kafka.clients.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("stream.kafka.adapter.clients.CONNECT_SECONDS", 0.2)
     address = f"127.0.0.1:{free_ports(1)[0]}"
     with pytest.raises(UnavailableError, match=f"no answer from Kafka at {address}"):
         send(Connection(address), "readings", [("a", b"1")])

@@ -8,10 +8,10 @@ import pytest
 import clubchapo
 from clubchapo import Settings
 from stream.decode.options import Limits
-from stream.kafka import clients
+from stream.kafka.adapter import clients
 from stream.kafka.dead_letters import MOST_VALUE_BYTES
 from stream.kafka.topics import ensure_topic, find_topic, topic_config
-from stream.processing import pacing
+from stream.processing import scheduler
 from stream.processing.options import ProcessingOptions
 from stream.processing.processor import Processor
 from tests.support.instance import Instance
@@ -33,7 +33,7 @@ def test_an_undisturbed_run_gives_the_librarys_events_and_counts_them(pipeline, 
 
 def test_copies_are_counted_even_if_examining_them_leaves_nothing_to_store(pipeline, monkeypatch):
     """Each series is examined in a commit interval of its own, long after the messages were stored."""
-    monkeypatch.setattr(pacing, "_examine", slowly(pacing._examine))
+    monkeypatch.setattr(scheduler, "_examine", slowly(scheduler._examine))
     rows = [(b"s%d" % series, b'{"time": 1700000000, "value": 1}') for series in range(6)]
     with pipeline.serving(commit_interval=0.01) as service:
         pipeline.send(rows, partition=0)

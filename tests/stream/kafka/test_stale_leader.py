@@ -3,7 +3,7 @@
 import pytest
 
 from stream.kafka import partitions
-from stream.kafka.reader import apply
+from stream.kafka.adapter.reader import apply
 from tests.support.pipeline import Pipeline
 
 pytestmark = pytest.mark.kafka

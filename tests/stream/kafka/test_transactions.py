@@ -5,10 +5,10 @@ from kafka import OffsetAndMetadata, TopicPartition
 from kafka.errors import KafkaConnectionError
 from kafka.net.compat import KafkaNetClient
 
+from stream.kafka.adapter.membership import Membership
+from stream.kafka.adapter.transactions import Outgoing, Transactions
 from stream.kafka.errors import BrokerError, UnavailableError
-from stream.kafka.membership import Membership
 from stream.kafka.topics import ensure_topic
-from stream.kafka.transactions import Outgoing, Transactions
 from tests.support.pipeline import Pipeline
 from tests.support.waiting import PATIENCE, wait_until
 

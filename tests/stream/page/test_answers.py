@@ -62,7 +62,7 @@ def test_a_fault_is_named_met_again_accepted_by_mistake_taken_back_and_called_th
                 def calls():
                     return [alert for alert in receiver.taken() if alert["id"] == alert["incident"]]
 
-                wait_until(lambda: len(calls()) >= count, f"call {count}")
+                wait_until(lambda: len(calls()) >= count, f"alert {count}")
                 assert len(calls()) == count
                 return calls()[-1]
 
@@ -83,7 +83,7 @@ def test_a_fault_is_named_met_again_accepted_by_mistake_taken_back_and_called_th
             pump.run(50, 1000)
             expect(page.locator("#facts")).to_contain_text("4,000 observations")
             page.locator("#known").get_by_role("button", name="Take back…").click()
-            confirm(page, "those like it are called. The series is normal.")
+            confirm(page, "those like it are alerted. The series is normal.")
             expect(page.locator("#state")).to_have_text("normal")
 
             pump.run(20, 100)

@@ -15,11 +15,11 @@ from tests.support.waiting import wait_until
 pytestmark = pytest.mark.browser
 
 TOKEN = "t0ken"
+NAMES = [("pump-0", "fan-0"), ("pump-1", "fan-3")]  # by the partition that each hashes to
 SESSION_SECONDS = 15  # for how long a killed instance stays in the group, and so shows as missing
 
 
 def readings(fault):
-    """With no key, so that only the service can know which partition a series is on."""
     noise = np.random.default_rng(0).normal(size=(700, 2)) + np.array([5, 32])
     noise[600:, 1] -= fault
     return [
@@ -30,8 +30,8 @@ def readings(fault):
 @pytest.fixture
 def group(broker, topic):
     with Pipeline(broker, topic, session_timeout=SESSION_SECONDS) as pipeline:
-        for partition in (0, 1):
-            for name, fault in ((f"pump-{partition}", 12), (f"fan-{partition}", 0)):
+        for partition, names in enumerate(NAMES):
+            for name, fault in zip(names, (12, 0), strict=True):
                 rows = [row | {"device": name} for row in readings(fault)]
                 pipeline.send([(None, json.dumps(rows).encode())], partition)
         flags, environment = ("--min-segment=60", "--series-field=device"), {"CLUBCHAPO_TOKEN": TOKEN}
@@ -63,15 +63,15 @@ def test_see_why_silence_accept_reset_and_lose_an_instance(browser, group):
             return seen["complete"] and other and other[0]
 
         (there,) = wait_until(partitions_of_the_other, "the other instance to be seen")
-        pump, fan = f"pump-{there}", f"fan-{there}"
+        pump, fan = NAMES[there]
 
-        page.goto(f"{near.url}/#series={pump}")  # the link in a call
+        page.goto(f"{near.url}/#series={pump}")  # the link in an alert
         expect(page.locator("#fleet")).to_contain_text("4 series2 abnormal")
         expect(page.locator("#name")).to_have_text(pump)
         expect(page.locator("#headline")).to_contain_text(re.compile(r"flow fell from 3\d"))
         expect(page.locator("figcaption > .name")).to_have_text(["flow", "heat"])
 
-        press(page, "Silence", "Nobody is called for what is detected before", "Silence")
+        press(page, "Silence", "Nobody is alerted of what is detected before", "Silence")
         expect(page.locator("#state .pill:not(.severity)")).to_have_text(["abnormal", "silenced"])
         press(page, "Accept", "becomes normal too", "Accept as normal")
         expect(page.locator("#state .pill")).to_have_text(["normal", "silenced"])

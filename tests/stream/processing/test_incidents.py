@@ -6,8 +6,8 @@ import pytest
 
 from clubchapo import Settings
 from stream.alerts.events import read_event
-from stream.alerts.memory import EMPTY
 from stream.alerts.policy import decide
+from stream.alerts.state import EMPTY
 from tests.support.processing import START, Rig, news_of, noise, observations, step
 
 LIMITS = {"expire_after": 1000}

@@ -1,4 +1,4 @@
-from stream.processing import roster
+from stream.processing import series_index
 from stream.processing.processor import Processor
 from tests.support.processing import (
     SETTINGS,
@@ -37,7 +37,7 @@ def test_pages_go_by_urgency_and_name_across_partitions():
     assert page(only="silenced") == (1, ["a-muted"])
     assert page(offset=10**30) == (6, [])
     census = processor.census()._replace(critical=0, critical_silenced=0)
-    assert census == roster.Census(6, 2, watching=1, warming=3, silenced=1, abnormal_silenced=1)
+    assert census == series_index.Census(6, 2, watching=1, warming=3, silenced=1, abnormal_silenced=1)
     processor.drop(1)
     assert page() == (3, ["z-bad", "y-fine", "A-new"])
 

@@ -8,8 +8,8 @@ import pytest
 
 from clubchapo import Incident, RegimeEvent, Tracker
 from stream.decode.readings import Readings
+from stream.processing.migration import catch_up
 from stream.processing.series import SOLE_NUMBER, Series
-from stream.processing.upgrade import catch_up
 from stream.state.records import VERSION, format_of
 from tests.support.processing import SETTINGS, START, Rig, noise, observations, step
 

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from kafka.errors import KafkaError
 from kafka.protocol.metadata import MetadataRequest
 
-from stream.kafka import clients
+from stream.kafka.adapter import clients
 from stream.kafka.options import Connection
 from tests.support.waiting import wait_until
 

@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
-from stream.kafka import clients
+from stream.kafka.adapter import clients
 from tests.support.instance import Instance
 from tests.support.pipeline import MIN_SEGMENT, Sensors, unkeyed
 from tests.support.waiting import PATIENCE, wait_until

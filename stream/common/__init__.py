@@ -1,0 +1,1 @@
+"""What several stages share. It knows nothing of any of them."""

@@ -1,0 +1,1 @@
+"""All that touches kafka-python's private parts. Each use mends a fault of that client, or gains speed."""
