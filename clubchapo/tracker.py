@@ -12,7 +12,7 @@ from numpy import array, nan, ndarray
 from clubchapo.errors import InputError
 from clubchapo.events import ChangePoint, Event, Incident, News
 from clubchapo.inputs.answers import check_answer
-from clubchapo.inputs.columns import as_seconds, split
+from clubchapo.inputs.columns import split
 from clubchapo.inputs.input_notes import silent_channels, too_short, unused_settings
 from clubchapo.inputs.window import Floats
 from clubchapo.results import History, Known, Progress, Segment, Signal, Status
@@ -101,7 +101,7 @@ class Tracker:
         """Copies and pickles go through the stored form, since a tracker's arrays are views of each other."""
         return self.from_bytes, (self.to_bytes(),)
 
-    def update(self, values: Any, times: Any = None, *, scores: Floats | None = None) -> list[Event]:
+    def update(self, values: Any, times: Any = None, scores: Floats | None = None) -> list[Event]:
         """Takes one observation or many, and returns the new events.
 
         Args:
@@ -123,16 +123,13 @@ class Tracker:
                 feed.add_columns(columns, seconds)
             return self._told()
         value, time = values, times
-        if type(values) is ndarray and values.shape == (1,):
+        if type(values) is ndarray and values.size == 1 == values.ndim:
             value = values.item()
             if type(times) is ndarray and times.shape == (1,) and times.dtype.kind == "f":
                 time = times.item()
         if type(value) in FLOATS and feed.add_one(value, time):
             return self._told() if self.news or feed.ledger.news else []
-        if type(values) is ndarray and (rows := feed.plain_rows(values)) is not None:
-            feed.add_plain(rows, as_seconds(times, len(rows)))
-        else:
-            feed.add_columns(*split(values, times, feed.encoder.names))
+        feed.add_any(values, times)
         return self._told()
 
     def _told(self) -> list[Event]:

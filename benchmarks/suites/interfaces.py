@@ -20,7 +20,7 @@ from benchmarks.jobs import Pool
 from benchmarks.options import Options
 from benchmarks.report import Table, figure
 from clubchapo import Settings, Tracker
-from stream.cli.app import build_app
+from stream.cli.app import build_app, collect_seldom
 from stream.decode.line_protocol import write_line
 from stream.decode.options import Layout
 from stream.embedded.options import EmbeddedOptions
@@ -61,6 +61,7 @@ class Rows:
 
 
 def run(options: Options, _: Pool) -> Iterator[Table]:
+    collect_seldom()  # as every command does
     sizes, taken = (SMALL, max(options.sized(LARGE), SMALL)), dict[tuple[str, str], list[float]]()
     for count in (SMALL, *sizes):  # the first is a rehearsal
         rows = Rows(count, options.seed)

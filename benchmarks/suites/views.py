@@ -12,7 +12,7 @@ from benchmarks.detectors import BATCH
 from benchmarks.jobs import Pool
 from benchmarks.options import Options
 from benchmarks.report import Table, percent
-from clubchapo.detector.detector import TUNED
+from clubchapo.detector.state import TUNED
 
 TUNING_SETS = ("aiops", "cloud", "gecco", "pump", "services", "wells")
 UNREACHABLE = 1e9

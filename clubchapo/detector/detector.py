@@ -14,10 +14,10 @@ from msgspec import Struct
 from clubchapo.cleaning.clock import new_clock
 from clubchapo.cleaning.values import COUNTER, GAUGE, NAMED_COUNTER, TEXT, UNDECIDED, new_cleaner
 from clubchapo.detector import queries
+from clubchapo.detector.bound import BIND, RESUME, WORDS
 from clubchapo.detector.causes import ChannelReport, cause_of, in_units
 from clubchapo.detector.drivers import model_shape
 from clubchapo.detector.regression import DEVIATION, GROUP
-from clubchapo.detector.scan import scan
 from clubchapo.detector.season import shift_clock
 from clubchapo.detector.state import (
     ABSORBED,
@@ -34,19 +34,18 @@ from clubchapo.detector.state import (
     NEW,
     OPENED,
     SERIES,
+    TUNED,
     Records,
 )
 from clubchapo.inputs.checks import floats, require
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.kernels.jit import Entry
 from clubchapo.local_time import period_at
-from clubchapo.parameters import PARAMETERS, Parameters, threshold_at
+from clubchapo.parameters import threshold_at
 from clubchapo.records import Changed, Closed, Learned, Opened, Record
 from clubchapo.settings import EVERY_CHANNEL, Resolved, for_channel, is_named
 
-TUNED = np.array([tuple(PARAMETERS)], [(name, "f8") for name in Parameters._fields])
-SCAN, PREVIEW = Entry(scan), Entry(queries.preview)
-OUTLOOK, IS_SOUND = Entry(queries.outlook), Entry(queries.is_sound)
+PREVIEW, OUTLOOK, IS_SOUND = Entry(queries.preview), Entry(queries.outlook), Entry(queries.is_sound)
 BANDS, SHORTEST_STRIDE = 400, 8  # the band is recorded about this often in a window
 NOTHING, NO_ROWS, NO_MATRICES = np.empty(0), np.empty((0, 0)), np.empty((2, 0, 0))
 TALLIES = struct.Struct(f"{SERIES.fields['copies'][1]}x4d")  # type: ignore[index]
@@ -83,13 +82,13 @@ class Detector:
     """
 
     __slots__ = (
-        "_arguments", "_bound", "bands", "channels", "matrices", "models", "scores", "series", "settings",
-        "states", "stride", "vectors",
+        "_address", "_arguments", "_bound", "_room", "bands", "channels", "matrices", "models", "scores",
+        "series", "settings", "states", "stride", "vectors",
     )  # fmt: skip
 
     def __init__(self, settings: Resolved, saved: Saved | None = None) -> None:
         """Raises ValueError if what was `saved` does not fit."""
-        self.settings, self.scores = settings, NOTHING
+        self.settings, self.scores, self._room = settings, NOTHING, np.empty(WORDS)
         nothing = bytearray()
         saved = saved or Saved(
             bytearray(_new_series(settings)), bytearray(new_channel(GAUGE)), *[nothing] * 4
@@ -214,8 +213,7 @@ class Detector:
         """Returns `stop`, or the complement of the count at which there was news."""
         if self._bound is not window.buffers:
             self._bind(window.buffers, window.first, window.size)
-        # Joining two tuples builds the arguments with no list in between.
-        count: int = SCAN.call(*self._arguments + (start, stop))  # noqa: RUF005
+        count: int = RESUME.call(self._address, start, stop)
         return count
 
     def replay(self, window: Window, start: int, stop: int, teaching: bool) -> None:
@@ -307,6 +305,7 @@ class Detector:
             *(self.states, self.channels, self.matrices, self.vectors, self.models, self.bands, self.scores),
             *(origin, reach, self.stride),
         )
+        self._address: int = BIND.call(self._arguments, self._room)
 
 
 def _nature(settings: Resolved, column: Column) -> int:

@@ -134,13 +134,14 @@ def remember(p: Tuned, channel: Channel, v: int, regime: int, delay: int, apart:
 @inlined_kernel
 def _least_useful(p: Tuned, channel: Channel, view: View, present: int) -> int:
     """Of the regime with most exemplars, the one that covers least, or is long unused."""
-    known, most, crowded = view.exemplars, 0, 0
-    for number in range(REGIMES):
+    known, most, crowded, number, counted = view.exemplars, 0, 0, 0, 0
+    while counted < EXEMPLARS and number < REGIMES:
         size = 0
         for j in range(EXEMPLARS):
             size += known.regime[j] == number
-        size *= 1 if number == BASELINE else BASELINE_SHARE
-        most, crowded = max(most, size), number if size > most else crowded
+        share = size * (1 if number == BASELINE else BASELINE_SHARE)
+        most, crowded = max(most, share), number if share > most else crowded
+        number, counted = number + 1, counted + size
     now = channel.count if crowded == present else channel.regimes[crowded].left  # they age only while in use
     least = NONE | EXEMPLARS - 1
     for j in range(EXEMPLARS):

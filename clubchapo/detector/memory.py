@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from clubchapo.detector import regimes
-from clubchapo.detector.detector import LEARNED, TUNED, Detector
+from clubchapo.detector.detector import LEARNED, Detector
 from clubchapo.detector.state import (
     ACCEPTED,
     ARRIVALS,
@@ -19,6 +19,7 @@ from clubchapo.detector.state import (
     NEW,
     SETTLED,
     STUCK,
+    TUNED,
     Regime,
 )
 from clubchapo.detector.windows import DEVIATION

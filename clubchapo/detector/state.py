@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from clubchapo import records
 from clubchapo.cleaning.clock import CLOCK
 from clubchapo.cleaning.values import CLEANER
+from clubchapo.parameters import PARAMETERS, Parameters
 
 Records = NDArray[Any]
 # One record of each type below, and of `Parameters`.
@@ -38,6 +39,8 @@ TICK = 3  # readings between two looks at any view but the quick one
 DAY_SLOTS, DAYS = 96, 8  # of the seasonal table
 NEVER = 2**62  # a count
 HIGHEST = 200.0  # no score is higher
+
+TUNED = np.array([tuple(PARAMETERS)], [(name, "f8") for name in Parameters._fields])
 
 # A view's exemplars lie in columns, so that they are searched in vector registers.
 EXEMPLAR_COLUMNS = np.dtype(

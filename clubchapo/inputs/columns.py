@@ -17,6 +17,9 @@ from clubchapo.times import EARLIEST, LATEST, parse_time
 Columns = dict[str, NDArray[Any]]
 
 SOLE_CHANNEL = "value"
+NUMBERS = frozenset((float, int, np.float64))
+MICROSECONDS = np.dtype("M8[us]")
+EPOCH, SECOND = np.zeros(1, MICROSECONDS), np.array([10**6], "m8[us]")
 
 
 def split(values: Any, times: Any, known: Sequence[str] = ()) -> tuple[Columns, Floats | None]:
@@ -31,10 +34,27 @@ def split(values: Any, times: Any, known: Sequence[str] = ()) -> tuple[Columns, 
     elif times is None and len(dated) > 1:
         raise InputError(f"the columns {', '.join(map(repr, dated))} all hold times; name one in `times`")
     elif times is None:
-        times = next(iter(dated.values())) if dated else _index_times(values)
+        times = next(iter(dated.values())) if dated else index_times(values)
     if dated and not columns:
         raise InputError("values must be numbers or categories; times go in `times`, or in a further column")
     return columns, as_seconds(times, len(next(iter(columns.values()), ())))
+
+
+def as_table(values: Any, known: list[str]) -> Floats | None:
+    """The rows of what holds only numbers, for just the known channels in their order; otherwise None."""
+    kind = type(values)
+    if kind is dict:
+        fits = [*values] == known and NUMBERS.issuperset(map(type, values.values()))
+        values = np.array([[*values.values()]]) if fits else None
+    elif kind is list and len(values) <= len(known):
+        values = _as_array(values)
+    elif kind.__name__ == "DataFrame" and hasattr(values, "index") and [*values.columns] == known:
+        values = values.to_numpy()
+    if type(values) is not np.ndarray or values.dtype.kind not in "fi":
+        return None
+    if values.ndim == 1:
+        values = values[None] if len(values) == len(known) else values[:, None]
+    return values.astype(DOUBLE, copy=False) if values.ndim == 2 and values.shape[1] == len(known) else None
 
 
 def _is_dated(column: NDArray[Any]) -> bool:
@@ -64,29 +84,30 @@ def _columns(values: Any, known: Sequence[str] = ()) -> Columns:
     return _unnamed(_as_array(values), known)
 
 
-def _index_times(values: Any) -> Any:
+def index_times(values: Any) -> Any:
     """A pandas object's index, if that holds times."""
     index = getattr(values, "index", None)
-    return index if getattr(getattr(index, "dtype", None), "kind", "") == "M" else None
+    return index.values if index is not None and _is_datetimes(index) else None
+
+
+def _is_datetimes(values: Any) -> bool:
+    return getattr(getattr(values, "dtype", None), "kind", "") == "M"
 
 
 def as_seconds(times: Any, count: int) -> Floats | None:
     """`times` as seconds since the epoch, NaN where absent. A time with no zone is taken as UTC."""
     if times is None:
         return None
-    plain = type(times) is np.ndarray and times.shape == (count,) and times.dtype == DOUBLE
-    if plain and are_within(times, -EARLIEST):
-        return times  # type: ignore[no-any-return]
     try:
-        dated = getattr(getattr(times, "dtype", None), "kind", "") == "M"
-        seconds = _seconds(np.atleast_1d(np.asarray(times, "M8[us]" if dated else None)))
+        seconds = _seconds(
+            np.array(times, MICROSECONDS if _is_datetimes(times) else None, copy=None, ndmin=1)
+        )
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"times must be epoch seconds, datetimes or ISO 8601 text: {error}") from None
     if seconds.shape != (count,):
         raise InputError(f"got {seconds.size} times for {count} observations")
-    wild = (seconds < EARLIEST) | (seconds > LATEST)
-    if wild.any():
-        raise InputError(f"time {seconds[wild][0]:g} is outside the years 1 to 9999; times are epoch seconds")
+    if not are_within(seconds, -EARLIEST) and len(wild := seconds[(seconds < EARLIEST) | (seconds > LATEST)]):
+        raise InputError(f"time {wild[0]:g} is outside the years 1 to 9999; times are epoch seconds")
     return seconds
 
 
@@ -94,7 +115,7 @@ def _seconds(times: NDArray[Any]) -> Floats:
     if times.dtype.kind in "fiu":
         return times.astype(np.float64, copy=False)
     if times.dtype.kind == "M":
-        return np.where(np.isnat(times), np.nan, times.astype("M8[us]").astype(np.int64) / 1e6)
+        return (times.astype(MICROSECONDS, copy=False) - EPOCH) / SECOND  # type: ignore[no-any-return]
     return np.array([_second(time) for time in times.tolist()], dtype=np.float64)
 
 
@@ -111,8 +132,8 @@ def _second(time: Any) -> float:
 
 
 def _as_array(values: Any) -> NDArray[Any]:
-    if getattr(getattr(values, "dtype", None), "kind", "") == "M":  # with a zone, pandas would give objects
-        return np.asarray(values, "M8[us]")
+    if _is_datetimes(values):  # with a zone, pandas would give objects
+        return np.asarray(values, MICROSECONDS)
     if isinstance(values, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(values), np.array(None), values.data.astype(object))
     try:

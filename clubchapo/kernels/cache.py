@@ -29,6 +29,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.types import Type
 
 SEAL_BYTES = hashlib.sha256().digest_size
 NAME_DIGITS = 16
@@ -135,7 +136,7 @@ def _ingredients(value: Any, seen: set[int]) -> Iterator[object]:
         yield value.dtype.str, value.shape, value.tobytes()
     elif isinstance(value, set | frozenset):
         yield sorted(map(repr, value))
-    elif isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype | None):
+    elif isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype | Type | None):
         yield value
     elif isinstance(value, type):
         yield value.__name__, getattr(value, "_fields", None)

@@ -53,6 +53,30 @@ type_callable(bits)(lambda _: lambda number: types.int64)
 lower_builtin(bits, types.float64)(lambda _, builder, __, given: builder.bitcast(given[0], ir.IntType(64)))
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def store(_: Any, value: Any, room: Any) -> Any:
+    """Writes a value at the start of an array, and returns the address."""
+
+    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        place = context.make_array(room)(context, builder, given[1]).data
+        builder.store(given[0], builder.bitcast(place, given[0].type.as_pointer()))
+        return builder.ptrtoint(place, cgutils.intp_t)
+
+    return types.intp(value, room), lower
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load(_: Any, address: Any, kind: Any) -> Any:
+    """The value of that type which `store` wrote."""
+
+    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.load(
+            builder.inttoptr(given[0], context.get_value_type(kind.instance_type).as_pointer())
+        )
+
+    return kind.instance_type(address, kind), lower
+
+
 def byte_dot(one: NDArray[np.int8], other: NDArray[np.int8]) -> int:
     """Σ one · other, for contiguous rows whose length is a multiple of BYTES_AT_ONCE."""
     return int(one.astype(np.int32) @ other)

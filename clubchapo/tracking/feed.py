@@ -15,8 +15,8 @@ import numpy as np
 from clubchapo.calibrated.scale import Scale
 from clubchapo.detector.state import HIGHEST
 from clubchapo.events import Incident
-from clubchapo.inputs.bounds import DOUBLE, are_within
-from clubchapo.inputs.columns import Columns
+from clubchapo.inputs.bounds import are_within
+from clubchapo.inputs.columns import Columns, as_seconds, as_table, index_times, split
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats, Window
 from clubchapo.payments.driver import PaymentsDriver
@@ -50,7 +50,7 @@ class Feed:
     """
 
     __slots__ = (
-        "_column", "_plain_columns", "_quick_until", "_scores", "archive", "driver", "encoder", "examined",
+        "_column", "_numeric", "_quick_until", "_scores", "_sole", "archive", "driver", "encoder", "examined",
         "ledger", "log", "other_reruns", "settings", "step", "waiting", "window",
     )  # fmt: skip
 
@@ -64,7 +64,7 @@ class Feed:
         self.settings, self._scores = settings, NO_SCORES
         self.encoder = Encoder(settings.max_categories, [], [], settings.numbers, settings.categories)
         self.examined = self.other_reruns = 0
-        self._plain_columns: int | None = None
+        self._numeric: bool | None = None  # whether all channels are, once that has been looked at
         self._build(*pace or (None, settings.timed), first_id, blank)
 
     def _build(self, step: float | None, waiting: bool, first_id: int, blank: bool = True) -> None:
@@ -135,19 +135,24 @@ class Feed:
                 self._end_prelude() if self.waiting else self._put_away()
             start = stop
 
-    def plain_rows(self, values: Floats) -> Floats | None:
-        """An array as rows, if it needs no encoding: all finite doubles, for the known numeric channels."""
-        columns = self._plain_columns
-        if columns is None:
-            numeric = [c.name for c in self.encoder.channels if c.codes is None]
-            plain = numeric == self.encoder.names and len(numeric) == len(self.encoder.channels)
-            columns = self._plain_columns = len(numeric) * plain
-        rows = values[:, None] if values.ndim == columns == 1 else values
-        fits = values.dtype == DOUBLE and rows.ndim == 2 and rows.shape[1] == columns > 0
-        return rows if fits and are_within(rows, float_info.max) else None
+    def add_any(self, values: Any, times: Any) -> None:
+        """Takes what `Tracker.update` does. Finite numbers for the known channels need no encoding."""
+        channels, names = self.encoder.channels, self.encoder.names
+        if self._numeric is None:
+            self._numeric = [c.codes is None and c.name for c in channels] == names != []
+        rows = (
+            as_table(values, names) if self._numeric and not (type(times) is str and times in names) else None
+        )
+        if rows is None or not are_within(rows, float_info.max):
+            self.add_columns(*split(values, times, names))
+            return
+        seconds = as_seconds(index_times(values) if times is None else times, len(rows))
+        for channel in channels:
+            channel.present += len(rows)
+        self.add(rows, [], seconds)
 
     def add_columns(self, columns: Columns, times: Floats | None) -> None:
-        self._plain_columns = None
+        self._numeric = None
         if self.settings.peers and self.settings.method != "paper" and columns.keys() - {*self.encoder.names}:
             add_members(self, columns, times)
         else:
@@ -156,11 +161,6 @@ class Feed:
     def configure(self, settings: Settings) -> None:
         self.settings, self.ledger.settings = settings, settings.resolved(self.step)
         self.driver.configure()
-
-    def add_plain(self, rows: Floats, times: Floats | None) -> None:
-        for channel in self.encoder.channels:
-            channel.present += len(rows)
-        self.add(rows, [], times)
 
     def add_one(self, value: float, time: Any) -> bool:
         """The quick way to `add` a float to a sole numeric channel.
@@ -177,7 +177,7 @@ class Feed:
         elif times is not None or time is not None:
             return False
         self._column[at], window.stop = value, start + 1
-        self.encoder.channels[0].present += 1
+        self._sole.present += 1
         self.driver.take(start)
         return True
 
@@ -185,7 +185,7 @@ class Feed:
         """The count up to which `add_one` has nothing to do but write in the window, and examine."""
         window, channels = self.window, self.encoder.channels
         if len(self.encoder.names) == 1 == len(channels) and channels[0].codes is None and not self.waiting:
-            rows = window.buffers[0]
+            rows, self._sole = window.buffers[0], channels[0]
             self._column: Any = rows[:, 0].data  # a memoryview is quicker to write to than an array
             self._quick_until = min(window.stop + self._until_archived() - 1, window.first + len(rows))
         return self._quick_until

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import sys
@@ -34,6 +35,7 @@ SUMMARIES = {
     "alert": "Read the service's output topic, and call a webhook when a series turns abnormal.",
 }
 READ_A_FILE = ("backtest", "segment", "watch", "send")
+OBJECTS_PER_COLLECTION = 200_000
 FILE_HELP = (
     "CSV, JSON, JSON Lines, Excel, Parquet, line protocol or one number a line, gzipped or not;"
     " - for standard input. Leave it out with --prometheus or --mqtt."
@@ -119,7 +121,16 @@ def _parameter(name: str, annotation: object, default: object) -> Parameter:
     return Parameter(name, Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
 
 
+def collect_seldom() -> None:
+    """A batch is many small objects, which the garbage collector would go through again and again.
+
+    Those that survive move on at once, so that no pause is long.
+    """
+    gc.set_threshold(OBJECTS_PER_COLLECTION, 0, 100)
+
+
 def _run(name: str, flags: dict[str, Any]) -> int:
+    collect_seldom()
     files = [flags.pop("file")] if name in READ_A_FILE else []
     try:
         for variable, real in misspelt_variables(os.environ).items():

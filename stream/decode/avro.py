@@ -6,7 +6,6 @@ import io
 import json
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time
 from decimal import Decimal
@@ -61,25 +60,27 @@ class AvroReader:
 
     def value(self, frame: bytes) -> Any:
         schema, item = self._read(frame)
-        for record in item if type(item) is list else [item]:
-            dropped = {path: _pop(record, path) for path in schema.dropped}
-            if schema.time and type(record) is dict:
-                row = record.get("after") if schema.changes else record
-                for holder in (record, row) if type(row) is dict else ():
-                    holder[Layout.time_field] = dropped[schema.time]
+        if schema.dropped:
+            for record in item if type(item) is list else [item]:
+                dropped = {path: _pop(record, path) for path in schema.dropped}
+                row = record.get("after") if schema.changes and type(record) is dict else record
+                if schema.time and type(row) is dict:
+                    record[Layout.time_field] = row[Layout.time_field] = dropped[schema.time]
         return _plain(item)
 
     def key(self, frame: bytes | None) -> str | None:
         """The name in a key that is Avro too, or None for any other key."""
-        with suppress(Refusal):
-            # No id is as high as 2**24, and none is 0, as it seems to be in a small number's eight bytes.
-            if frame and frame.startswith(b"\0\0") and any(frame[2:5]):
-                item = _plain(self._read(frame)[1])
-                if type(item) is dict and len(item) > 1:
-                    return ",".join(f"{name}={value}" for name, value in item.items())
-                item = next(iter(item.values()), None) if type(item) is dict else item
-                return None if item is None else str(item)
-        return None
+        # No id is as high as 2**24, and none is 0, as it seems to be in a small number's eight bytes.
+        if not (frame and frame.startswith(b"\0\0") and any(frame[2:5])):
+            return None
+        try:
+            item = _plain(self._read(frame)[1])
+        except Refusal:
+            return None
+        if type(item) is dict and len(item) > 1:
+            return ",".join(f"{name}={value}" for name, value in item.items())
+        item = next(iter(item.values()), None) if type(item) is dict else item
+        return None if item is None else str(item)
 
     def _read(self, frame: bytes) -> tuple[Schema, Any]:
         if frame[0]:
@@ -210,12 +211,21 @@ def _pop(record: Any, path: Path) -> Any:
 
 
 def _plain(value: Any) -> Any:
+    """The value in JSON's types. A record is changed in place."""
     if type(value) in PLAIN:
         return value
     if isinstance(value, dict):
-        if value.keys() == VARIABLE_DECIMAL and type(value["value"]) is bytes and type(value["scale"]) is int:
+        if (
+            "scale" in value
+            and value.keys() == VARIABLE_DECIMAL
+            and type(value["value"]) is bytes
+            and type(value["scale"]) is int
+        ):
             return _variable_decimal(value["value"], value["scale"])
-        return {name: _plain(part) for name, part in value.items()}
+        for name, part in value.items():
+            if type(part) not in PLAIN and not (type(part) is float and math.isfinite(part)):
+                value[name] = _plain(part)
+        return value
     if isinstance(value, list):
         return [_plain(part) for part in value]
     if isinstance(value, float | Decimal):

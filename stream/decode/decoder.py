@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-from copy import copy
 from typing import Any
 
 from msgspec import UNSET
@@ -137,7 +136,9 @@ class Decoder:
             item, name = self._avro.value(value), self._avro.key(key) or name
             if debezium.change_in(item):
                 return self._parts(item, name, sent)
-            return self._sample(copy(item), name, sent) or self._parts(item, name, sent)
+            return self._sample(item.copy() if type(item) is dict else item, name, sent) or self._parts(
+                item, name, sent
+            )
         if self._layout.format == "influx":
             metrics = line_protocol.read_message(value)
         else:

@@ -15,33 +15,46 @@ from stream.decode.readings import Cell, Refusal, excerpt
 from stream.decode.syntax import other_format
 
 # A backslash escapes a comma, an equals sign or a space. Before anything else it stands for itself.
-NAME = r"(?:\\[,= ]|[^,= \n])++"
-VALUE = r"(?:\\[,= ]|[^, \n])++"  # InfluxDB lets an equals sign pass in a measurement or a tag's value
-KEY = re.compile(rf"({VALUE})((?:,{NAME}={VALUE})*+) ++")
+NAME = r"(?:[^,= \n\\]++|\\[,= ]?+)++"
+VALUE = r"(?:[^, \n\\]++|\\[,= ]?+)++"  # InfluxDB lets an equals sign pass in a measurement or a tag's value
+CELL = r'"(?:[^"\\]++|\\.)*+"|[^",\s]++'
+NUMBER = r"[-+]?+(?:[0-9]++(?=[iu])|(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+(?![iu]))"
+KEY = rf"({VALUE})((?:,{NAME}={VALUE})*+) ++"
+FIELDS = rf"((?:{NAME}=(?:{CELL}),)*+{NAME}=(?:{CELL}))"
+END = r"(?: ++(-?[0-9]{1,19}))?[ \t\r]*+(?:\n|\Z)"
+BETWEEN = r"(?:\s++|#[^\n]*+)*+"
+LINE = re.compile(KEY + FIELDS + END + BETWEEN, re.DOTALL)
 TAG = re.compile(rf",({NAME})=({VALUE})")
-FIELD = re.compile(rf'({NAME})=("(?:[^"\\]++|\\.)*+"|[^",\s]++)(,?)', re.DOTALL)
-END = re.compile(r"(?: ++(-?[0-9]{1,19}))?[ \t\r]*+(?:\n|\Z)")
-BETWEEN = re.compile(r"(?:\s++|#[^\n]*+)*+")
-NUMBER = re.compile(r"[-+]?+(?:[0-9]++([iu])|(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+)")
+FIELD = re.compile(rf"({NAME})=(?:({NUMBER})[iu]?+(?:,|\Z)|({CELL}),?)", re.DOTALL)
+SKIP = re.compile(BETWEEN)
+FAULTS = {  # by the first part of a line that does not match
+    re.compile(KEY): "a line starts with a measurement, any tags as ,key=value and then a space",
+    re.compile(rf"{KEY}{FIELDS}(?!,)", re.DOTALL): (
+        "the fields must be key=value, with commas between and any text in double quotes"
+    ),
+    LINE: "after the fields there may only be a space and the time, as a whole number",
+}
 ESCAPED_IN_NAME, ESCAPED_IN_TEXT = re.compile(r"\\([,= ])"), re.compile(r'\\(["\\])')
 WORDS: dict[str, Cell] = {
     **dict.fromkeys(("t", "T", "true", "True", "TRUE"), True),
     **dict.fromkeys(("f", "F", "false", "False", "FALSE"), False),
     **dict.fromkeys(("NaN", "nan", "Inf", "+Inf", "-Inf", "inf", "-inf")),  # not allowed, but written
 }
+ESCAPES = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ ", "\n": r"\ "})
 LONGEST_CACHED = 1000
 
 
 def read_message(raw: bytes) -> list[Metric | Refusal]:
     """Each line's metric, or why it has none."""
     try:
-        text = raw.decode("utf-8-sig")
+        text = raw.decode().removeprefix("\ufeff")
     except UnicodeError:
         if look := other_format(raw):
             raise Refusal("not_line_protocol", f"the message is not UTF-8 text{look}") from None
         text = raw.decode("utf-8-sig", KEY_ERRORS)
-    metrics, position, number, counted = list[Metric | Refusal](), 0, 1, 0
-    while (position := _skip(text, position)) < len(text):
+    metrics: list[Metric | Refusal]
+    metrics, position, number, counted = [], _skip(text, 0), 1, 0
+    while position < len(text):
         try:
             metric, position = read_line(text, position)
             metrics.append(metric)
@@ -52,33 +65,28 @@ def read_message(raw: bytes) -> list[Metric | Refusal]:
             metrics.append(
                 Refusal("not_line_protocol", f"line {number}, {excerpt(text[counted:position])}: {why}")
             )
+            position = _skip(text, position)
     if not metrics:
         raise Refusal("empty", "the message is empty")
     return metrics
 
 
 def read_line(text: str, start: int = 0) -> tuple[Metric, int]:
-    r"""The metric that begins at `start`, and where it ends. Raises ValueError, saying what is wrong.
+    r"""The metric that begins at `start`, and where the next may. Raises ValueError, saying what is wrong.
 
     >>> read_line(r'disk,path=C:\ D used=1.5,mode="a \"b\"" 1773051273')[0]
     ('disk,path=C: D', 1773051273, {'used': 1.5, 'mode': 'a "b"'})
     """
-    key = KEY.match(text, start)
-    if key is None:
-        raise ValueError("a line starts with a measurement, any tags as ,key=value and then a space")
+    if (line := LINE.match(text, start)) is None:
+        raise ValueError(next(fault for part, fault in FAULTS.items() if not part.match(text, start)))
+    measurement, tags, written, time = line.groups()
     fields: dict[str, Cell] = {}
-    position, more = key.end(), ","
-    while more:
-        if (field := FIELD.match(text, position)) is None:
-            raise ValueError(
-                "the fields must be key=value, with commas between and any text in double quotes"
-            )
-        name, written, more = field.groups()
-        fields[_unescaped(name)], position = _value(written), field.end()
-    if (end := END.match(text, position)) is None:
-        raise ValueError("after the fields there may only be a space and the time, as a whole number")
-    name_series = _series if key.end() - start <= LONGEST_CACHED else _series.__wrapped__
-    return (name_series(key[1], key[2]), int(end[1]) if end[1] else UNSET, fields), end.end()
+    for name, number, other in FIELD.findall(written):
+        fields[name] = _word(other) if other else value if math.isfinite(value := float(number)) else None
+    if "\\" in written:
+        fields = {_unescaped(name): cell for name, cell in fields.items()}
+    name_series = _series if len(measurement) + len(tags) <= LONGEST_CACHED else _series.__wrapped__
+    return (name_series(measurement, tags), int(time) if time else UNSET, fields), line.end()
 
 
 def write_line(series: str, time: float | None, fields: dict[str, Cell]) -> str:
@@ -88,7 +96,7 @@ def write_line(series: str, time: float | None, fields: dict[str, Cell]) -> str:
 
 
 def _escaped(name: str) -> str:
-    return re.sub("[,= ]", r"\\\g<0>", name.replace("\n", " ").rstrip("\\"))
+    return name.rstrip("\\").translate(ESCAPES)
 
 
 def _written(cell: Cell) -> str:
@@ -98,7 +106,7 @@ def _written(cell: Cell) -> str:
 
 
 def _skip(text: str, position: int) -> int:
-    return BETWEEN.match(text, position).end()  # type: ignore[union-attr]
+    return SKIP.match(text, position).end()  # type: ignore[union-attr]
 
 
 @lru_cache(maxsize=4096)
@@ -111,10 +119,7 @@ def _unescaped(name: str) -> str:
     return ESCAPED_IN_NAME.sub(r"\1", name) if "\\" in name else name
 
 
-def _value(written: str) -> Cell:
-    if number := NUMBER.fullmatch(written):
-        value = float(written[:-1] if number[1] else written)
-        return value if math.isfinite(value) else None
+def _word(written: str) -> Cell:
     if written[0] == '"':
         return ESCAPED_IN_TEXT.sub(r"\1", written[1:-1])
     if written in WORDS:

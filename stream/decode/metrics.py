@@ -14,10 +14,8 @@ def metric_parts(
     found: list[Metric | Refusal], columns: tuple[str, ...] | None, limits: Limits, sent: float | None
 ) -> Sample | Parts:
     """A batch mixes measurements, so a metric with none of `columns` is passed over if another has one."""
-    refusals, metrics = (
-        [one for one in found if isinstance(one, Refusal)],
-        [one for one in found if not isinstance(one, Refusal)],
-    )
+    metrics = [one for one in found if isinstance(one, tuple)]
+    refusals = [one for one in found if isinstance(one, Refusal)] if len(metrics) < len(found) else []
     if metrics and columns is not None:
         chosen = ((s, t, {name: row[name] for name in columns if name in row}) for s, t, row in metrics)
         if not (metrics := [metric for metric in chosen if metric[2]]):

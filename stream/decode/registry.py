@@ -46,6 +46,7 @@ class Stored(msgspec.Struct, rename="camel"):
 class _Lookup(Generic[Built]):
     result: Future[Built]
     expires: float = float("inf")
+    built: Built | None = None  # the result, which a future gives only under its lock
 
 
 class Registry(Generic[Built]):
@@ -70,13 +71,16 @@ class Registry(Generic[Built]):
             RegistryUnavailableError: The registry has not said.
         """
         lookup = self._lookups.get(identity)
+        if lookup is not None and lookup.built is not None:
+            return lookup.built
         if lookup is None or (lookup.result.done() and time.monotonic() > lookup.expires):
             lookup = self._start(identity)
         if not lookup.result.done():
             raise RegistryUnavailableError(self._trouble or f"{self._name} has not answered yet")
         error = lookup.result.exception()
         if error is None:
-            return lookup.result.result()
+            lookup.built = lookup.result.result()
+            return lookup.built
         # A new one each time: raising the same one again and again would lengthen its traceback.
         if isinstance(error, Refusal):
             raise Refusal(error.reason, str(error))

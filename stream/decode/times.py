@@ -106,13 +106,13 @@ def read_times(values: list[object], sent: float | None) -> list[float | None]:
 
 
 def rescaled(values: list[Any]) -> list[float | None] | None:
-    """Numbers that are all epoch seconds or all milliseconds, as seconds; None for any other values."""
+    """Numbers that are all in one unit since the epoch, as seconds; None for any other values."""
     try:
-        ordered = sorted(values)  # times are nearly in order, so this is quicker than min and max
-        if ordered[0] >= 0 and ordered[-1] < UNIT_BOUNDARY:
-            return values
-        if ordered[0] >= UNIT_BOUNDARY and ordered[-1] < 1e3 * UNIT_BOUNDARY:
-            return [number / 1e3 for number in values]
+        ordered, least = sorted(values), 0.0  # times are nearly in order, so this is quicker than min and max
+        for per_second in UNITS_PER_SECOND:
+            if least <= ordered[0] and ordered[-1] < UNIT_BOUNDARY * per_second:
+                return values if per_second == 1 else [number / per_second for number in values]
+            least = UNIT_BOUNDARY * per_second
     except TypeError:
         pass
     return None

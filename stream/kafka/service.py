@@ -31,9 +31,6 @@ from stream.processing.processor import Processor
 from stream.state.spill_store import DamagedSpillError
 
 STUCK_SECONDS = 300  # the group gives a member's partitions away after this long without a poll
-# A fetch makes a hundred thousand small tuples. At Python's default of 700, looking through them for cycles
-# takes a sixth of the service's time.
-OBJECTS_PER_COLLECTION = 200_000
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +47,6 @@ def serve(
         BrokerError: The brokers refused something that waiting will not mend.
     """
     gc.freeze()
-    gc.set_threshold(OBJECTS_PER_COLLECTION, 0, 100)  # survivors move on at once, so that no pause is long
     with stop_on_signals() as stop:
         service = KafkaService(settings_for, processing, kafka, http, stop)
         with service.server:

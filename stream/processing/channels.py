@@ -6,7 +6,7 @@ import math
 import zlib
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from typing import Literal
+from typing import Any, Literal
 
 from stream.decode.options import Limits
 from stream.decode.readings import Cell, Readings, Refusal, excerpt
@@ -46,14 +46,15 @@ def conform(
             check_name("channel", channel, limits)
             if len(kinds) >= limits.max_channels:
                 raise too_many_channels(limits)
-        cells = [_present(channel, cell) for cell in column]
+        numbers = _finite_numbers(column)
+        cells = numbers or [_present(channel, cell) for cell in column]
         if kind is None or kind == "unknown":
             kind = _first_kind(cells, declared=not {channel, "*"}.isdisjoint(categories()))
             kinds = {**kinds, channel: kind}
         if kind == "text":
             readings.columns[channel] = [None if cell is None else _category(cell) for cell in cells]
         else:
-            readings.columns[channel] = [None if cell is None else _number(channel, cell) for cell in cells]
+            readings.columns[channel] = numbers or [None if c is None else _number(channel, c) for c in cells]
     return kinds
 
 
@@ -68,6 +69,13 @@ def _first_kind(cells: list[float | bool | str | None], declared: bool) -> Chann
 
 def _all_floats(column: list[Cell]) -> bool:
     return set(map(type, column)) == {float}
+
+
+def _finite_numbers(column: list[Any]) -> list[Any] | None:
+    with suppress(OverflowError):
+        if {float, int}.issuperset(map(type, column)) and all(map(math.isfinite, column)):
+            return list(map(float, column))
+    return None
 
 
 def _present(channel: str, cell: object) -> float | bool | str | None:

@@ -5,7 +5,6 @@ import pytest
 
 from clubchapo import Tracker
 from clubchapo.detector import exemplars, limits, season, windows
-from clubchapo.detector.detector import TUNED
 from clubchapo.detector.regression import CENTRE, ERROR
 from clubchapo.detector.state import (
     BASELINE,
@@ -16,6 +15,7 @@ from clubchapo.detector.state import (
     QUICK,
     REGIME,
     SEASONS,
+    TUNED,
 )
 from clubchapo.parameters import PARAMETERS
 from tests.support.feeds import noise, shifted
