@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 from benchmarks.jobs import ROOT
 
-FIRST_RELEASE, SECOND_RELEASE = "2e3f5ee", "8aba480"
+LAST_VERSION, LAST_RELEASE = "0.3.0", "edb4c54"
 PACKAGES = ("clubchapo", "stream")
 
 Environment = dict[str, str]

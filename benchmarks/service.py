@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks import service_load as loads
 from benchmarks.options import Options
-from benchmarks.releases import FIRST_RELEASE, Environment
+from benchmarks.releases import LAST_VERSION, Environment
 from benchmarks.report import Table, count, figure
 from benchmarks.service_load import PARTITIONS, SERIES, Load
 from benchmarks.service_runs import (
@@ -53,7 +53,7 @@ def _measure(broker: Broker, options: Options, release: Environment | None) -> I
     rows = [_row("1 observation a message", one, "bare kafka-python loop", bare_loop(broker, singles))]
     released = _serve(broker, singles, environment=release) if release else None
     if released:
-        rows.append(_row("The same", one, f"release {FIRST_RELEASE}", released))
+        rows.append(_row("The same", one, f"release {LAST_VERSION}", released))
     rows.append(_row("The same, two instances", _serve(broker, singles, 2), "one instance", one))
     values = loads.sensor_values(options.seed, ARRAY_SIZE * options.sized(ARRAY_LENGTH // ARRAY_SIZE))
     alone = _trackers_alone(values)
@@ -75,7 +75,7 @@ def _measure(broker: Broker, options: Options, release: Environment | None) -> I
 
 
 def _latency(broker: Broker, load: Load, rate: float, release: Environment | None) -> Table:
-    versions = {"This code": None, **({f"Release {FIRST_RELEASE}": release} if release else {})}
+    versions = {"This code": None, **({f"Release {LAST_VERSION}": release} if release else {})}
     _latencies(broker, load._replace(rounds=load.rounds[:REHEARSED_ROUNDS]), rate)
     delays: dict[str, list[float]] = {name: [] for name in versions}
     for name in (*versions, *reversed(versions)):

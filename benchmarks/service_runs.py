@@ -18,7 +18,7 @@ import numpy as np
 
 from benchmarks import service_load as loads
 from benchmarks.jobs import JobError
-from benchmarks.releases import FIRST_RELEASE, Environment, fresh_copy
+from benchmarks.releases import LAST_RELEASE, Environment, fresh_copy
 from benchmarks.service_load import PARTITIONS, Load
 from clubchapo import Settings
 from stream.kafka.adapter import clients
@@ -54,7 +54,7 @@ def own_broker() -> Iterator[Broker]:
 @contextmanager
 def first_release() -> Iterator[Environment | None]:
     """The variables under which an instance runs the first release, or None if git does not have it."""
-    with fresh_copy(FIRST_RELEASE) as environment:
+    with fresh_copy(LAST_RELEASE) as environment:
         if environment:
             command = [sys.executable, "-c", "import clubchapo; clubchapo.compile_kernels()"]
             subprocess.run(command, env=os.environ | environment, check=True)

@@ -18,6 +18,7 @@ from clubchapo.calibrated.splits.evidence import LAGS, SLOPE, SUMMARIES, WORDS, 
 from clubchapo.calibrated.splits.position import locate
 from clubchapo.calibrated.streaming.recent import RecentBlocks
 from clubchapo.calibrated.tables.ring import Tables, count_all_shapes, count_shapes, count_summaries
+from clubchapo.calibrated.tables.summaries import LEVEL
 from clubchapo.calibrated.tables.wander import judge_kinds
 from clubchapo.detector import memory
 from clubchapo.detector.detector import Detector
@@ -120,6 +121,7 @@ def _screen() -> None:
 
 def _tables() -> None:
     tables = _stretch().tables
+    count_summaries(tables, STEP, 0, 0, BLOCKS)
     judge_kinds(tables, STEP, 0, 0, BLOCKS)
     count_all_shapes(tables, STEP, 0, BLOCKS)
 
@@ -157,7 +159,8 @@ def _places() -> None:
 
 def _stretch() -> Stretch:
     tables = Tables.blank(SCALE, np.zeros(1, np.int8), BLOCKS)
-    count_summaries(tables, STEP, 0, 0, BLOCKS)
+    tables.summaries[:] = tables.noise[:] = 1.0
+    tables.summaries[0, :, LEVEL] = STEP[:: SCALE.block, 0]
     return Stretch(tables, tables.slots(0, BLOCKS), STEP)
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from benchmarks.jobs import Pool
 from benchmarks.options import Options
-from benchmarks.releases import SECOND_RELEASE, Environment, fresh_copy
+from benchmarks.releases import LAST_RELEASE, LAST_VERSION, Environment, fresh_copy
 from benchmarks.report import Table, figure
 
 COMMANDS = ("backtest pump.csv --labels incident", "segment pump.csv --exclude incident")
@@ -22,14 +22,14 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as folder:
         _seconds("demo --example pump.csv", folder, {})
         for command in COMMANDS:
-            with fresh_copy() as ours, fresh_copy(SECOND_RELEASE) as theirs:
+            with fresh_copy() as ours, fresh_copy(LAST_RELEASE) as theirs:
                 first, later = (_seconds(command, folder, ours or {}) for _ in range(2))
                 released = _seconds(command, folder, theirs) if theirs else None
             figures = first, released, released and first / released, later
             rows.append([f"`{command.split()[0]}`", *map(figure, figures)])
     yield Table(
         "A first run",
-        ["Command", "Seconds, the first time", f"Release {SECOND_RELEASE}", "Ratio", "Seconds, later"],
+        ["Command", "Seconds, the first time", f"Release {LAST_VERSION}", "Ratio", "Seconds, later"],
         rows,
         "By the clock, on the example of two weeks of a pump. The first time compiles the kernels, and later "
         "runs load them from disk.",

@@ -5,16 +5,15 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba import typeof
 
 from clubchapo.detector.scan import scan
 from clubchapo.detector.state import CHANNEL, SERIES, TUNED
-from clubchapo.kernels.jit import Entry, inner_kernel
+from clubchapo.kernels.jit import Entry, inner_kernel, kernel_type
 from clubchapo.kernels.primitives import load, store
 
 _ROW, _TABLE, _CUBE = np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
 _STATES, _CHANNELS = np.empty(0, SERIES), np.empty(0, CHANNEL)
-ARGUMENTS = typeof(
+ARGUMENTS = kernel_type(
     (TUNED, _TABLE, _ROW, _TABLE, _STATES, _CHANNELS, _CUBE, _TABLE, _CUBE, _CUBE, _ROW, 0, 0, 0)
 )
 WORDS = 11 * len(ARGUMENTS)  # Numba describes an array in five, and two for each dimension

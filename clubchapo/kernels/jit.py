@@ -73,6 +73,11 @@ def lane_kernel(function: Function) -> Function:
     return _compiled(function, fastmath=False, counted=False, apart=True)
 
 
+def kernel_type(value: object) -> Any:
+    """The type that a value has in a kernel."""
+    return typeof(value)
+
+
 class Entry:
     """A kernel whose every `call` has the types of the first, and arrays that are contiguous in C's order.
 
@@ -93,6 +98,11 @@ class Entry:
 class _Whole(JITCodeLibrary):  # type: ignore[misc]
     """The code of a kernel with all its callees."""
 
+    def finalize(self) -> None:
+        """A function is linked only if it is called by then, so each callee must come after its callers."""
+        self._linking_libraries = [*reversed(_callees_first(self._linking_libraries, {}))]  # type: ignore[has-type]
+        super().finalize()
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -104,11 +114,17 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
 class _Part(_Whole):
     """The code of a callee, which is only ever linked into its callers."""
 
-    def _optimize_final_module(self) -> None:
-        """That is left to the caller."""
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
+        """Linking and optimising are left to the caller."""
         self._finalized = True
+
+
+def _callees_first(libraries: list[Any], found: dict[Any, None]) -> dict[Any, None]:
+    for library in libraries:
+        if library not in found:
+            _callees_first(library._linking_libraries if isinstance(library, _Part) else [], found)
+            found[library] = None
+    return found
 
 
 class _Pipeline(compiler.Compiler):  # type: ignore[misc]

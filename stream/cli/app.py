@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import logging
 import os
@@ -46,6 +47,7 @@ EPILOG = "Each option can also be a variable, such as CLUBCHAPO_MIN_SEGMENT, or 
 
 def main() -> None:
     prepare_streams()
+    atexit.register(gc.freeze)  # or leaving would take a last look through all that compiling has made
     build_app()(prog_name="clubchapo")
 
 

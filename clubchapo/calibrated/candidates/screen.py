@@ -148,6 +148,11 @@ def screen_blocks(
 SCREEN_BLOCKS = Entry(screen_blocks)
 
 
+def count_only(tables: Tables, values: Floats, origin: int, first: int, stop: int) -> None:
+    """`count_summaries`, as a screen of no channel and no segment, so that it is not compiled twice."""
+    SCREEN_BLOCKS.call(tables, values, origin, stop, first, stop, 0.0, NO_TRIGGERS, np.empty(0, np.int64))
+
+
 @inner_kernel
 def scan(
     tables: Tables, channel: int, first: int, stop: int, shapes: bool, bar: float, triggers: Floats

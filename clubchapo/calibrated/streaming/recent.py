@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from clubchapo.calibrated.candidates.screen import WARM_UP, Screen
+from clubchapo.calibrated.candidates.screen import WARM_UP, Screen, count_only
 from clubchapo.calibrated.regimes.clusters import Boundary
 from clubchapo.calibrated.regimes.samples import SAMPLE_BLOCKS, Sample, take_sample
 from clubchapo.calibrated.scale import LOOKBACK, Scale
@@ -14,7 +14,7 @@ from clubchapo.calibrated.splits.evidence import LAGS, SLOPE, WORDS, Evidence, S
 from clubchapo.calibrated.splits.position import locate
 from clubchapo.calibrated.splits.trends import place_break
 from clubchapo.calibrated.tables.channels import CATEGORICAL, STEADY, Kinds
-from clubchapo.calibrated.tables.ring import Tables, count_shapes, count_summaries
+from clubchapo.calibrated.tables.ring import Tables, count_shapes
 from clubchapo.inputs.window import Floats, Window
 
 ALLY = 0.75  # a channel with this share of the best score, at the same place, has changed too
@@ -40,7 +40,7 @@ class RecentBlocks:
     def tables(self) -> Tables:
         if self._tables is None:
             self._tables = Tables.blank(self.scale, self.kinds, LOOKBACK)
-            count_summaries(self._tables, *self._rows(), max(0, self.blocks - LOOKBACK), self.blocks)
+            count_only(self._tables, *self._rows(), max(0, self.blocks - LOOKBACK), self.blocks)
         return self._tables
 
     def advance(self, screen: Screen, index: int, stop: int, bar: float) -> list[Test]:
