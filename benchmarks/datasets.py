@@ -17,6 +17,15 @@ Item = TypeVar("Item")
 
 SKAB_LABELS = ("datetime", "anomaly", "changepoint")
 
+TUNING_SETS = (
+    "aiops",
+    "cloud",
+    "gecco",
+    "pump",
+    "services",
+    "wells",
+)  # the detector's numbers were chosen on these
+
 
 class NoDataError(Exception):
     """A data set was not found. The suite that needs it is skipped."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from benchmarks.calls import HISTORY, deviations
+from benchmarks.alerts import HISTORY, deviations
 from benchmarks.signals import Floats
 
 

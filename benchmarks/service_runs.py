@@ -21,9 +21,9 @@ from benchmarks.jobs import JobError
 from benchmarks.releases import LAST_RELEASE, Environment, fresh_copy
 from benchmarks.service_load import PARTITIONS, Load
 from clubchapo import Settings
+from stream.cli.app import collect_seldom
 from stream.kafka.adapter import clients
 from stream.kafka.options import KafkaOptions
-from stream.kafka.service import OBJECTS_PER_COLLECTION
 from tests.support.broker import Broker, NoBrokerError, new_broker
 from tests.support.instance import Instance
 from tests.support.pipeline import Pipeline
@@ -64,7 +64,7 @@ def first_release() -> Iterator[Environment | None]:
 def timed(observations: int, work: Callable[[], object]) -> Rate:
     """With garbage collected as seldom as the service has it."""
     usual = gc.get_threshold()
-    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    collect_seldom()
     try:
         clock, cpu = time.perf_counter(), time.process_time()
         work()

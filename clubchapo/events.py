@@ -134,7 +134,7 @@ class Incident:
         end: The first observation after it, or None while it is open.
         reason: Why it closed.
         like: The id of an earlier incident in the same cluster.
-        name: What an operator has alerted it, or one like it.
+        name: What an operator has named it, or one like it.
         known: The id of its regime among those that the tracker knows.
         expected: Why that regime is normal, if it is: `accept`, `answer`, `mode` or `clock`.
         like_time, like_seconds: When the earlier incident began, and how long it lasted.

@@ -69,7 +69,7 @@ class Settings:
         method: `calibrated`, or `paper` for the algorithm as published.
         sensitivity: From 1, the fewest false alarms, to 5, the faintest changes found.
         max_categories: A text channel with more distinct values than this pools the further ones.
-        min_excursion: How long a plain departure must last to be alerted. By default, a few observations.
+        min_excursion: How long a plain excursion must last to raise an alert. By default, a few observations.
         accept_after: A steady abnormal regime becomes normal after this long. By default, never.
         min_change: Smaller moves are not abnormal. It is in the channel's units, or a share such as `"5%"`.
         direction: `up` or `down` if only moves that way are abnormal.

@@ -86,7 +86,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "Best partitions": {"candidates.partition._Search._partition": lambda _: []},
     "Whitening": {"candidates.partition.whitened": _same},
     "Pruning": {"candidates.partition._prune": lambda stretch, changes, needed: changes},
-    "Wander": {"tables.wander.RESTLESS": math.inf},
+    "Wander": {"tables.wander.EXCESS": math.inf},
     "Hysteresis": {"tables.wander.RELENT": 1.0},
     "Wander discount": {"splits.evidence.WANDERING_SUMMARIES": 1.0},
     "Moving level": {"splits.evidence.wanders": _always(False)},

@@ -1,4 +1,4 @@
-"""How soon a step in level is called, and cleared, by its size."""
+"""How soon a step in level alerts, and is cleared, by its size."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
     yield Table(
         "Delay by the size of a step",
         ["Deviations", *map(count, SIZES)],
-        [[name, *map(count, row)] for name, row in zip(("Call", "All-clear"), medians, strict=True)],
+        [[name, *map(count, row)] for name, row in zip(("Alert", "All-clear"), medians, strict=True)],
         f"Observations until each is announced, the median of {runs} runs. The step lasts for "
         f"{END - START:,} observations, after {START:,} of normal noise.",
     )

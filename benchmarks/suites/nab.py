@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import calls, datasets
+from benchmarks import alerts, datasets
 from benchmarks.datasets import Feed, NoDataError
 from benchmarks.detectors import BATCH
 from benchmarks.jobs import Pool
@@ -31,13 +31,13 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
         "NAB",
         ["Detector", "Feeds", "Standard score"],
         rows,
-        "Each call is a detection, and nobody accepts. Saying nothing scores 0, and a perfect detector "
+        "Each alert is a detection, and nobody accepts. Saying nothing scores 0, and a perfect detector "
         "100. The published scores are for other feeds too, and for a threshold that was fitted to them.",
     )
 
 
 def _tracker(feeds: list[Feed], settings: dict[str, Any]) -> float:
-    return standard_score(feeds, [calls.tracked(feed, BATCH, False, **settings)[0].calls for feed in feeds])
+    return standard_score(feeds, [alerts.tracked(feed, BATCH, False, **settings)[0].calls for feed in feeds])
 
 
 def standard_score(feeds: list[Feed], detections: list[list[int]]) -> float:

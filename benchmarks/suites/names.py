@@ -33,7 +33,7 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
     called, right, wrong, nearest = np.array([row for job in jobs for row in job.result()]).T
     rows = [
         [label, str(some.sum()), *(percent(column[some].mean()) for column in (right, wrong, nearest))]
-        for label, some in (("All", np.ones_like(called)), ("Called both times", called))
+        for label, some in (("All", np.ones_like(called)), ("Alerted both times", called))
         if some.any()
     ]
     yield Table(
@@ -55,7 +55,7 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
 
 
 def _trial(healthy: Floats, faults: list[Feed]) -> list[tuple[bool, ...]]:
-    """For each later stretch: whether it and its showing were called, and whether each name was right."""
+    """For each later stretch: whether it and its showing were alerted, and whether each name was right."""
     tracker, means, named, results = Tracker(), [], set[int](), []
     tracker.update(healthy)
 

@@ -1,4 +1,4 @@
-"""Real, labelled feeds, judged by the calls made at the time, beside those of three other detectors."""
+"""Real, labelled feeds, judged by the alerts sent at the time, beside those of three other detectors."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from itertools import product
 from statistics import mean, median
 from typing import NamedTuple
 
-from benchmarks import calls, datasets, forest, neighbours
-from benchmarks.calls import Announced, Score
-from benchmarks.datasets import Feed
+from benchmarks import alerts, datasets, forest, neighbours
+from benchmarks.alerts import Announced, Score
+from benchmarks.datasets import TUNING_SETS, Feed
 from benchmarks.detectors import BATCH
 from benchmarks.jobs import Pool
 from benchmarks.options import Options
@@ -20,7 +20,7 @@ from benchmarks.signals import Floats
 from clubchapo import compile_kernels
 
 ATTENDED_BATCH = 24
-# The peers have no defaults for turning scores into calls, so each gets the best of these on these feeds.
+# The peers have no defaults for turning scores into alerts, so each gets the best of these on these feeds.
 HOLDS = (12, 48, 144)
 SIGMAS, RUNS = (3, 4, 5, 6, 8), (1, 3, 6)
 SHINGLES, GRADES = (8, 4, 1), (0.01, 0.25, 0.5, 0.75, 1.0)
@@ -67,13 +67,14 @@ def run(options: Options, pool: Pool) -> Iterator[Table]:
     )
     results = [*(job.result() for job in ours), *rules.result(), *nearest, *forests]
     yield _overall(results, feeds)
+    yield from _held_out(results, feeds)
     yield _by_set([results[0], results[2], results[3], *nearest[:1], *forests[:1]])
     yield _speed([result for result in results if result.seconds], forests[0] if forests else None, feeds)
 
 
 def _tracker(feeds: list[Feed], attended: bool) -> Result:
     compile_kernels()
-    track = partial(calls.tracked, batch=ATTENDED_BATCH if attended else BATCH, attended=attended)
+    track = partial(alerts.tracked, batch=ATTENDED_BATCH if attended else BATCH, attended=attended)
     track(feeds[0])  # untimed, as the forest's first rows are
     announced, seconds = zip(*map(track, feeds), strict=True)
     name = "`Tracker`" if attended else "`Tracker`, nobody accepts"
@@ -82,26 +83,26 @@ def _tracker(feeds: list[Feed], attended: bool) -> Result:
 
 
 def _sigma_rules(feeds: list[Feed]) -> list[Result]:
-    deviations, results = [calls.deviations(calls.filled(feed.values)) for feed in feeds], {}
+    deviations, results = [alerts.deviations(alerts.filled(feed.values)) for feed in feeds], {}
     for sigmas, length in product(SIGMAS, RUNS):
-        flags = [calls.in_a_row(some > sigmas, length) for some in deviations]
+        flags = [alerts.in_a_row(some > sigmas, length) for some in deviations]
         for hold in HOLDS:
             results[sigmas, length, hold] = Result(
                 "Best sigma rule",
                 f"{sigmas} deviations, {length} in a row, held for {hold}",
-                _scores(feeds, [calls.held(some, hold) for some in flags]),
+                _scores(feeds, [alerts.held(some, hold) for some in flags]),
             )
     return [results[FIVE_SIGMA]._replace(name="5-sigma rule"), max(results.values(), key=lambda r: r.f1)]
 
 
 def _forest(feeds: list[Feed], shingle: int) -> Result:
-    grades, seconds = forest.grades([calls.filled(feed.values) for feed in feeds], shingle)
+    grades, seconds = forest.grades([alerts.filled(feed.values) for feed in feeds], shingle)
     settings, scores = _best(feeds, grades, GRADES)
     return Result("Random Cut Forest", f"shingle {shingle}, grade {settings}", scores, seconds)
 
 
 def _neighbours(feeds: list[Feed], window: int) -> Result:
-    values = [calls.filled(feed.values) for feed in feeds]
+    values = [alerts.filled(feed.values) for feed in feeds]
     neighbours.scores(values[0], window)  # untimed, since it compiles
     began = time.process_time()
     far = [neighbours.scores(some, window) for some in values]
@@ -118,7 +119,7 @@ def _best(
         Result(
             "",
             f"from {least:g}, held for {hold}",
-            _scores(feeds, [calls.held(some >= least, hold) for some in graded]),
+            _scores(feeds, [alerts.held(some >= least, hold) for some in graded]),
         )
         for least, hold in product(thresholds, HOLDS)
     )
@@ -130,7 +131,7 @@ def _scores(feeds: list[Feed], announced: list[Announced]) -> dict[str, Score]:
     sets: dict[str, list[tuple[Feed, Announced]]] = {}
     for feed, said in zip(feeds, announced, strict=True):
         sets.setdefault(feed.set, []).append((feed, said))
-    return {name: calls.score(*zip(*pairs, strict=True)) for name, pairs in sets.items()}
+    return {name: alerts.score(*zip(*pairs, strict=True)) for name, pairs in sets.items()}
 
 
 def _overall(results: list[Result], feeds: list[Feed]) -> Table:
@@ -151,7 +152,7 @@ def _overall(results: list[Result], feeds: list[Feed]) -> Table:
         [
             "Detector",
             "Settings",
-            "F1 of calls",
+            "F1 of alerts",
             "Delay",
             "Shown abnormal in incidents",
             "Outside them",
@@ -159,17 +160,28 @@ def _overall(results: list[Result], feeds: list[Feed]) -> Table:
         ],
         rows,
         f"{len(feeds)} feeds. Means over the sets; the delay is the median of their medians, in "
-        f"observations. An incident is {calls.LASTING} or more labelled rows, and is caught by the first "
-        f"call within {calls.SLACK} rows of it. Any other call is needless. For `Tracker`, an operator "
-        f"accepts an alarm that has stood for {calls.PATIENCE} rows outside any incident. The sigma rules "
-        f"measure from the last {calls.HISTORY:,} values; the best is of "
+        f"observations. An incident is {alerts.LASTING} or more labelled rows, and is caught by the first "
+        f"alert within {alerts.SLACK} rows of it. Any other alert is needless. For `Tracker`, an operator "
+        f"accepts an alarm that has stood for {alerts.PATIENCE} rows outside any incident. The sigma rules "
+        f"measure from the last {alerts.HISTORY:,} values; the best is of "
         f"{len(SIGMAS) * len(RUNS) * len(HOLDS)} settings. The forest has {forest.TREES} trees, and for each "
         f"shingle the best of {len(GRADES) * len(HOLDS)} settings. The nearest neighbour takes each "
         "channel's Euclidean distance from its latest window to the nearest one in the last "
-        f"{calls.HISTORY:,} values, and applies the sigma rule to those distances; each window has the best "
+        f"{alerts.HISTORY:,} values, and applies the sigma rule to those distances; each window has the best "
         f"of {len(DISTANCES) * len(HOLDS)} settings. All are chosen by these same labels, and are given the "
         "last value in place of a gap. Only `Tracker` has severities.",
     )
+
+
+def _held_out(results: list[Result], feeds: list[Feed]) -> Iterator[Table]:
+    rest = [
+        result._replace(scores={name: one for name, one in result.scores.items() if name not in TUNING_SETS})
+        for result in results
+    ]
+    if rest[0].scored:
+        table, count = _overall(rest, feeds), sum(feed.set not in TUNING_SETS for feed in feeds)
+        note = f"The same, for the {count} feeds of {', '.join(rest[0].scores)}. The peers were tuned on all."
+        yield Table("Real feeds that the detector was not tuned on", table.header, table.rows, note)
 
 
 def _by_set(results: list[Result]) -> Table:
@@ -183,7 +195,7 @@ def _by_set(results: list[Result]) -> Table:
             [name, count(score.incidents), *(cell(result.scores[name]) for result in results)]
             for name, score in results[0].scores.items()
         ],
-        "F1 (incidents caught, needless calls).",
+        "F1 (incidents caught, needless alerts).",
     )
 
 

@@ -6,15 +6,14 @@ from collections.abc import Iterator
 from functools import partial
 from statistics import mean
 
-from benchmarks import calls, datasets
-from benchmarks.datasets import Feed
+from benchmarks import alerts, datasets
+from benchmarks.datasets import TUNING_SETS, Feed
 from benchmarks.detectors import BATCH
 from benchmarks.jobs import Pool
 from benchmarks.options import Options
 from benchmarks.report import Table, percent
 from clubchapo.detector.state import TUNED
 
-TUNING_SETS = ("aiops", "cloud", "gecco", "pump", "services", "wells")
 UNREACHABLE = 1e9
 
 # For each part, the parameter that switches it off.
@@ -44,7 +43,7 @@ def _scores(feeds: list[Feed], parameter: str | None) -> list[str]:
     scores = {}
     for name in sorted({feed.set for feed in feeds}):
         some = [feed for feed in feeds if feed.set == name]
-        scores[name] = calls.score(some, [calls.tracked(feed, BATCH, attended=False)[0] for feed in some])
+        scores[name] = alerts.score(some, [alerts.tracked(feed, BATCH, attended=False)[0] for feed in some])
     halves = [
         [score.f1 for name, score in scores.items() if score.incidents and (name in TUNING_SETS) == tuned]
         for tuned in (True, False)

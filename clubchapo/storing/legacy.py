@@ -60,7 +60,7 @@ class Legacy:
 
     Attributes:
         tallies: The clock's `copies`, `late`, `disorder` and `last`.
-        unjudged: How many of the last observations may hold a fault that was not yet called.
+        unjudged: How many of the last observations may hold a fault that was not yet reported.
         samples: Normal observations from before the window.
         ranges: The lowest and highest normal level, and the standard deviation of the noise.
         engine: The segmentation's state, if it goes on, and `clusters`, what keeps each incident open.

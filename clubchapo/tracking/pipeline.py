@@ -92,10 +92,8 @@ class Pipeline:
     @property
     def names(self) -> list[str]:
         """Those of the detector's channels."""
-        return [
-            "all peers" if self.settings.peers else "arrivals",
-            *(channel.name for channel in self.encoder.channels[: len(self.window.categorical)]),
-        ]
+        known = self.encoder.channels[: len(self.window.categorical)]
+        return ["all peers" if self.settings.peers else "arrivals", *[channel.name for channel in known]]
 
     @property
     def columns(self) -> list[Column]:

@@ -17,5 +17,5 @@ configMapGenerator:
       - CLUBCHAPO_INPUT_TOPIC=observations
       - CLUBCHAPO_OUTPUT_TOPIC=events
       - CLUBCHAPO_WEBHOOK_FORMAT=standard
-      - CLUBCHAPO_PAGE_URL=http://127.0.0.1:9464  # where people reach the page, for the links in calls
+      - CLUBCHAPO_PAGE_URL=http://127.0.0.1:9464  # where people reach the page, for the links in alerts
       - CLUBCHAPO_LOG_FORMAT=json

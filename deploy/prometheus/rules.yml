@@ -138,15 +138,15 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} cannot read events, so it calls nobody"
-          description: Its /readyz and its log say why. The calls are made once it is back.
+          summary: "{{ $labels.instance }} cannot read events, so it alerts nobody"
+          description: Its /readyz and its log say why. The alerts are sent once it is back.
 
       - alert: ClubchapoAlertLagging
         expr: sum by (job) (max by (job, partition) (clubchapo_alert_lag_messages)) > 100
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: Calls are late
+          summary: Alerts are late
           description: "{{ $value | humanize }} events wait for clubchapo alert. Check the receiver."
 
       - alert: ClubchapoWebhookFailing

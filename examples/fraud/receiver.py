@@ -1,4 +1,4 @@
-"""A webhook receiver that checks each call's signature, and acts on each alert once.
+"""A webhook receiver that checks each request's signature, and acts on each alert once.
 
 Usage: CLUBCHAPO_WEBHOOK_SECRET=... python receiver.py PORT
 """
@@ -13,7 +13,7 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 SECRET = os.environ["CLUBCHAPO_WEBHOOK_SECRET"].encode()
-TOLERANCE = 300  # seconds; an older call may be a recording played back
+TOLERANCE = 300  # seconds; an older request may be a recording played back
 ACTIONS = {"abnormal": "review", "recovered": "release", "retracted": "release"}
 
 seen = set()  # a real receiver stores these in the transaction that acts on the alert

@@ -57,13 +57,13 @@ class _Step:
 
     position: int
     memories: dict[str, AlertState] = field(default_factory=dict)
-    calls: list[tuple[int, Alert, Delivery]] = field(default_factory=list)
+    deliveries: list[tuple[int, Alert, Delivery]] = field(default_factory=list)
     unreadable: DeadLetter | None = None
     resent: int | None = None
 
     @property
     def done(self) -> bool:
-        return all(delivery.done() for _, _, delivery in self.calls)
+        return all(delivery.done() for _, _, delivery in self.deliveries)
 
 
 class Dispatcher:
@@ -148,7 +148,7 @@ class Dispatcher:
                 self._call(origin, alert, step)
             else:
                 log.info("Alert %s of %r is not sent again: its incident is over", alert.id, alert.series)
-        log.info("Sending %d dead letters again", len(step.calls))
+        log.info("Sending %d dead letters again", len(step.deliveries))
         self._steps.append(step)
 
     def reach(self, position: int) -> None:
@@ -175,7 +175,7 @@ class Dispatcher:
             if step.resent is not None:
                 progress.resent = step.resent
             progress.memories |= {series: pack_memory(memory) for series, memory in step.memories.items()}
-            letters = [step.unreadable, *(self._close_call(*call) for call in step.calls)]
+            letters = [step.unreadable, *(self._close_delivery(*one) for one in step.deliveries)]
             progress.dead_letters += filter(None, letters)
         return progress
 
@@ -184,7 +184,7 @@ class Dispatcher:
         if self._reminders:
             self._reminders.cancel()
         for step in reversed(self._steps):
-            for _, _, delivery in reversed(step.calls):
+            for _, _, delivery in reversed(step.deliveries):
                 delivery.cancel()
         self._steps.clear()
 
@@ -218,11 +218,11 @@ class Dispatcher:
         if self._standing:
             self._standing.note(alert)
         delivery = self._latest[alert.series] = self._sender.send(alert, self._latest.get(alert.series))
-        step.calls.append((position, alert, delivery))
+        step.deliveries.append((position, alert, delivery))
         if self._grouper:
             self._grouper.follow(alert, delivery)
 
-    def _close_call(self, position: int, alert: Alert, delivery: Delivery) -> DeadLetter | None:
+    def _close_delivery(self, position: int, alert: Alert, delivery: Delivery) -> DeadLetter | None:
         if self._latest.get(alert.series) is delivery:
             del self._latest[alert.series]
         refusal = delivery.result()

@@ -24,7 +24,10 @@ from stream.decode.readings import Refusal
 from stream.decode.times import read_time
 from stream.processing.storms import Front, Onset, onset, storm_for
 
-QUIET, PATIENCE = 5.0, 20.0  # seconds: a summary waits for a pause in the news, but no longer than the latter
+QUIET, LONGEST_WAIT = (
+    5.0,
+    20.0,
+)  # seconds: a summary waits for a pause in the news, but no longer than the latter
 PAUSES = (0.0, 60.0, 300.0, 1500.0)  # the least seconds before each summary; an all-clear needs none
 RETRY_SECONDS = 60.0  # before a summary that was refused is due again
 LINGER = 900.0  # seconds, beside its slack, for which a storm takes more incidents after its latest news
@@ -54,7 +57,7 @@ class StormMember(msgspec.Struct, omit_defaults=True):
 
 
 class Told(msgspec.Struct, omit_defaults=True):
-    """What was last told of a storm, and `at` what time: how many calls it had, and how many were open.
+    """What was last told of a storm, and `at` what time: how many alerts it had, and how many were open.
 
     Attributes:
         heard: When its latest news came, by the clock.
@@ -108,7 +111,7 @@ class Storm(Front):
         pause = PAUSES[min(told.summaries, len(PAUSES) - 1)]
         risen = not told.critical and bool(self.critical())
         if risen or len(self.members) > told.count:
-            return max(min(told.heard + QUIET, told.grown + PATIENCE), told.at + (0 if risen else pause))
+            return max(min(told.heard + QUIET, told.grown + LONGEST_WAIT), told.at + (0 if risen else pause))
         if 0 < 2 * self.open <= told.open and told.summaries < len(PAUSES):
             return max(told.heard + PAUSES[1], told.at + pause)  # the rest may be about to close too
         return None

@@ -33,7 +33,7 @@ class WebhookOptions:
         old_secret: Signs each alert as well, while the secret is being changed.
         retry_for: Seconds for which an alert is made again while the answer is 401, 403 or 404.
         resend: Whether to send the refused alerts among the dead letters again, at the start.
-        no_storms: Whether to make every alert even where a storm's would be summed up.
+        no_storms: Whether to send every alert even where a storm's would be summed up.
         min_severity: The receiver hears of no incident that is less severe.
     """
 

@@ -89,13 +89,13 @@ def read_record(what: str, data: bytes, kinds: Mapping[int, type]) -> Any:
 
 def _from_version_2(old: _Memory2) -> AlertState:
     """Version 2 kept every confirmed change, and did not mark an alert that repeats another."""
-    calls: list[OpenAlert] = []
-    for call in old.open:
+    alerts: list[OpenAlert] = []
+    for alert in old.open:
         first = next(
-            (each.opening for each in calls if each.opening.change_id == call.opening.change_id), None
+            (each.opening for each in alerts if each.opening.change_id == alert.opening.change_id), None
         )
-        calls.append(OpenAlert(replace(call.opening, repeats=first.id if first else None), call.sent))
-    return AlertState(tuple(calls), old.stale, old.silenced)
+        alerts.append(OpenAlert(replace(alert.opening, repeats=first.id if first else None), alert.sent))
+    return AlertState(tuple(alerts), old.stale, old.silenced)
 
 
 def _from_version_1(series: str, old: _Memory1) -> _Memory2:

@@ -129,7 +129,7 @@ def _of_storm(storm: Summary) -> Words:
         ended = (
             f"{count:,} {STORM_ENDINGS.get(why, printable(why))}" for why, count in storm.endings.items()
         )
-        details.append(f"Of its {'calls' if stopped else 'incidents'}, {', '.join(ended)}.")
+        details.append(f"Of its {'alerts' if stopped else 'incidents'}, {', '.join(ended)}.")
     if storm.still_abnormal and not storm.open:
         details.append(f"{storm.still_abnormal:,} of the series had another incident that was still open.")
     shared = _listed(storm.shared[:SHARED_TOLD])

@@ -197,8 +197,8 @@ class _AlertSession(Session):
         if offset is None and self._options.start == "open":
             self._dispatchers[number].pass_over(end - 1)
             self._pasts[number] = end
-        if refused and offset and (calls := refused.since(resent, number)):
-            self._dispatchers[number].resend(offset - 1, calls, refused.end)
+        if refused and offset and (alerts := refused.since(resent, number)):
+            self._dispatchers[number].resend(offset - 1, alerts, refused.end)
         self._membership.start(number, offset)
 
     def _feed(self, number: int, batch: RecordBatch) -> None:

@@ -12,8 +12,8 @@ from stream.backtest.trial import Run, Trial, tally
 Json = dict[str, Any]
 
 
-def calls_in_order(runs: list[Run]) -> list[tuple[Run, Alerted]]:
-    """As the person on alert would have had them."""
+def alerts_in_order(runs: list[Run]) -> list[tuple[Run, Alerted]]:
+    """As the person on call would have had them."""
     alerts = [(run, alerted) for run in runs for alerted in run.alerts]
     times = [run.recording.time(alerted.sent) for run, alerted in alerts]
     keys = [alerted.sent for _, alerted in alerts] if None in times else [time or 0.0 for time in times]
@@ -23,7 +23,7 @@ def calls_in_order(runs: list[Run]) -> list[tuple[Run, Alerted]]:
 def groups(runs: list[Run]) -> list[tuple[Run, list[Alerted]]]:
     """The alerts that are like some other, in the order of each group's first. Groups count from 1."""
     alike: dict[object, tuple[Run, list[Alerted]]] = {}
-    for run, alerted in calls_in_order(runs):
+    for run, alerted in alerts_in_order(runs):
         if alerted.kind:
             alike.setdefault((run.recording.name, alerted.kind), (run, []))[1].append(alerted)
     return [(run, alerts) for run, alerts in alike.values() if len(alerts) > 1]
@@ -44,7 +44,7 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
     def span(run: Run, name: str, start: int, stop: int) -> Json:
         return {name: stop - start, f"{name}_seconds": run.recording.seconds(start, stop)}
 
-    def of_call(run: Run, alerted: Alerted) -> Json:
+    def of_alert(run: Run, alerted: Alerted) -> Json:
         return {
             "series": run.recording.name,
             **place(run, "", alerted.start),
@@ -90,7 +90,7 @@ def as_json(trial: Trial, dated: bool, toml: str) -> Json:
         "series": [run.recording.name for run in trial.chosen],
         "observations": trial.observations,
         "seconds": trial.seconds,
-        "calls": [of_call(*pair) for pair in calls_in_order(trial.chosen)],
+        "calls": [of_alert(*pair) for pair in alerts_in_order(trial.chosen)],
         "modes": [
             {"series": run.recording.name, **mode.to_dict(run.recording.name)}
             for run in trial.chosen

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from clubchapo import Cause, format_time
-from stream.backtest.results import calls_in_order, group_numbers, groups
+from stream.backtest.results import alerts_in_order, group_numbers, groups
 from stream.backtest.trial import Run, Trial, tally
 from stream.cli.terminal import plain_table
 from stream.cli.words import counted, duration_in_words, severity_text, short_time
@@ -67,7 +67,7 @@ def _alerts(trial: Trial, dated: bool) -> Table:
     if numbers := group_numbers(trial.chosen):
         table.add_column("Group", justify="right", no_wrap=True)
     table.add_column("Series and cause" if several else "Cause", overflow="fold")
-    for run, alerted in calls_in_order(trial.chosen):
+    for run, alerted in alerts_in_order(trial.chosen):
         verdict = Text("caught", "green") if run.caught(alerted) else Text("needless", "yellow")
         lines = _about(trial, run, alerted.cause)
         if alerted.outcome != "recovered":

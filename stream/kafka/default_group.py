@@ -15,7 +15,7 @@ from stream.kafka.options import Connection
 from stream.kafka.topics import Topic, find_topic
 
 LAST_RECORDS = 4  # among which a commit's checkpoint is looked for first
-PATIENCE = 60.0  # for a transaction that an instance left open
+READ_SECONDS = 60.0  # for a transaction that an instance left open
 
 Options = TypeVar("Options", bound=Any)
 
@@ -66,7 +66,7 @@ def _owners(connection: Connection, state: Topic, group: str) -> set[str]:
 def _last_checkpoint(reader: TopicReader, number: int, span: range) -> bytes | None:
     count, found = LAST_RECORDS, None
     while True:
-        for fetched in reader.read({number: span[-count:]}, PATIENCE):
+        for fetched in reader.read({number: span[-count:]}, READ_SECONDS):
             for batch in fetched.values():
                 found = next(
                     (value for value, key, _ in batch.messages[::-1] if key == checkpoints.KEY), found

@@ -32,7 +32,7 @@ def catch_up(series: Series, entries: list[Entry]) -> list[News]:
     label = tracker.status().label
     known = {point.id for point in tracker.changes()} | {incident.id for incident in tracker.incidents()}
     news = replay(series, entries)
-    # An earlier detector took up to `min_segment` to alert a change. One that it let pass stays normal.
+    # An earlier detector took up to `min_segment` to report a change. One that it let pass stays normal.
     # That cannot be done for a series that was abnormal already, as it would accept the known fault too.
     starts = [incident.index for incident in tracker.incidents() if incident.end is None]
     if label != "abnormal" and starts and tracker.count - max(starts) > tracker.resolved.min_segment:

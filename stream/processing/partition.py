@@ -42,7 +42,7 @@ class Partition:
     """Applies changes that have already been checked. `output` gathers their results.
 
     Attributes:
-        forms: The stored form of each sleeping series, and of some awake ones, which can sleep for free.
+        snapshots: That of each sleeping series, and of some awake ones, which can sleep for free.
         changes, incidents: Those of each series, as its tracker last listed them.
         urgent: The series that must have a snapshot before the lock is released.
         failure: What broke off some work, perhaps a reader's, so that the results must not be stored.
@@ -92,7 +92,7 @@ class Partition:
             self.run(series, now)
 
     def run(self, series: Series, now: float, then: Callable[[Tracker], object] | None = None) -> None:
-        """Wakes the series, examines what waits and alerts `then`, a method of its tracker.
+        """Wakes the series, examines what waits and calls `then`, a method of its tracker.
 
         A failure takes only this series down.
         """
@@ -325,10 +325,10 @@ class Partition:
         """Entries that a restore left with the snapshot are replayed. Any events they cause are news."""
         name, journal = series.name, self.journal
         try:
-            form = self.snapshots.read(name)
-            stand_in = form.stand_in(name)
+            stored = self.snapshots.read(name)
+            stand_in = stored.stand_in(name)
             confirmed = tuple(point.id for point in stand_in.tracker.changes() if point.status == "confirmed")
-            events = snapshots.replay(stand_in, form.entries) if form.entries else []
+            events = snapshots.replay(stand_in, stored.entries) if stored.entries else []
         except (MemoryError, OSError) as error:
             self.failure = error
             raise

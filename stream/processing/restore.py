@@ -207,8 +207,8 @@ class _Restore:
             return
         old = self._old[name]
         try:
-            form = partition.snapshots.read(name)
-            stand_in, entries = form.stand_in(name), form.entries
+            stored = partition.snapshots.read(name)
+            stand_in, entries = stored.stand_in(name), stored.entries
             tracker, first_id = stand_in.tracker, progress(stand_in.tracker).next_id
             series.confirmed = tuple(point.id for point in tracker.changes() if point.status == "confirmed")
             untold = migration.untold(tracker) if name in self._before_incidents else []

@@ -34,7 +34,6 @@ SOLE_NUMBER: Kinds = {SOLE_CHANNEL: "number"}
 URGENCY: dict[State, int] = {"abnormal": 2, "blind": 4, "quarantined": 5, "watching": 6, "warming": 7}
 CRITICAL_URGENCY, STALE_URGENCY, SILENCED_URGENCY = 0, 1, 3
 NO_OUTLOOK = (2**24, -math.inf, math.inf)  # more steps than can wait, yet a number that is quick to multiply
-FEW = 8  # numbers, which a tracker takes more quickly one by one than in an array
 
 
 class Series(Struct, eq=False, gc=False):
@@ -130,16 +129,10 @@ class Series(Struct, eq=False, gc=False):
         return cells
 
     def examine(self, cells: Cells, scores: Any = None) -> Sequence[News]:
-        """Gives waiting observations to the tracker, in the form that it takes most quickly."""
+        """Gives waiting observations to the tracker, as one table if they are all numbers."""
         tracker, kinds, stride = self.tracker, self.kinds, len(self.kinds) + 1
         numeric = type(cells) is array or set(kinds.values()) == {"number"}
         numeric = numeric and tracker.channels == tuple(kinds)
-        if numeric and scores is None and stride == 2 and len(cells) <= 2 * FEW and None not in cells[1::2]:
-            news: list[News] = []
-            for at in range(0, len(cells), 2):
-                tracker.update(float(cells[at + 1]), cells[at])
-                news += tracker.news
-            return news
         timeless = cells[0] is None and set(cells[::stride]) == {None}
         if numeric:
             table = np.array(cells, np.float64).reshape(-1, stride)

@@ -95,14 +95,14 @@ def test_a_helper_takes_steps_from_the_far_end_and_may_fail(tmp_path, monkeypatc
         os.kill(helper, 0)
 
 
-@pytest.mark.parametrize(("purpose", "spared"), [("segment", "examine"), ("tracker", "count_all_shapes")])
+@pytest.mark.parametrize(("purpose", "spared"), [("segment", "resume"), ("tracker", "count_all_shapes")])
 def test_a_purpose_spares_the_kernels_of_the_other(purpose, spared):
     code = f"import clubchapo; clubchapo.compile_kernels(purpose={purpose!r})\n{LOADED}\nprint(*loaded())"
     names = {
         word.partition("(")[0]
         for word in subprocess.check_output([sys.executable, "-c", code], text=True).split()
     }
-    assert "count_summaries" in names
+    assert "level_tests" in names
     assert spared not in names
 
 

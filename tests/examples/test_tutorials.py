@@ -41,7 +41,7 @@ def test_a_sensors_file(installed, tmp_path):
         tools.required(tool)
     with Reader(installed, tmp_path) as reader:
         reader.follow("docs/tutorials/sensor.md")
-        wait_until(lambda: reader.printed().count("CALL pump is abnormal") == 2, "both alerts")
+        wait_until(lambda: reader.printed().count("ALERT pump is abnormal") == 2, "both alerts")
         page = f"http://127.0.0.1:{reader.places['9464']}"
         assert "<script" in httpx.get(page).text
         incidents = httpx.get(f"{page}/v1/series/pump").json()["incidents"]

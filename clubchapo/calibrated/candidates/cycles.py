@@ -1,4 +1,4 @@
-"""Tells a change from a daily routine: the same move at the same time on other days.
+"""Tells a change from daily seasonality: the same move at the same time on other days.
 
 Only times can settle this. By its values alone, a feed that switches twice a day for longer than
 `min_segment` is just two regimes in turn.

@@ -27,7 +27,7 @@ SUSPICIOUS = (4.0, 3.3, 3.6)  # for each family, a scan's z-score that calls for
 # must rise by this factor to call for another before the family's next regular test.
 AGAIN = 1.15
 # But a trigger rises by at most this factor a test, since the first test of a step comes too soon.
-HASTE = 1.5
+MOST_RISE = 1.5
 # Blocks between regular tests, which see what a scan cannot: skew and tails, and a faint change of
 # shape under a strong cycle.
 REGULAR = (32, 64, 64)
@@ -45,7 +45,7 @@ EVERY_CHANGE = -1.0
 # A trigger keeps this share of its height from one check to the next.
 PATIENT = 0.98
 # A change of shape that passes a bar this high is so gross that the summaries or the detector show it too.
-GROSS = 20.0
+GROSS = 15.0
 # The rows of `take_block`'s running state.
 ORIGIN, PREVIOUS, SUM, COUNT, SQUARES = range(5)
 NO_TRIGGERS = np.zeros((0, len(FAMILIES)))
@@ -179,7 +179,7 @@ def scan(
             regular = regular and directions < np.inf  # tables that never differ need no test
         if (regular and bar <= 0) or score > trigger:
             called |= 1 << family
-            triggers[family] = min(AGAIN * score, HASTE * trigger)
+            triggers[family] = min(AGAIN * score, MOST_RISE * trigger)
         elif often:
             triggers[family] = min(max(AGAIN * score, PATIENT * trigger * (bar > 0)), trigger)
     return called

@@ -166,14 +166,17 @@ def jump_votes(column: Floats) -> Floats:
     return -np.diff(oddness, append=0.0)
 
 
+@kernel
 def side_scores(column: Floats, split: int) -> Floats:
     """The values as normal scores, within ±3, each side by its own inner range."""
-    scores = np.zeros(len(column))
-    for side in (slice(split), slice(split, None)):
-        low, high = inner_range(column[side].copy(), len(column[side]))
-        if (width := high - low) > 0:
-            scores[side] = INNER_WIDTH * ((column[side] - low).clip(-width, 2 * width) / width - 0.5)
-    return scores.clip(-3.0, 3.0)
+    scores, spare = zeros(len(column)), zeros(len(column))
+    for start, stop in ((0, split), (split, len(column))):
+        for t in range(start, stop):
+            spare[t - start] = column[t]
+        low, high = inner_range(spare, stop - start)
+        for t in range(start, stop if high > low else start):
+            scores[t] = min(max(INNER_WIDTH * ((column[t] - low) / (high - low) - 0.5), -3.0), 3.0)
+    return scores
 
 
 def pair_votes(x: Floats, y: Floats, gap: int, size: int) -> Floats | None:

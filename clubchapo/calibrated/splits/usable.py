@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from statistics import median
+from statistics import median, median_high
 
 import numpy as np
 
@@ -32,10 +32,10 @@ def is_burst(summary: Floats, gap: int) -> bool:
     )
     if min(len(before), len(after)) < SIDE:
         return False
-    moves = sorted(abs(a - b) for side in (before, after) for a, b in pairwise(side))
     edge = max(abs(a - b) for a in before[: SIDE - 1] for b in after[: SIDE - 1])
     lasting = abs(median(before[SIDE - 1 : 2 * SIDE - 1]) - median(after[SIDE - 1 : 2 * SIDE - 1]))
-    return bool(edge > BURST * moves[len(moves) // 2] and lasting < LASTING * edge)
+    moves = (abs(a - b) for side in (before, after) for a, b in pairwise(side))
+    return bool(lasting < LASTING * edge and edge > BURST * median_high(moves))
 
 
 @kernel

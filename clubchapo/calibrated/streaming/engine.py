@@ -164,7 +164,7 @@ class CalibratedEngine(EngineState):
         return self.notable is not None and self.boundaries[-1].regime in self.normal and score < least
 
     def _families(self) -> tuple[int, ...]:
-        """Slopes are left to the detector, and small blocks' shapes are too rough to call anyone."""
+        """Slopes are left to the detector, and small blocks' shapes are too rough to alert anyone."""
         if self.notable is None:
             return (*FAMILIES, SLOPE)
         return FAMILIES if self.recent.scale.block >= 2 * SMALLEST_TABLE else (SUMMARIES,)
@@ -176,7 +176,11 @@ class CalibratedEngine(EngineState):
     def _examine(self, tests: list[Test] | None) -> None:
         """Runs those tests, or at the end of input all, and confirms, suggests or drops a change."""
         present, thresholds, scale = self.boundaries[-1], self.thresholds, self.recent.scale
-        channels = {channel for channel, _ in tests} if tests else range(len(self.recent.kinds))
+        kinds = self.recent.kinds.tolist()
+        shaped = (
+            channel for channel, family in tests or () if family != SUMMARIES or kinds[channel] == WANDERING
+        )
+        channels = {*shaped} if tests else range(len(kinds))
         if len(stretch := self.recent.stretch(first := self._first(), channels)) <= 2 * SIDE:
             return
         fresh = len(stretch) - SIDE

@@ -66,7 +66,7 @@ class RecentBlocks:
         return max(self.blocks - LOOKBACK, -(-index // self.scale.block))
 
     def stretch(self, first: int, channels: Iterable[int]) -> Stretch:
-        """The blocks from `first` to the latest, ready for tests of those channels."""
+        """The blocks from `first` to the latest, with the shapes of those channels counted."""
         size, tables = self.scale.block, self.tables
         for channel in channels:
             count_shapes(tables, channel, *self._rows(), self.blocks)

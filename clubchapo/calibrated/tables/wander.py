@@ -13,7 +13,7 @@ FEWEST_BLOCKS = 8
 # A channel wanders if its level moves from block to block this many times as far as independent values
 # would make it, and this many times as far again over each of these numbers of blocks, which a short memory
 # or a cycle does not.
-RESTLESS, GROWING = 1.8, 1.45
+EXCESS, GROWING = 1.8, 1.45
 NEAREST, FARTHEST = 3, 8
 RELENT = 0.75  # a wandering channel counts as steady again only below this share of either threshold
 
@@ -32,7 +32,7 @@ def typical_move(levels: Floats, lag: int, moves: Floats) -> float:
 
 @kernel
 def is_wandering(summaries: Floats, noise: Floats, first: int, stop: int, share: float) -> bool:
-    """Whether a channel's blocks `first` to `stop` pass that `share` of RESTLESS and of GROWING.
+    """Whether a channel's blocks `first` to `stop` pass that `share` of EXCESS and of GROWING.
 
     Medians keep steps from looking like wander.
     """
@@ -41,7 +41,7 @@ def is_wandering(summaries: Floats, noise: Floats, first: int, stop: int, share:
         slot = block % len(summaries)
         levels[block - first], variances[block - first] = summaries[slot, LEVEL], noise[slot, LEVEL]
     near = typical_move(levels, 1, spare)
-    if near <= share * RESTLESS * typical_move(variances, 0, spare) ** 0.5:
+    if near <= share * EXCESS * typical_move(variances, 0, spare) ** 0.5:
         return False
     lag, farthest = NEAREST, max(NEAREST, min(FARTHEST, len(levels) // 2))
     while lag <= farthest and typical_move(levels, lag, spare) > share * GROWING * near:

@@ -36,9 +36,7 @@ WEBHOOK = OptionGroup(
     "Webhook",
     WebhookOptions,
     (
-        Option(
-            "webhook", URL, "Alerted when a series turns abnormal or recovers.", field="url", repeats=True
-        ),
+        Option("webhook", URL, "Called when a series turns abnormal or recovers.", field="url", repeats=True),
         Option(
             "webhook_format", TEXT, "standard, alertmanager, slack, teams or pagerduty.", "FORMAT", "format"
         ),

@@ -35,9 +35,7 @@ DETECTION = OptionGroup(
         Option("window", LENGTH, "How much is kept, and open to revision.", default="24 segments"),
         Option("every", WHOLE, "Observations between reruns.", default="a quarter of a segment"),
         Option("max_categories", WHOLE, "Categories told apart in one channel; further ones are pooled."),
-        Option(
-            "min_excursion", EXCURSION, "How long a plain departure must last to be alerted.", default="3"
-        ),
+        Option("min_excursion", EXCURSION, "How long a plain excursion must last to alert.", default="3"),
         Option("accept_after", LENGTH, "A steady abnormal regime becomes normal after this long."),
         Option(
             "min_change", BY_CHANNEL, "Smaller moves are not abnormal: 0.5, 5% or flow=0.5,temp=5%.", "SIZE"

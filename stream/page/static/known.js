@@ -69,7 +69,7 @@ function habit({ count, length, seconds, allowed }) {
   const words = (rows) => (seconds ? duration((seconds * rows) / length) : plural(rows, "observation"));
   const often = count === 1 ? "It has come once" : `It has come ${plural(count, "time")}`;
   const usually = length ? `, ${count === 1 ? "for" : "usually for"} ${words(length)}` : "";
-  return `${often}${usually}.${allowed ? ` It is called after ${words(allowed)}.` : ""}`;
+  return `${often}${usually}.${allowed ? ` It alerts after ${words(allowed)}.` : ""}`;
 }
 
 /** The baseline has none, and is drawn as a level line. */

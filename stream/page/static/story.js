@@ -64,7 +64,7 @@ function sentence(series, focus) {
   return `An incident at ${when} lasted ${lasted(series, focus)}: ${why}. ${ended(focus).sentence}${likeness(focus)}`;
 }
 
-/** What keeps the series from being watched, or its people from being called. */
+/** What keeps the series from being watched, or its people from being alerted. */
 export function conditions({ current, partition, stale, last_seen: seen, silenced_until: until }, now) {
   return [
     !current && `No instance is reading partition ${partition}, so this is only what was last known.`,

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks import calls, datasets, neighbours
-from benchmarks.calls import Announced
+from benchmarks import alerts, datasets, neighbours
+from benchmarks.alerts import Announced
 from benchmarks.datasets import Feed, NoDataError
 from benchmarks.options import Options
 
@@ -18,23 +18,23 @@ def test_only_the_first_call_near_an_incident_counts():
     incident = marked(1000, (20, 60), (200, 250), (400, 405), (600, 650), (800, 850))
     feed = Feed("a", None, None, incident, start=100)
     said = Announced([30, 195, 220, 402, 500, 659, 860], marked(1000, (225, 250), (500, 600)), [50, 195, 500])
-    score = calls.score([feed], [said])
+    score = alerts.score([feed], [said])
     assert (score.incidents, score.delays, score.needless) == (3, [0, 59], 3)
     assert (score.f1, score.inside, score.outside) == (0.5, 25 / 155, 100 / 745)
     assert score.critical == [True, False]
 
 
 def test_deviations_are_from_earlier_values_alone(monkeypatch):
-    monkeypatch.setattr(calls, "HISTORY", 150)
+    monkeypatch.setattr(alerts, "HISTORY", 150)
     x = np.random.default_rng(0).normal(1e6, 2, size=(400, 2))
     pasts = [x[max(row - 150, 0) : row] for row in range(100, 400)]
     plain = [abs(now - past.mean(0)) / past.std(0) for now, past in zip(x[100:], pasts, strict=True)]
-    assert np.allclose(calls.deviations(x), [*[[0, 0]] * 100, *plain])
+    assert np.allclose(alerts.deviations(x), [*[[0, 0]] * 100, *plain])
 
 
 def test_a_rule_needs_a_run_in_one_channel_and_calls_once_while_it_is_held():
     flags = np.column_stack([marked(40, (2, 4), (10, 13), (15, 18), (30, 33)), marked(40, (4, 5))])
-    said = calls.held(calls.in_a_row(flags, 3), hold=5)
+    said = alerts.held(alerts.in_a_row(flags, 3), hold=5)
     assert said.calls == [12, 32]
     assert said.abnormal.tolist() == marked(40, (12, 22), (32, 37)).tolist()
 
@@ -43,7 +43,7 @@ def test_a_rule_needs_a_run_in_one_channel_and_calls_once_while_it_is_held():
 def test_an_operator_accepts_a_lasting_alarm_outside_incidents(attended):
     values = np.random.default_rng(0).normal(size=(2400, 1)) + 12 * marked(2400, (1500, 2400))[:, None]
     feed = Feed("a", values, 1.77e9 + np.arange(2400.0), marked(2400), start=0)
-    said, _ = calls.tracked(feed, 24, attended)
+    said, _ = alerts.tracked(feed, 24, attended)
     assert 1500 <= said.calls[0] < 1700
     assert said.abnormal[-1] != attended
 

@@ -1,4 +1,4 @@
-"""A webhook to try things on: prints each call's sentence and link. Usage: python calls.py PORT"""
+"""A webhook to try things on: prints each alert's sentence and link. Usage: python webhook.py PORT"""
 
 import json
 import sys
@@ -8,8 +8,11 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        call = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))))
-        print(f"CALL {call['summary']} {call['url']}" if "summary" in call else json.dumps(call), flush=True)
+        alert = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))))
+        print(
+            f"ALERT {alert['summary']} {alert['url']}" if "summary" in alert else json.dumps(alert),
+            flush=True,
+        )
         self.send_response(HTTPStatus.OK)
         self.end_headers()
 

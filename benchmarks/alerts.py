@@ -17,13 +17,13 @@ from clubchapo import Incident, RegimeEvent, Tracker
 Flags = NDArray[np.bool_]
 
 SLACK = 10  # observations by which a labelled stretch is widened, since labels are not exact
-LASTING = 10  # a shorter stretch need not be caught, and one call in it is not needless
+LASTING = 10  # a shorter stretch need not be caught, and one alert in it is not needless
 PATIENCE = 288  # abnormal observations outside any incident, after which an operator accepts them
 HISTORY, LEAST_HISTORY = 2016, 100  # the sigma rule's: a week of five-minute readings, and its warm-up
 
 
 class Announced(NamedTuple):
-    """The observations at which someone was called, and whether each observation was shown as abnormal.
+    """The observations at which someone was alerted, and whether each observation was shown as abnormal.
 
     `critical` has those at which an incident opened as critical, or became so.
     """
@@ -80,9 +80,9 @@ def score(feeds: Iterable[Feed], announced: Iterable[Announced]) -> Score:
 
 
 def tracked(feed: Feed, batch: int, attended: bool, **settings: object) -> tuple[Announced, float]:
-    """A `Tracker`'s calls, and its CPU seconds. Only an `attended` one has an operator."""
+    """A `Tracker`'s alerts, and its CPU seconds. Only an `attended` one has an operator."""
     tracker, rows = Tracker(**settings), len(feed.values)
-    calls, known, abnormal, accepted, seconds = set[int](), set[int](), np.zeros(rows, bool), 0, 0.0
+    alerts, known, abnormal, accepted, seconds = set[int](), set[int](), np.zeros(rows, bool), 0, 0.0
     critical: dict[int, int] = {}
     for start in range(0, rows, batch):
         stop, began = min(start + batch, rows), time.process_time()
@@ -97,12 +97,12 @@ def tracked(feed: Feed, batch: int, attended: bool, **settings: object) -> tuple
         for event in events:
             at, bad = min(event.detected_index, stop - 1), event.label == "abnormal"
             if isinstance(event, RegimeEvent):
-                calls |= {at} if bad and not abnormal[at] else set()
+                alerts |= {at} if bad and not abnormal[at] else set()
                 abnormal[at:] = bad
             elif event.status == "confirmed" and event.id not in known:
                 known.add(event.id)
-                calls |= {at} if bad and abnormal[at] else set()  # a new incident during an open one
-    return Announced(sorted(calls), abnormal, sorted(critical.values())), seconds
+                alerts |= {at} if bad and abnormal[at] else set()  # a new incident during an open one
+    return Announced(sorted(alerts), abnormal, sorted(critical.values())), seconds
 
 
 def filled(values: Floats) -> Floats:
