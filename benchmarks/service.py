@@ -23,7 +23,7 @@ from benchmarks.service_runs import (
     bare_loop,
     fill,
     finish,
-    first_release,
+    last_release,
     own_broker,
     start,
     timed,
@@ -42,7 +42,7 @@ REHEARSED_ROUNDS = 1000  # a broker is slow at its first few hundred small trans
 
 
 def run(options: Options) -> Iterator[Table]:
-    with first_release() as release, own_broker() as broker:
+    with last_release() as release, own_broker() as broker:
         yield from _measure(broker, options, release)
 
 

@@ -32,6 +32,7 @@ from tests.support.waiting import wait_until
 WARM_UP = 4 * Settings().min_segment  # more than a series needs for its first event
 PATIENCE = 6 * 3600
 SCRAPE_SECONDS = 0.2  # between looks at an instance that is being timed, since each costs it some work
+SETTLE_SECONDS = 1  # for new instances to see that no partition lags, or they would read a backlog in step
 CPU = "process_cpu_seconds_total"
 
 
@@ -52,8 +53,8 @@ def own_broker() -> Iterator[Broker]:
 
 
 @contextmanager
-def first_release() -> Iterator[Environment | None]:
-    """The variables under which an instance runs the first release, or None if git does not have it."""
+def last_release() -> Iterator[Environment | None]:
+    """The variables under which an instance runs the last release, or None if git does not have it."""
     with fresh_copy(LAST_RELEASE) as environment:
         if environment:
             command = [sys.executable, "-c", "import clubchapo; clubchapo.compile_kernels()"]
@@ -89,6 +90,7 @@ def start(
     ]
     wait_until(lambda: pipeline.members() == instances, "the group to form")
     wait_until(lambda: all(instance.ready() for instance in fleet), "readiness", PATIENCE)
+    time.sleep(SETTLE_SECONDS)
     return fleet
 
 

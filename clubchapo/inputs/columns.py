@@ -87,7 +87,7 @@ def _columns(values: Any, known: Sequence[str] = ()) -> Columns:
 def index_times(values: Any) -> Any:
     """A pandas object's index, if that holds times."""
     index = getattr(values, "index", None)
-    return index.values if index is not None and _is_datetimes(index) else None
+    return index if _is_datetimes(index) else None
 
 
 def _is_datetimes(values: Any) -> bool:

@@ -78,7 +78,7 @@ class Backlog:
         return None
 
     def upcoming(self) -> list[str]:
-        """The evicted series whose turn is near. Each name is given once, and they come many at a time."""
+        """The sleeping series whose turn is near. Each name is given once, and they come many at a time."""
         if self._foreseen > AHEAD:
             return []
         items = list(islice(self._queue, self._foreseen, self._foreseen + AHEAD))

@@ -1,8 +1,8 @@
-"""Keeps the process within its memory: idle series are put to evict, and evicted series are spilled to disk.
+"""Keeps the process within its memory: idle series are put to sleep, and sleeping ones are spilled to disk.
 
 It goes by what the system measures, since no estimate holds for every kind of series. Freed memory is
 reused more often than it is given back, so a high reading is not answered again and again. Each new high
-lowers two caps, on the series awake and on the evicted series' bytes in memory, and those are then held. The
+lowers two caps, on the series awake and on the sleeping ones' bytes in memory, and those are then held. The
 first is raised again by degrees while there is room.
 """
 
@@ -31,16 +31,20 @@ log = logging.getLogger(__name__)
 EASY = 0.55  # below this, the caps are lifted
 TIGHT = 0.6  # above this, they are lowered
 STEP = 0.02  # and again for each further rise of this much
-CROWDED = 0.7  # below this, more series may wake by degrees; above it, evicted series are spilled however few
+CROWDED = (
+    0.7  # below this, more series may wake by degrees; above it, sleeping series are spilled however few
+)
 FULL = 0.82  # above this, work waits for memory to be freed; if none can be for long, new series are refused
 EXHAUSTED = 0.95
-EVICTED_SHARE = 0.4  # evicted series that take less stay in memory, so that a disk is needed only for a crowd
+EVICTED_SHARE = (
+    0.4  # sleeping series that take less stay in memory, so that a disk is needed only for a crowd
+)
 CUT = 0.8  # what is left of a cap when it is lowered
 
 LEAST_ROOM = 32 * 2**20
 LOOK_SECONDS = 0.002  # too short to allocate more than a few megabytes
 RAISE_SECONDS = 1.0  # between two raises of the cap on series awake
-FEW_AWAKE = 1000  # evicted series are spilled to make room for this many, which are probably the busy ones
+FEW_AWAKE = 1000  # sleeping series are spilled to make room for this many, which are probably the busy ones
 CALM_SECONDS = 10.0  # before lifting the caps, or trying again what has failed
 LASTING_SECONDS = 10.0  # after which a shortage is no passing one
 EVICTIONS_PER_CALL = 3  # more than the one series that a call can wake, but no pause to speak of
@@ -55,7 +59,7 @@ class Memory:
         limit: The resident bytes allowed.
         folder: Where new stores spill.
         room: The bytes that were free at the start.
-        awake: The series that may be put to evict, in that order, each with the function that does it.
+        awake: The series that may be evicted, in that order, each with the function that does it.
         full: Whether it has long had no room for new series, after freeing all that it can.
         exhausted: Whether it has no room for anything.
     """

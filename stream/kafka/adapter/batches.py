@@ -57,9 +57,9 @@ def batch_consumer(
 
     def fetch_when_needed(most: int, update_offsets: bool, timeout_ms: float) -> Any:
         found, more = fetcher.fetched_records(most, update_offsets)
-        if not found:
+        if not found and timeout_ms:  # a wait that times out keeps the callers' frames in a reference cycle
             return fetch(most, update_offsets, timeout_ms)
-        if not more and any(lag(consumer, partition) for partition in found):
+        if not found or (not more and any(lag(consumer, partition) for partition in found)):
             fetcher.send_fetches()
         return found, False
 

@@ -221,7 +221,7 @@ def test_memory_that_runs_out_is_named_and_the_service_goes_on(path, monkeypatch
     with embedded(path) as service:
         post(service.url, 1, "first").raise_for_status()
         with monkeypatch.context() as patch:
-            patch.setattr("clubchapo.Tracker.update", lambda *_: bytes(2**60))
+            patch.setattr("clubchapo.Tracker.update", lambda *_, **__: bytes(2**60))
             refused = post(service.url, 2, "second")
         assert (refused.status_code, "--max-memory" in refused.json()["detail"]) == (503, True)
         post(service.url, 2, "second").raise_for_status()

@@ -1,6 +1,7 @@
 """The fast decoder is held to kafka-python's own."""
 
 import struct
+import weakref
 from contextlib import closing
 
 import pytest
@@ -63,3 +64,18 @@ def test_a_consumer_that_has_caught_up_gets_all_that_came_while_it_was_busy(pipe
             pipeline.send([(None, value)], 0)
         wait_until(lambda: pipeline.ends()[place] == 4, "the messages")
         assert [value for value, *_ in merge(consumer.poll(1000 * PATIENCE)[place]).messages] == [b"3", b"4"]
+
+
+@pytest.mark.kafka
+def test_a_poll_that_does_not_wait_keeps_nothing_of_its_callers_alive(pipeline):
+    def poll_while_holding(batch):
+        consumer.poll(0)
+        return weakref.ref(batch)
+
+    pipeline.send([(None, b"1")], 0)
+    with closing(batch_consumer(pipeline.connection, POLL_BYTES, fetch_max_wait_ms=10_000)) as consumer:
+        consumer.assign([TopicPartition(pipeline.options.input_topic, 0)])
+        assert consumer.poll(1000 * PATIENCE)
+        assert not consumer.poll(100)
+        held = poll_while_holding({"a batch"})
+        assert held() is None

@@ -54,7 +54,7 @@ def test_a_scan_calls_a_test_above_its_trigger_or_when_due_and_moves_the_trigger
     triggers, score = np.full(3, trigger), scan_summaries(tables.summaries[0], 0, stop)
     called = screen.scan(tables, 0, 0, stop, True, screen.EVERY_CHANGE, triggers)
     expected = score > trigger or stop % screen.REGULAR[SUMMARIES] == 0
-    ceiling = screen.HASTE * trigger if expected else trigger
+    ceiling = screen.MOST_RISE * trigger if expected else trigger
     moved = min(screen.AGAIN * score, ceiling) if expected or stop % screen.OFTEN == 0 else trigger
     assert called == expected << SUMMARIES | (score > trigger) << SLOPE
     assert triggers[SUMMARIES] == pytest.approx(moved)
