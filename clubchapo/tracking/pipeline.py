@@ -206,7 +206,7 @@ class Pipeline:
         if count < self.settings.min_segment:
             return self.settings.min_segment - count, -math.inf, math.inf
         steps, low, high = self.detector.outlook()
-        due = min(self.report, self.engine.due if self.engine.is_alert else count + self.settings.window)
+        due = min(self.report, self.engine.due if self.engine.is_deciding else count + self.settings.window)
         due = (
             min(due, self.detector.series["due_count"])
             if self._timed and self.publisher.state.episodes

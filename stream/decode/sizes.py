@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from operator import itemgetter
 
 from stream.decode.readings import Messages
 
@@ -22,7 +23,8 @@ def cost(value: bytes) -> int:
 
 
 def batch_cost(messages: Messages) -> int:
-    return MESSAGE_BYTES * len(messages) + GROWTH * sum([len(value or b"") for value, _, _ in messages])
+    values = filter(None, map(itemgetter(0), messages))
+    return MESSAGE_BYTES * len(messages) + GROWTH * sum(map(len, values))
 
 
 def slices(messages: Messages, budget: int, start: int = 0) -> Iterator[tuple[int, int, int]]:

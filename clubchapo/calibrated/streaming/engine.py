@@ -51,7 +51,7 @@ class CalibratedEngine(EngineState):
         return (self.recent.blocks + 1) * self.recent.scale.block
 
     @property
-    def is_alert(self) -> bool:
+    def is_deciding(self) -> bool:
         """Whether the next block may well change the verdict."""
         return bool(self.screen.held or self.boundaries[-1].reviews is not None)
 

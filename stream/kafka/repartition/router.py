@@ -216,9 +216,9 @@ class Router:
         if several and (keyless or any(home != lane.number for home in homes.values())):
             self._scatter(lane)
         now, stamps = int(1000 * time.time()), list(map(itemgetter(2), batch.messages))
-        stamps = [min(stamp, now) for stamp in stamps] if max(stamps, default=0) > now else stamps
-        stamps.insert(0, place.progress.stamp)
-        stamps.append(max(stamps))
+        if (latest := max(stamps, default=0)) > now:
+            stamps, latest = [min(stamp, now) for stamp in stamps], now
+        stamps = [place.progress.stamp, *stamps, max(place.progress.stamp, latest)]
         place.progress = replace(place.progress, routed=batch.offset + 1, stamp=stamps[-1])
         lane.ahead.append(_Slice(batch, stamps, time.monotonic(), cost, decoded, homes))
         lane.unread.popleft()
