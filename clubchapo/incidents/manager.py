@@ -114,10 +114,8 @@ def _join(state: State, host: Episode | None, record: Opened, now: Now, member: 
     """Adds a source to an episode, or to a new one."""
     source, tag = record.source, (record.source, record.regime)
     if host is None:
-        state, id = known.file(state, tag)
-        host = Episode(
-            state.keys + 1, "pending", id, now.at(record.onset), now.at(record.onset), record.onset
-        )
+        (state, id, filing), onset = known.file(state, tag), now.at(record.onset)
+        host = Episode(state.keys + 1, "pending", id, onset, onset, record.onset, filing=filing)
         state = replace(state, episodes=(*state.episodes, host), keys=host.key)
     grown = replace(
         host,
@@ -126,7 +124,8 @@ def _join(state: State, host: Episode | None, record: Opened, now: Now, member: 
         grew=host.grew if source == SEGMENTATION or member.late else now.count,
         learned=record.learned or host.learned,
     )
-    return _with(state, (grown if episode is host else episode for episode in state.episodes))
+    state = _with(state, (grown if episode is host else episode for episode in state.episodes))
+    return known.refile(state, grown) if host.tags else state
 
 
 def _set_apart(state: State, record: Changed, now: Now) -> State:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 from msgspec.structs import replace
@@ -30,11 +31,16 @@ class Publisher:
         self.log, self.state = log, EMPTY
         self.ids: dict[int, int] = {}
 
-    def step(self, given: Record | Control, now: Now) -> list[KnownRegime]:
-        """Returns the known regimes of which something has been said, if that or their tags are news."""
-        before = self.state.regimes
-        self.state, revised = manager.step(self.state, given, now, self.log.ledger.settings)
-        for episode in sorted(revised, key=lambda episode: episode.phase != "open"):  # no normal in between
+    def step(self, together: Iterable[Record | Control], now: Now) -> list[KnownRegime]:
+        """Publishes the net effect of what came at one moment.
+
+        Returns the known regimes of which something has been said, if that or their tags are news.
+        """
+        before, revised = self.state.regimes, dict[int, Episode]()
+        for given in together:
+            self.state, episodes = manager.step(self.state, given, now, self.log.ledger.settings)
+            revised |= {episode.key: episode for episode in episodes}
+        for episode in sorted(revised.values(), key=lambda one: one.phase != "open"):  # no normal in between
             self._publish(episode)
         if self.state.regimes is before:
             return []
@@ -85,11 +91,11 @@ class Publisher:
             "severity": episode.severity,
             "channels": episode.channels,
         }
+        if incident is None or incident.known != episode.known:
+            fields |= log.filed_under(episode.known)
         if incident is None:
             score = SCORE_AT_LIMIT * episode.peak
-            self.ids[episode.key] = log.begin(
-                episode.onset[0], score, episode.cause, known=episode.known, **fields
-            )
+            self.ids[episode.key] = log.begin(episode.onset[0], score, episode.cause, **fields)
         elif episode.phase == "closed":
             log.close(incident.id, episode.end, episode.reason, **fields)
         elif episode.phase != "open":
@@ -108,7 +114,7 @@ class Publisher:
 
     def _said(self, known: int, learned: str | None) -> dict[str, Any]:
         """An incident's `name`, and why it is `expected`."""
-        regime = self.state.regimes[known]
+        regime = self.state.regimes.get(known, KnownRegime(known))
         learned = learned if learned in ("mode", "clock") and regime.verdict is None else None
         return {"name": regime.name, "expected": regime.verdict if regime.normal else learned}
 

@@ -12,6 +12,7 @@ from clubchapo.records import LIMIT, SEGMENTATION, Learned, Opened
 
 Phase = Literal["pending", "open", "accepted", "closed"]
 Verdict = Literal["accept", "answer", "refused"]
+Filing = Literal["new", "like", "answered"]
 Tag = tuple[int, int]  # a source, and its own id for one of its regimes
 Moment = tuple[int, float | None]  # a count of observations, and the seconds that their clock had then run
 
@@ -68,6 +69,7 @@ class Episode(Struct, frozen=True, array_like=True):
         cause: What is wrong now, or was last, and `peak`, the highest score so far.
         end: The latest end of a member that has left, and `reason`, why the last one left.
         learned: Why a regime of it is normal at other times, if the detector has learned that.
+        filing: Whether its known regime was made for it, is like it, or has been answered and so stays.
     """
 
     key: int
@@ -85,6 +87,7 @@ class Episode(Struct, frozen=True, array_like=True):
     end: int = 0
     reason: Ending = "recovered"
     learned: Learned | None = None
+    filing: Filing = "answered"
 
     @property
     def hard(self) -> bool:

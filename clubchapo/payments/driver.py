@@ -336,7 +336,7 @@ class PaymentsDriver:
 
     def _step(self, given: Record | Control) -> None:
         last = self.clock()[0]
-        if self.publisher.step(given, Now(self.window.stop, last)):
+        if self.publisher.step([given], Now(self.window.stop, last)):
             for one in self.excursions:
                 if not one.source and self._is_accepted(one):
                     self.tallies[SHORTEST] = min(self.tallies[SHORTEST], one.limit)

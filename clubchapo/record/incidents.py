@@ -30,14 +30,19 @@ class IncidentLog:
     def of_regime(self, known: int | None) -> list[Incident]:
         return [incident for incident in self.latest.values() if known and incident.known == known]
 
+    def filed_under(self, known: int) -> dict[str, Any]:
+        """The fields of an incident that is new to a known regime."""
+        like = next(reversed(self.of_regime(known)), None)
+        if like is None:
+            return {"known": known, "like": None, "like_time": None, "like_seconds": None}
+        seconds = None if like.time is None or like.end_time is None else like.end_time - like.time
+        return {"known": known, "like": like.id, "like_time": like.time, "like_seconds": seconds}
+
     def begin(self, onset: int, score: float, cause: Causes, **fields: Any) -> int:
         """Opens an incident with those further fields, and returns its id."""
         ledger = self.ledger
         ledger.announce()
         change = ledger.add(Finding(onset, 1 - ledger.normal, score, True), cause)
-        for like in self.of_regime(fields["known"])[-1:]:
-            seconds = None if like.time is None or like.end_time is None else like.end_time - like.time
-            fields |= {"like": like.id, "like_time": like.time, "like_seconds": seconds}
         self._begin(change, **fields)
         ledger.announce()
         return change.id

@@ -128,9 +128,7 @@ class Pipeline:
         self.engine.set_sensitivity(self.settings.sensitivity)
         self._relearn(self.detector.configure(self.settings, self.columns), teaching=False)
         if self.alerting:
-            for record in self.records():
-                self.step(record)
-            self.step(Reconsider())
+            self.step(*self.records(), Reconsider())
         self.plan()
 
     def keep_scores(self, scores: Floats) -> None:
@@ -259,8 +257,8 @@ class Pipeline:
         self.publisher.restore(stored.manager, stored.ids, len(self.detector.channels))
         self.told, self.proposal, self.report = stored.told, stored.proposal, stored.report
 
-    def step(self, given: Record | Control) -> None:
-        """Gives the manager a record or a control, and the memory any verdict that follows."""
+    def step(self, *given: Record | Control) -> None:
+        """Gives the manager one moment's records or controls, and the memory any verdict that follows."""
         now, series = Now(self.window.stop), self.detector.series
         if self._timed:
             elapsed = None if math.isnan(series["last"]) else float(series["elapsed"])
@@ -301,10 +299,10 @@ class Pipeline:
         detector.follow_calendar()
         if doubts := detector.channels["cleaner"]["doubt"].nonzero()[0].tolist():
             self._relearn(doubts, teaching=True)
-        for record in self.records():
-            if self.alerting:
-                self.step(record)
-            elif isinstance(record, Opened) and record.source and record.score >= PARAMETERS.distinct:
+        if (records := self.records()) and self.alerting:
+            self.step(*records)
+        for record in () if self.alerting else records:
+            if isinstance(record, Opened) and record.source and record.score >= PARAMETERS.distinct:
                 self.proposal = record.onset, (record.source - 1,)
         if self._timed:
             self.step(Tick())

@@ -187,3 +187,25 @@ def test_after_any_answers_a_huge_fault_is_called_and_then_closed(seed):
     tracker.update(random.normal(size=(400, 2)))
     assert own
     assert all(one.end for one in tracker.incidents() if one.id == own[0])
+
+
+def test_a_fault_of_many_channels_is_known_by_most_of_them_and_not_by_one():
+    def fault(channels, later=()):
+        values = random.normal(50, 1, (1200, 8))
+        values[900:1100, channels] -= 15
+        values[920:1100, later] -= 15
+        tracker.update(values)
+        return [one for one in tracker.news if isinstance(one, clubchapo.Incident)]
+
+    random, tracker = np.random.default_rng(0), clubchapo.Tracker()
+    tracker.update(random.normal(50, 1, (2000, 8)))
+    tracker.answer((first := fault([0, 1, 2, 3, 4]))[0].id, name="power cut")
+    assert len(first[0].channels) == 5
+    assert {(one.name, one.like) for one in fault([0])} == {(None, None)}
+    assert {(one.name, one.like) for one in fault([0, 1, 2, 3])} == {("power cut", first[0].id)}
+    spreading = fault([4], later=[1, 2, 3])
+    assert (spreading[0].name, spreading[-1].name) == (None, "power cut")
+    tracker.answer(fault([7])[0].id, name="valve")
+    other = fault([7], later=[4, 5, 6])
+    assert (other[0].name, other[-1].name, other[-1].like) == ("valve", None, None)
+    assert [one.name for one in tracker.known()[1:]] == ["power cut", None, "valve", None]

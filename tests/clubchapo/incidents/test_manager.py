@@ -3,6 +3,7 @@
 import copy
 
 import pytest
+from msgspec.structs import replace
 
 from clubchapo import Cause, Settings
 from clubchapo.incidents.manager import step
@@ -76,7 +77,8 @@ def test_severity_rises_and_does_not_fall():
 def test_taking_an_accept_back_restores_the_episode():
     kept, _ = run((1003, jump(1, 1000)))
     undone, told = run((1003, jump(1, 1000)), (1100, Accept()), (1200, Answer(1, None, False)))
-    assert (told, undone.episodes) == ([(1, "open"), (1, "accepted"), (1, "open")], kept.episodes)
+    assert told == [(1, "open"), (1, "accepted"), (1, "open")]
+    assert undone.episodes == (replace(kept.episodes[0], filing="answered"),)
 
 
 def test_an_episode_is_pending_until_it_has_lasted():
@@ -89,3 +91,16 @@ def test_the_segmentation_holds_a_shift_that_settles_but_not_one_that_comes_back
     shift = Opened(SEGMENTATION, 1, 1010, level(1, 2), 1.5)
     _, told = run((1030, jump(1, 1000, 2.0, score=1.2)), (1200, shift), (1500, Closed(1, 1499, reason)))
     assert told[-1] == (1, phase)
+
+
+@pytest.mark.parametrize(("also", "regimes"), [(SEGMENTATION, 1), (2, 2)])
+def test_a_fault_is_like_one_that_had_most_of_its_channels(also, regimes):
+    """The segmentation is no channel, so it need not see the fault again."""
+    state, _ = run(
+        (1003, jump(1, 1000)),
+        (1004, jump(also, 1000)),
+        (1200, Closed(also, 1170, "recovered")),
+        (1200, Closed(1, 1170, "recovered")),
+        (3003, jump(1, 3000)),
+    )
+    assert (len(state.regimes[1].tags), len(state.regimes)) == (2, regimes)

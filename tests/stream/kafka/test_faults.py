@@ -33,7 +33,11 @@ def test_instances_are_killed_frozen_and_stopped_while_series_sleep(broker, topi
         trial.join()
         for instance in trial.instances:
             wait_until(lambda: instance.metric("clubchapo_observations_total"), "a share")  # noqa: B023
-        assert sum(instance.metric("clubchapo_series_tracked") for instance in trial.instances) == 8
+
+        def tracked():
+            return sum(instance.metric("clubchapo_series_tracked") for instance in trial.instances)
+
+        wait_until(lambda: tracked() == 8 * len(trial.generations), "each series to be tracked once")
         trial.kill()
         trial.freeze()
         trial.leave()
