@@ -29,9 +29,9 @@ def batch_cost(messages: Messages) -> int:
 
 def slices(messages: Messages, budget: int, start: int = 0) -> Iterator[tuple[int, int, int]]:
     """The start, stop and cost of consecutive slices, each within the budget or of a single message."""
-    total, half = batch_cost(messages), len(messages) // 2
-    if total <= budget or not half:
+    if (total := batch_cost(messages)) <= budget or len(messages) < 2:
         yield start, start + len(messages), total
-    else:
-        yield from slices(messages[:half], budget, start)
-        yield from slices(messages[half:], budget, start + half)
+        return
+    length = max(len(messages) * budget // (total + total // 8), 1)  # few slices should need a second cut
+    for at in range(0, len(messages), length):
+        yield from slices(messages[at : at + length], budget, start + at)
