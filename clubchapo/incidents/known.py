@@ -64,11 +64,11 @@ def answer(state: State, given: Answer) -> State:
     state = _keep(state, state.regimes.get(given.known, KnownRegime(given.known)))
     if given.name is not None:
         state = _keep(state, replace(state.regimes[given.known], name=given.name or None))
-    episodes = [
+    episodes = (
         replace(one, filing="answered") if one.known == given.known else one for one in state.episodes
-    ]
-    shown = (tag for one in episodes if one.known == given.known for tag in one.tags)
-    state = extend(replace(state, episodes=tuple(episodes)), given.known, (*given.tags, *shown))
+    )
+    state = replace(state, episodes=tuple(episodes))
+    state = extend(state, given.known, (*given.tags, *_shown(state, given.known)))
     if given.expected is None:
         return state
     return judge(state, given.known, "answer" if given.expected else "refused")
@@ -76,9 +76,7 @@ def answer(state: State, given: Answer) -> State:
 
 def judge(state: State, id: int, verdict: Verdict) -> State:
     """A verdict holds for all that a regime's episodes have shown, whatever was said of that before."""
-    state = extend(
-        state, id, (tag for episode in state.episodes if episode.known == id for tag in episode.tags)
-    )
+    state = extend(state, id, _shown(state, id))
     judged = replace(state.regimes[id], verdict=verdict)
     if judged.normal and is_hard(judged.tags):
         return state
@@ -92,6 +90,11 @@ def forget(state: State, id: int, tags: tuple[Tag, ...]) -> State:
     """Takes tags from a regime."""
     regime = replace(state.regimes[id], tags=tuple(tag for tag in state.regimes[id].tags if tag not in tags))
     return replace(state, regimes=state.regimes | {id: regime})
+
+
+def _shown(state: State, id: int) -> list[Tag]:
+    """The tags of a regime's present episodes."""
+    return [tag for episode in state.episodes if episode.known == id for tag in episode.tags]
 
 
 def _keep(state: State, regime: KnownRegime) -> State:

@@ -17,13 +17,10 @@ from clubchapo.calibrated.regimes.clusters import Boundary
 from clubchapo.calibrated.streaming.engine import CalibratedEngine
 from clubchapo.calibrated.streaming.state import Decisions
 from clubchapo.cleaning.clock import COPY, LATE, NEW_PACE, PAUSE
-from clubchapo.cleaning.values import COUNTER, TEXT
 from clubchapo.detector import memory
-from clubchapo.detector.causes import in_units
 from clubchapo.detector.detector import Column, Detector, Saved
-from clubchapo.detector.forecast import forecast
 from clubchapo.detector.relearning import relearn
-from clubchapo.detector.state import ACCEPTED, ALONE, DRIVEN, DRIVER, HIGHEST, MISSING, UNLIKE
+from clubchapo.detector.state import ACCEPTED, ALONE, DRIVER, HIGHEST, MISSING, UNLIKE
 from clubchapo.events import Cause, Incident
 from clubchapo.findings import Finding
 from clubchapo.incidents.policy import LEVELS, next_deadline
@@ -34,12 +31,12 @@ from clubchapo.inputs.checks import Count, decoded
 from clubchapo.inputs.encoder import Encoder
 from clubchapo.inputs.window import Floats
 from clubchapo.parameters import PARAMETERS
-from clubchapo.record import causes
 from clubchapo.record.incidents import IncidentLog
 from clubchapo.record.ledger import BLANK
-from clubchapo.records import Changed, Closed, Opened, Record
+from clubchapo.records import Closed, Opened, Record
 from clubchapo.results import Known
 from clubchapo.tracking import answers, segmenter
+from clubchapo.tracking.explainer import Explainer
 
 PROPOSED = 3  # times min_segment, for which a plain excursion is provisional if no rerun confirms it
 
@@ -268,11 +265,12 @@ class Pipeline:
 
     def records(self) -> list[Record]:
         """Takes the detector's news."""
+        explainer = self._explainer()
         return [
             record
             if isinstance(record, Closed)
-            else msgspec.structs.replace(record, cause=self._in_words(record))
-            for record in self.detector.records(self.names)
+            else msgspec.structs.replace(record, cause=explainer.of_record(record))
+            for record in self.detector.records(explainer.names)
             if not self._is_left_out(record.source)
         ]
 
@@ -299,11 +297,13 @@ class Pipeline:
         detector.follow_calendar()
         if doubts := detector.channels["cleaner"]["doubt"].nonzero()[0].tolist():
             self._relearn(doubts, teaching=True)
-        if (records := self.records()) and self.alerting:
+        records = self.records()
+        if not self.alerting:
+            for record in records:
+                if isinstance(record, Opened) and record.source and record.score >= PARAMETERS.distinct:
+                    self.proposal = record.onset, (record.source - 1,)
+        elif records:
             self.step(*records)
-        for record in () if self.alerting else records:
-            if isinstance(record, Opened) and record.source and record.score >= PARAMETERS.distinct:
-                self.proposal = record.onset, (record.source - 1,)
         if self._timed:
             self.step(Tick())
         self.plan()
@@ -327,41 +327,8 @@ class Pipeline:
         channel = self.encoder.channels[number - 1]
         return bool(number and channel.identifiers and self.detector.channels["regime"][number] == MISSING)
 
-    def _in_words(self, record: Opened | Changed) -> tuple[Cause, ...]:
-        """A category's surprise is told as the mix that it comes from. A level may be heading for a limit."""
-        channel, window = self.detector.channels[record.source], self.window
-        nature, (cause,) = channel["cleaner"]["nature"], record.cause
-        if nature == TEXT and cause.kind != "missing":
-            onset = max(int(channel["stay"]["onset"]), window.oldest + self.settings.min_segment // 2)
-            start, column = max(window.oldest, onset - causes.MOST_OBSERVATIONS), record.source - 1
-            categories = self.encoder.channels[column].categories(self.encoder.max_categories)
-            values = window.raw(start, window.stop)[:, column]
-            return (
-                causes.mix(cause.channel, values[: onset - start], values[onset - start :], categories)[1],
-            )
-        if channel["role"] == DRIVEN and cause.kind in (*LEVELS, "spread"):
-            cause = replace(cause, given=self._drivers())
-        channel["report"]["forecast"] = False
-        if self.settings.limits and cause.kind in LEVELS and record.source and nature != COUNTER:
-            start = window.stop - max(window.stop - int(channel["stay"]["onset"]), int(PARAMETERS.together))
-            values = self.values(max(start, window.start), window.stop)[:, record.source - 1]
-            if found := forecast(values, channel["lowest"], channel["highest"]):
-                seconds = float(f"{found.observations * self.detector.series['mean_gap']:.3g}") or None
-                cause = replace(
-                    cause,
-                    limit=float(found.limit),
-                    observations_to_limit=found.observations,
-                    seconds_to_limit=seconds,
-                )
-                channel["report"]["forecast"] = True
-        return (cause,)
-
-    def _drivers(self) -> str:
-        return (
-            "its peers"
-            if self.settings.peers
-            else " and ".join(name for name in self.settings.drivers if name in self.names)
-        )
+    def _explainer(self) -> Explainer:
+        return Explainer(self.detector, self.encoder, self.window, self.settings, self.names, self.values)
 
     def _catch_up(self, count: int) -> None:
         """Takes the segmentation up to a count, and lets it report at each turn that has news."""
@@ -403,14 +370,14 @@ class Pipeline:
         elif ledger.announced or warm:
             verdict = engine.verdict()
             proposed = () if last else self._proposed(verdict.findings)
-            ledger.apply(replace(verdict, findings=verdict.findings + proposed), self._compare)
+            ledger.apply(replace(verdict, findings=verdict.findings + proposed), self._explainer().between)
             ledger.announce()
         self.report = math.inf
         self._schedule(count + 1)
 
     def _explain(self, found: Boundary) -> tuple[Cause, ...]:
         earlier = [one.index for one in self.engine.boundaries if one.index < found.index]
-        return self._compare(
+        return self._explainer().between(
             max([self.window.oldest, *earlier]), found.index, self.window.stop, tuple(found.channels)
         )
 
@@ -427,27 +394,6 @@ class Pipeline:
             if is_plain and not any(number in episode.members for episode in self.publisher.state.episodes):
                 return ()
         return cause
-
-    def _compare(self, start: int, index: int, stop: int, seen_in: tuple[int, ...]) -> tuple[Cause, ...]:
-        """What differs between two segments in the window."""
-        found, names = causes.explained(self.encoder, self.window, start, index, stop, seen_in), self.names
-        counters = {names[column + 1] for column in self.counters()}
-        found = tuple(
-            replace(one, kind="rate") if one.kind == "level" and one.channel in counters else one
-            for one in found
-        )
-        return tuple(map(self._in_units, found)) if self.detector.series["drivers"] else found
-
-    def _in_units(self, cause: Cause) -> Cause:
-        """The segmentation sees only the residuals of a channel that has drivers."""
-        channel = self.detector.channels[self.names.index(cause.channel, 1)]
-        if channel["role"] != DRIVEN or cause.kind not in (*LEVELS, "spread"):
-            return cause
-        before, after = (
-            causes.rounded(one * channel["scale"] if cause.kind == "spread" else in_units(channel, one))
-            for one in (cause.before, cause.after)
-        )
-        return replace(cause, before=before, after=after, given=self._drivers())
 
     def _schedule(self, earliest: int) -> None:
         """Brings the next report forward to the first turn at which something will be out of date."""
